@@ -1,0 +1,3 @@
+//! The `raykiln` program.
+
+fn main() {}
