@@ -1,0 +1,113 @@
+//! Stanford PLY, as text or in either byte order, with any types and order of properties.
+
+mod header;
+mod values;
+
+use header::{Element, Encoding, Header, Property, Role};
+use values::{Binary, Text, Values};
+
+use crate::polygon::{self, Faces};
+use crate::text::{self, Line, Lines};
+use crate::{Cause, TriangleMesh};
+
+/// The index that ends one triangle strip and starts the next: -1, signed or not.
+const RESTART: u32 = u32::MAX;
+
+pub(crate) fn read(bytes: &[u8]) -> Result<TriangleMesh, Cause> {
+    let bytes = text::decode(bytes);
+    let mut lines = Lines::new(&bytes);
+    let header = Header::read(&mut lines)?;
+    let body = binary_body(&bytes, bytes.len() - lines.rest().len());
+    match header.encoding {
+        Encoding::Text => read_body(&header, Text { lines, line: Line::default() }),
+        Encoding::LittleEndian => read_body(&header, Binary::<false>(body)),
+        Encoding::BigEndian => read_body(&header, Binary::<true>(body)),
+    }
+}
+
+/// Where header lines end in a lone CR, an LF after the last one is the first byte of data.
+fn binary_body(bytes: &[u8], header_length: usize) -> &[u8] {
+    let header = &bytes[..header_length];
+    let took_data = header.strip_suffix(b"\r\n").is_some_and(|before| !before.contains(&b'\n'));
+    &bytes[header_length - usize::from(took_data)..]
+}
+
+fn read_body(header: &Header, mut values: impl Values) -> Result<TriangleMesh, Cause> {
+    let (mut positions, mut faces) = (Vec::new(), Faces::default());
+    for element in header.elements.iter().filter(|element| !element.properties.is_empty()) {
+        let Element { name, count, .. } = element;
+        let room = values.room_for(element);
+        if *count > room {
+            let message =
+                format!("the header declares {count} {name} records, but at most {room} can follow");
+            return Err(Cause::CutShort(message));
+        }
+        read_element(element, &mut values, &mut positions, &mut faces)?;
+    }
+    if !values.is_exhausted() {
+        return Err(values.error("the file holds more than its header declares".into()));
+    }
+    faces.into_mesh(positions)
+}
+
+fn read_element(
+    element: &Element,
+    values: &mut impl Values,
+    positions: &mut Vec<[f32; 3]>,
+    faces: &mut Faces,
+) -> Result<(), Cause> {
+    let is_vertex = element.has(Role::Coordinate(0));
+    if is_vertex {
+        positions.reserve_exact(element.count as usize);
+    } else if element.has(Role::Polygon) {
+        faces.reserve(element.count as usize);
+    }
+    let mut corners = Vec::new();
+    for _ in 0..element.count {
+        values.start_record()?;
+        let mut position = [0.0; 3];
+        for property in &element.properties {
+            match property.role {
+                Role::Coordinate(axis) => position[axis] = values.float(property.scalar)?,
+                Role::Polygon => {
+                    read_corners(property, values, &mut corners)?;
+                    faces.push(&corners);
+                }
+                Role::Strips => {
+                    read_corners(property, values, &mut corners)?;
+                    let strips = corners.split(|&corner| corner == RESTART);
+                    strips.flat_map(polygon::strip).for_each(|triangle| faces.push(&triangle));
+                }
+                Role::Unused => {
+                    (0..read_length(property, values)?).try_for_each(|_| values.skip(property.scalar))?
+                }
+            }
+        }
+        values.end_record()?;
+        if is_vertex {
+            positions.push(position);
+        }
+    }
+    Ok(())
+}
+
+/// How many values the property has in this record.
+#[inline(always)]
+fn read_length(property: &Property, values: &mut impl Values) -> Result<u64, Cause> {
+    let length = property.length.map_or(Ok(1), |scalar| values.integer(scalar))?;
+    u64::try_from(length).map_err(|_| values.error(format!("a list has the length {length}")))
+}
+
+#[inline(always)]
+fn read_corners(property: &Property, values: &mut impl Values, corners: &mut Vec<u32>) -> Result<(), Cause> {
+    corners.clear();
+    for _ in 0..read_length(property, values)? {
+        corners.push(match values.integer(property.scalar)? {
+            -1 if property.role == Role::Strips => RESTART,
+            index => {
+                u32::try_from(index).map_err(|_| values.error(format!("a face names vertex {index}")))?
+            }
+        });
+    }
+    Ok(())
+}

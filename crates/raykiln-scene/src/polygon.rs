@@ -1,0 +1,123 @@
+//! Faces of any shape, turned into triangles that keep their order and their winding.
+
+use std::ops::Range;
+
+use earcut::Earcut;
+use glam::{DVec3, Vec3};
+
+use crate::{Cause, TriangleMesh};
+
+/// Collects faces, which may come before the vertices that they name.
+///
+/// A face goes in as a fan. Once all positions are known, the fans that overlap themselves are cut
+/// again in place.
+#[derive(Default)]
+pub(crate) struct Faces {
+    triangles: Vec<[u32; 3]>,
+    fans: Vec<Range<usize>>,
+}
+
+impl Faces {
+    pub(crate) fn reserve(&mut self, face_count: usize) {
+        self.triangles.reserve(face_count);
+    }
+
+    /// Adds n - 2 triangles for n corners, so none for a point or a line.
+    #[inline]
+    pub(crate) fn push(&mut self, corners: &[u32]) {
+        if let &[a, b, c] = corners {
+            self.triangles.push([a, b, c]);
+        } else if corners.len() > 3 {
+            let start = self.triangles.len();
+            self.triangles.extend(fan(corners));
+            self.fans.push(start..self.triangles.len());
+        }
+    }
+
+    /// Checks the indices, and gives concave faces their true shape.
+    pub(crate) fn into_mesh(mut self, positions: Vec<[f32; 3]>) -> Result<TriangleMesh, Cause> {
+        check_indices(self.triangles.as_flattened(), positions.len()).map_err(Cause::Invalid)?;
+        let (mut corners, mut points) = (Vec::new(), Vec::new());
+        for range in self.fans {
+            let triangles = &mut self.triangles[range];
+            corners.clear();
+            corners.extend(triangles[0][..2].iter().chain(triangles.iter().map(|[_, _, last]| last)));
+            // Relative to the first corner, for precision far from the origin.
+            let position = |index: u32| Vec3::from(positions[index as usize]).as_dvec3();
+            points.clear();
+            points.extend(corners.iter().map(|&index| position(index) - position(corners[0])));
+
+            let fan_normals = || points[1..].windows(2).map(|pair| pair[0].cross(pair[1]));
+            let normal: DVec3 = fan_normals().sum();
+            if normal.is_finite() && fan_normals().any(|part| part.dot(normal) < 0.0) {
+                for (triangle, cut) in triangles.iter_mut().zip(cut_concave(&points, normal)) {
+                    *triangle = cut.map(|corner| corners[corner as usize]);
+                }
+            }
+        }
+        Ok(TriangleMesh { positions, indices: self.triangles })
+    }
+}
+
+/// The triangles around the first corner.
+pub(crate) fn fan(corners: &[u32]) -> impl Iterator<Item = [u32; 3]> {
+    corners.windows(2).skip(1).map(|pair| [corners[0], pair[0], pair[1]])
+}
+
+/// The triangles of a strip, all wound like the first.
+pub(crate) fn strip(corners: &[u32]) -> impl Iterator<Item = [u32; 3]> {
+    corners
+        .windows(3)
+        .enumerate()
+        .map(|(index, three)| [three[0], three[1 + index % 2], three[2 - index % 2]])
+}
+
+/// Says which index, if any, names no vertex.
+pub(crate) fn check_indices(indices: &[u32], vertex_count: usize) -> Result<(), String> {
+    match indices.iter().copied().max() {
+        Some(index) if index as usize >= vertex_count => {
+            Err(format!("a face names vertex {index}, but there are {vertex_count} vertices"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Cuts a polygon into triangles of its corners, followed by as many empty ones as are asked for.
+fn cut_concave(points: &[DVec3], normal: DVec3) -> impl Iterator<Item = [u32; 3]> + use<> {
+    let mut triangles = vec![[1, 2, 3], [1, 3, 0]];
+    // A quad that one diagonal does not divide is divided by the other.
+    if points.len() > 4 {
+        triangles = clip_ears(points, normal);
+        seal_skipped_corners(&mut triangles, points.len());
+    }
+    triangles.into_iter().chain(std::iter::repeat([0; 3]))
+}
+
+fn clip_ears(points: &[DVec3], normal: DVec3) -> Vec<[u32; 3]> {
+    // Dropping an axis, unlike rotating, keeps corners that are in line exactly so.
+    let axis = normal.abs().max_position();
+    let projected = points.iter().map(|point| [point[(axis + 1) % 3], point[(axis + 2) % 3]]);
+    let mut indices: Vec<u32> = Vec::new();
+    Earcut::new().earcut(projected, &[], &mut indices);
+
+    // Corners in rising order run the way that the outline does.
+    let mut triangles = indices.as_chunks::<3>().0.to_vec();
+    triangles.iter_mut().for_each(|triangle| triangle.sort_unstable());
+    triangles
+}
+
+/// Ear clipping skips corners that lie on a straight edge. The next face may use them, so a
+/// triangle without area must close the seam, or rays could leak through it.
+fn seal_skipped_corners(triangles: &mut Vec<[u32; 3]>, corner_count: usize) {
+    let mut used = vec![false; corner_count];
+    triangles.as_flattened().iter().for_each(|&corner| used[corner as usize] = true);
+    let Some(first) = used.iter().position(|&used| used) else { return };
+    let mut anchor = first;
+    for corner in (first..corner_count).chain(0..first) {
+        if used[corner] {
+            anchor = corner;
+        } else {
+            triangles.push([anchor, corner, (corner + 1) % corner_count].map(|corner| corner as u32));
+        }
+    }
+}
