@@ -1,1 +1,54 @@
-//! Ray-tracing acceleration structures for the CPU.
+//! Fast, watertight ray-tracing acceleration structures for the CPU, with the lifecycle of Apple's Metal:
+//! ask for sizes, build into memory that you own, refit, copy, compact, instance, and trace.
+//!
+//! ```
+//! use raykiln::{AccelerationStructure, Ray, Triangles};
+//!
+//! let positions = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+//! let mesh = AccelerationStructure::new(&Triangles::new(&positions, &[0_u32, 1, 2]).into())?;
+//! let tracer = mesh.tracer()?;
+//! let hit = tracer.closest_hit(Ray::new([0.25, 0.25, 1.0], [0.0, 0.0, -1.0]));
+//! assert_eq!(hit.map(|hit| hit.distance()), Some(1.0));
+//! # Ok::<(), raykiln::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | describe what to build | [`Triangles`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
+//! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
+//! | trace | [`Tracer`], [`Ray`], [`Hit`] |
+//!
+//! Builds, refits, copies and batches of rays run in the current [rayon](https://github.com/rayon-rs/rayon)
+//! pool. Without the default feature `parallel`, no thread is started.
+
+#![allow(clippy::needless_range_loop, reason = "kernels index several arrays by one axis or lane")]
+
+// From the top floor down. A module uses only those on lower floors, and `leaf` for the algorithms.
+mod structure;
+
+mod build;
+mod leaf;
+mod refit;
+mod trace;
+
+mod descriptor;
+mod layout;
+
+mod error;
+mod math;
+mod memory;
+mod parallel;
+mod simd;
+
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub mod testing;
+
+pub use descriptor::{Geometry, Index, IndexType, Instance, InstanceOptions, RefitOptions, Triangles, Usage};
+pub use error::{Error, Result};
+pub use math::transform::Transform;
+pub use structure::{
+    AccelerationStructure, Descriptor, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes, Statistics,
+    Tracer,
+};
+pub use trace::{Cull, Hit, Ray, Winding, Work};

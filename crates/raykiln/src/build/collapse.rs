@@ -1,0 +1,137 @@
+//! Chooses which forks become nodes of eight, at the least total area (Ylitie, Karras and Laine,
+//! "Efficient Incoherent Ray Traversal on GPUs Through Compressed Wide BVHs", 2017).
+
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::PARALLEL_ITEMS;
+use super::tree::{Subtree, Tree};
+use crate::layout::WIDTH;
+use crate::memory::share;
+use crate::parallel;
+use crate::simd::{Simd, Vector};
+
+/// Notes each fork's choices, and each node's count of nodes. Returns the number of all nodes.
+pub(super) fn collapse<S: Simd>(simd: S, tree: &mut Tree, node_price: f32) -> u32 {
+    let root = *tree.at(Tree::ROOT);
+    let Some(fork) = root.fork() else { return 1 };
+    let per_area = root.bounds(simd).area().recip();
+    let collapser = Collapser { simd, forks: tree.forks, notes: share(tree.notes), per_area, node_price };
+    collapser.choose(&root, fork);
+    collapser.count_nodes(fork)
+}
+
+/// Four bits for each number of slots from 2 to 8 that a fork may fill: how many of them its left child
+/// gets, or 0 if it should take one slot as a node. The first four bits say the same for that node's own 8.
+#[derive(Clone, Copy)]
+struct Choices(u32);
+
+impl Choices {
+    #[inline(always)]
+    fn left_slots(self, slots: usize) -> usize {
+        if slots > 1 { (self.0 >> (4 * (slots - 1))) as usize & 7 } else { 0 }
+    }
+
+    #[inline(always)]
+    fn left_slots_as_node(self) -> usize {
+        self.0 as usize & 7
+    }
+}
+
+/// The places of the children of the node that `fork` becomes, and their number.
+#[inline(always)]
+pub(super) fn children(
+    forks: &[[Subtree; 2]],
+    choices: impl Fn(usize) -> u32,
+    fork: usize,
+) -> ([usize; WIDTH], usize) {
+    let left = Choices(choices(fork)).left_slots_as_node();
+    let (mut places, mut slots) = ([2 * fork; WIDTH], [left; WIDTH]);
+    (places[1], slots[1]) = (2 * fork + 1, WIDTH - left);
+    let (mut next, mut count) = (0, 2);
+    while next < count {
+        let fork = forks.as_flattened()[places[next]].fork();
+        let left = fork.map_or(0, |fork| Choices(choices(fork)).left_slots(slots[next]));
+        match fork {
+            Some(fork) if left > 0 => {
+                (places[count], slots[count]) = (2 * fork + 1, slots[next] - left);
+                (places[next], slots[next]) = (2 * fork, left);
+                count += 1;
+            }
+            _ => next += 1,
+        }
+    }
+    (places, count)
+}
+
+struct Collapser<'a, S> {
+    simd: S,
+    forks: &'a [[Subtree; 2]],
+    notes: &'a [[AtomicU32; 2]],
+    per_area: f32,
+    node_price: f32,
+}
+
+impl<S: Simd> Collapser<'_, S> {
+    /// In lane `i`, the least cost of the nodes that cover `subtree` from at most `i + 1` slots.
+    #[inline(always)]
+    fn costs(&self, subtree: &Subtree) -> S::Vector {
+        match subtree.fork() {
+            Some(fork) => self.choose(subtree, fork),
+            None => self.simd.splat(0.0),
+        }
+    }
+
+    fn choose(&self, subtree: &Subtree, fork: usize) -> S::Vector {
+        let simd = self.simd;
+        simd.run(
+            #[inline(always)]
+            || {
+                let [left, right] = &self.forks[fork];
+                let (left, right) = if subtree.count() > PARALLEL_ITEMS {
+                    parallel::join(|| self.costs(left), || self.costs(right))
+                } else {
+                    (self.costs(left), self.costs(right))
+                };
+
+                // The low three bits of a cost carry the choice that led to it.
+                let (lane_numbers, cost_bits, never) =
+                    (simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7]), simd.splat_bits(!7), simd.splat(f32::MAX));
+                let mut divided = never;
+                for left_slots in 1..WIDTH as u32 {
+                    let right_lanes = lane_numbers.sub_bits(simd.splat_bits(left_slots));
+                    let cost = left.permute(simd.splat_bits(left_slots - 1)) + right.permute(right_lanes);
+                    let possible = simd.splat(left_slots as f32).le(lane_numbers.to_floats());
+                    divided = divided
+                        .min_distance(possible.select(cost & cost_bits | simd.splat_bits(left_slots), never));
+                }
+                // `min` also turns the NaN of a root without area into a number.
+                let own = (subtree.bounds(simd).area() * self.per_area).min(1.0) + self.node_price;
+                let all_slots = divided.permute(simd.splat_bits(7));
+                let as_node = (all_slots & cost_bits) + simd.splat(own);
+                let stays_node = as_node.lt(divided & cost_bits);
+                let mut choices = all_slots.to_bits()[0] & 7;
+                for (lane, bits) in
+                    stays_node.select(simd.splat(0.0), divided).to_bits().into_iter().enumerate()
+                {
+                    choices |= (bits & 7) << (4 * lane);
+                }
+                self.notes[fork][0].store(choices, Relaxed);
+                stays_node.select(as_node, divided & cost_bits)
+            },
+        )
+    }
+
+    fn count_nodes(&self, fork: usize) -> u32 {
+        let (places, count) = children(self.forks, |fork| self.notes[fork][0].load(Relaxed), fork);
+        let below = |slots: std::ops::Range<usize>| -> u32 {
+            let forks = places[slots].iter().filter_map(|&place| self.forks.as_flattened()[place].fork());
+            forks.map(|fork| self.count_nodes(fork)).sum()
+        };
+        let [left, right] = &self.forks[fork];
+        let slots_per_task = if left.count() + right.count() > 4 * PARALLEL_ITEMS { 1 } else { WIDTH };
+        let nodes = 1 + parallel::map_ranges(count, slots_per_task, below, |a, b| a + b);
+        self.notes[fork][1].store(nodes, Relaxed);
+        nodes
+    }
+}

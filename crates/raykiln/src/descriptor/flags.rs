@@ -1,0 +1,68 @@
+//! Sets of flags. The bit values are Metal's.
+
+use bitflags::{Flags, bitflags};
+use bytemuck::{Pod, Zeroable};
+
+use crate::error::{Error, Result};
+
+bitflags! {
+    /// What a structure must be able to do, and what its build should favour.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    pub struct Usage: u32 {
+        /// The structure can be refitted.
+        const REFIT = 1;
+        /// Build sooner, and trace a little slower.
+        const PREFER_FAST_BUILD = 2;
+        /// Instance masks have 32 bits. Otherwise only their low 8 count.
+        const EXTENDED_LIMITS = 4;
+        /// Trace faster, for a longer build and a little more memory.
+        const PREFER_FAST_INTERSECTION = 16;
+        /// Make the structure smaller, and trace a little slower.
+        const MINIMIZE_MEMORY = 32;
+    }
+
+    /// What a refit of a primitive structure reads again. The rest is carried over.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    pub struct RefitOptions: u32 {
+        /// The positions of the vertices.
+        const VERTEX_DATA = 1;
+        /// The per-primitive data.
+        const PER_PRIMITIVE_DATA = 2;
+    }
+
+    /// How the triangles of one instance are seen. Under nesting, the innermost instance's options count.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
+    #[repr(transparent)]
+    pub struct InstanceOptions: u32 {
+        /// The tracer's cull mode does not apply.
+        const DISABLE_TRIANGLE_CULLING = 1;
+        /// The winding is counterclockwise, whatever the tracer's is.
+        const COUNTER_CLOCKWISE = 2;
+    }
+}
+
+impl Usage {
+    pub(crate) fn check(self, label: &str) -> Result<()> {
+        if self.contains(Self::PREFER_FAST_BUILD | Self::PREFER_FAST_INTERSECTION) {
+            return Err(Error::ConflictingUsage);
+        }
+        check_bits(self, "usage", || label.to_owned())
+    }
+}
+
+impl RefitOptions {
+    pub(crate) fn check(self, label: &str) -> Result<()> {
+        check_bits(self, "refit options", || label.to_owned())
+    }
+}
+
+pub(super) fn check_bits<F: Flags<Bits = u32>>(
+    flags: F,
+    what: &'static str,
+    label: impl FnOnce() -> String,
+) -> Result<()> {
+    match flags.bits() & !F::all().bits() {
+        0 => Ok(()),
+        bits => Err(Error::UnknownFlags { label: label(), what, bits }),
+    }
+}

@@ -1,0 +1,205 @@
+//! Reads the buffers of triangle geometries.
+
+use bytemuck::pod_read_unaligned;
+use twox_hash::XxHash3_64;
+
+use super::Geometry;
+use super::triangles::{Triangles, VERTEX_BYTES};
+use crate::error::{Error, Result};
+use crate::parallel;
+use crate::simd::Simd;
+
+/// How many triangles one task scans.
+const SCAN_CHUNK: usize = 1 << 15;
+
+/// One geometry whose format has been checked. Its readers panic unless the buffers were checked too.
+#[derive(Clone, Copy)]
+pub(crate) struct Mesh<'a> {
+    pub(crate) source: &'a Triangles<&'a [u8]>,
+    /// The position in the descriptor.
+    pub(crate) position: usize,
+    /// The id of the first triangle. Ids run through all the geometries of a structure.
+    pub(crate) first: u32,
+    pub(crate) count: u32,
+    vertices: &'a [u8],
+    stride: usize,
+    indices: &'a [u8],
+    index_bytes: usize,
+}
+
+/// All the geometries of a structure.
+pub(crate) struct Meshes<'a>(pub(crate) Vec<Mesh<'a>>);
+
+impl<'a> Meshes<'a> {
+    /// The formats and the limits must have been checked.
+    pub(crate) fn new(geometries: &'a [Geometry<&'a [u8]>]) -> Self {
+        let mut next = 0;
+        let meshes = geometries.iter().map(Geometry::triangles).enumerate().map(|(position, source)| {
+            let (first, count) = (next, source.triangle_count() as u32);
+            next += count;
+            let (vertices, stride) = (source.vertices, source.vertex_stride);
+            let indices = source.indices.map_or(&[][..], |(bytes, _)| bytes);
+            Mesh {
+                source,
+                position,
+                first,
+                count,
+                vertices,
+                stride,
+                indices,
+                index_bytes: source.index_bytes(),
+            }
+        });
+        Self(meshes.collect())
+    }
+
+    /// The mesh that holds the triangle `id`.
+    #[inline(always)]
+    pub(crate) fn holding(&self, id: u32) -> &Mesh<'a> {
+        match &self.0[..] {
+            [only] => only,
+            all => &all[all.partition_point(|mesh| mesh.first <= id) - 1],
+        }
+    }
+}
+
+impl Mesh<'_> {
+    #[inline(always)]
+    pub(crate) fn holds(&self, id: u32) -> bool {
+        id.wrapping_sub(self.first) < self.count
+    }
+
+    /// The vertex numbers of the triangle `id`.
+    #[inline(always)]
+    pub(crate) fn corners(&self, id: u32) -> [u32; 3] {
+        let triangle = id - self.first;
+        match self.index_bytes {
+            4 => pod_read_unaligned(&self.indices.as_chunks::<12>().0[triangle as usize]),
+            2 => {
+                let [a, b, c]: [u16; 3] =
+                    pod_read_unaligned(&self.indices.as_chunks::<6>().0[triangle as usize]);
+                [a.into(), b.into(), c.into()]
+            }
+            _ => [3 * triangle, 3 * triangle + 1, 3 * triangle + 2],
+        }
+    }
+
+    /// A position, followed by a lane that holds anything.
+    #[inline(always)]
+    pub(crate) fn vertex(&self, index: u32) -> [f32; 4] {
+        let start = index as usize * self.stride;
+        if start < self.vertices.len().saturating_sub(15) {
+            // SAFETY: the 16 bytes from `start` lie in the slice, and any bits are an `f32`.
+            unsafe { self.vertices.as_ptr().add(start).cast::<[f32; 4]>().read_unaligned() }
+        } else {
+            let [x, y, z] = pod_read_unaligned(&self.vertices[start..][..VERTEX_BYTES]);
+            [x, y, z, 0.0]
+        }
+    }
+
+    fn check_length(&self, buffer: &'static str, length: usize, stride: usize, element: usize) -> Result<()> {
+        let needed = (self.count as usize)
+            .checked_sub(1)
+            .map_or(0, |last| last.saturating_mul(stride).saturating_add(element));
+        if length < needed {
+            return Err(Error::BufferTooShort {
+                label: self.source.name(self.position),
+                buffer,
+                length,
+                needed,
+            });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_index_buffer(&self) -> Result<()> {
+        self.check_length("index", self.indices.len(), 3 * self.index_bytes, 3 * self.index_bytes)
+    }
+
+    pub(crate) fn check_data_buffer(&self) -> Result<()> {
+        match &self.source.data {
+            Some(data) if data.element_size > 0 => {
+                self.check_length("primitive data", data.bytes.len(), data.stride, data.element_size)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks that the vertex buffer reaches `highest`, the highest index in use.
+    pub(crate) fn check_vertex_buffer(&self, highest: u32) -> Result<()> {
+        let length = self.vertices.len();
+        if self.index_bytes == 0 {
+            let to_last_corner = self.stride.saturating_mul(2).saturating_add(VERTEX_BYTES);
+            return self.check_length("vertex", length, self.stride.saturating_mul(3), to_last_corner);
+        }
+        let vertex_count = length.checked_sub(VERTEX_BYTES).map_or(0, |rest| rest / self.stride + 1);
+        if (highest as usize) < vertex_count {
+            return Ok(());
+        }
+        let fault = (0..self.count).find_map(|triangle| {
+            let index = self
+                .corners(self.first + triangle)
+                .into_iter()
+                .find(|&index| index as usize >= vertex_count)?;
+            let label = self.source.name(self.position);
+            Some(Error::IndexOutOfRange { label, primitive: triangle as usize, index, vertex_count })
+        });
+        fault.map_or(Ok(()), Err)
+    }
+
+    /// Scans the indices in chunks; gives the default without indices.
+    fn scan_indices<R: Send + Default>(
+        &self,
+        scan: impl Fn(usize, &[u8]) -> R + Sync,
+        merge: impl Fn(R, R) -> R + Sync,
+    ) -> R {
+        let bytes = 3 * self.index_bytes;
+        if bytes == 0 {
+            return R::default();
+        }
+        let chunk = |range: std::ops::Range<usize>| {
+            scan(range.start, &self.indices[range.start * bytes..range.end * bytes])
+        };
+        parallel::map_ranges(self.count as usize, SCAN_CHUNK, chunk, merge)
+    }
+
+    pub(crate) fn highest_index<S: Simd>(&self, simd: S) -> u32 {
+        let highest = |_, bytes: &[u8]| {
+            simd.run(
+                #[inline(always)]
+                || match self.index_bytes {
+                    2 => bytes
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .fold(0, |most, &index| u16::from_ne_bytes(index).max(most))
+                        .into(),
+                    _ => {
+                        bytes.as_chunks().0.iter().fold(0, |most, &index| u32::from_ne_bytes(index).max(most))
+                    }
+                },
+            )
+        };
+        self.scan_indices(highest, u32::max)
+    }
+
+    /// A digest of the indices, by which a refit knows that they are those of the build.
+    pub(crate) fn index_digest(&self) -> u64 {
+        self.scan_indices(
+            |start, bytes| XxHash3_64::oneshot_with_seed(start as u64, bytes),
+            u64::wrapping_add,
+        )
+    }
+
+    /// Writes the per-primitive data, tightly packed, to all of `destination`.
+    pub(crate) fn copy_data(&self, destination: &mut [u8]) {
+        let Some(data) = &self.source.data else { return };
+        if destination.is_empty() || data.stride == data.element_size {
+            return parallel::copy(destination, data.bytes);
+        }
+        for (element, source) in destination.chunks_mut(data.element_size).zip(data.bytes.chunks(data.stride))
+        {
+            element.copy_from_slice(&source[..data.element_size]);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Typed views of a block.
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut, from_bytes, from_bytes_mut};
+
+use super::header::Header;
+use super::node::{Child, Node};
+use super::region::Region;
+
+/// The bytes of a built structure, starting on a cache line, and perhaps unused bytes after them.
+#[derive(Clone, Copy)]
+pub(crate) struct Block<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Block<'a> {
+    pub(crate) fn header(self) -> &'a Header {
+        self.read(0)
+    }
+
+    pub(crate) fn read<T: Pod>(self, offset: usize) -> &'a T {
+        from_bytes(&self.0[offset..][..size_of::<T>()])
+    }
+
+    pub(crate) fn root(self) -> &'a Node {
+        self.read(Child::ROOT.offset())
+    }
+
+    pub(crate) fn table<Record: Pod>(self) -> &'a [Record] {
+        cast_slice(&self.0[self.header().sections().table])
+    }
+
+    pub(crate) fn data(self) -> &'a [u8] {
+        &self.0[self.header().sections().data]
+    }
+
+    /// Without the unused bytes.
+    pub(crate) fn bytes(self) -> &'a [u8] {
+        &self.0[..self.header().bytes() as usize]
+    }
+}
+
+/// The sections of a block, to be written.
+pub(crate) struct BlockMut<'a> {
+    pub(crate) header: &'a mut Header,
+    pub(crate) tree: Region<'a>,
+    table: &'a mut [u8],
+    pub(crate) data: &'a mut [u8],
+}
+
+impl<'a> BlockMut<'a> {
+    /// Starts a new block. The bytes between sections are cleared, so that none depends on the past.
+    pub(crate) fn create(bytes: &'a mut [u8], header: &Header) -> Self {
+        let sections = header.sections();
+        bytes[..size_of::<Header>()].copy_from_slice(bytemuck::bytes_of(header));
+        bytes[sections.nodes.end..sections.leaves.start].fill(0);
+        bytes[sections.leaves.end..sections.table.start].fill(0);
+        Self::open(bytes)
+    }
+
+    pub(crate) fn open(bytes: &'a mut [u8]) -> Self {
+        let sections = Block(bytes).header().sections();
+        let (front, data) = bytes[..sections.data.end].split_at_mut(sections.data.start);
+        let (front, table) = front.split_at_mut(sections.table.start);
+        let (front, leaves) = front[..sections.leaves.end].split_at_mut(sections.leaves.start);
+        let (header, nodes) = front[..sections.nodes.end].split_at_mut(sections.nodes.start);
+        let tree = Region::new(cast_slice_mut(nodes), sections.nodes.start, leaves, sections.leaves.start);
+        Self { header: from_bytes_mut(header), tree, table, data }
+    }
+
+    pub(crate) fn table<Record: Pod>(&mut self) -> &mut [Record] {
+        cast_slice_mut(self.table)
+    }
+}

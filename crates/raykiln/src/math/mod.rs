@@ -1,0 +1,55 @@
+//! Boxes and transforms.
+
+mod bounds;
+pub(crate) mod transform;
+
+pub(crate) use bounds::Bounds;
+
+/// The relative error of one rounding to `f32`. Comments call it u.
+pub(crate) const ROUNDING: f32 = power_of_two(-24);
+
+/// A primitive with a coordinate beyond this is inactive. The area of any box then fits an `f32`.
+pub(crate) const MAX_COORDINATE: f32 = power_of_two(60);
+
+/// The share of a coordinate by which boxes and ray origins are padded.
+///
+/// The triangle test decides exactly, but on vertices that were translated and sheared in `f32`. If it
+/// reports the distance t, there is a point P of the triangle with, on each axis,
+///
+/// ```text
+/// |o + t·d - P| ≤ 4u·|P - o| + 4u·L
+/// ```
+///
+/// where L is the longest side of the triangle's box. The first term counts the translation, the shear
+/// factor, its product, and t itself; the second, the same for the vertices' distance from P, and the
+/// sheared difference. The slab test adds u·|plane - o| for the reciprocal, u·|plane| for an unfused
+/// product and 2u·|o| for its constant, and storing a padded plane adds u·|plane|. Its last rounding is
+/// monotonic and so harmless. With |P - o| ≤ |P| + |o|, a box needs 7u·|plane| + 4u·L and an origin 7u·|o|.
+/// The eighth u covers the terms of second order.
+///
+/// Neither share depends on the rest of the scene, so one huge object does not slow the others.
+pub(crate) const PADDING: f32 = 8.0 * ROUNDING;
+
+pub(crate) const fn power_of_two(exponent: i32) -> f32 {
+    f32::from_bits(((127 + exponent) as u32) << 23)
+}
+
+#[inline(always)]
+pub(crate) fn subtract(a: [f32; 3], b: [f32; 3]) -> [f32; 3] {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+#[inline(always)]
+pub(crate) fn cross<T>(a: [T; 3], b: [T; 3]) -> [T; 3]
+where
+    T: Copy + std::ops::Mul<Output = T> + std::ops::Sub<Output = T>,
+{
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// The axis of the largest value; the first of them in a tie.
+#[inline(always)]
+pub(crate) fn largest_axis([x, y, z]: [f32; 3]) -> usize {
+    let beyond_x = (x < y) | (x < z);
+    usize::from(beyond_x) << usize::from(y < z)
+}

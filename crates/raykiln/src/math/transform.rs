@@ -1,0 +1,74 @@
+//! Affine transforms. They are composed and inverted in `f64`.
+
+use std::array::from_fn;
+
+use super::cross;
+
+/// An affine transform as four columns: the images of the x, y and z axes, then the translation.
+///
+/// This is Metal's `MTLPackedFloat4x3`, and what glam's `Affine3A::to_cols_array_2d` returns.
+pub type Transform = [[f32; 3]; 4];
+
+pub(crate) const IDENTITY: Transform = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0; 3]];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Affine(pub(crate) [[f64; 3]; 4]);
+
+impl Affine {
+    #[inline]
+    pub(crate) fn new(transform: &Transform) -> Self {
+        Self(from_fn(|column| from_fn(|row| f64::from(transform[column][row]))))
+    }
+
+    #[inline]
+    pub(crate) fn rounded(&self) -> Transform {
+        from_fn(|column| from_fn(|row| self.0[column][row] as f32))
+    }
+
+    #[inline]
+    fn vector(&self, vector: [f64; 3]) -> [f64; 3] {
+        let [x, y, z, _] = self.0;
+        from_fn(|row| x[row] * vector[0] + y[row] * vector[1] + z[row] * vector[2])
+    }
+
+    /// Applies the transpose of the linear part, as normals need of an inverse.
+    pub(crate) fn transposed_vector(&self, vector: [f64; 3]) -> [f64; 3] {
+        from_fn(|column| dot(self.0[column], vector))
+    }
+
+    /// The transform that applies `inner` first and then `self`.
+    pub(crate) fn after(&self, inner: &Self) -> Self {
+        let mut columns = inner.0.map(|column| self.vector(column));
+        columns[3] = from_fn(|row| columns[3][row] + self.0[3][row]);
+        Self(columns)
+    }
+
+    /// `None` if the linear part is not finite, or its determinant is lost in the rounding of its terms.
+    #[inline]
+    pub(crate) fn inverse(&self) -> Option<Self> {
+        let [x, y, z, translation] = self.0;
+        let rows = [cross(y, z), cross(z, x), cross(x, y)];
+        let determinant = dot(x, rows[0]);
+        let terms = dot(x.map(f64::abs), rows[0].map(f64::abs));
+        (determinant.abs() > 4.0 * f64::EPSILON * terms).then(|| {
+            let scale = determinant.recip();
+            let column = |index: usize| from_fn(|row| rows[row][index] * scale);
+            let moved = from_fn(|row| -dot(rows[row], translation) * scale);
+            Self([column(0), column(1), column(2), moved])
+        })
+    }
+
+    /// Skeel's condition number: how much a trip through `inverse` and back magnifies relative errors.
+    /// It is at most 3 for any scaling followed by a rotation.
+    #[inline]
+    pub(crate) fn condition(&self, inverse: &Self) -> f64 {
+        let magnitudes = |affine: &Self| Self(from_fn(|column| from_fn(|row| affine.0[column][row].abs())));
+        let [x, y, z] = magnitudes(self).vector(magnitudes(inverse).vector([1.0; 3]));
+        x.max(y).max(z)
+    }
+}
+
+#[inline]
+pub(crate) fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}

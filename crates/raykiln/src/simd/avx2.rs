@@ -1,0 +1,188 @@
+//! AVX2 with FMA.
+
+use std::arch::x86_64::*;
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+use super::{Simd, Vector, lanes};
+
+/// Exists only on a CPU with the features that [`Simd::run`] enables.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Avx2(());
+
+/// Made only through an [`Avx2`], so it is the same proof.
+#[derive(Clone, Copy)]
+pub(crate) struct Avx2Vector(__m256);
+
+impl Avx2 {
+    pub(super) fn detect() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("fma")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
+        present.then_some(Self(()))
+    }
+}
+
+/// Runs intrinsics that touch no memory, in a method of `Avx2` or `Avx2Vector`.
+macro_rules! avx2 {
+    ($($body:tt)*) => {
+        // SAFETY: `self` proves that the CPU has the instructions.
+        unsafe { $($body)* }
+    };
+}
+
+impl Simd for Avx2 {
+    type Vector = Avx2Vector;
+
+    #[inline(always)]
+    fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
+        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        avx2!(with_avx2(kernel))
+    }
+
+    #[inline(always)]
+    fn splat(self, value: f32) -> Avx2Vector {
+        Avx2Vector(avx2!(_mm256_set1_ps(value)))
+    }
+
+    #[inline(always)]
+    fn load(self, lanes: &[f32; 8]) -> Avx2Vector {
+        // SAFETY: `self` proves that the CPU has AVX, and the reference covers the 32 bytes read.
+        Avx2Vector(unsafe { _mm256_loadu_ps(lanes.as_ptr()) })
+    }
+
+    #[inline(always)]
+    fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Avx2Vector {
+        Avx2Vector(avx2!(_mm256_set_m128(bytemuck::cast(high), bytemuck::cast(low))))
+    }
+}
+
+macro_rules! operators {
+    ($($trait:ident $name:ident $intrinsic:ident),*) => {$(
+        impl $trait for Avx2Vector {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $name(self, other: Self) -> Self {
+                Self(avx2!($intrinsic(self.0, other.0)))
+            }
+        }
+    )*};
+}
+
+operators!(
+    Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps, Div div _mm256_div_ps,
+    BitAnd bitand _mm256_and_ps, BitOr bitor _mm256_or_ps, BitXor bitxor _mm256_xor_ps
+);
+
+/// Methods that are one intrinsic, on the lanes seen as floats or as integers.
+macro_rules! binary {
+    ($($name:ident $intrinsic:expr),*) => {$(
+        #[inline(always)]
+        fn $name(self, other: Self) -> Self {
+            Self(bytemuck::cast(avx2!($intrinsic(bytemuck::cast(self.0), bytemuck::cast(other.0)))))
+        }
+    )*};
+}
+
+/// For each mask, the numbers of its set lanes, a byte each.
+static PACKED_LANES: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut mask = 1_usize;
+    while mask < 256 {
+        table[mask] = table[mask & (mask - 1)] << 8 | mask.trailing_zeros() as u64;
+        mask += 1;
+    }
+    table
+};
+
+impl Avx2Vector {
+    #[inline(always)]
+    fn integers(self) -> __m256i {
+        bytemuck::cast(self.0)
+    }
+
+    /// One stage of a sorting network: the lanes in `SMALLER` take the smaller key of each couple.
+    #[inline(always)]
+    fn exchange<const SMALLER: i32>(self, partners: Self) -> Self {
+        let (larger, smaller) = (self.max_distance(partners), self.min_distance(partners));
+        Self(bytemuck::cast(avx2!(_mm256_blend_epi32::<SMALLER>(larger.integers(), smaller.integers()))))
+    }
+}
+
+impl Vector for Avx2Vector {
+    binary!(
+        min _mm256_min_ps, max _mm256_max_ps, lt _mm256_cmp_ps::<_CMP_LT_OQ>, le _mm256_cmp_ps::<_CMP_LE_OQ>,
+        min_distance _mm256_min_epi32, max_distance _mm256_max_epi32, exceeds _mm256_cmpgt_epi32,
+        sub_bits _mm256_sub_epi32, permute _mm256_permutevar8x32_ps,
+        low_halves _mm256_permute2f128_ps::<0x20>, high_halves _mm256_permute2f128_ps::<0x31>
+    );
+
+    #[inline(always)]
+    fn to_array(self) -> [f32; 8] {
+        bytemuck::cast(self.0)
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        Self(avx2!(_mm256_fmadd_ps(self.0, factor.0, term.0)))
+    }
+
+    #[inline(always)]
+    fn select(self, then: Self, otherwise: Self) -> Self {
+        Self(avx2!(_mm256_blendv_ps(otherwise.0, then.0, self.0)))
+    }
+
+    #[inline(always)]
+    fn sign_bits(self) -> u32 {
+        avx2!(_mm256_movemask_ps(self.0)) as u32
+    }
+
+    #[inline(always)]
+    fn to_integers(self) -> Self {
+        Self(bytemuck::cast(avx2!(_mm256_cvttps_epi32(self.0))))
+    }
+
+    #[inline(always)]
+    fn to_floats(self) -> Self {
+        Self(avx2!(_mm256_cvtepi32_ps(self.integers())))
+    }
+
+    #[inline(always)]
+    fn shuffle<const LANES: i32>(self, other: Self) -> Self {
+        Self(avx2!(_mm256_shuffle_ps::<LANES>(self.0, other.0)))
+    }
+
+    #[inline(always)]
+    fn swap_halves(self) -> Self {
+        Self(avx2!(_mm256_permute2f128_ps::<0x01>(self.0, self.0)))
+    }
+
+    #[inline(always)]
+    fn pack(self, mask: u32) -> Self {
+        let order = PACKED_LANES[mask as u8 as usize] as i64;
+        self.permute(Self(bytemuck::cast(avx2!(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(order))))))
+    }
+
+    /// A bitonic network on keys that carry their lane number in the low three bits.
+    #[inline(always)]
+    fn sort_farthest_first(self, missed: Self, payload: Self) -> (Self, Self) {
+        const NEIGHBOUR: i32 = lanes(1, 0, 3, 2);
+        const MIRROR: i32 = lanes(3, 2, 1, 0);
+        let simd = Avx2(());
+        let high_bits = simd.splat_bits(!7);
+        let mut keys = (self & high_bits) | simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7]) | missed;
+        keys = keys.exchange::<0xAA>(keys.swizzle::<NEIGHBOUR>());
+        keys = keys.exchange::<0xCC>(keys.swizzle::<MIRROR>());
+        keys = keys.exchange::<0xAA>(keys.swizzle::<NEIGHBOUR>());
+        keys = keys.exchange::<0xF0>(keys.swap_halves().swizzle::<MIRROR>());
+        keys = keys.exchange::<0xCC>(keys.swizzle::<{ lanes(2, 3, 0, 1) }>());
+        keys = keys.exchange::<0xAA>(keys.swizzle::<NEIGHBOUR>());
+        (keys & high_bits, payload.permute(keys))
+    }
+}

@@ -1,0 +1,226 @@
+//! Eight lanes of `f32` on every instruction set. This is the one place that knows instruction sets.
+//!
+//! A kernel is written once, generic over [`Simd`], and marked `#[inline(always)]` so that it is
+//! compiled inside [`Simd::run`], where the set's instructions are enabled.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod doubled;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+#[cfg(any(feature = "testing", not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
+mod portable;
+mod select;
+#[cfg(target_arch = "x86_64")]
+mod sse2;
+
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+pub(crate) use select::{Backend, dispatch};
+
+/// Proof that the CPU runs an instruction set, and the way to make its vectors.
+pub(crate) trait Simd: Copy + Send + Sync {
+    type Vector: Vector;
+
+    /// Calls `kernel` with this set enabled. The closure must be `#[inline(always)]`.
+    fn run<R>(self, kernel: impl FnOnce() -> R) -> R;
+
+    fn splat(self, value: f32) -> Self::Vector;
+    fn load(self, lanes: &[f32; 8]) -> Self::Vector;
+    fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Self::Vector;
+
+    #[inline(always)]
+    fn splat_bits(self, bits: u32) -> Self::Vector {
+        self.splat(f32::from_bits(bits))
+    }
+
+    #[inline(always)]
+    fn load_bits(self, lanes: &[u32; 8]) -> Self::Vector {
+        self.load(bytemuck::cast_ref(lanes))
+    }
+
+    #[inline(always)]
+    fn abs(self, vector: Self::Vector) -> Self::Vector {
+        vector & self.splat_bits(!SIGN_BIT)
+    }
+
+    #[inline(always)]
+    fn negate(self, vector: Self::Vector) -> Self::Vector {
+        vector ^ self.splat_bits(SIGN_BIT)
+    }
+}
+
+pub(crate) const SIGN_BIT: u32 = 1 << 31;
+
+/// Eight 32-bit lanes, in two halves of four. A comparison gives all ones or all zeros in a lane.
+///
+/// Every operation gives the same bits on every instruction set, unless it says otherwise.
+pub(crate) trait Vector:
+    Copy
+    + Send
+    + Sync
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + BitAnd<Output = Self>
+    + BitOr<Output = Self>
+    + BitXor<Output = Self>
+{
+    fn to_array(self) -> [f32; 8];
+
+    /// `self * factor + term`, rounded once or twice as the set prefers.
+    fn mul_add(self, factor: Self, term: Self) -> Self;
+
+    /// Where a lane is NaN, or both are zeros, the result is either operand.
+    fn min(self, other: Self) -> Self;
+    /// See [`Vector::min`].
+    fn max(self, other: Self) -> Self;
+
+    /// A faster `min` that may return either operand where both are negative.
+    #[inline(always)]
+    fn min_distance(self, other: Self) -> Self {
+        self.min(other)
+    }
+
+    /// A faster `max` that may return either operand where both are negative.
+    #[inline(always)]
+    fn max_distance(self, other: Self) -> Self {
+        self.max(other)
+    }
+
+    /// A faster `other < self` for a `self` of +0 or more and no NaN. It may put -0 below +0.
+    #[inline(always)]
+    fn exceeds(self, other: Self) -> Self {
+        other.lt(self)
+    }
+
+    fn lt(self, other: Self) -> Self;
+    fn le(self, other: Self) -> Self;
+
+    /// The lanes of `then` where the comparison `self` holds, and of `otherwise` elsewhere.
+    fn select(self, then: Self, otherwise: Self) -> Self;
+
+    /// The sign of lane `i` in bit `i`.
+    fn sign_bits(self) -> u32;
+
+    /// Wrapping integer subtraction.
+    fn sub_bits(self, other: Self) -> Self;
+
+    /// Rounds lanes in `0..2^31` down to integers.
+    fn to_integers(self) -> Self;
+    /// The reverse of [`Vector::to_integers`].
+    fn to_floats(self) -> Self;
+
+    /// In each half: two lanes of `self`, then two of `other`, as chosen by [`lanes`].
+    fn shuffle<const LANES: i32>(self, other: Self) -> Self;
+
+    /// The low halves of `self` and `other`.
+    fn low_halves(self, other: Self) -> Self;
+    /// The high halves of `self` and `other`.
+    fn high_halves(self, other: Self) -> Self;
+    fn swap_halves(self) -> Self;
+
+    /// Lane `i` of the result is lane `indices[i] % 8` of `self`.
+    fn permute(self, indices: Self) -> Self;
+
+    /// Moves the lanes named in `mask` to the front, in order. The other lanes hold anything.
+    fn pack(self, mask: u32) -> Self;
+
+    /// Orders the distances in `self` farthest first, and `payload` with them, leaving out the lanes
+    /// where `missed` holds. The low three bits of a distance are lost; the last lanes hold anything.
+    fn sort_farthest_first(self, missed: Self, payload: Self) -> (Self, Self);
+
+    #[inline(always)]
+    fn to_bits(self) -> [u32; 8] {
+        bytemuck::cast(self.to_array())
+    }
+
+    /// Rearranges the lanes of each half.
+    #[inline(always)]
+    fn swizzle<const LANES: i32>(self) -> Self {
+        self.shuffle::<LANES>(self)
+    }
+
+    /// Lanes 0, 1 and 2 of each half, each filling that half.
+    #[inline(always)]
+    fn spread(self) -> [Self; 3] {
+        [
+            self.swizzle::<{ lanes(0, 0, 0, 0) }>(),
+            self.swizzle::<{ lanes(1, 1, 1, 1) }>(),
+            self.swizzle::<{ lanes(2, 2, 2, 2) }>(),
+        ]
+    }
+
+    /// Transposes the 4 × 4 matrix in the low halves, and the one in the high halves.
+    #[inline(always)]
+    fn transpose_halves([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+        const FRONT: i32 = lanes(0, 1, 0, 1);
+        const BACK: i32 = lanes(2, 3, 2, 3);
+        const EVEN: i32 = lanes(0, 2, 0, 2);
+        const ODD: i32 = lanes(1, 3, 1, 3);
+        let (front_ab, front_cd) = (a.shuffle::<FRONT>(b), c.shuffle::<FRONT>(d));
+        let (back_ab, back_cd) = (a.shuffle::<BACK>(b), c.shuffle::<BACK>(d));
+        [
+            front_ab.shuffle::<EVEN>(front_cd),
+            front_ab.shuffle::<ODD>(front_cd),
+            back_ab.shuffle::<EVEN>(back_cd),
+            back_ab.shuffle::<ODD>(back_cd),
+        ]
+    }
+
+    /// The smallest lane, in every lane.
+    #[inline(always)]
+    fn reduce_min(self) -> Self {
+        let four = self.min(self.swap_halves());
+        let two = four.min(four.swizzle::<{ lanes(2, 3, 0, 1) }>());
+        two.min(two.swizzle::<{ lanes(1, 0, 3, 2) }>())
+    }
+
+    /// The largest lane, in every lane.
+    #[inline(always)]
+    fn reduce_max(self) -> Self {
+        let four = self.max(self.swap_halves());
+        let two = four.max(four.swizzle::<{ lanes(2, 3, 0, 1) }>());
+        two.max(two.swizzle::<{ lanes(1, 0, 3, 2) }>())
+    }
+
+    #[inline(always)]
+    fn first(self) -> f32 {
+        self.to_array()[0]
+    }
+}
+
+/// The constant for [`Vector::shuffle`] and [`Vector::swizzle`].
+pub(crate) const fn lanes(a: i32, b: i32, c: i32, d: i32) -> i32 {
+    a | b << 2 | c << 4 | d << 6
+}
+
+/// Hints that the cache line at `address`, which need not be valid, will soon be read.
+#[inline(always)]
+pub(crate) fn prefetch(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// The positions of the set bits, lowest first.
+pub(crate) struct SetBits(pub(crate) u64);
+
+impl Iterator for SetBits {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        if self.0 == 0 {
+            return None;
+        }
+        let position = self.0.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(position as usize)
+    }
+}

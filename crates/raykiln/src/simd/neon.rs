@@ -1,0 +1,53 @@
+//! NEON, which every 64-bit Arm CPU has.
+
+use std::arch::aarch64::*;
+
+use bytemuck::cast;
+
+use super::doubled::Quad;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Neon(float32x4_t);
+
+/// Methods that are one intrinsic, on the lanes seen as floats or as integers.
+macro_rules! methods {
+    ($($name:ident($($argument:ident),*) $intrinsic:ident),*) => {$(
+        #[inline(always)]
+        fn $name(self, $($argument: Self),*) -> Self {
+            // SAFETY: NEON is part of AArch64, and the intrinsic touches no memory.
+            Self(cast(unsafe { $intrinsic(cast(self.0), $(cast($argument.0)),*) }))
+        }
+    )*};
+}
+
+impl Quad for Neon {
+    methods!(
+        add(other) vaddq_f32, sub(other) vsubq_f32, mul(other) vmulq_f32, div(other) vdivq_f32,
+        bitand(other) vandq_u32, bitor(other) vorrq_u32, bitxor(other) veorq_u32,
+        min(other) vminq_f32, max(other) vmaxq_f32, lt(other) vcltq_f32, le(other) vcleq_f32,
+        sub_bits(other) vsubq_u32, to_integers() vcvtq_s32_f32, to_floats() vcvtq_f32_s32,
+        select(then, otherwise) vbslq_f32
+    );
+
+    #[inline(always)]
+    fn new(lanes: [f32; 4]) -> Self {
+        Self(cast(lanes))
+    }
+
+    #[inline(always)]
+    fn to_array(self) -> [f32; 4] {
+        cast(self.0)
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        // SAFETY: NEON is part of AArch64.
+        Self(unsafe { vfmaq_f32(term.0, self.0, factor.0) })
+    }
+
+    #[inline(always)]
+    fn sign_bits(self) -> u32 {
+        // SAFETY: NEON is part of AArch64.
+        unsafe { vaddvq_u32(vandq_u32(vcltzq_s32(cast(self.0)), cast([1_u32, 2, 4, 8]))) }
+    }
+}

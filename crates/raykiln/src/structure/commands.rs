@@ -1,0 +1,189 @@
+//! The calls that write a structure. Each makes all its checks before its first write.
+
+use super::descriptor::{Descriptor, Input};
+use super::hierarchy::{self, Hierarchy};
+use super::slot::{Contents, Link};
+use super::{AccelerationStructure, Report};
+use crate::build::{PARALLEL_ITEMS, build_instances, build_primitives};
+use crate::descriptor::{Meshes, RefitOptions, Usage, check_unchanged};
+use crate::error::{Error, Result};
+use crate::layout::{Block, BlockMut, Header, Kind};
+use crate::leaf::{InstanceSource, TriangleSource};
+use crate::parallel;
+use crate::refit::refit;
+use crate::simd::{Backend, dispatch};
+
+impl AccelerationStructure {
+    /// Replaces the contents with a structure built from `descriptor`. The capacity and the scratch must
+    /// be at least what [`Descriptor::sizes`] says.
+    pub fn build(&self, descriptor: &Descriptor<&[u8]>, scratch: &mut [u8]) -> Result<Report> {
+        let (header, sizes) = descriptor.plan()?;
+        self.check_capacity(sizes.structure)?;
+        self.check_scratch(scratch, sizes.build_scratch)?;
+        self.run(&header, |backend, contents| {
+            match &descriptor.input {
+                Input::Primitives(geometries) => {
+                    let source = TriangleSource::new(Meshes::new(geometries), descriptor.usage);
+                    dispatch!(backend, simd => build_primitives(simd, &source, header, scratch, &mut contents.storage))?;
+                    contents.children.clear();
+                }
+                Input::Instances { children, records, .. } => {
+                    let below = hierarchy::pin_current(children, Some(self))?;
+                    let blocks = blocks(&below, children.len());
+                    let source = InstanceSource::new(|| self.label(), bytemuck::cast_slice(records), &blocks, descriptor.usage)?;
+                    dispatch!(backend, simd => build_instances(simd, source, header, scratch, &mut contents.storage));
+                    contents.children = links(&below, children.len());
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Fits the structure, in place, to new positions and per-primitive data or to new instances.
+    ///
+    /// This is far quicker than a build, but keeps the tree's shape; the report says what that costs.
+    /// The structure must have been built with [`Usage::REFIT`], and `descriptor` must have the same
+    /// usage, counts and indices. Instances may change in every field, their children too.
+    pub fn refit(&self, descriptor: &Descriptor<&[u8]>, scratch: &mut [u8]) -> Result<Report> {
+        self.refit_with(descriptor, RefitOptions::all(), None, scratch)
+    }
+
+    /// A [`refit`](Self::refit) that reads only what `options` names, and writes to `destination` if
+    /// that is another structure, leaving this one as it is. Instances are always read.
+    pub fn refit_with(
+        &self,
+        descriptor: &Descriptor<&[u8]>,
+        options: RefitOptions,
+        destination: Option<&Self>,
+        scratch: &mut [u8],
+    ) -> Result<Report> {
+        options.check("refit")?;
+        let (given, sizes) = descriptor.plan()?;
+        let destination = destination.unwrap_or(self);
+        destination.check_scratch(scratch, sizes.refit_scratch)?;
+        let other = if destination.is(self) { None } else { Some(self.0.read()?) };
+        destination.run(&given, |backend, contents| {
+            let built = other.as_deref().unwrap_or(contents);
+            self.check_refit(built, &given)?;
+            destination.check_capacity(built.block().bytes().len())?;
+            match &descriptor.input {
+                Input::Primitives(geometries) => {
+                    let source = TriangleSource::new(Meshes::new(geometries), descriptor.usage);
+                    source.check_for_refit(built.block(), options)?;
+                    let mut block = open(contents, other.as_deref());
+                    if options.contains(RefitOptions::VERTEX_DATA) {
+                        dispatch!(backend, simd => refit(simd, &source, &mut block));
+                    }
+                    if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
+                        source.write_data(&mut block);
+                    }
+                    contents.children.clear();
+                }
+                Input::Instances { children, records, .. } => {
+                    let below = hierarchy::pin_current(children, Some(destination))?;
+                    let blocks = blocks(&below, children.len());
+                    let source = InstanceSource::new(
+                        || self.label(),
+                        bytemuck::cast_slice(records),
+                        &blocks,
+                        descriptor.usage,
+                    )?;
+                    let mut block = open(contents, other.as_deref());
+                    dispatch!(backend, simd => refit(simd, &source, &mut block));
+                    source.write_table(&mut block);
+                    contents.children = links(&below, children.len());
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Replaces the contents of `destination` with this structure's. It needs the
+    /// [compacted size](Self::compacted_size). A copy of an instance structure names the same children.
+    pub fn copy(&self, destination: &Self) -> Result<()> {
+        if destination.is(self) {
+            return Err(Error::SameStructure { label: self.label() });
+        }
+        let source = self.0.read()?;
+        destination.check_capacity(source.block().bytes().len())?;
+        let _below = hierarchy::pin(source.children.iter().map(|child| &child.structure), Some(destination))?;
+        destination.0.write(|contents| {
+            open(contents, Some(&source));
+            contents.children.clone_from(&source.children);
+            Ok(())
+        })
+    }
+
+    /// Copies this structure into a `destination` of at least its [compacted size](Self::compacted_size).
+    ///
+    /// A build leaves no gaps, so this is as quick as a [`copy`](Self::copy). The result gives the same
+    /// hits, and can be refitted if this structure can.
+    pub fn copy_and_compact(&self, destination: &Self) -> Result<()> {
+        self.copy(destination)
+    }
+
+    /// Runs a build or a refit of this many primitives on the contents.
+    fn run(
+        &self,
+        counts: &Header,
+        command: impl FnOnce(Backend, &mut Contents) -> Result<()> + Send,
+    ) -> Result<Report> {
+        let backend = Backend::detect();
+        self.0.write(|contents| {
+            parallel::enter(counts.primitives as usize > 2 * PARALLEL_ITEMS, || command(backend, contents))?;
+            Ok(Report::new(contents.block().header()))
+        })
+    }
+
+    fn check_capacity(&self, needed: usize) -> Result<()> {
+        if self.capacity() < needed {
+            return Err(Error::DestinationTooSmall {
+                label: self.label(),
+                capacity: self.capacity(),
+                needed,
+            });
+        }
+        Ok(())
+    }
+
+    fn check_scratch(&self, scratch: &[u8], needed: usize) -> Result<()> {
+        if scratch.len() < needed {
+            return Err(Error::ScratchTooSmall { label: self.label(), length: scratch.len(), needed });
+        }
+        Ok(())
+    }
+
+    /// Checks what both kinds of structure must keep in a refit.
+    fn check_refit(&self, built: &Contents, given: &Header) -> Result<()> {
+        if built.version == 0 {
+            return Err(Error::NotBuilt { label: self.label() });
+        }
+        let built = built.block().header();
+        if !built.usage().contains(Usage::REFIT) {
+            return Err(Error::NotRefittable { label: self.label() });
+        }
+        let label = || self.label();
+        check_unchanged(label, "kind of structure", built.kind(), given.kind())?;
+        check_unchanged(label, "usage", built.usage(), given.usage())?;
+        let records = if built.kind() == Kind::Instances { "instance count" } else { "geometry count" };
+        check_unchanged(label, records, built.records, given.records)
+    }
+}
+
+/// Opens the block of `contents`, after making it a copy of `source` if there is one.
+fn open<'a>(contents: &'a mut Contents, source: Option<&Contents>) -> BlockMut<'a> {
+    if let Some(bytes) = source.map(|source| source.block().bytes()) {
+        parallel::copy(&mut contents.storage[..bytes.len()], bytes);
+    }
+    BlockMut::open(&mut contents.storage)
+}
+
+/// The blocks of the first `count` links, which are the roots of `below`.
+fn blocks(below: &Hierarchy, count: usize) -> Vec<Block<'_>> {
+    below.links[..count].iter().map(|&position| below.pins[position].contents.block()).collect()
+}
+
+fn links(below: &Hierarchy, count: usize) -> Vec<Link> {
+    let pins = below.links[..count].iter().map(|&position| &below.pins[position]);
+    pins.map(|pin| Link { structure: pin.structure.clone(), version: pin.contents.version }).collect()
+}

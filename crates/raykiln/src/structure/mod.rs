@@ -1,0 +1,127 @@
+//! The handle that owns a structure's memory and its children, and the calls on it.
+
+mod commands;
+mod descriptor;
+mod hierarchy;
+mod report;
+mod slot;
+mod tracer;
+
+use std::sync::Arc;
+
+pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
+pub use report::{Report, Statistics};
+pub use tracer::Tracer;
+
+use self::slot::Slot;
+use crate::error::{Error, Result};
+use crate::layout::validate;
+use crate::memory::Storage;
+
+/// Memory of a fixed capacity for one acceleration structure: triangles, or instances of other structures.
+///
+/// This is a shared handle: a clone is the same structure, and an instance structure keeps its children
+/// alive. Any number of calls may read a structure at once, but a write needs it alone. A call that
+/// cannot have it returns [`Error::Pinned`] or [`Error::BeingWritten`]; none ever waits.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, PrimitiveDescriptor, Ray, Triangles, Usage};
+///
+/// let describe = |positions| PrimitiveDescriptor::new([Triangles::unindexed(positions)]).usage(Usage::REFIT);
+/// let descriptor = describe(&[[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]);
+/// let sizes = descriptor.sizes()?;
+/// let mut scratch = vec![0; sizes.build_scratch.max(sizes.refit_scratch)];
+///
+/// let built = AccelerationStructure::with_capacity(sizes.structure)?;
+/// built.build(&descriptor, &mut scratch)?;
+/// let small = AccelerationStructure::with_capacity(built.compacted_size()?)?;
+/// built.copy_and_compact(&small)?;
+/// small.refit(&describe(&[[0.0, 0.0, 2.0], [1.0, 0.0, 2.0], [0.0, 1.0, 2.0]]), &mut scratch)?;
+///
+/// let tracer = small.tracer()?;
+/// let hit = tracer.closest_hit(Ray::new([0.25, 0.25, 5.0], [0.0, 0.0, -1.0]));
+/// assert_eq!(hit.map(|hit| hit.distance()), Some(3.0));
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct AccelerationStructure(Arc<Slot>);
+
+impl AccelerationStructure {
+    /// Allocates a structure and its scratch, and builds it.
+    pub fn new(descriptor: &Descriptor<&[u8]>) -> Result<Self> {
+        let sizes = descriptor.sizes()?;
+        let structure = Self::with_capacity(sizes.structure)?;
+        structure.build(descriptor, &mut Storage::new(sizes.build_scratch)?)?;
+        Ok(structure)
+    }
+
+    /// Allocates an empty structure, to be filled by a build, a refit or a copy.
+    pub fn with_capacity(bytes: usize) -> Result<Self> {
+        Ok(Self(Arc::new(Slot::new(Storage::new(bytes)?))))
+    }
+
+    /// The bytes that the structure can hold.
+    pub fn capacity(&self) -> usize {
+        self.0.capacity
+    }
+
+    /// The structure's name in errors.
+    pub fn label(&self) -> String {
+        self.0.label()
+    }
+
+    /// Names the structure in errors.
+    pub fn set_label(&self, label: &str) {
+        self.0.set_label(label);
+    }
+
+    /// The exact capacity that [`copy_and_compact`](Self::copy_and_compact) needs. It is also enough
+    /// for the destination of a copy or a refit.
+    pub fn compacted_size(&self) -> Result<usize> {
+        Ok(self.0.read()?.block().bytes().len())
+    }
+
+    /// A copy in a new structure of the least capacity.
+    pub fn compacted(&self) -> Result<Self> {
+        let compacted = Self::with_capacity(self.compacted_size()?)?;
+        self.copy_and_compact(&compacted)?;
+        Ok(compacted)
+    }
+
+    /// The size and the shape of this structure, without its children.
+    pub fn statistics(&self) -> Result<Statistics> {
+        Ok(Statistics::new(self.0.read()?.block().header()))
+    }
+
+    /// Checks this structure and all below it: none is stale, and each obeys the rules of the layout.
+    pub fn validate(&self) -> Result<()> {
+        hierarchy::pin_current(std::slice::from_ref(self), None)?.pins.iter().try_for_each(|pin| {
+            validate(pin.contents.block(), pin.contents.children.len()).map_err(|damage| Error::Damaged {
+                label: pin.structure.label(),
+                offset: damage.offset,
+                reason: damage.reason,
+            })
+        })
+    }
+
+    /// Pins this structure and all below it for tracing, and checks that none is stale.
+    pub fn tracer(&self) -> Result<Tracer> {
+        hierarchy::pin_current(std::slice::from_ref(self), None).map(Tracer::new)
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    #[cfg(feature = "testing")]
+    pub(crate) fn bytes(&self) -> Result<Vec<u8>> {
+        Ok(self.0.read()?.block().bytes().to_vec())
+    }
+}
+
+impl std::fmt::Debug for AccelerationStructure {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("AccelerationStructure");
+        fields.field("label", &self.label()).field("capacity", &self.capacity()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,62 @@
+//! What a command and a structure tell about themselves.
+
+use crate::layout::Header;
+
+/// The outcome of a build or a refit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// What can never be hit: triangles with a coordinate that is NaN or beyond ±2^60, and instances
+    /// whose transform is singular, is not finite, or takes their child out of that range.
+    pub inactive: usize,
+    /// The structure's [cost](Statistics::cost) over its cost when it was built. At 1 it traces as it
+    /// did then; from about 1.5, building again usually pays.
+    pub degradation: f32,
+}
+
+impl Report {
+    pub(super) fn new(header: &Header) -> Self {
+        Self { inactive: header.inactive as usize, degradation: header.cost / header.built_cost }
+    }
+}
+
+/// The size and the shape of one structure.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The bytes in use, which is the compacted size.
+    pub bytes: usize,
+    /// The triangles or the instances, inactive ones included.
+    pub primitives: usize,
+    /// See [`Report::inactive`].
+    pub inactive: usize,
+    /// The nodes, of up to eight boxes each.
+    pub nodes: usize,
+    /// The leaves, of up to eight triangles or one instance each.
+    pub leaves: usize,
+    /// The nodes on the longest path from the root.
+    pub depth: usize,
+    /// The structures on the longest path down to triangles: 1 for a primitive structure.
+    pub levels: usize,
+    /// The nodes and leaves that a random line through the bounds meets on average.
+    pub cost: f32,
+    /// The low and the high corner of a box that is a little larger than everything active, if anything is.
+    pub bounds: Option<[[f32; 3]; 2]>,
+}
+
+impl Statistics {
+    pub(super) fn new(header: &Header) -> Self {
+        let [low, high] = header.bounds;
+        Self {
+            bytes: header.bytes() as usize,
+            primitives: header.primitives as usize,
+            inactive: header.inactive as usize,
+            nodes: header.nodes as usize,
+            leaves: header.leaves as usize,
+            depth: header.depth as usize,
+            levels: header.levels as usize,
+            cost: header.cost,
+            bounds: (header.inactive < header.primitives && low[0] <= high[0]).then_some(header.bounds),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Rays, and the settings that decide which triangles they see.
+
+use crate::descriptor::InstanceOptions;
+use crate::math::power_of_two;
+use crate::simd::{Simd, Vector};
+
+/// No hit is reported beyond this distance, which lets a finite number stand for "never leaves the slab".
+pub(super) const MAX_DISTANCE: f32 = power_of_two(80);
+
+/// A ray with a larger component is invalid.
+pub(super) const MAX_COMPONENT: f32 = power_of_two(100);
+
+/// The points `origin + t * direction`, for t from `min_distance` to `max_distance`, both included.
+///
+/// The direction need not be of unit length; distances are in multiples of it. An invalid ray misses:
+/// one with a zero direction, a component that is NaN or beyond ±2^100, or a range that is negative,
+/// reversed or NaN. No hit is reported beyond t = 2^80.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C)]
+#[non_exhaustive]
+pub struct Ray {
+    /// Where the ray starts.
+    pub origin: [f32; 3],
+    /// The least distance of a hit.
+    pub min_distance: f32,
+    /// Where the ray goes.
+    pub direction: [f32; 3],
+    /// The greatest distance of a hit.
+    pub max_distance: f32,
+    /// The ray enters an instance only if their masks share a bit.
+    pub mask: u32,
+}
+
+impl Ray {
+    /// A ray from 0 to infinity that sees every instance.
+    #[inline]
+    pub fn new(origin: [f32; 3], direction: [f32; 3]) -> Self {
+        Self { origin, min_distance: 0.0, direction, max_distance: f32::INFINITY, mask: u32::MAX }
+    }
+
+    /// Sets the range of distances.
+    #[inline]
+    #[must_use]
+    pub fn range(self, min_distance: f32, max_distance: f32) -> Self {
+        Self { min_distance, max_distance, ..self }
+    }
+
+    /// Sets the mask.
+    #[inline]
+    #[must_use]
+    pub fn mask(self, mask: u32) -> Self {
+        Self { mask, ..self }
+    }
+
+    /// The origin and the least distance, then the direction and the greatest distance.
+    #[inline(always)]
+    pub(super) fn halves(&self) -> [[f32; 4]; 2] {
+        let ([x, y, z], [dx, dy, dz]) = (self.origin, self.direction);
+        [[x, y, z, self.min_distance], [dx, dy, dz, self.max_distance]]
+    }
+
+    /// Where the search ends at first. It is negative, so that nothing is hit, if the range is invalid.
+    #[inline(always)]
+    pub(super) fn far(&self) -> f32 {
+        let is_valid = (0.0 <= self.min_distance) & (self.min_distance <= self.max_distance);
+        let far = if self.max_distance < MAX_DISTANCE { self.max_distance.abs() } else { MAX_DISTANCE };
+        if is_valid { far } else { -1.0 }
+    }
+}
+
+/// A ray in the space of one structure. Its vectors hold x, y and z in each half.
+#[derive(Clone, Copy)]
+pub(super) struct LocalRay<S: Simd> {
+    pub(super) origin: S::Vector,
+    pub(super) direction: S::Vector,
+    /// Never -0.
+    pub(super) near: f32,
+    pub(super) mask: u32,
+}
+
+impl<S: Simd> LocalRay<S> {
+    #[inline(always)]
+    pub(super) fn new(simd: S, ray: &Ray) -> Self {
+        let [origin, direction] = ray.halves();
+        let (origin, direction) = (simd.load_halves(origin, origin), simd.load_halves(direction, direction));
+        Self { origin, direction, near: ray.min_distance.abs(), mask: ray.mask }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_valid(&self, simd: S) -> bool {
+        let (origin, direction, limit) =
+            (simd.abs(self.origin), simd.abs(self.direction), simd.splat(MAX_COMPONENT));
+        let in_range = (origin.le(limit) & direction.le(limit)).sign_bits();
+        (in_range & 7 == 7) & (simd.splat(0.0).lt(direction).sign_bits() & 7 != 0) & !self.near.is_nan()
+    }
+}
+
+/// Which triangles a tracer ignores.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Cull {
+    /// Both faces are hit.
+    #[default]
+    None,
+    /// Triangles that face the ray are ignored.
+    Front,
+    /// Triangles that face away from the ray are ignored.
+    Back,
+}
+
+/// Which face of a triangle is its front. The names are Metal's, which assume a left-handed space.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Winding {
+    /// The front is the side to which `cross(v1 - v0, v2 - v0)` points. In a right-handed space, the
+    /// corners run counterclockwise when seen from there, as in OBJ, STL and glTF.
+    #[default]
+    Clockwise,
+    /// The front is the other side.
+    CounterClockwise,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Facing {
+    pub(crate) cull: Cull,
+    pub(crate) winding: Winding,
+}
+
+impl Facing {
+    /// The tracer's settings as they apply inside an instance.
+    #[inline(always)]
+    pub(super) fn within(self, options: InstanceOptions) -> Self {
+        let cull =
+            if options.contains(InstanceOptions::DISABLE_TRIANGLE_CULLING) { Cull::None } else { self.cull };
+        let winding = if options.contains(InstanceOptions::COUNTER_CLOCKWISE) {
+            Winding::CounterClockwise
+        } else {
+            self.winding
+        };
+        Self { cull, winding }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_front(self, against_normal: bool) -> bool {
+        against_normal == (self.winding == Winding::Clockwise)
+    }
+
+    #[inline(always)]
+    pub(super) fn culls(self, is_front: bool) -> bool {
+        self.cull != Cull::None && is_front == (self.cull == Cull::Front)
+    }
+}

@@ -1,0 +1,264 @@
+//! Traces one ray at a time.
+
+use std::hint::select_unpredictable;
+
+use super::query::{Query, Work};
+use super::ray::{Facing, LocalRay, Ray};
+use super::scene::{Level, Place, Scene};
+use super::slabs::{Entries, NodeTest};
+use super::stack::Stack;
+use super::triangle::{Axes, Pairs, Shear};
+use crate::layout::{Child, InstanceLeaf, Kind, Node};
+use crate::simd::{Simd, Vector, prefetch};
+
+#[inline(always)]
+pub(crate) fn trace_one<'a, S: Simd, Q: Query<'a>>(
+    simd: S,
+    scene: &'a Scene<'a>,
+    settings: Facing,
+    ray: &Ray,
+) -> Q::Answer {
+    simd.run(
+        #[inline(always)]
+        move || {
+            let mut query = Q::new(ray.far());
+            trace_level(simd, &Place::top(scene, settings), &LocalRay::new(simd, ray), &mut query);
+            query.answer(scene)
+        },
+    )
+}
+
+/// Traces the structure at `place` and all below it. Returns whether the search is over.
+#[inline(always)]
+fn trace_level<'a, S: Simd>(
+    simd: S,
+    place: &Place<'a>,
+    ray: &LocalRay<S>,
+    query: &mut impl Query<'a>,
+) -> bool {
+    if !ray.is_valid(simd) {
+        return false;
+    }
+    if place.level.kind == Kind::Instances {
+        return trace_instances(simd, place, ray, query);
+    }
+    let boxes = NodeTest::new(simd, ray, place.level, Kind::Primitives);
+    let (axes, shear) = Shear::new(simd, ray);
+    traverse(simd, place, &boxes, &TriangleLeaves { axes, shear }, query)
+}
+
+/// The one call of the recursion that is not inlined.
+fn trace_instances<'a, S: Simd>(
+    simd: S,
+    place: &Place<'a>,
+    ray: &LocalRay<S>,
+    query: &mut impl Query<'a>,
+) -> bool {
+    simd.run(
+        #[inline(always)]
+        || traverse(simd, place, &NodeTest::new(simd, ray, place.level, Kind::Instances), ray, query),
+    )
+}
+
+/// Traces a ray, given in the space of `place`, through one of the instances there.
+#[inline(always)]
+pub(super) fn trace_instance<'a, S: Simd>(
+    simd: S,
+    place: &Place<'a>,
+    instance: &InstanceLeaf,
+    ray: &LocalRay<S>,
+    query: &mut impl Query<'a>,
+) -> bool {
+    match ray.inside(simd, instance) {
+        Some(ray) => trace_level(simd, &place.inside(instance), &ray, query),
+        None => false,
+    }
+}
+
+/// One ray against one kind of leaf.
+trait LeafTest<S: Simd> {
+    fn is_leaf(child: Child) -> bool;
+
+    /// Returns whether the search is over.
+    ///
+    /// # Safety
+    /// `leaf` passes `is_leaf`, and one of the nodes at `place` names it.
+    unsafe fn test<'a>(&self, simd: S, place: &Place<'a>, leaf: Child, query: &mut impl Query<'a>) -> bool;
+}
+
+struct TriangleLeaves {
+    axes: Axes,
+    shear: Shear,
+}
+
+impl<S: Simd> LeafTest<S> for TriangleLeaves {
+    #[inline(always)]
+    fn is_leaf(child: Child) -> bool {
+        child.is_pairs()
+    }
+
+    #[inline(always)]
+    unsafe fn test<'a>(&self, simd: S, place: &Place<'a>, leaf: Child, query: &mut impl Query<'a>) -> bool {
+        // SAFETY: the caller's promise.
+        let pairs = unsafe { Pairs::new(place.level, leaf) };
+        pairs.test(simd, &pairs.rows(simd, self.axes), &self.shear, place, query)
+    }
+}
+
+impl<S: Simd> LeafTest<S> for LocalRay<S> {
+    #[inline(always)]
+    fn is_leaf(child: Child) -> bool {
+        child.is_instance()
+    }
+
+    #[inline(always)]
+    unsafe fn test<'a>(&self, simd: S, place: &Place<'a>, leaf: Child, query: &mut impl Query<'a>) -> bool {
+        // SAFETY: the caller's promise.
+        trace_instance(simd, place, unsafe { place.level.instance(leaf) }, self, query)
+    }
+}
+
+#[inline(always)]
+fn traverse<'a, S: Simd, L: LeafTest<S>, Q: Query<'a>>(
+    simd: S,
+    place: &Place<'a>,
+    boxes: &NodeTest<S>,
+    leaves: &L,
+    query: &mut Q,
+) -> bool {
+    let (level, mut stack) = (*place.level, Stack::new());
+    stack.mark_end(0);
+    let (mut child, mut height, mut far) = (Child::ROOT, 1, simd.splat(query.far()));
+    loop {
+        if child.is_node() {
+            query.count(Work { nodes: 1, leaves: 0 });
+            // SAFETY: `child` is the root or comes from one of the level's nodes.
+            let node = unsafe { level.node(child) };
+            let entries = boxes.test(simd, node, far);
+            if entries.hits() != 0 {
+                // SAFETY: no more than seven siblings wait for each node above, and the depth is capped.
+                child = unsafe {
+                    if Q::NEAREST_FIRST {
+                        descend_nearest(simd, &level, node, &entries, &mut stack, &mut height)
+                    } else {
+                        descend_any(simd, &level, node, entries.hits(), &mut stack, &mut height)
+                    }
+                };
+                continue;
+            }
+        } else if L::is_leaf(child) {
+            query.count(Work { nodes: 0, leaves: 1 });
+            // SAFETY: `child` comes from one of the level's nodes.
+            if unsafe { leaves.test(simd, place, child, query) } {
+                return true;
+            }
+            far = simd.splat(query.far());
+        } else {
+            return false;
+        }
+        // SAFETY: the entries below the height are written, with distances if they are read, and the end
+        // marker stops this loop and then the outer one.
+        unsafe {
+            height -= 1;
+            while Q::NEAREST_FIRST && stack.distance(height) > far.first() {
+                height -= 1;
+            }
+            child = stack.child(height);
+        }
+    }
+}
+
+/// The child in the lowest slot of `mask`, which it takes out of the mask and starts to fetch.
+#[inline(always)]
+fn take_lowest(level: &Level, node: &Node, mask: &mut u32) -> (usize, Child) {
+    let slot = mask.trailing_zeros() as usize % 8;
+    *mask &= *mask - 1;
+    (slot, fetch(level, node.children[slot]))
+}
+
+#[inline(always)]
+fn fetch(level: &Level, child: Child) -> Child {
+    prefetch(level.near(child));
+    prefetch(level.near(child).wrapping_add(64));
+    child
+}
+
+/// Returns the nearest child that was hit, and pushes the others, the farthest first. Up to four are
+/// ordered by conditional moves, since their order is anybody's guess.
+///
+/// # Safety
+/// Some child was hit, and the stack has room for eight more entries.
+#[inline(always)]
+unsafe fn descend_nearest<S: Simd>(
+    simd: S,
+    level: &Level,
+    node: &Node,
+    entries: &Entries<S>,
+    stack: &mut Stack,
+    height: &mut usize,
+) -> Child {
+    let mut mask = entries.hits();
+    let first = take_lowest(level, node, &mut mask);
+    if mask == 0 {
+        return first.1;
+    }
+    let distances = entries.distances.to_bits();
+    let key = |(slot, child): (usize, Child)| u64::from(distances[slot]) << 32 | u64::from(child.0);
+    let order = |a: u64, b: u64| select_unpredictable(a < b, (a, b), (b, a));
+    let mut push = |key: u64| {
+        // SAFETY: the caller's promise.
+        unsafe { stack.set(*height, Child(key as u32), f32::from_bits((key >> 32) as u32)) };
+        *height += 1;
+    };
+
+    let (a, b) = order(key(first), key(take_lowest(level, node, &mut mask)));
+    if mask == 0 {
+        push(b);
+        return Child(a as u32);
+    }
+    let c = key(take_lowest(level, node, &mut mask));
+    if mask == 0 {
+        let (a, c) = order(a, c);
+        let (b, c) = order(b, c);
+        push(c);
+        push(b);
+        return Child(a as u32);
+    }
+    let (c, d) = order(c, key(take_lowest(level, node, &mut mask)));
+    if mask == 0 {
+        let ((a, c), (b, d)) = (order(a, c), order(b, d));
+        let (b, c) = order(b, c);
+        push(d);
+        push(c);
+        push(b);
+        return Child(a as u32);
+    }
+    // SAFETY: the caller's promise; the entry on top is one of those just written.
+    unsafe {
+        stack.push_sorted(*height, simd.load(bytemuck::cast_ref(&node.children)), entries);
+        *height += entries.hits().count_ones() as usize - 1;
+        stack.child(*height)
+    }
+}
+
+/// Returns the child in the last slot that was hit, which has the fewest items, and pushes the others.
+///
+/// # Safety
+/// `mask` is not 0, and the stack has room for eight more entries.
+#[inline(always)]
+unsafe fn descend_any<S: Simd>(
+    simd: S,
+    level: &Level,
+    node: &Node,
+    mask: u32,
+    stack: &mut Stack,
+    height: &mut usize,
+) -> Child {
+    let child = fetch(level, node.children[(31 - mask.leading_zeros()) as usize % 8]);
+    if mask & (mask - 1) != 0 {
+        // SAFETY: the caller's promise.
+        unsafe { stack.push_unsorted(*height, simd.load(bytemuck::cast_ref(&node.children)), mask) };
+        *height += mask.count_ones() as usize - 1;
+    }
+    child
+}

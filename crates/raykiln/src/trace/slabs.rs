@@ -1,0 +1,140 @@
+//! The test of a ray against boxes. It never misses a box whose triangle the ray hits; see
+//! [`PADDING`] for the argument.
+
+use super::ray::{LocalRay, MAX_DISTANCE};
+use super::scene::Level;
+use crate::layout::{Kind, Node};
+use crate::math::PADDING;
+use crate::simd::{SIGN_BIT, Simd, Vector};
+
+/// Along one axis, a ray is at `plane` at the distance `plane * reciprocal + constant`. The constants
+/// for entering and for leaving a slab differ by the padding. Lanes may be axes or rays.
+#[derive(Clone, Copy)]
+pub(super) struct Slab<S: Simd> {
+    pub(super) reciprocal: S::Vector,
+    pub(super) entry: S::Vector,
+    pub(super) exit: S::Vector,
+}
+
+impl<S: Simd> Slab<S> {
+    /// The origin is padded by its share of `size`, which is at least the origin's magnitude.
+    #[inline(always)]
+    pub(super) fn new(
+        simd: S,
+        origin: S::Vector,
+        direction: S::Vector,
+        size: S::Vector,
+        level: &Level,
+    ) -> Self {
+        // Subtracting bits gives about 2^120 / x: the largest reciprocal with which no product overflows.
+        let limit =
+            simd.splat_bits((2 * 127 + 120) << 23).sub_bits(size.max_distance(simd.splat(level.magnitude)));
+        let speed = simd.abs(direction);
+        let slowness = (simd.splat(1.0) / speed).min_distance(limit);
+        let sign = direction & simd.splat_bits(SIGN_BIT);
+        let offset = (simd.negate(origin) ^ sign) * slowness;
+        // A ray too slow for the limit would seem to leave the slab early, so it never does.
+        let lingering = (speed * limit).le(simd.splat(1.001)) & simd.splat(MAX_DISTANCE);
+        let padding = (size * simd.splat(PADDING))
+            .mul_add(slowness, lingering.max_distance(simd.splat(f32::MIN_POSITIVE)));
+        Self { reciprocal: slowness ^ sign, entry: offset - padding, exit: offset + padding }
+    }
+}
+
+/// What the padding of an origin is a share of, given its magnitude on one axis and on its largest.
+#[inline(always)]
+pub(super) fn origin_size<S: Simd>(
+    simd: S,
+    magnitude: S::Vector,
+    largest: S::Vector,
+    level: &Level,
+) -> S::Vector {
+    largest.mul_add(simd.splat(level.drift), magnitude)
+}
+
+/// One ray against the eight boxes of a node.
+#[derive(Clone, Copy)]
+pub(super) struct NodeTest<S: Simd> {
+    axes: [Slab<S>; 3],
+    near: S::Vector,
+    /// For each axis, the byte offset in a node of the planes through which the ray enters.
+    entry_rows: [usize; 3],
+}
+
+const ROW_BYTES: usize = size_of::<[f32; 8]>();
+
+/// Where a ray enters each box, and which boxes it misses.
+pub(super) struct Entries<S: Simd> {
+    pub(super) distances: S::Vector,
+    pub(super) missed: S::Vector,
+}
+
+impl<S: Simd> Entries<S> {
+    #[inline(always)]
+    pub(super) fn between(
+        entries: [S::Vector; 3],
+        exits: [S::Vector; 3],
+        near: S::Vector,
+        far: S::Vector,
+    ) -> Self {
+        let entry = entries[0].max_distance(entries[1]).max_distance(entries[2].max_distance(near));
+        let exit = exits[0].min_distance(exits[1]).min_distance(exits[2].min_distance(far));
+        Self { distances: entry, missed: entry.exceeds(exit) }
+    }
+
+    #[inline(always)]
+    pub(super) fn hits(&self) -> u32 {
+        self.missed.sign_bits() ^ 0xFF
+    }
+}
+
+impl<S: Simd> NodeTest<S> {
+    #[inline(always)]
+    pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Self {
+        let mut size = simd.abs(ray.origin);
+        if kind == Kind::Instances {
+            let [x, y, z] = size.spread();
+            size = origin_size(simd, size, x.max(y).max(z), level);
+        }
+        Self::with_size(simd, ray, size, level)
+    }
+
+    #[inline(always)]
+    pub(super) fn with_size(simd: S, ray: &LocalRay<S>, size: S::Vector, level: &Level) -> Self {
+        let slab = Slab::new(simd, ray.origin, ray.direction, size, level);
+        let (reciprocals, entries, exits) =
+            (slab.reciprocal.spread(), slab.entry.spread(), slab.exit.spread());
+        let (mut axes, mut entry_rows, signs) = ([slab; 3], [0; 3], ray.direction.sign_bits() as usize);
+        for axis in 0..3 {
+            axes[axis] = Slab { reciprocal: reciprocals[axis], entry: entries[axis], exit: exits[axis] };
+            entry_rows[axis] = (2 * axis + (signs >> axis & 1)) * ROW_BYTES;
+        }
+        Self { axes, near: simd.splat(ray.near), entry_rows }
+    }
+
+    #[inline(always)]
+    pub(super) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
+        self.test_until(simd, self, node, far)
+    }
+
+    /// Enters the boxes as this ray does, and leaves them as `last` does, which has the same signs.
+    #[inline(always)]
+    pub(super) fn test_until(&self, simd: S, last: &Self, node: &Node, far: S::Vector) -> Entries<S> {
+        let (mut entries, mut exits) = ([far; 3], [far; 3]);
+        for axis in 0..3 {
+            let [entry, exit] = self.planes(node, axis);
+            entries[axis] = simd.load(entry).mul_add(self.axes[axis].reciprocal, self.axes[axis].entry);
+            exits[axis] = simd.load(exit).mul_add(last.axes[axis].reciprocal, last.axes[axis].exit);
+        }
+        Entries::between(entries, exits, self.near, far)
+    }
+
+    /// The planes through which the ray enters and leaves each box, along one axis.
+    #[inline(always)]
+    pub(super) fn planes<'a>(&self, node: &'a Node, axis: usize) -> [&'a [f32; 8]; 2] {
+        let (rows, entry) = (node.planes.as_ptr(), self.entry_rows[axis]);
+        // SAFETY: `with_size` makes `entry` the offset of one of the axis's two rows, and the other is 32
+        // bytes from it within the same 64.
+        unsafe { [&*rows.byte_add(entry).cast(), &*rows.byte_add(entry ^ ROW_BYTES).cast()] }
+    }
+}
