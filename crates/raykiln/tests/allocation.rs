@@ -1,0 +1,160 @@
+//! What the library takes from the process: heap memory and threads.
+//!
+//! This is a binary of its own because it replaces the allocator, and because it needs rayon's global pool
+//! to stay unstarted.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use raykiln::{
+    AccelerationStructure, Descriptor, Instance, InstanceDescriptor, PrimitiveDescriptor, Ray, Triangles,
+    Usage,
+};
+
+thread_local! {
+    /// Where this thread's allocations are added up, so that tests running side by side are counted apart.
+    static ACCOUNT: Cell<Option<&'static AtomicUsize>> = const { Cell::new(None) };
+}
+
+struct Counting;
+
+// SAFETY: every request goes to the system's allocator unchanged, and counting it allocates nothing.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if let Some(account) = ACCOUNT.get() {
+            account.fetch_add(layout.size(), Ordering::Relaxed);
+        }
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: `alloc` got this pointer from the system's allocator.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Runs a test in a pool of its own, whose threads share one account.
+fn in_counted_pool(test: impl FnOnce() + Send) {
+    let account: &AtomicUsize = Box::leak(Box::default());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+    pool.broadcast(|_| ACCOUNT.set(Some(account)));
+    pool.install(test);
+}
+
+fn allocated_by<T>(work: impl FnOnce() -> T) -> usize {
+    let account = ACCOUNT.get().expect("this runs in a counted pool");
+    let before = account.load(Ordering::Relaxed);
+    work();
+    account.load(Ordering::Relaxed) - before
+}
+
+/// A zigzag strip along x.
+fn strip(count: u32) -> (Vec<[f32; 3]>, Vec<[u32; 3]>) {
+    let positions = (0..count + 2).map(|i| [(i / 2) as f32, (i % 2) as f32, 0.0]).collect();
+    (positions, (0..count).map(|i| [i + i % 2, i + 1 - i % 2, i + 2]).collect())
+}
+
+fn row(count: u32) -> Vec<Instance> {
+    let transform = |i| [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, i as f32, 0.0]];
+    (0..count).map(|i| Instance::new(0).transform(transform(i))).collect()
+}
+
+/// The bytes allocated by a build, a copy, a compaction and, given the usage, a refit.
+fn allocated_by_commands(descriptor: &Descriptor<&[u8]>, usage: Usage) -> usize {
+    let sizes = descriptor.sizes().unwrap();
+    let mut scratch = vec![0; sizes.build_scratch];
+    let [first, second] = [(); 2].map(|()| AccelerationStructure::with_capacity(sizes.structure).unwrap());
+    allocated_by(|| {
+        first.build(descriptor, &mut scratch).unwrap();
+        first.copy(&second).unwrap();
+        second.copy_and_compact(&first).unwrap();
+        if usage.contains(Usage::REFIT) {
+            first.refit(descriptor, &mut []).unwrap();
+        }
+    })
+}
+
+/// Both counts are large enough to run in parallel. The allowance is for rayon's queues, and is far less
+/// than a byte for each primitive added.
+fn assert_no_growth(usage: Usage, allocated: impl Fn(u32) -> usize) {
+    let (few, many) = (allocated(150_000), allocated(600_000));
+    assert!(many <= few + 8192, "{usage:?}: {few} bytes grew to {many}");
+}
+
+#[test]
+fn commands_allocate_no_more_for_more_triangles() {
+    in_counted_pool(|| {
+        for usage in
+            [Usage::REFIT, Usage::PREFER_FAST_BUILD, Usage::PREFER_FAST_INTERSECTION, Usage::MINIMIZE_MEMORY]
+        {
+            assert_no_growth(usage, |count| {
+                let (positions, indices) = strip(count);
+                allocated_by_commands(
+                    &PrimitiveDescriptor::new([Triangles::new(&positions, &indices)]).usage(usage),
+                    usage,
+                )
+            });
+        }
+    });
+}
+
+fn mesh(count: u32) -> AccelerationStructure {
+    let (positions, indices) = strip(count);
+    AccelerationStructure::new(&Triangles::new(&positions, &indices).into()).unwrap()
+}
+
+#[test]
+fn commands_allocate_no_more_for_more_instances() {
+    in_counted_pool(|| {
+        let (child, usage) = (mesh(2), Usage::REFIT);
+        assert_no_growth(usage, |count| {
+            allocated_by_commands(&InstanceDescriptor::new([&child], &row(count)).usage(usage), usage)
+        });
+    });
+}
+
+#[test]
+fn a_ray_allocates_nothing() {
+    in_counted_pool(|| {
+        let nest = |child: AccelerationStructure, _| {
+            AccelerationStructure::new(&InstanceDescriptor::new([&child], &row(2))).unwrap()
+        };
+        let tracer = (0..3).fold(mesh(100), nest).tracer().unwrap();
+        let ray = Ray::new([7.25, 3.5, 1.0], [0.0, 0.0, -1.0]);
+        assert_eq!(allocated_by(|| std::hint::black_box(vec![0u8; 100])), 100, "the allocator counts");
+        let allocated = allocated_by(|| {
+            let hit = tracer.closest_hit(ray).unwrap();
+            assert!(tracer.any_hit(ray) && hit.instance_path().eq([1, 1, 1]));
+            std::hint::black_box((
+                hit.normal(),
+                hit.object_to_world(),
+                hit.world_to_object(),
+                hit.primitive_data(),
+            ));
+        });
+        assert_eq!(allocated, 0);
+    });
+}
+
+#[test]
+fn no_pool_is_started_beside_the_callers() {
+    let work = || {
+        let tracer = mesh(300_000).compacted().unwrap().tracer().unwrap();
+        let rays: Vec<_> = (0..100_000).map(|i| Ray::new([i as f32, 0.5, 1.0], [0.0, 0.0, -1.0])).collect();
+        let mut hits = vec![false; rays.len()];
+        tracer.any_hits(&rays, &mut hits).unwrap();
+        assert!(hits.iter().all(|&hit| hit));
+    };
+    // Without the feature there is no need for a pool of one's own.
+    if cfg!(feature = "parallel") {
+        in_counted_pool(work)
+    } else {
+        work()
+    }
+    rayon::ThreadPoolBuilder::new().build_global().expect("nothing has started the global pool");
+}
