@@ -1,0 +1,134 @@
+//! The table of cases: what each one does, and who the two sides are.
+
+use raykiln::Usage;
+use wildmatch::WildMatch;
+
+use self::{Calls::*, Work::*};
+use crate::engine::Engine;
+use crate::engine::embree::Mode;
+use crate::rays::Kind::{self, *};
+
+/// How rays are handed over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Calls {
+    /// One ray a call.
+    Single,
+    /// In whichever way the engine is fastest on a whole slice.
+    Batch,
+}
+
+/// What a case measures.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Work {
+    Trace(Kind, Calls),
+    Build,
+    Refit,
+    Memory,
+    PeakMemory,
+    Duplicate,
+    Compact,
+    BuildInstances,
+    TraceInstances(Kind, Calls),
+    SmallBuilds,
+    Leaks,
+}
+
+/// One row of the results.
+#[derive(Debug)]
+pub struct Case {
+    pub name: &'static str,
+    pub work: Work,
+    /// How raykiln builds its structure.
+    pub usage: Usage,
+    pub peer: Engine,
+}
+
+const fn case(name: &'static str, work: Work, usage: Usage, peer: Engine) -> Case {
+    Case { name, work, usage, peer }
+}
+
+const PLAIN: Usage = Usage::empty();
+const EMBREE: Engine = Engine::Embree(Mode::Default);
+
+const CASES: &[Case] = &[
+    case("primary", Trace(Primary, Single), PLAIN, EMBREE),
+    case("diffuse", Trace(Diffuse, Single), PLAIN, EMBREE),
+    case("shuffled", Trace(Shuffled, Single), PLAIN, EMBREE),
+    case("shadow", Trace(Shadow, Single), PLAIN, EMBREE),
+    case("primary-batch", Trace(Primary, Batch), PLAIN, EMBREE),
+    case("diffuse-batch", Trace(Diffuse, Batch), PLAIN, EMBREE),
+    case("shuffled-batch", Trace(Shuffled, Batch), PLAIN, EMBREE),
+    case("shadow-batch", Trace(Shadow, Batch), PLAIN, EMBREE),
+    case("build", Build, PLAIN, EMBREE),
+    case("build-fast", Build, Usage::PREFER_FAST_BUILD, Engine::Embree(Mode::Low)),
+    case("diffuse-fast", Trace(Diffuse, Single), Usage::PREFER_FAST_BUILD, Engine::Embree(Mode::Low)),
+    case("build-best", Build, Usage::PREFER_FAST_INTERSECTION, Engine::Embree(Mode::High)),
+    case("diffuse-best", Trace(Diffuse, Single), Usage::PREFER_FAST_INTERSECTION, Engine::Embree(Mode::High)),
+    case("best-vs-default", Trace(Diffuse, Single), Usage::PREFER_FAST_INTERSECTION, Engine::Raykiln(PLAIN)),
+    case("refit", Refit, Usage::REFIT, Engine::Embree(Mode::Refit)),
+    case("memory", Memory, PLAIN, EMBREE),
+    case("memory-small", Memory, Usage::MINIMIZE_MEMORY, EMBREE),
+    case("memory-peak", PeakMemory, PLAIN, EMBREE),
+    case("instances-build", BuildInstances, PLAIN, EMBREE),
+    case("instances-diffuse", TraceInstances(Diffuse, Single), PLAIN, EMBREE),
+    case("instances-primary-batch", TraceInstances(Primary, Batch), PLAIN, EMBREE),
+    case("instances-diffuse-batch", TraceInstances(Diffuse, Batch), PLAIN, EMBREE),
+    case("small-builds", SmallBuilds, PLAIN, EMBREE),
+    case("copy", Duplicate, PLAIN, Engine::Memcpy),
+    case("compact", Compact, PLAIN, Engine::Memcpy),
+    case("leaks", Leaks, PLAIN, EMBREE),
+    case("leaks-robust", Leaks, PLAIN, Engine::Embree(Mode::Robust)),
+];
+
+macro_rules! against {
+    ($($name:literal => $peer:expr),*) => {
+        &[$(
+            case(concat!("primary/", $name), Trace(Primary, Single), PLAIN, $peer),
+            case(concat!("diffuse/", $name), Trace(Diffuse, Single), PLAIN, $peer),
+            case(concat!("shuffled/", $name), Trace(Shuffled, Single), PLAIN, $peer),
+            case(concat!("shadow/", $name), Trace(Shadow, Single), PLAIN, $peer),
+            case(concat!("build/", $name), Build, PLAIN, $peer),
+            case(concat!("memory/", $name), Memory, PLAIN, $peer),
+            case(concat!("leaks/", $name), Leaks, PLAIN, $peer),
+        )*]
+    };
+}
+
+const RUST_PEER_CASES: &[Case] = against!("obvhs" => Engine::Obvhs, "parry3d" => Engine::Parry);
+
+/// Every case that results may name, whether or not this build can run it.
+pub fn known() -> impl Iterator<Item = &'static Case> {
+    CASES.iter().chain(RUST_PEER_CASES)
+}
+
+/// Every case that this build can run.
+pub fn all() -> impl Iterator<Item = &'static Case> {
+    known().take(if cfg!(feature = "rust-peers") { usize::MAX } else { CASES.len() })
+}
+
+/// The names of all cases, for messages.
+pub fn names() -> String {
+    all().map(|case| case.name).collect::<Vec<_>>().join(", ")
+}
+
+/// Accepts a pattern if it selects something.
+pub fn pattern(text: &str) -> Result<String, String> {
+    if all().any(|case| case.matches(text)) {
+        Ok(text.into())
+    } else if known().any(|case| case.matches(text)) {
+        Err("that needs the cargo feature rust-peers".into())
+    } else {
+        Err(format!("no case matches; the cases are {}", names()))
+    }
+}
+
+impl Case {
+    pub fn matches(&self, pattern: &str) -> bool {
+        WildMatch::new(pattern).matches(self.name)
+    }
+
+    /// Both engines, raykiln first.
+    pub fn sides(&self) -> [Engine; 2] {
+        [Engine::Raykiln(self.usage), self.peer]
+    }
+}

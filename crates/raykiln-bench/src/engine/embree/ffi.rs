@@ -1,0 +1,114 @@
+//! The part of Embree 4's C interface that the benchmark calls.
+
+use std::ffi::{c_char, c_void};
+use std::path::Path;
+
+use libloading::Library;
+
+/// A device, a scene or a geometry.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Handle(pub *mut c_void);
+
+// SAFETY: Embree's objects belong to no thread. Each call says why it does not race with another.
+unsafe impl Send for Handle {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Handle {}
+
+pub const GEOMETRY_TRIANGLE: u32 = 0;
+pub const GEOMETRY_INSTANCE: u32 = 121;
+pub const BUFFER_INDEX: u32 = 0;
+pub const BUFFER_VERTEX: u32 = 1;
+pub const FORMAT_UINT3: u32 = 0x5003;
+pub const FORMAT_FLOAT3: u32 = 0x9003;
+pub const FORMAT_FLOAT3X4_COLUMN_MAJOR: u32 = 0x9234;
+pub const QUALITY_LOW: u32 = 0;
+pub const QUALITY_MEDIUM: u32 = 1;
+pub const QUALITY_HIGH: u32 = 2;
+pub const QUALITY_REFIT: u32 = 3;
+pub const SCENE_DYNAMIC: u32 = 1;
+pub const SCENE_ROBUST: u32 = 4;
+pub const QUERY_COHERENT: u32 = 1 << 16;
+pub const PROPERTY_VERSION: u32 = 0;
+
+/// `RTCRayHit` for one lane and `RTCRayHit8` for eight. The occlusion calls use only the fields up to `flags`.
+#[repr(C, align(32))]
+pub struct RayHit<const LANES: usize> {
+    pub origin: [[f32; LANES]; 3],
+    pub near: [f32; LANES],
+    pub direction: [[f32; LANES]; 3],
+    pub time: [f32; LANES],
+    pub far: [f32; LANES],
+    pub mask: [u32; LANES],
+    pub id: [u32; LANES],
+    pub flags: [u32; LANES],
+    pub normal: [[f32; LANES]; 3],
+    pub barycentrics: [[f32; LANES]; 2],
+    pub primitive: [u32; LANES],
+    pub geometry: [u32; LANES],
+    pub instance: [u32; LANES],
+    pub instance_primitive: [u32; LANES],
+}
+
+/// Which lanes of a packet hold a ray: -1 for those that do, else 0.
+#[repr(C, align(32))]
+pub struct Active(pub [i32; 8]);
+
+/// `RTCIntersectArguments` and `RTCOccludedArguments`.
+#[repr(C)]
+pub struct Arguments {
+    pub flags: u32,
+    pub feature_mask: u32,
+    pub context_filter_and_callback: [*const c_void; 3],
+}
+
+pub type MemoryMonitor = extern "C" fn(user: *mut c_void, bytes: isize, after: bool) -> bool;
+
+macro_rules! functions {
+    ($($name:ident($($argument:ty),*) $(-> $result:ty)?;)*) => {
+        #[allow(non_snake_case, reason = "these are the names in Embree's manual")]
+        pub struct Functions {
+            $(pub $name: unsafe extern "C" fn($($argument),*) $(-> $result)?,)*
+        }
+
+        impl Functions {
+            /// Opens the library for good: unloading it would pull the code from under TBB's threads.
+            ///
+            /// # Safety
+            /// If `path` is a library with these functions, it is Embree 4, built for one level of instances.
+            pub unsafe fn load(path: &Path) -> Result<Self, libloading::Error> {
+                // SAFETY: the caller vouches for the library, and the signatures are those of its headers.
+                unsafe {
+                    let library = Box::leak(Box::new(Library::new(path)?));
+                    Ok(Self { $($name: *library.get(stringify!($name))?,)* })
+                }
+            }
+        }
+    };
+}
+
+functions! {
+    rtcNewDevice(*const c_char) -> Handle;
+    rtcGetDeviceError(Handle) -> u32;
+    rtcGetDeviceProperty(Handle, u32) -> isize;
+    rtcSetDeviceMemoryMonitorFunction(Handle, Option<MemoryMonitor>, *mut c_void);
+    rtcNewScene(Handle) -> Handle;
+    rtcSetSceneFlags(Handle, u32);
+    rtcSetSceneBuildQuality(Handle, u32);
+    rtcAttachGeometry(Handle, Handle) -> u32;
+    rtcGetGeometry(Handle, u32) -> Handle;
+    rtcCommitScene(Handle);
+    rtcReleaseScene(Handle);
+    rtcNewGeometry(Handle, u32) -> Handle;
+    rtcSetGeometryBuildQuality(Handle, u32);
+    rtcSetSharedGeometryBuffer(Handle, u32, u32, u32, *const c_void, usize, usize, usize);
+    rtcUpdateGeometryBuffer(Handle, u32, u32);
+    rtcSetGeometryInstancedScene(Handle, Handle);
+    rtcSetGeometryTransform(Handle, u32, u32, *const f32);
+    rtcCommitGeometry(Handle);
+    rtcReleaseGeometry(Handle);
+    rtcIntersect1(Handle, *mut RayHit<1>, *const Arguments);
+    rtcOccluded1(Handle, *mut RayHit<1>, *const Arguments);
+    rtcIntersect8(*const Active, Handle, *mut RayHit<8>, *const Arguments);
+    rtcOccluded8(*const Active, Handle, *mut RayHit<8>, *const Arguments);
+}

@@ -1,0 +1,96 @@
+//! The check that both sides give the same answers, without which a timing means nothing.
+
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Result, bail};
+use glam::{Vec2, Vec3};
+
+use crate::engine::{Hit, Structure, Way};
+use crate::rays::{self, RaySet};
+use crate::scene::View;
+
+/// Some rays pass within rounding of an edge, and no peer is watertight.
+const TOLERATED_SHARE: f64 = 5e-4;
+
+/// The hits of all `count` rays.
+pub fn collect(way: &mut Way, count: usize) -> Result<Vec<Hit>> {
+    let all = Mutex::new(vec![Hit::MISS; count]);
+    (way.trace)(&|first, hits| {
+        all.lock().unwrap_or_else(PoisonError::into_inner)[first..][..hits.len()].copy_from_slice(hits);
+    })?;
+    Ok(all.into_inner()?)
+}
+
+/// Compares each of the peer's ways with raykiln's, and returns the share of the rays that hit.
+/// `extent` is the diagonal of the scene.
+pub fn check(ours: &mut Way, peer: &mut [Way], set: &RaySet, extent: f32) -> Result<f64> {
+    let count = set.rays.len();
+    let our_hits = collect(ours, count)?;
+    for way in peer {
+        let peer_hits = collect(way, count)?;
+        let differing: Vec<_> =
+            (0..count).filter(|&ray| !agree(&our_hits[ray], &peer_hits[ray], extent)).collect();
+        if differing.len() as f64 > TOLERATED_SHARE * count as f64 {
+            let first = differing[0];
+            bail!(
+                "the hits differ on {} of {count} rays, first on {:?}\n  raykiln ({}): {:?}\n  peer ({}): {:?}",
+                differing.len(),
+                set.rays[first],
+                ours.name,
+                our_hits[first],
+                way.name,
+                peer_hits[first],
+            );
+        }
+    }
+    Ok(our_hits.iter().filter(|hit| hit.is_hit()).count() as f64 / count as f64)
+}
+
+/// Compares a small image, for the cases that time something other than rays.
+pub fn check_image([ours, peer]: [&dyn Structure; 2], view: &View, extent: f32) -> Result<()> {
+    let set = rays::primary(&view.camera, 256);
+    check(&mut ours.single(&set), &mut [peer.single(&set)], &set, extent).map(drop)
+}
+
+fn agree(ours: &Hit, peer: &Hit, extent: f32) -> bool {
+    if !ours.is_hit() || !peer.is_hit() {
+        return ours.is_hit() == peer.is_hit();
+    }
+    if (ours.distance - peer.distance).abs() > 1e-5 * extent + 1e-4 * peer.distance {
+        return false;
+    }
+    // Triangles that touch or overlap may each claim the ray, and some engines give no more than the distance.
+    let identity = |hit: &Hit| (hit.instance, hit.geometry, hit.primitive);
+    if identity(ours) != identity(peer) || peer.barycentrics[0].is_nan() {
+        return true;
+    }
+    Vec2::from(ours.barycentrics).abs_diff_eq(peer.barycentrics.into(), 0.05)
+        && Vec3::from(ours.normal).dot(peer.normal.into()) >= 0.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HIT: Hit =
+        Hit { distance: 2.0, barycentrics: [0.2, 0.7], normal: [0.0, 3.0, 0.0], primitive: 5, ..Hit::MISS };
+
+    #[test]
+    fn rounding_and_ties_are_no_disagreement() {
+        assert!(agree(&Hit::MISS, &Hit::MISS, 1.0));
+        assert!(agree(&HIT, &Hit { distance: 2.00001, ..HIT }, 1.0));
+        assert!(agree(&HIT, &Hit { primitive: 6, barycentrics: [0.9, 0.0], ..HIT }, 1.0));
+    }
+
+    #[test]
+    fn any_wrong_part_of_a_hit_is_a_disagreement() {
+        for wrong in [
+            Hit::MISS,
+            Hit { distance: 2.01, ..HIT },
+            Hit { barycentrics: [0.7, 0.2], ..HIT },
+            Hit { normal: [0.0, -3.0, 0.0], ..HIT },
+        ] {
+            assert!(!agree(&wrong, &HIT, 1.0) && !agree(&HIT, &wrong, 1.0), "{wrong:?}");
+        }
+    }
+}
