@@ -19,7 +19,6 @@ pub(super) fn emit<S: Simd>(
     let written = emitter.node(Tree::ROOT, block.tree.reborrow());
     Fit { bounds: tree.at(Tree::ROOT).bounds(simd), area: written.area, inactive: 0 }.record(block.header);
     (block.header.leaves, block.header.depth) = (written.leaves, written.depth);
-    block.header.built_cost = block.header.cost;
 }
 
 #[derive(Clone, Copy, Default)]

@@ -21,8 +21,10 @@ use crate::descriptor::Usage;
 use crate::error::Result;
 use crate::layout::{BlockMut, Header};
 use crate::leaf::{InstanceSource, Reference, Source, TriangleSource};
+use crate::math::Bounds;
 use crate::memory::{ALIGNMENT, carve};
 use crate::parallel;
+use crate::refit::refit;
 use crate::simd::Simd;
 
 /// Fewer references than this are not worth handing to another thread.
@@ -160,7 +162,8 @@ fn build_tree<'a, S: Simd>(
     destination: &'a mut [u8],
 ) -> BlockMut<'a> {
     let (references, spare) = carve(scratch, count);
-    if header.inactive > 0 {
+    let holds_inactive = header.inactive > 0 && header.usage().contains(Usage::REFIT);
+    if holds_inactive {
         lodge_inactive(simd, references);
     }
     let mut tree = Tree::new(spare, count);
@@ -179,6 +182,11 @@ fn build_tree<'a, S: Simd>(
     header.items = count as u32;
     let mut block = BlockMut::create(destination, &header);
     emit::emit(simd, source, &tree, references, &mut block);
+    if holds_inactive {
+        // This takes the lent boxes away again.
+        refit(simd, source, &mut block);
+    }
+    block.header.built_cost = block.header.cost;
     block
 }
 
@@ -186,7 +194,7 @@ fn build_tree<'a, S: Simd>(
 /// to come back to. Neighbours in a list tend to be neighbours in space.
 fn lodge_inactive<S: Simd>(simd: S, references: &mut [Reference]) {
     let first_active = references.iter().find(|reference| !reference.is_inactive());
-    let origin = crate::math::Bounds::point(simd, [0.0; 4]).padded(simd);
+    let origin = Bounds::point(simd, [0.0; 4]).padded(simd);
     let mut lent = first_active.map_or(origin, |reference| reference.bounds(simd));
     for reference in references {
         if reference.is_inactive() {

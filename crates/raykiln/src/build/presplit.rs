@@ -10,10 +10,13 @@ use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, largest_axis};
 use crate::memory::carve;
 use crate::parallel;
-use crate::simd::Simd;
+use crate::simd::{Simd, Vector};
 
 /// The references may grow by this share.
 const BUDGET: f32 = 0.1;
+
+/// A pair is left whole if it is this many times as large as all the smaller ones together.
+const DWARFING: f32 = 4.0;
 const MAX_SPLITS: f32 = 4096.0;
 
 /// The grid has 2 to this power cells along the scene's longest side.
@@ -33,15 +36,7 @@ pub(super) fn split<S: Simd>(
     if budget == 0 {
         return count;
     }
-    let scene = simd.run(
-        #[inline(always)]
-        || {
-            references[..count]
-                .iter()
-                .fold(Bounds::empty(simd), |all, reference| all.union(reference.bounds(simd)))
-        },
-    );
-    let grid = Grid::new(corners_of(&Reference(scene.with_spare(simd, [0; 2]))));
+    let grid = Grid::new(core(simd, &references[..count]));
     let priorities: &mut [f32] = carve(spare, count).0;
     parallel::for_chunks(priorities, PARALLEL_ITEMS, |start, chunk| {
         for (priority, reference) in chunk.iter_mut().zip(&references[start..]) {
@@ -76,6 +71,33 @@ pub(super) fn split<S: Simd>(
     total
 }
 
+/// The box of the scene without what dwarfs the rest of it, such as a ground plane out to the horizon.
+/// That would draw the whole budget, and its pieces would overlap nothing.
+fn core<S: Simd>(simd: S, references: &[Reference]) -> Corners {
+    simd.run(
+        #[inline(always)]
+        || {
+            // By the exponent of the longest side.
+            let mut classes = [(Bounds::empty(simd), 0); 256];
+            for reference in references {
+                let bounds = reference.bounds(simd);
+                let (all, count) = &mut classes[(bounds.longest_side().to_bits()[0] >> 23) as usize % 256];
+                (*all, *count) = (all.union(bounds), *count + 1);
+            }
+            let (mut core, mut included) = (Bounds::empty(simd), 0);
+            for (exponent, (all, count)) in (0..).zip(classes) {
+                if 2 * included > references.len()
+                    && f32::from_bits(exponent << 23) > DWARFING * core.longest_side().first()
+                {
+                    break;
+                }
+                (core, included) = (core.union(all), included + count);
+            }
+            core.corners().map(|corner| corner.map(f64::from))
+        },
+    )
+}
+
 fn corners_of(reference: &Reference) -> Corners {
     [from_fn(|axis| f64::from(-reference.0[axis])), from_fn(|axis| reference.0[4 + axis].into())]
 }
@@ -101,7 +123,7 @@ fn splits_per_priority(priorities: &[f32], budget: usize) -> f32 {
         parallel::map_ranges(priorities.len(), 16 * PARALLEL_ITEMS, spent, |a, b| a + b) <= budget
     };
     // Positive floats are ordered as their bits are, so this bisects the exponent first.
-    let (mut low, mut high) = (0.25_f32.to_bits(), 2.0_f32.powi(30).to_bits());
+    let (mut low, mut high) = (0.125_f32.to_bits(), 2.0_f32.powi(30).to_bits());
     for _ in 0..11 {
         let middle = low.midpoint(high);
         *(if fits(f32::from_bits(middle)) { &mut low } else { &mut high }) = middle;
@@ -134,10 +156,13 @@ impl Grid {
         (spacing > 0).then_some((axis, cell, spacing))
     }
 
-    /// The cube root of the plane's spacing times the box's area, in sides of the scene. It is below 2.
+    /// The cube root of the plane's spacing times the box's area, in sides of the scene.
     fn priority(&self, corners: &Corners) -> f32 {
         let Some((_, _, spacing)) = self.coarsest_plane(corners) else { return 0.0 };
         let [x, y, z] = sides(corners).map(|side| side * self.cells_per_unit);
+        if x.max(y).max(z) > f64::from(2 << GRID_BITS) {
+            return 0.0;
+        }
         let volume = (f64::from(spacing) * (x * (y + z) + y * z) / f64::from(1 << GRID_BITS).powi(3)) as f32;
         // A third of the exponent is near enough, and the same on every platform.
         f32::from_bits(volume.to_bits() / 3 + 1.0_f32.to_bits() / 3 * 2)

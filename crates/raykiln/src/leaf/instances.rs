@@ -33,7 +33,6 @@ pub(crate) struct InstanceSource<'a> {
 /// An active instance.
 struct Placed<S: Simd> {
     inverse: [[f32; 3]; 4],
-    /// Empty if the child is.
     bounds: Bounds<S>,
     drift: f32,
 }
@@ -73,15 +72,9 @@ impl<'a> InstanceSource<'a> {
     /// The box of an instance, which is empty if it is inactive.
     #[inline(always)]
     pub(crate) fn bounds<S: Simd>(&self, simd: S, number: usize) -> Bounds<S> {
-        let instance = &self.instances[number];
-        match self.place(simd, instance) {
+        match self.place(simd, &self.instances[number]) {
+            Some(placed) => placed.bounds,
             None => Bounds::empty(simd),
-            Some(placed) if !placed.bounds.is_empty() => placed.bounds,
-            // An instance of nothing stands as a point, to which a refit may bring a child's triangles.
-            Some(_) => {
-                let [x, y, z] = instance.transform[3];
-                Bounds::point(simd, [x, y, z, 0.0]).padded(simd)
-            }
         }
     }
 
@@ -105,7 +98,8 @@ impl<'a> InstanceSource<'a> {
         let planes = &child.root().planes;
         let used = simd.load(&planes[0][0]).le(simd.load(&planes[0][1]));
         if used.sign_bits() == 0 {
-            return Some(Placed { inverse, bounds: Bounds::empty(simd), drift });
+            // An instance of nothing stands as a point, to which a refit may bring a child's triangles.
+            return Some(Placed { inverse, bounds: Bounds::point(simd, [x, y, z, 0.0]).padded(simd), drift });
         }
         let (mut corners, mut farthest) = ([0.0; 8], simd.splat(0.0));
         for row in 0..3 {

@@ -9,7 +9,7 @@ pub(crate) use instances::InstanceSource;
 pub(crate) use triangles::TriangleSource;
 
 use crate::layout::{Child, Header};
-use crate::math::Bounds;
+use crate::math::{Bounds, PADDING};
 use crate::simd::Simd;
 
 /// The input of a build or a refit, after its checks.
@@ -40,7 +40,11 @@ impl<S: Simd> Fit<S> {
     pub(crate) fn record(&self, header: &mut Header) {
         header.bounds = self.bounds.corners();
         let [x, y, z] = [0, 1, 2].map(|axis| f64::from(header.bounds[1][axis] - header.bounds[0][axis]));
-        let relative_area = if self.bounds.is_empty() { 0.0 } else { self.area / (x * (y + z) + y * z) };
+        // All the boxes of a mesh that is collapsed to a point are one speck of padding, which no ray meets.
+        let padding = PADDING * header.bounds[1].iter().fold(0.0, |most, plane| plane.abs().max(most));
+        let is_speck = x.max(y).max(z) <= 4.0 * f64::from(padding + f32::MIN_POSITIVE);
+        let relative_area =
+            if is_speck || self.bounds.is_empty() { 0.0 } else { self.area / (x * (y + z) + y * z) };
         header.cost = 1.0 + relative_area as f32;
     }
 }
