@@ -4,8 +4,10 @@
 //!
 //! ```no_run
 //! let scene = raykiln_scene::load("bunny.ply.gz")?;
-//! println!("{} triangles", scene.triangle_count());
-//! # Ok::<(), raykiln_scene::Error>(())
+//! let structures = scene.build(raykiln::Usage::empty())?;
+//! let ray = raykiln::Ray::new([0.0, 0.1, 1.0], [0.0, 0.0, -1.0]);
+//! println!("{:?}", structures.root.tracer()?.closest_hit(ray));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
 //! The readers are this crate's own because they share rules that general ones do not keep: a
@@ -21,6 +23,7 @@ mod ply;
 mod polygon;
 mod scene;
 mod stl;
+mod structures;
 pub mod text;
 
 use std::path::Path;
@@ -28,6 +31,7 @@ use std::path::Path;
 pub use error::{Cause, Error};
 pub use file::{MAX_BYTES, read_file};
 pub use scene::{Measures, Mesh, Placement, Scene, TriangleMesh};
+pub use structures::Structures;
 
 /// Reads the triangles of a mesh file.
 ///

@@ -102,19 +102,23 @@ impl Scene {
         self.placed_geometries().map(|(geometry, _)| geometry.indices.len() as u64).sum()
     }
 
+    /// The corners of every triangle in world space, unless one is NaN or infinite.
+    pub fn finite_triangles(&self) -> impl Iterator<Item = [[f64; 3]; 3]> {
+        let triangles = self.placed_geometries().flat_map(|(geometry, placement)| {
+            let to_world = placement.to_world();
+            let corner = move |index: u32| to_world(geometry.positions[index as usize]).to_array();
+            geometry.indices.iter().map(move |triangle| triangle.map(&corner))
+        });
+        triangles.filter(|corners| corners.as_flattened().iter().all(|value| value.is_finite()))
+    }
+
     /// Finds the exact bounds and the area, in double precision.
     pub fn measure(&self) -> Measures {
         let (mut min, mut max, mut area) = (DVec3::INFINITY, DVec3::NEG_INFINITY, 0.0);
-        for (geometry, placement) in self.placed_geometries() {
-            let to_world = placement.to_world();
-            for triangle in &geometry.indices {
-                let [a, b, c] = triangle.map(|index| to_world(geometry.positions[index as usize]));
-                if (a + b + c).is_finite() {
-                    min = min.min(a).min(b).min(c);
-                    max = max.max(a).max(b).max(c);
-                    area += (b - a).cross(c - a).length() / 2.0;
-                }
-            }
+        for [a, b, c] in self.finite_triangles().map(|corners| corners.map(DVec3::from)) {
+            min = min.min(a).min(b).min(c);
+            max = max.max(a).max(b).max(c);
+            area += (b - a).cross(c - a).length() / 2.0;
         }
         Measures { bounds: min.is_finite().then(|| [min.into(), max.into()]), area }
     }

@@ -14,8 +14,8 @@ pub(crate) fn read(bytes: &[u8]) -> Result<TriangleMesh, Cause> {
         .map(|([.., a, b, c, d], body)| (u64::from(u32::from_le_bytes([*a, *b, *c, *d])), body));
     if binary.is_none_or(|(count, body)| count * FACET_SIZE as u64 != body.len() as u64) {
         let text = text::decode(bytes);
-        // The count of a binary file within the size limit has a control character as its top byte.
-        if !text.iter().take(HEADER_SIZE).any(|&byte| byte < b'\t') {
+        // A binary file all but always has a zero byte in its count or in its first facet.
+        if !text.iter().take(HEADER_SIZE + FACET_SIZE).any(|&byte| byte < b'\t') {
             return read_text(&text);
         }
     }

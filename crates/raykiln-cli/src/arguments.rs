@@ -1,0 +1,170 @@
+//! The command line. Wrong usage ends the program here, with status 2.
+
+use std::path::PathBuf;
+
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, value_parser};
+use glam::Vec3;
+use raykiln::Usage;
+
+use crate::picture::Size;
+
+const EXAMPLES: &str = "\
+Examples:
+  raykiln demo
+  raykiln info bunny.ply --json
+  raykiln render bunny.ply -o bunny.png --size 1920x1080
+  raykiln render room.glb -o room.png --eye 0,1.6,4 --at 0,1.6,0 --fov 60
+  raykiln cast part.stl rays.npy -o hits.csv";
+
+/// Inspect, render and cast rays at mesh files: OBJ, PLY, STL, glTF and GLB, each also gzipped
+#[derive(Parser)]
+#[command(name = "raykiln", version, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    #[arg(display_order = 100)]
+    pub threads: Option<u16>,
+    /// What the structures should be best at [default: a balance]
+    #[arg(long, global = true, value_name = "GOAL", display_order = 101)]
+    prefer: Option<Preference>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Animate a generated scene by refitting it, and write an animated PNG
+    Demo(DemoOptions),
+    /// Print a model's triangles, bounds and area, and its structure's sizes and statistics
+    Info(InfoOptions),
+    /// Draw a model, shaded with ambient occlusion
+    Render(RenderOptions),
+    /// Trace a file of rays, and write their hits as CSV
+    Cast(CastOptions),
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Preference {
+    /// The fastest build
+    Build,
+    /// The fastest rays
+    Trace,
+    /// The smallest structure
+    Memory,
+}
+
+#[derive(Args)]
+pub struct DemoOptions {
+    /// The animated PNG to write
+    #[arg(short, long, value_name = "FILE", default_value = "demo.png")]
+    pub output: PathBuf,
+    /// Width and height in pixels
+    #[arg(long, value_name = "WxH", default_value = "640x360", value_parser = parse_size)]
+    pub size: Size,
+    /// How many frames the loop has; 1 gives a still picture
+    #[arg(long, value_name = "N", default_value_t = 36, value_parser = value_parser!(u16).range(1..=1000))]
+    pub frames: u16,
+}
+
+#[derive(Args)]
+pub struct InfoOptions {
+    /// The mesh file
+    pub file: PathBuf,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct RenderOptions {
+    /// The mesh file
+    pub file: PathBuf,
+    /// The PNG to write
+    #[arg(short, long, value_name = "OUT.png")]
+    pub output: PathBuf,
+    /// Width and height in pixels
+    #[arg(long, value_name = "WxH", default_value = "1024x768", value_parser = parse_size)]
+    pub size: Size,
+    /// Where the camera is [default: where it sees the whole model]
+    #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_point)]
+    pub eye: Option<Vec3>,
+    /// The point that the camera looks at [default: the middle of the model]
+    #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_point)]
+    pub at: Option<Vec3>,
+    /// The direction that is up in the picture
+    #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_direction)]
+    #[arg(default_value = "0,1,0")]
+    pub up: Vec3,
+    /// The field of view across the picture's shorter side, in degrees
+    #[arg(long, value_name = "DEG", default_value_t = 35.0, value_parser = parse_field_of_view)]
+    pub fov: f32,
+}
+
+#[derive(Args)]
+pub struct CastOptions {
+    /// The mesh file
+    pub file: PathBuf,
+    /// A .npy or CSV file with 6 columns (origin, direction) or 8 (then min and max distance)
+    pub rays: PathBuf,
+    /// Which hit to report
+    #[arg(long, value_enum, default_value_t = Query::Closest)]
+    pub query: Query,
+    /// The CSV file to write [default: standard output]
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Query {
+    /// The nearest hit in the ray's range
+    Closest,
+    /// Some hit in the ray's range
+    Any,
+}
+
+impl Arguments {
+    pub fn from_command_line() -> Self {
+        let arguments = Self::parse();
+        if let Command::Render(RenderOptions { eye: Some(eye), at: Some(at), .. }) = arguments.command
+            && eye == at
+        {
+            Self::command().error(ErrorKind::ArgumentConflict, "--eye and --at are the same point").exit();
+        }
+        arguments
+    }
+
+    pub fn usage(&self) -> Usage {
+        match self.prefer {
+            None => Usage::empty(),
+            Some(Preference::Build) => Usage::PREFER_FAST_BUILD,
+            Some(Preference::Trace) => Usage::PREFER_FAST_INTERSECTION,
+            Some(Preference::Memory) => Usage::MINIMIZE_MEMORY,
+        }
+    }
+}
+
+fn parse_size(text: &str) -> Result<Size, String> {
+    const LONGEST: usize = 16384;
+    let side = |text: &str| text.trim().parse().ok().filter(|side| (1..=LONGEST).contains(side));
+    text.split_once(['x', 'X'])
+        .and_then(|(width, height)| Some(Size { width: side(width)?, height: side(height)? }))
+        .ok_or_else(|| format!("expected a width and a height from 1 to {LONGEST}, as in 800x600"))
+}
+
+fn parse_point(text: &str) -> Result<Vec3, &'static str> {
+    let coordinates: Result<Vec<f32>, _> = text.split(',').map(|part| part.trim().parse()).collect();
+    match coordinates.as_deref() {
+        Ok(&[x, y, z]) if Vec3::new(x, y, z).is_finite() => Ok(Vec3::new(x, y, z)),
+        _ => Err("expected three finite numbers, as in 0,1.5,-4"),
+    }
+}
+
+fn parse_direction(text: &str) -> Result<Vec3, &'static str> {
+    parse_point(text)?.try_normalize().ok_or("the direction has no length")
+}
+
+fn parse_field_of_view(text: &str) -> Result<f32, &'static str> {
+    let degrees = text.parse().ok().filter(|&degrees| 0.0 < degrees && degrees < 180.0);
+    degrees.ok_or("expected an angle above 0 and below 180 degrees")
+}

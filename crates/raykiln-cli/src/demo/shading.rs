@@ -1,0 +1,185 @@
+//! The light along each camera ray: a broad sun, the sky, reflections and haze.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use glam::{Vec2, Vec3A};
+use raykiln::{Hit, Ray, Result, Tracer};
+
+use super::denoise::{self, Gathered, Light};
+use super::shapes::CornerNormals;
+use super::stage::{Finish, Prop};
+use crate::batch;
+use crate::picture::sampling::{SUBPIXELS, disc_point, lift_to_hemisphere};
+use crate::picture::{Camera, Contact, Pixel};
+
+const SUN_DIRECTION: Vec3A = Vec3A::new(-0.72, 0.6, 0.348_71);
+const SUN_COLOUR: Vec3A = Vec3A::new(2.3, 1.85, 1.35);
+/// The sine of its angular radius, which makes shadows soft.
+const SUN_RADIUS: f32 = 0.11;
+
+const HAZE: Vec3A = Vec3A::new(0.012, 0.035, 0.07);
+const OCCLUSION_REACH: f32 = 2.5;
+const REFLECTIONS: usize = 3;
+
+/// The points that the shadow and occlusion rays of a block of pixels share out.
+const PATTERN_SIZE: usize = denoise::BLOCK_PIXELS * SUBPIXELS.len();
+
+/// Shades one frame.
+pub struct Shader<'a> {
+    tracer: Tracer,
+    camera: &'a Camera,
+    props: &'a [Prop],
+    disc: [Vec2; PATTERN_SIZE],
+    to_sun: [Vec3A; PATTERN_SIZE],
+    ray_count: AtomicU64,
+}
+
+/// A hit, and the light that would leave it along the ray if nothing cast a shadow.
+struct Surface {
+    contact: Contact,
+    normal: Vec3A,
+    from_sun: Vec3A,
+    from_sky: Vec3A,
+    from_haze: Vec3A,
+    /// The mirrored ray, and how much of its light comes back.
+    mirror: Option<(Ray, Vec3A)>,
+}
+
+/// A mirrored ray that is yet to be traced.
+struct Reflection {
+    pixel: usize,
+    ray: Ray,
+    weight: Vec3A,
+}
+
+impl<'a> Shader<'a> {
+    pub fn new(tracer: Tracer, camera: &'a Camera, props: &'a [Prop]) -> Self {
+        let disc = std::array::from_fn(|index| disc_point(index, PATTERN_SIZE));
+        let to_sun = disc.map(|point| lift_to_hemisphere(point * SUN_RADIUS, SUN_DIRECTION));
+        Self { tracer, camera, props, disc, to_sun, ray_count: AtomicU64::new(0) }
+    }
+
+    /// Lets go of the tracer, so that the scene can be refitted, and says how many rays it traced.
+    pub fn finish(self) -> u64 {
+        self.ray_count.into_inner()
+    }
+
+    pub fn shade(&self, pixels: &[Pixel]) -> Result<Vec<Gathered>> {
+        let rays = self.camera.rays(pixels);
+        let mut gathered = vec![Gathered::default(); pixels.len()];
+        let mut reflections = Vec::new();
+        let mut lit = Vec::with_capacity(rays.len());
+        let (mut sun_rays, mut sky_rays) = (Vec::with_capacity(rays.len()), Vec::with_capacity(rays.len()));
+        for (sample, (ray, hit)) in rays.iter().zip(batch::closest_hits(&self.tracer, &rays)?).enumerate() {
+            let (pixel, subpixel) = (sample / SUBPIXELS.len(), sample % SUBPIXELS.len());
+            let Some(hit) = hit else {
+                gathered[pixel].rest += sky(ray.direction.into());
+                continue;
+            };
+            let Surface { contact, normal, from_sun, from_sky, from_haze, mirror } = self.surface(ray, &hit);
+            gathered[pixel].add_surface(contact.position, normal);
+            gathered[pixel].rest += from_haze;
+            reflections.extend(mirror.map(|(ray, weight)| Reflection { pixel, ray, weight }));
+            let point = denoise::place_in_block(pixels[pixel]) + subpixel * denoise::BLOCK_PIXELS;
+            sun_rays.push(contact.ray(self.to_sun[point]));
+            sky_rays.push(
+                contact.ray(lift_to_hemisphere(self.disc[point], contact.normal)).range(0.0, OCCLUSION_REACH),
+            );
+            lit.push((pixel, from_sun, from_sky));
+        }
+
+        let shadows = batch::any_hits(&self.tracer, &sun_rays)?.into_iter();
+        let shadows = shadows.zip(batch::any_hits(&self.tracer, &sky_rays)?);
+        for ((pixel, from_sun, from_sky), (no_sun, no_sky)) in lit.into_iter().zip(shadows) {
+            gathered[pixel].add_light(Light::Sun, from_sun, no_sun);
+            gathered[pixel].add_light(Light::Sky, from_sky, no_sky);
+        }
+        self.count(rays.len() + sun_rays.len() + sky_rays.len());
+        for _ in 0..REFLECTIONS {
+            reflections = self.reflect(&reflections, &mut gathered)?;
+        }
+        Ok(gathered)
+    }
+
+    /// Adds what mirrors show, with hard shadows since these are not filtered. Gives the next bounce.
+    fn reflect(&self, reflections: &[Reflection], gathered: &mut [Gathered]) -> Result<Vec<Reflection>> {
+        const TYPICAL_OPENNESS: f32 = 0.7;
+        const FAINTEST: f32 = 0.05;
+        let rays: Vec<Ray> = reflections.iter().map(|reflection| reflection.ray).collect();
+        let (mut next, mut lit, mut sun_rays) = (Vec::new(), Vec::new(), Vec::new());
+        for (&Reflection { pixel, ray, weight }, hit) in
+            reflections.iter().zip(batch::closest_hits(&self.tracer, &rays)?)
+        {
+            let Some(hit) = hit else {
+                gathered[pixel].rest += weight * sky(ray.direction.into());
+                continue;
+            };
+            let surface = self.surface(&ray, &hit);
+            gathered[pixel].rest += weight * (surface.from_sky * TYPICAL_OPENNESS + surface.from_haze);
+            lit.push((pixel, weight * surface.from_sun));
+            sun_rays.push(surface.contact.ray(SUN_DIRECTION));
+            let bounce = surface.mirror.map(|(ray, part)| Reflection { pixel, ray, weight: weight * part });
+            next.extend(bounce.filter(|bounce| bounce.weight.max_element() > FAINTEST));
+        }
+        for ((pixel, light), is_shadowed) in lit.into_iter().zip(batch::any_hits(&self.tracer, &sun_rays)?) {
+            if !is_shadowed {
+                gathered[pixel].rest += light;
+            }
+        }
+        self.count(rays.len() + sun_rays.len());
+        Ok(next)
+    }
+
+    fn surface(&self, ray: &Ray, hit: &Hit) -> Surface {
+        let prop = &self.props[hit.instance().unwrap_or_default() as usize];
+        let (contact, direction) = (Contact::new(ray, hit), Vec3A::from(ray.direction));
+        let [a, b, c] = bytemuck::pod_read_unaligned::<CornerNormals>(hit.primitive_data()).map(Vec3A::from);
+        let [u, v] = hit.barycentrics();
+        let normal = (prop.transform.matrix3 * (a + (b - a) * u + (c - a) * v)).normalize_or(contact.normal);
+        let mirrored = direction.reflect(normal);
+
+        // Schlick's approximation: every surface becomes a mirror at a grazing angle.
+        let grazing = (1.0 + direction.dot(normal)).clamp(0.0, 1.0).powi(5);
+        let (head_on, scattered) = match prop.finish {
+            Finish::Satin | Finish::Glaze => (Vec3A::splat(0.05), prop.colour),
+            Finish::Metal => (prop.colour * 0.85, prop.colour * 0.1),
+        };
+        let clear = clearness(contact.position);
+        let shine = head_on.lerp(Vec3A::ONE, grazing) * clear;
+        let scattered = scattered * (1.0 - grazing) * clear;
+
+        let highlight = 14.0 * mirrored.dot(SUN_DIRECTION).max(0.5).powi(64);
+        let is_satin = prop.finish == Finish::Satin;
+        let sheen = if is_satin { shine * sky(mirrored) * 0.4 } else { Vec3A::ZERO };
+        Surface {
+            contact,
+            normal,
+            from_sun: SUN_COLOUR * (scattered + shine * highlight) * normal.dot(SUN_DIRECTION).max(0.0),
+            from_sky: scattered * skylight(normal) + sheen,
+            from_haze: HAZE * (1.0 - clear),
+            mirror: (!is_satin).then(|| (contact.ray(mirrored), shine)),
+        }
+    }
+
+    fn count(&self, rays: usize) {
+        self.ray_count.fetch_add(rays as u64, Ordering::Relaxed);
+    }
+}
+
+/// 1 in the middle of the stage, falling to 0 before its edge.
+fn clearness(position: Vec3A) -> f32 {
+    let depth = ((position.length() - 9.0) / 42.0).clamp(0.0, 1.0);
+    (1.0 - depth).powi(3) * (1.0 + 3.0 * depth)
+}
+
+/// What a ray sees that hits nothing: a bright dome, and a glow on the sun's side.
+fn sky(direction: Vec3A) -> Vec3A {
+    let height = (direction.y * 2.5).clamp(0.0, 1.0);
+    let glow = direction.dot(SUN_DIRECTION).max(0.0).powi(4);
+    HAZE.lerp(Vec3A::new(0.62, 0.72, 0.9) + SUN_COLOUR * glow * 0.6, height * (2.0 - height))
+}
+
+/// What a matt surface gathers from the sky and, if it faces down, from the warm floor.
+fn skylight(normal: Vec3A) -> Vec3A {
+    Vec3A::new(0.42, 0.30, 0.22).lerp(Vec3A::new(0.40, 0.52, 0.74), 0.5 + 0.5 * normal.y)
+}

@@ -1,0 +1,134 @@
+use crate::Folder;
+
+const HEADER: &str = "ray,distance,instance,geometry,primitive,u,v,front\n";
+
+const RAYS: [[f64; 6]; 3] =
+    [[0.75, 0.25, 2.0, 0.0, 0.0, -1.0], [5.0, 5.0, 1.0, 0.0, 0.0, -1.0], [0.25, 0.75, -3.0, 0.0, 0.0, 2.0]];
+const CSV: &str = "0.75,0.25,2,0,0,-1\n5,5,1,0,0,-1\n0.25,0.75,-3,0,0,2\n";
+const ROWS: &str = "0,2.0,,0,0,0.5,0.25,1\n1,inf,,,,,,\n2,1.5,,0,1,0.25,0.5,0\n";
+
+/// The rows after the header.
+#[track_caller]
+fn cast(arguments: &str, rays: impl AsRef<[u8]>) -> String {
+    let folder = Folder::new();
+    folder.write("rays", rays);
+    folder.run(&format!("cast {arguments} rays")).strip_prefix(HEADER).unwrap().to_owned()
+}
+
+#[track_caller]
+fn assert_refused(rays: impl AsRef<[u8]>, cause: &str) {
+    let folder = Folder::new();
+    folder.write("rays", rays);
+    folder.assert_fails("cast square.obj rays", 1, &format!("rays: {cause}"));
+}
+
+fn npy(element: &str, fortran_order: &str, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
+    let header =
+        format!("{{'descr': '{element}', 'fortran_order': {fortran_order}, 'shape': {shape}, }}  \n");
+    let start = [b"\x93NUMPY\x01\0".as_slice(), &(header.len() as u16).to_le_bytes(), header.as_bytes()];
+    start.concat().into_iter().chain(data).collect()
+}
+
+#[test]
+fn hits_and_misses_have_their_documented_form_with_any_options() {
+    for options in
+        ["", "--query any", "--threads 1 --prefer build", "--threads 3 --prefer trace", "--prefer memory"]
+    {
+        assert_eq!(cast(&format!("{options} square.obj"), CSV), ROWS, "{options}");
+    }
+}
+
+#[test]
+fn a_gltf_hit_names_its_instance() {
+    assert_eq!(cast("pair.gltf", "11,0.5,4,0,0,-1"), "0,4.0,1,0,0,0.5,0.25,1\n");
+}
+
+#[test]
+fn both_ends_of_a_range_count_and_invalid_rays_miss() {
+    let ranges = ["2,2", "0,1.5", "2.5,inf", "0,inf", "nan,9"];
+    let rays = ranges.map(|range| format!("0.75,0.25,2,0,0,-1,{range}\n")).concat() + "0,0,1,0,0,0,0,9";
+    for query in ["closest", "any"] {
+        let rows = cast(&format!("square.obj --query {query}"), &rays);
+        let distances: Vec<_> = rows.lines().map(|row| row.split(',').nth(1).unwrap()).collect();
+        assert_eq!(distances, ["2.0", "inf", "inf", "2.0", "inf", "inf"]);
+    }
+}
+
+#[test]
+fn many_rays_keep_their_order_and_their_floats_read_back_exactly() {
+    let height = |ray: usize| 1.0 + ray as f32 / 7.0;
+    let rays: String = (0..300_000).map(|ray| format!("0.75,0.25,{},0,0,-1\n", height(ray))).collect();
+    let folder = Folder::new();
+    folder.write("rays.csv", rays);
+    assert_eq!(folder.run("cast square.obj rays.csv -o hits.csv"), "");
+
+    let scene = raykiln_scene::load(folder.path("square.obj")).unwrap();
+    let tracer = scene.build(raykiln::Usage::empty()).unwrap().root.tracer().unwrap();
+    let hits = String::from_utf8(folder.read("hits.csv")).unwrap();
+    assert_eq!(hits.lines().count(), 300_001);
+    for (ray, row) in hits.lines().skip(1).enumerate() {
+        let hit = tracer.closest_hit(raykiln::Ray::new([0.75, 0.25, height(ray)], [0.0, 0.0, -1.0])).unwrap();
+        let fields: Vec<&str> = row.split(',').collect();
+        let [u, v] = hit.barycentrics();
+        assert_eq!(
+            [0, 1, 5, 6].map(|field| fields[field].parse::<f32>().unwrap()),
+            [ray as f32, hit.distance(), u, v]
+        );
+    }
+}
+
+#[test]
+fn csv_reads_as_scripts_and_spreadsheets_write_it() {
+    for text in [
+        format!("ox,oy,oz,dx,dy,dz\n{CSV}"),
+        format!("\u{feff}Survey 12, north wall\n\na,b,c,d,e,f\n{CSV},,,,,\n# the end"),
+        format!("sep=;\r\n{}", CSV.replace(',', ";").replace('.', ",").replace('\n', ";\r\n")),
+        CSV.replace(',', "\t").replace('.', ","),
+        CSV.replace(',', "   "),
+        CSV.replace(',', " , ").replace('\n', "\r"),
+        CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\"").replace('.', ","))).collect(),
+        "Dir X,Dir Y,Dir Z,Origin X,Origin Y,Origin Z\n0,0,-1,.75,.25,2\n0,0,-1,5,5,1\n0,0,2,.25,.75,-3"
+            .into(),
+    ] {
+        assert_eq!(cast("square.obj", &text), ROWS, "{text}");
+    }
+    assert_eq!(cast("square.obj", CSV.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), ROWS);
+    assert_eq!(cast("square.obj", "ox,oy,oz,dx,dy,dz\n"), "");
+}
+
+#[test]
+fn csv_that_is_damaged_or_ambiguous_is_refused_with_its_line() {
+    assert_refused("0,0,1,0,0,-1,0", "line 1: there are 7 columns");
+    assert_refused(format!("{CSV}1,2,3"), "line 4: there are 3 columns, but the first ray has 6");
+    assert_refused(format!("x,0,1,0,0,-1\n{CSV}"), "line 1: expected a number, but found \"x\"");
+    assert_refused(format!("{CSV}0,,1,0,0,-1"), "line 4: expected a number");
+    assert_refused("0\t0\t1,250\t0\t0\t-1", "line 1: the comma in \"1,250\" may mark decimals or thousands");
+    assert_refused("0,5;0;1.250;0;0;-1", "line 1: \"1.250\" mixes points and commas");
+    assert_refused("id,ox,oy,oz,dx,dy,dz,weight\n1,0,0,1,0,0,-1,1", "line 1: the columns are unclear");
+    assert_refused("not rays", "line 1: found \"not rays\" and no rays");
+}
+
+#[test]
+fn npy_reads_in_either_precision_byte_order_and_layout() {
+    let values = || RAYS.into_iter().flatten();
+    let by_column = (0..6).flat_map(|column| RAYS.map(|ray| ray[column]));
+    for bytes in [
+        npy("<f8", "False", "(3, 6)", values().flat_map(f64::to_le_bytes)),
+        npy(">f4", "False", "(3, 6)", values().flat_map(|value| (value as f32).to_be_bytes())),
+        npy("<f8", "True", "(3, 6)", by_column.flat_map(f64::to_le_bytes)),
+    ] {
+        assert_eq!(cast("square.obj", bytes), ROWS);
+    }
+    let out_of_range = [0, 0, 5, 0, 0, -1, 0, 4].into_iter().flat_map(i64::to_le_bytes);
+    assert_eq!(cast("square.obj", npy("<i8", "False", "(8,)", out_of_range)), "0,inf,,,,,,\n");
+    assert_eq!(cast("square.obj", npy("<f4", "False", "(0, 8)", [])), "");
+}
+
+#[test]
+fn npy_that_is_not_a_whole_table_of_rays_is_refused() {
+    assert_refused(npy("<f4", "False", "(2, 3)", [0; 24]), "the array has the shape (2,3)");
+    assert_refused(npy("<f4", "False", "(9000000000000000000, 6)", [0; 24]), "the file is cut short");
+    assert_refused(npy("<f4", "False", "(1, 6)", [0; 48]), "the file holds more");
+    assert_refused(npy("|O", "False", "(1, 6)", [0; 48]), "the array has the type \"|O\"");
+    assert_refused(&npy("<f4", "False", "(1, 6)", [])[..20], "the file is cut short");
+}

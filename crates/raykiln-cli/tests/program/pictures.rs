@@ -1,0 +1,105 @@
+use std::io::Cursor;
+
+use crate::{Folder, SQUARE};
+
+/// A decoded PNG.
+pub struct Picture {
+    width: usize,
+    height: usize,
+    frames: Vec<Vec<u8>>,
+}
+
+impl Picture {
+    pub fn open(folder: &Folder, name: &str) -> Self {
+        let mut reader = png::Decoder::new(Cursor::new(folder.read(name))).read_info().unwrap();
+        let (width, height) = (reader.info().width as usize, reader.info().height as usize);
+        let count = reader.info().animation_control.map_or(1, |animation| animation.num_frames);
+        let mut frames = vec![vec![0; 3 * width * height]; count as usize];
+        frames.iter_mut().for_each(|frame| _ = reader.next_frame(frame).unwrap());
+        Self { width, height, frames }
+    }
+
+    fn pixel(&self, x: usize, y: usize) -> &[u8] {
+        &self.frames[0][3 * (y * self.width + x)..][..3]
+    }
+
+    /// The first and last column, and the first and last row, that differ from the top left corner.
+    fn model_extent(&self) -> [[usize; 2]; 2] {
+        let pixels = (0..self.height).flat_map(|y| (0..self.width).map(move |x| [x, y]));
+        let model: Vec<_> = pixels.filter(|&[x, y]| self.pixel(x, y) != self.pixel(0, 0)).collect();
+        [0, 1].map(|axis| {
+            let places = || model.iter().map(|pixel| pixel[axis]);
+            [places().min().unwrap(), places().max().unwrap()]
+        })
+    }
+
+    /// The model is whole, and nearly fills the width or the height.
+    #[track_caller]
+    pub fn assert_framed(&self) {
+        let [[left, right], [top, bottom]] = self.model_extent();
+        assert!(left > 0 && top > 0 && right < self.width - 1 && bottom < self.height - 1);
+        assert!(right - left > self.width * 3 / 4 || bottom - top > self.height * 3 / 4);
+    }
+}
+
+#[test]
+fn a_model_of_any_size_is_framed() {
+    let folder = Folder::new();
+    folder.write("tiny.obj", SQUARE.replace("v 1", "v 1e-6").replace(" 1 0\n", " 1e-6 0\n"));
+    folder.write("huge.obj", SQUARE.replace("v 1", "v 1e9").replace(" 1 0\n", " 1e9 0\n"));
+    for arguments in ["square.obj", "pair.gltf", "tiny.obj", "huge.obj", "square.obj --up 0,0,1"] {
+        folder.run(&format!("render {arguments} -o out.png --size 90x70"));
+        let picture = Picture::open(&folder, "out.png");
+        assert_eq!((picture.width, picture.height, picture.frames.len()), (90, 70, 1));
+        picture.assert_framed();
+    }
+}
+
+#[test]
+fn the_field_of_view_spans_the_shorter_side() {
+    let folder = Folder::new();
+    for (options, extent) in [
+        ("--size 80x40 --eye 0,0,2 --at 0,0,0", [[40, 49], [10, 19]]),
+        ("--size 40x80 --eye 0,0,-2 --at 0,0,0", [[10, 19], [30, 39]]),
+        ("--size 40x40 --eye -1,0,2 --at -1,0,0 --up 0,0,1", [[30, 39], [10, 19]]),
+    ] {
+        folder.run(&format!("render square.obj -o out.png --fov 90 {options}"));
+        assert_eq!(Picture::open(&folder, "out.png").model_extent(), extent, "{options}");
+    }
+}
+
+#[test]
+fn a_floor_darkens_towards_a_wall() {
+    let folder = Folder::new();
+    folder.write("corner.obj", format!("{SQUARE}v 0 0 1\nv 0 1 1\nf 1 4 6 5\n"));
+    folder.run("render corner.obj -o out.png --size 40x40 --eye 0.5,0.5,2 --at 0.5,0.5,0 --fov 28");
+    let picture = Picture::open(&folder, "out.png");
+    assert!(picture.pixel(1, 20)[0] + 25 < picture.pixel(38, 20)[0]);
+}
+
+#[test]
+fn pictures_do_not_depend_on_threads_or_preferences() {
+    let folder = Folder::new();
+    for command in ["render pair.gltf", "demo --frames 2"] {
+        folder.run(&format!("{command} --size 50x30 -o one.png --threads 1"));
+        folder.run(&format!("{command} --size 50x30 -o three.png --threads 3 --prefer trace"));
+        assert!(folder.read("one.png") == folder.read("three.png"), "{command}");
+    }
+}
+
+#[test]
+fn the_demo_writes_a_seamless_loop_and_a_table() {
+    let folder = Folder::new();
+    let table = folder.run("demo --size 64x36 --frames 12");
+    for word in ["compacted", "refit", "triangles", "instances", "demo.png"] {
+        assert!(table.contains(word), "{table}");
+    }
+    let frames = Picture::open(&folder, "demo.png").frames;
+    assert_eq!(frames.len(), 12);
+    let change = |frame: usize| -> u32 {
+        frames[frame].iter().zip(&frames[(frame + 1) % 12]).map(|(a, b)| u32::from(a.abs_diff(*b))).sum()
+    };
+    let changes: Vec<u32> = (0..11).map(change).collect();
+    assert!(changes.iter().all(|&change| change > 0));
+    assert!(change(11) < changes.iter().max().unwrap() * 11 / 10, "the loop jumps when it starts again");
+}

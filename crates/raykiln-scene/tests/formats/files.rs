@@ -1,0 +1,101 @@
+//! What all formats share: names, gzip, encodings, and damage.
+
+use std::io::Write;
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use crate::{assert_refused, gltf, load, mesh, obj, ply, square, stl};
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn text_samples() -> [(&'static str, Vec<u8>); 4] {
+    let gltf = gltf::Model::square().embedded();
+    [
+        ("a.obj", obj::SQUARE.into()),
+        ("a.ply", ply::SQUARE.into()),
+        ("a.stl", stl::TEXT.into()),
+        ("a.gltf", gltf.into()),
+    ]
+}
+
+/// These declare their own length.
+fn binary_samples() -> [(&'static str, Vec<u8>); 4] {
+    let glb = gltf::Model::square().glb();
+    let packed = gzip(obj::SQUARE.as_bytes());
+    [("a.ply", ply::binary(true)), ("a.stl", stl::binary(b"", 2)), ("a.glb", glb), ("a.obj.gz", packed)]
+}
+
+#[test]
+fn every_format_may_be_gzipped_and_named_in_capitals() {
+    for (name, bytes) in text_samples().into_iter().chain(binary_samples().into_iter().take(3)) {
+        assert_eq!(mesh(&format!("{name}.gz").to_uppercase(), gzip(&bytes)), mesh(name, &bytes), "{name}");
+    }
+}
+
+#[test]
+fn ply_and_glb_are_known_without_their_extension() {
+    assert_eq!(mesh("download", ply::SQUARE), square());
+    assert_eq!(mesh("download", gltf::Model::square().glb()), square());
+}
+
+#[test]
+fn text_reads_the_same_in_every_encoding_and_with_every_line_end() {
+    let encodings: [fn(&str) -> Vec<u8>; 5] = [
+        |text| text.into(),
+        |text| text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        |text| text.chars().map(u32::from).flat_map(u32::to_le_bytes).collect(),
+        |text| text.chars().map(u32::from).flat_map(u32::to_be_bytes).collect(),
+    ];
+    for (name, bytes) in text_samples() {
+        let expected = mesh(name, &bytes);
+        let text = String::from_utf8(bytes).unwrap();
+        for line_end in ["\r\n", "\r", " \t\n\n"] {
+            for (encode, mark) in encodings.iter().flat_map(|encode| [(encode, ""), (encode, "\u{feff}")]) {
+                let variant = format!("{mark}{}", text.replace('\n', line_end));
+                assert_eq!(mesh(name, encode(&variant)), expected, "{name} {line_end:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_binary_file_cut_at_any_byte_is_refused() {
+    for (name, bytes) in binary_samples() {
+        for length in 0..bytes.len() {
+            assert_refused(name, &bytes[..length], "");
+        }
+        assert_refused(name, &bytes[..bytes.len() - 1], "cut short");
+    }
+}
+
+#[test]
+fn a_changed_byte_gives_an_error_or_a_sound_mesh() {
+    for (name, bytes) in text_samples().into_iter().chain(binary_samples()) {
+        for (place, value) in (0..bytes.len()).flat_map(|place| [0, b'9', 0xff].map(|value| (place, value))) {
+            let mut damaged = bytes.clone();
+            damaged[place] = value;
+            if let Ok(scene) = load(name, damaged) {
+                let mesh = scene.flatten();
+                assert!(
+                    mesh.indices.as_flattened().iter().all(|&index| (index as usize) < mesh.positions.len())
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn files_without_a_mesh_say_what_they_are() {
+    assert_refused("a.obj", "", "empty");
+    assert_refused("a.obj", "# nothing\n", "no triangles");
+    assert_refused("a.fbx", obj::SQUARE, "unknown format");
+    assert_refused("a.ply", obj::SQUARE, "not a PLY file");
+    assert_refused("a.gltf", obj::SQUARE, "not valid glTF");
+    assert!(raykiln_scene::load("missing.obj").unwrap_err().to_string().starts_with("missing.obj: "));
+}

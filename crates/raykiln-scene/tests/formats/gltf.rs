@@ -1,0 +1,246 @@
+use base64::Engine;
+use raykiln_scene::Scene;
+use serde_json::{Value, json};
+
+use crate::{assert_refused, load, mesh, square};
+
+const BYTE: u32 = 5121;
+const SHORT: u32 = 5122;
+const FLOAT: u32 = 5126;
+
+/// A glTF file under construction.
+pub struct Model {
+    pub json: Value,
+    buffer: Vec<u8>,
+}
+
+impl Model {
+    /// One node with a unit square: accessor 0 has its positions, and accessor 1 its indices.
+    pub fn square() -> Self {
+        let json = json!({
+            "asset": {"version": "2.0"},
+            "scenes": [{"nodes": [0]}],
+            "nodes": [{"mesh": 0}],
+            "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "indices": 1, "material": 7}]}],
+            "images": [{"uri": "missing.png"}],
+            "accessors": [],
+            "bufferViews": [],
+        });
+        let mut model = Self { json, buffer: Vec::new() };
+        model.floats("VEC3", 4, square().positions.as_flattened());
+        model.accessor(BYTE, "SCALAR", 6, &[0, 1, 2, 0, 2, 3]);
+        model
+    }
+
+    fn push(&mut self, list: &str, item: Value) -> usize {
+        let list = self.json[list].as_array_mut().unwrap();
+        list.push(item);
+        list.len() - 1
+    }
+
+    fn view(&mut self, bytes: &[u8]) -> usize {
+        let view = json!({"buffer": 0, "byteOffset": self.buffer.len(), "byteLength": bytes.len()});
+        self.buffer.extend(bytes);
+        self.push("bufferViews", view)
+    }
+
+    fn accessor(&mut self, component: u32, shape: &str, count: usize, bytes: &[u8]) -> usize {
+        let view = self.view(bytes);
+        self.push(
+            "accessors",
+            json!({"bufferView": view, "componentType": component, "type": shape, "count": count}),
+        )
+    }
+
+    fn floats(&mut self, shape: &str, count: usize, values: &[f32]) -> usize {
+        self.accessor(FLOAT, shape, count, &float_bytes(values))
+    }
+
+    pub fn primitive(&mut self) -> &mut Value {
+        &mut self.json["meshes"][0]["primitives"][0]
+    }
+
+    fn text(&self, uri: Value) -> String {
+        let mut json = self.json.clone();
+        json["buffers"] = json!([{"uri": uri, "byteLength": self.buffer.len()}]);
+        json.to_string()
+    }
+
+    pub fn embedded(&self) -> String {
+        let data = base64::engine::general_purpose::STANDARD.encode(&self.buffer);
+        self.text(format!("data:application/octet-stream;base64,{data}").into())
+    }
+
+    pub fn glb(&self) -> Vec<u8> {
+        let chunk = |kind: &[u8], data: &[u8]| {
+            let length = data.len().next_multiple_of(4);
+            [&(length as u32).to_le_bytes(), kind, data, &b"   "[..length - data.len()]].concat()
+        };
+        let chunks =
+            [chunk(b"JSON", self.text(Value::Null).as_bytes()), chunk(b"BIN\0", &self.buffer)].concat();
+        [b"glTF\x02\0\0\0".as_slice(), &(12 + chunks.len() as u32).to_le_bytes(), &chunks].concat()
+    }
+
+    pub fn scene(&self) -> Scene {
+        load("a.glb", self.glb()).unwrap()
+    }
+}
+
+fn float_bytes(values: &[f32]) -> Vec<u8> {
+    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+}
+
+#[test]
+fn a_buffer_may_be_in_the_container_in_a_uri_or_beside_the_file() {
+    let model = Model::square();
+    assert_eq!(mesh("a.glb", model.glb()), square());
+    assert_eq!(mesh("a.gltf", model.embedded()), square());
+
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("my data.bin"), &model.buffer).unwrap();
+    std::fs::write(folder.path().join("a.gltf"), model.text("my%20data.bin".into())).unwrap();
+    assert_eq!(raykiln_scene::load(folder.path().join("a.gltf")).unwrap().flatten(), square());
+}
+
+#[test]
+fn a_buffer_outside_the_folder_is_not_read() {
+    let (model, folder) = (Model::square(), tempfile::tempdir().unwrap());
+    let (outside, path) = (folder.path().join("outside.bin"), folder.path().join("model/a.gltf"));
+    std::fs::write(&outside, &model.buffer).unwrap();
+    std::fs::create_dir(folder.path().join("model")).unwrap();
+    for uri in
+        ["../outside.bin", "%2e%2e/outside.bin", outside.to_str().unwrap(), "https://example.invalid/a.bin"]
+    {
+        std::fs::write(&path, model.text(uri.into())).unwrap();
+        let message = raykiln_scene::load(&path).unwrap_err().to_string();
+        assert!(message.contains("the model's folder"), "{message}");
+    }
+    assert_refused("a.gltf", model.text("missing.bin".into()), "missing.bin");
+}
+
+#[test]
+fn nodes_of_the_default_scene_become_instances_in_file_order() {
+    let mut model = Model::square();
+    model.json["nodes"] = json!([
+        {"mesh": 0, "translation": [1, 0, 0]},
+        {"mesh": 0},
+        {"children": [3, 0], "scale": [2, 2, 2], "rotation": [0, 0, 1, 0], "translation": [0, 0, 5]},
+        {"mesh": 0, "matrix": [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 1, 1]},
+    ]);
+    model.json["scenes"] = json!([{"nodes": [1]}, {"nodes": [2]}]);
+    model.json["scene"] = json!(1);
+    let scene = model.scene();
+    let placed: Vec<_> =
+        scene.instances().unwrap().iter().map(|placed| (placed.node, placed.transform[3])).collect();
+    assert_eq!(placed, [(0, [-2.0, 0.0, 5.0]), (3, [0.0, 0.0, 7.0])]);
+    assert_eq!((scene.meshes().len(), scene.triangle_count(), scene.measure().area), (1, 4, 8.0));
+    assert_eq!(scene.measure().bounds, Some([[-4.0, -2.0, 5.0], [0.0, 0.0, 7.0]]));
+}
+
+#[test]
+fn a_very_deep_hierarchy_is_read() {
+    let mut model = Model::square();
+    let chain = (1..100_000).map(|child| json!({"children": [child], "translation": [0, 0, 1]}));
+    model.json["nodes"] = chain.chain([json!({"mesh": 0})]).collect();
+    assert_eq!(model.scene().flatten().positions[0], [0.0, 0.0, 99_999.0]);
+}
+
+#[test]
+fn every_primitive_keeps_its_number_whatever_its_mode() {
+    let mut model = Model::square();
+    model.json["meshes"][0]["primitives"] =
+        json!([1, 5, 6].map(|mode| json!({"attributes": {"POSITION": 0}, "mode": mode})));
+    let scene = model.scene();
+    let indices: Vec<_> =
+        scene.meshes()[0].geometries.iter().map(|geometry| geometry.indices.clone()).collect();
+    assert_eq!(indices, [vec![], vec![[0, 1, 2], [1, 3, 2]], vec![[1, 2, 0], [2, 3, 0]]]);
+}
+
+#[test]
+fn positions_may_be_quantised_strided_and_sparse() {
+    let mut model = Model::square();
+    let shorts = [[0, 0, 0, 9], [i16::MAX, 0, 0, 9], [9, 9, 9, 9], [0, i16::MIN, 0, 9]];
+    let bytes = |shorts: &[i16]| shorts.iter().flat_map(|short| short.to_le_bytes()).collect::<Vec<_>>();
+    let accessor = model.accessor(SHORT, "VEC3", 4, &bytes(shorts.as_flattened()));
+    let (places, values) = (model.view(&[2]), model.view(&bytes(&[i16::MAX, -i16::MAX, 0])));
+    model.json["bufferViews"][accessor]["byteStride"] = json!(8);
+    model.json["accessors"][accessor]["normalized"] = json!(true);
+    model.json["accessors"][accessor]["sparse"] = json!({"count": 1, "indices": {"bufferView": places, "componentType": BYTE}, "values": {"bufferView": values}});
+    model.json["extensionsRequired"] = json!(["KHR_mesh_quantization", "KHR_texture_basisu"]);
+    model.primitive()["attributes"]["POSITION"] = json!(accessor);
+    assert_eq!(
+        model.scene().flatten().positions,
+        [[0.0; 3], [1.0, 0.0, 0.0], [1.0, -1.0, 0.0], [0.0, -1.0, 0.0]]
+    );
+}
+
+#[test]
+fn a_nodes_morph_weights_replace_its_meshs() {
+    let mut model = Model::square();
+    let target = model.floats("VEC3", 4, [[0.0, 0.0, 8.0]; 4].as_flattened());
+    model.primitive()["targets"] = json!([{"POSITION": target}]);
+    model.json["meshes"][0]["weights"] = json!([0.5]);
+    model.json["nodes"] = json!([{"mesh": 0, "children": [1]}, {"mesh": 0, "weights": [0.25]}]);
+    let positions = model.scene().flatten().positions;
+    assert_eq!((positions[0][2], positions[4][2]), (4.0, 2.0));
+}
+
+#[test]
+fn a_skin_follows_its_joints_and_not_its_own_node() {
+    let mut model = Model::square();
+    let joints = model.accessor(BYTE, "VEC4", 4, [[0, 1, 9, 9]; 4].as_flattened());
+    let weights = model.floats("VEC4", 4, [[0.75, 0.25, 0.0, 0.0]; 4].as_flattened());
+    let binds = [glam::Mat4::IDENTITY, glam::Mat4::from_translation(glam::Vec3::NEG_X * 4.0)];
+    let binds = model.floats("MAT4", 2, binds.map(|matrix| matrix.to_cols_array()).as_flattened());
+    model.primitive()["attributes"] = json!({"POSITION": 0, "JOINTS_0": joints, "WEIGHTS_0": weights});
+    model.json["skins"] = json!([{"joints": [1, 2], "inverseBindMatrices": binds}]);
+    model.json["nodes"] = json!([
+        {"mesh": 0, "skin": 0, "translation": [100, 0, 0]},
+        {"translation": [0, 0, 2], "children": [2]},
+        {"translation": [0, 8, 0]},
+    ]);
+    assert_eq!(model.scene().flatten().positions[0], [-1.0, 2.0, 2.0]);
+}
+
+#[test]
+fn what_is_wrong_or_unsupported_is_named() {
+    let unbacked = |count: u64| json!({"componentType": FLOAT, "type": "VEC3", "count": count});
+    for (pointer, value, cause) in [
+        ("/asset/version", json!("1.0"), "glTF version 1.0"),
+        ("/nodes/0", json!({"mesh": 0, "children": [0]}), "cycle"),
+        ("/nodes", json!([{"children": [1]}, {"children": [2]}, {"children": [1]}]), "cycle"),
+        ("/nodes/0/mesh", json!(3), "mesh 3 is named, but the file has 1"),
+        (
+            "/nodes/0",
+            json!({"mesh": 0, "extensions": {"EXT_mesh_gpu_instancing": {}}}),
+            "EXT_mesh_gpu_instancing",
+        ),
+        ("/accessors/0/count", json!(3), "names vertex 3, but there are 3"),
+        ("/accessors/0/count", json!(u64::MAX), "but buffer view 0 holds 4"),
+        ("/accessors/0", unbacked(1 << 40), "has no buffer view"),
+        ("/accessors/0/type", json!("VEC2"), "VEC3 is needed"),
+        ("/accessors/1/count", json!(5), "5 corners do not make whole triangles"),
+        ("/bufferViews/0/byteOffset", json!(u64::MAX), "past the end"),
+        ("/meshes/0/primitives/0", json!({"attributes": {"POSITION": 0}, "mode": 0}), "only points"),
+    ] {
+        let mut model = Model::square();
+        *model.json.pointer_mut(pointer).unwrap() = value;
+        assert_refused("a.glb", model.glb(), cause);
+    }
+}
+
+#[test]
+fn compression_is_refused_unless_the_file_has_plain_data_too() {
+    const DRACO: &str = "KHR_draco_mesh_compression";
+    let mut model = Model::square();
+    model.primitive()["extensions"] = json!({DRACO: {}});
+    assert_eq!(model.scene().flatten(), square());
+    model.json["accessors"][0]["bufferView"] = Value::Null;
+    assert_refused("a.glb", model.glb(), DRACO);
+
+    for name in [DRACO, "EXT_meshopt_compression", "ACME_displacement"] {
+        let mut model = Model::square();
+        model.json["extensionsRequired"] = json!([name]);
+        assert_refused("a.glb", model.glb(), name);
+    }
+}

@@ -1,0 +1,70 @@
+use raykiln_scene::TriangleMesh;
+
+use crate::{assert_refused, mesh, square};
+
+pub const TEXT: &str = "\
+solid the first vertex
+  facet normal 0 0 1
+    outer loop
+      vertex 0 0 0
+      vertex 1 0 0
+      vertex 1 1 0
+    endloop
+  endfacet
+endsolid the first vertex
+SOLID
+  FACET NORMAL -1.#IND -1.#IND -1.#IND
+    OUTER LOOP VERTEX 0 0 0 VERTEX 1.0E+000 1 0 VERTEX 0 1 0 ENDLOOP
+  ENDFACET
+ENDSOLID
+";
+
+fn unwelded_square() -> TriangleMesh {
+    let TriangleMesh { positions, indices } = square();
+    let positions = indices.as_flattened().iter().map(|&index| positions[index as usize]).collect();
+    TriangleMesh { positions, indices: vec![[0, 1, 2], [3, 4, 5]] }
+}
+
+pub fn binary(header: &[u8], declared_count: u32) -> Vec<u8> {
+    let mut bytes = header.to_vec();
+    bytes.resize(80, b' ');
+    bytes.extend(declared_count.to_le_bytes());
+    for corners in unwelded_square().positions.chunks(3) {
+        bytes.extend([0; 12]);
+        bytes.extend(corners.as_flattened().iter().flat_map(|value| value.to_le_bytes()));
+        bytes.extend([0; 2]);
+    }
+    bytes
+}
+
+#[test]
+fn all_solids_of_a_text_file_make_one_mesh() {
+    assert_eq!(mesh("a.stl", TEXT), unwelded_square());
+}
+
+#[test]
+fn a_binary_header_may_begin_with_anything_and_the_file_may_be_padded() {
+    for header in [b"".as_slice(), b"solid part\n facet normal", b"\0\0\0\0"] {
+        assert_eq!(mesh("a.stl", binary(header, 2)), unwelded_square());
+        assert_eq!(mesh("a.stl", [binary(header, 2), vec![0; 70]].concat()), unwelded_square());
+    }
+}
+
+#[test]
+fn a_wrong_count_is_refused() {
+    assert_refused(
+        "a.stl",
+        binary(b"solid", 3),
+        "cut short: the header declares 3 triangles, but there are 2",
+    );
+    assert_refused("a.stl", binary(b"solid", u32::MAX), "declares 4294967295 triangles");
+    assert_refused("a.stl", binary(b"", 1), "declares 1 triangles, but there are 2");
+}
+
+#[test]
+fn text_that_is_cut_short_or_damaged_is_refused() {
+    assert_refused("a.stl", TEXT.replace("ENDSOLID", ""), "cut short");
+    assert_refused("a.stl", TEXT.replace("vertex 1 0 0", ""), "line 7: a facet has only 2 vertices");
+    assert_refused("a.stl", TEXT.replace("vertex 1 0 0", "vertex 1 0"), "line 5: expected a number");
+    assert_refused("a.stl", TEXT.replace("vertex 1 0 0", "vertex 1 0 0 0"), "line 5: expected \"vertex\"");
+}
