@@ -1,20 +1,20 @@
 //! `raykiln render`: a model as if made of clay, shaded with ambient occlusion.
 
-use std::f32::consts::TAU;
+use std::f32::consts::{SQRT_2, TAU};
 
 use anyhow::{Context, Result};
-use glam::{DVec3, Vec2, Vec3A};
+use glam::{DVec3, Mat3A, Vec3A};
 use raykiln::{Tracer, Usage};
 use raykiln_scene::Scene;
 
 use crate::arguments::RenderOptions;
 use crate::model::Model;
-use crate::picture::sampling::{GOLDEN, SUBPIXELS, disc_point, lift_to_hemisphere};
+use crate::picture::sampling::{SUBPIXELS, disc_point, frame_around, lift_to_hemisphere};
 use crate::picture::{self, Camera, Colour, Contact, Film, Lens, Pixel};
 use crate::{batch, output, progress};
 
 const BACKGROUND: Vec3A = Vec3A::new(0.020, 0.026, 0.038);
-const CLAY: Vec3A = Vec3A::new(0.92, 0.84, 0.74);
+const CLAY: Vec3A = Vec3A::new(0.98, 0.90, 0.80);
 
 /// Occlusion rays from each point that a camera ray hits.
 const RAYS_PER_HIT: usize = 16;
@@ -33,7 +33,7 @@ pub fn run(options: &RenderOptions, usage: Usage) -> Result<()> {
         tracer: structures.root.tracer()?,
         camera: place_camera(options, &scene, min.midpoint(max).as_vec3a()),
         diagonal: min.distance(max) as f32,
-        disc: std::array::from_fn(|index| disc_point(index, RAYS_PER_PIXEL)),
+        pattern: std::array::from_fn(probe),
     };
     output::write_to(Some(&options.output), |output| {
         let bar = progress::bar("rendering", picture::tile_count(options.size));
@@ -65,7 +65,7 @@ struct Renderer {
     tracer: Tracer,
     camera: Camera,
     diagonal: f32,
-    disc: [Vec2; RAYS_PER_PIXEL],
+    pattern: [Vec3A; RAYS_PER_PIXEL],
 }
 
 impl Renderer {
@@ -76,17 +76,13 @@ impl Renderer {
         let (mut contacts, mut probes) = (Vec::new(), Vec::new());
         for (sample, (ray, hit)) in rays.iter().zip(hits).enumerate() {
             let Some(hit) = hit else { continue };
-            let contact = Contact::new(ray, &hit);
+            let contact = Contact::new(ray, hit.distance(), hit.normal().into());
             let reach = REACH * self.diagonal.min(hit.distance());
             // Each pixel turns the pattern by its own angle, which trades bands for a fine grain.
-            let noise = pixel_noise(pixels[sample / SUBPIXELS.len()]);
-            let turn = Vec2::from_angle(TAU * noise);
-            probes.extend((sample % SUBPIXELS.len()..RAYS_PER_PIXEL).step_by(SUBPIXELS.len()).map(|index| {
-                // Rays of mixed lengths make near things count for more than far ones.
-                let length = 1.0 - (index as f32 * GOLDEN * 2_f32.sqrt() + noise).fract().powi(2);
-                let direction = lift_to_hemisphere(turn.rotate(self.disc[index]), contact.normal);
-                contact.ray(direction).range(0.0, reach * length)
-            }));
+            let turn = Mat3A::from_rotation_z(TAU * pixel_noise(pixels[sample / SUBPIXELS.len()]));
+            let frame = frame_around(contact.normal) * turn;
+            let share = self.pattern[sample % SUBPIXELS.len()..].iter().step_by(SUBPIXELS.len());
+            probes.extend(share.map(|&probe| contact.ray(frame * probe).range(0.0, reach)));
             contacts.push((sample, contact));
         }
 
@@ -96,11 +92,17 @@ impl Renderer {
         for ((sample, contact), blocked) in contacts.into_iter().zip(blocked.chunks(RAYS_PER_HIT)) {
             let open = blocked.iter().filter(|&&is_blocked| !is_blocked).count() as f32 / RAYS_PER_HIT as f32;
             let facing = 0.5 + 0.5 * contact.normal.dot(key);
-            light[sample] = CLAY * (0.03 + 0.97 * open) * (0.25 + 0.75 * facing * facing);
+            light[sample] = CLAY * (0.02 + 0.49 * (open + open * open)) * (0.14 + 0.86 * facing.powi(3));
         }
         let mean = |samples: &[Vec3A]| samples.iter().sum::<Vec3A>() / samples.len() as f32;
         Ok(light.chunks(SUBPIXELS.len()).map(|samples| picture::to_srgb(mean(samples))).collect())
     }
+}
+
+/// One of a pixel's occlusion rays, around Z. Mixed lengths make near things count for more than far ones.
+fn probe(index: usize) -> Vec3A {
+    let length = 1.0 - 0.9 * (index as f32 * SQRT_2).fract().powi(2);
+    lift_to_hemisphere(disc_point(index, RAYS_PER_PIXEL)) * length
 }
 
 /// From 0 to 1, and far from its neighbours' values: the R2 sequence (Roberts, 2018).

@@ -45,10 +45,13 @@ impl Gathered {
         self.normal += normal / SUBPIXELS.len() as f32;
     }
 
-    pub fn add_light(&mut self, light: Light, colour: Vec3A, is_blocked: bool) {
+    pub fn add_light(&mut self, light: Light, colour: Vec3A) {
         self.unshadowed[light as usize] += colour;
-        self.brightness[light as usize] += colour.element_sum() * f32::from(!is_blocked);
-        self.brightness[light as usize + 2] += colour.element_sum();
+    }
+
+    pub fn add_probe(&mut self, light: Light, brightness: f32, is_blocked: bool) {
+        self.brightness[light as usize] += brightness * f32::from(!is_blocked);
+        self.brightness[light as usize + 2] += brightness;
     }
 
     /// From 1 for the same surface to 0 for another.
@@ -70,7 +73,8 @@ pub fn develop(gathered: &[Gathered], size: Size) -> Vec<Colour> {
         WINDOW.into_iter().zip(places).filter(move |&(_, place)| place < end)
     };
     let colour = |(index, centre): (usize, &Gathered)| {
-        let mut pooled = Vec4::new(0.0, 0.0, 1e-12, 1e-12);
+        // With no probe in reach, half of each light arrives.
+        let mut pooled = Vec4::new(0.5, 0.5, 1.0, 1.0) * 1e-9;
         for (row_weight, y) in window(index / size.width, size.height) {
             for (column_weight, x) in window(index % size.width, size.width) {
                 let neighbour = &gathered[y * size.width + x];

@@ -2,35 +2,38 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use glam::{Vec2, Vec3A};
+use glam::Vec3A;
 use raykiln::{Hit, Ray, Result, Tracer};
 
-use super::denoise::{self, Gathered, Light};
+use super::denoise::{self, BLOCK_PIXELS, Gathered, Light};
 use super::shapes::CornerNormals;
 use super::stage::{Finish, Prop};
 use crate::batch;
-use crate::picture::sampling::{SUBPIXELS, disc_point, lift_to_hemisphere};
+use crate::picture::sampling::{SUBPIXELS, disc_point, frame_around, lift_to_hemisphere};
 use crate::picture::{Camera, Contact, Pixel};
 
-const SUN_DIRECTION: Vec3A = Vec3A::new(-0.72, 0.6, 0.348_71);
-const SUN_COLOUR: Vec3A = Vec3A::new(2.3, 1.85, 1.35);
+const SUN_DIRECTION: Vec3A = Vec3A::new(-0.6, 0.8, 0.0);
+const SUN_COLOUR: Vec3A = Vec3A::new(2.2, 1.8, 1.35);
 /// The sine of its angular radius, which makes shadows soft.
-const SUN_RADIUS: f32 = 0.11;
+const SUN_RADIUS: f32 = 0.06;
 
 const HAZE: Vec3A = Vec3A::new(0.012, 0.035, 0.07);
 const OCCLUSION_REACH: f32 = 2.5;
 const REFLECTIONS: usize = 3;
 
 /// The points that the shadow and occlusion rays of a block of pixels share out.
-const PATTERN_SIZE: usize = denoise::BLOCK_PIXELS * SUBPIXELS.len();
+const SUN_POINTS: usize = BLOCK_PIXELS * SUBPIXELS.len();
+const SKY_POINTS: usize = SUN_POINTS / SAMPLES_PER_SKY_RAY;
+const SAMPLES_PER_SKY_RAY: usize = 2;
 
 /// Shades one frame.
 pub struct Shader<'a> {
     tracer: Tracer,
     camera: &'a Camera,
     props: &'a [Prop],
-    disc: [Vec2; PATTERN_SIZE],
-    to_sun: [Vec3A; PATTERN_SIZE],
+    to_sun: [Vec3A; SUN_POINTS],
+    /// Around Z.
+    to_sky: [Vec3A; SKY_POINTS],
     ray_count: AtomicU64,
 }
 
@@ -52,11 +55,34 @@ struct Reflection {
     weight: Vec3A,
 }
 
+/// Rays that find out whether one light arrives.
+struct Probes {
+    light: Light,
+    rays: Vec<Ray>,
+    /// For each ray, its pixel and the brightness that depends on it.
+    stakes: Vec<(usize, f32)>,
+}
+
+impl Probes {
+    fn new(light: Light) -> Self {
+        Self { light, rays: Vec::new(), stakes: Vec::new() }
+    }
+
+    fn push(&mut self, pixel: usize, colour: Vec3A, ray: Ray) {
+        const INVISIBLE: f32 = 0.002;
+        if colour.element_sum() > INVISIBLE {
+            self.rays.push(ray);
+            self.stakes.push((pixel, colour.element_sum()));
+        }
+    }
+}
+
 impl<'a> Shader<'a> {
     pub fn new(tracer: Tracer, camera: &'a Camera, props: &'a [Prop]) -> Self {
-        let disc = std::array::from_fn(|index| disc_point(index, PATTERN_SIZE));
-        let to_sun = disc.map(|point| lift_to_hemisphere(point * SUN_RADIUS, SUN_DIRECTION));
-        Self { tracer, camera, props, disc, to_sun, ray_count: AtomicU64::new(0) }
+        let on_sun = |index| lift_to_hemisphere(disc_point(index, SUN_POINTS) * SUN_RADIUS);
+        let to_sun = std::array::from_fn(|index| frame_around(SUN_DIRECTION) * on_sun(index));
+        let to_sky = std::array::from_fn(|index| lift_to_hemisphere(disc_point(index, SKY_POINTS)));
+        Self { tracer, camera, props, to_sun, to_sky, ray_count: AtomicU64::new(0) }
     }
 
     /// Lets go of the tracer, so that the scene can be refitted, and says how many rays it traced.
@@ -68,33 +94,37 @@ impl<'a> Shader<'a> {
         let rays = self.camera.rays(pixels);
         let mut gathered = vec![Gathered::default(); pixels.len()];
         let mut reflections = Vec::new();
-        let mut lit = Vec::with_capacity(rays.len());
-        let (mut sun_rays, mut sky_rays) = (Vec::with_capacity(rays.len()), Vec::with_capacity(rays.len()));
+        let (mut sun, mut sky) = (Probes::new(Light::Sun), Probes::new(Light::Sky));
         for (sample, (ray, hit)) in rays.iter().zip(batch::closest_hits(&self.tracer, &rays)?).enumerate() {
             let (pixel, subpixel) = (sample / SUBPIXELS.len(), sample % SUBPIXELS.len());
             let Some(hit) = hit else {
-                gathered[pixel].rest += sky(ray.direction.into());
+                gathered[pixel].rest += backdrop(ray.direction.into());
                 continue;
             };
             let Surface { contact, normal, from_sun, from_sky, from_haze, mirror } = self.surface(ray, &hit);
             gathered[pixel].add_surface(contact.position, normal);
             gathered[pixel].rest += from_haze;
             reflections.extend(mirror.map(|(ray, weight)| Reflection { pixel, ray, weight }));
-            let point = denoise::place_in_block(pixels[pixel]) + subpixel * denoise::BLOCK_PIXELS;
-            sun_rays.push(contact.ray(self.to_sun[point]));
-            sky_rays.push(
-                contact.ray(lift_to_hemisphere(self.disc[point], contact.normal)).range(0.0, OCCLUSION_REACH),
-            );
-            lit.push((pixel, from_sun, from_sky));
+            gathered[pixel].add_light(Light::Sun, from_sun);
+            gathered[pixel].add_light(Light::Sky, from_sky);
+
+            let place = denoise::place_in_block(pixels[pixel]);
+            sun.push(pixel, from_sun, contact.ray(self.to_sun[subpixel * BLOCK_PIXELS + place]));
+            // Occlusion changes slowly, so fewer rays do. Neighbours take turns, to miss no thin face.
+            if (subpixel + place) % SAMPLES_PER_SKY_RAY == 0 {
+                let direction = self.to_sky[subpixel / SAMPLES_PER_SKY_RAY * BLOCK_PIXELS + place];
+                let ray = contact.ray(frame_around(contact.normal) * direction);
+                sky.push(pixel, from_sky, ray.range(0.0, OCCLUSION_REACH));
+            }
         }
 
-        let shadows = batch::any_hits(&self.tracer, &sun_rays)?.into_iter();
-        let shadows = shadows.zip(batch::any_hits(&self.tracer, &sky_rays)?);
-        for ((pixel, from_sun, from_sky), (no_sun, no_sky)) in lit.into_iter().zip(shadows) {
-            gathered[pixel].add_light(Light::Sun, from_sun, no_sun);
-            gathered[pixel].add_light(Light::Sky, from_sky, no_sky);
+        self.count(rays.len() + sun.rays.len() + sky.rays.len());
+        for probes in [sun, sky] {
+            let blocked = batch::any_hits(&self.tracer, &probes.rays)?;
+            for ((pixel, brightness), is_blocked) in probes.stakes.into_iter().zip(blocked) {
+                gathered[pixel].add_probe(probes.light, brightness, is_blocked);
+            }
         }
-        self.count(rays.len() + sun_rays.len() + sky_rays.len());
         for _ in 0..REFLECTIONS {
             reflections = self.reflect(&reflections, &mut gathered)?;
         }
@@ -111,7 +141,7 @@ impl<'a> Shader<'a> {
             reflections.iter().zip(batch::closest_hits(&self.tracer, &rays)?)
         {
             let Some(hit) = hit else {
-                gathered[pixel].rest += weight * sky(ray.direction.into());
+                gathered[pixel].rest += weight * backdrop(ray.direction.into());
                 continue;
             };
             let surface = self.surface(&ray, &hit);
@@ -132,10 +162,12 @@ impl<'a> Shader<'a> {
 
     fn surface(&self, ray: &Ray, hit: &Hit) -> Surface {
         let prop = &self.props[hit.instance().unwrap_or_default() as usize];
-        let (contact, direction) = (Contact::new(ray, hit), Vec3A::from(ray.direction));
+        let to_world = |normal: Vec3A| (prop.transform.matrix3 * normal).normalize_or(Vec3A::Y);
+        let contact = Contact::new(ray, hit.distance(), to_world(hit.object_normal().into()));
+        let direction = Vec3A::from(ray.direction);
         let [a, b, c] = bytemuck::pod_read_unaligned::<CornerNormals>(hit.primitive_data()).map(Vec3A::from);
         let [u, v] = hit.barycentrics();
-        let normal = (prop.transform.matrix3 * (a + (b - a) * u + (c - a) * v)).normalize_or(contact.normal);
+        let normal = to_world(a + (b - a) * u + (c - a) * v);
         let mirrored = direction.reflect(normal);
 
         // Schlick's approximation: every surface becomes a mirror at a grazing angle.
@@ -148,9 +180,9 @@ impl<'a> Shader<'a> {
         let shine = head_on.lerp(Vec3A::ONE, grazing) * clear;
         let scattered = scattered * (1.0 - grazing) * clear;
 
-        let highlight = 14.0 * mirrored.dot(SUN_DIRECTION).max(0.5).powi(64);
+        let highlight = 14.0 * mirrored.dot(SUN_DIRECTION).max(0.7).powi(64);
         let is_satin = prop.finish == Finish::Satin;
-        let sheen = if is_satin { shine * sky(mirrored) * 0.4 } else { Vec3A::ZERO };
+        let sheen = if is_satin { shine * backdrop(mirrored) * 0.4 } else { Vec3A::ZERO };
         Surface {
             contact,
             normal,
@@ -173,7 +205,7 @@ fn clearness(position: Vec3A) -> f32 {
 }
 
 /// What a ray sees that hits nothing: a bright dome, and a glow on the sun's side.
-fn sky(direction: Vec3A) -> Vec3A {
+fn backdrop(direction: Vec3A) -> Vec3A {
     let height = (direction.y * 2.5).clamp(0.0, 1.0);
     let glow = direction.dot(SUN_DIRECTION).max(0.0).powi(4);
     HAZE.lerp(Vec3A::new(0.62, 0.72, 0.9) + SUN_COLOUR * glow * 0.6, height * (2.0 - height))
@@ -181,5 +213,5 @@ fn sky(direction: Vec3A) -> Vec3A {
 
 /// What a matt surface gathers from the sky and, if it faces down, from the warm floor.
 fn skylight(normal: Vec3A) -> Vec3A {
-    Vec3A::new(0.42, 0.30, 0.22).lerp(Vec3A::new(0.40, 0.52, 0.74), 0.5 + 0.5 * normal.y)
+    Vec3A::new(0.50, 0.34, 0.24).lerp(Vec3A::new(0.20, 0.29, 0.46), 0.5 + 0.5 * normal.y)
 }

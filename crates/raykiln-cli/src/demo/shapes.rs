@@ -76,7 +76,7 @@ pub fn knot(phase: f32) -> Shape {
         let centre = spine(along);
         let tangent = (spine(along + 0.01) - spine(along - 0.01)).normalize();
         let side = tangent.cross(Vec3A::Z).normalize();
-        let radius = 0.5 + 0.11 * (9.0 * along - phase).sin();
+        let radius = 0.45 + 0.11 * (9.0 * along - phase).sin();
         centre + (side * around.cos() + tangent.cross(side) * around.sin()) * radius
     })
 }

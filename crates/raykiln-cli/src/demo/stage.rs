@@ -69,16 +69,16 @@ pub fn props(phase: f32) -> Vec<Prop> {
     // A third of a turn brings the trefoil back onto itself.
     let spin =
         Quat::from_rotation_y(-0.3) * Quat::from_rotation_x(-0.2) * Quat::from_rotation_z(-phase / 3.0);
-    let knot = Prop::new(KNOT, 0.95, spin, CENTRE, Vec3A::new(1.0, 0.66, 0.26), Finish::Metal);
+    let knot = Prop::new(KNOT, 0.95, spin, CENTRE, Vec3A::new(1.0, 0.60, 0.20), Finish::Metal);
     [knot].into_iter().chain(droplets(phase)).chain(pearls(phase)).chain(columns(phase)).collect()
 }
 
 fn droplets(phase: f32) -> impl Iterator<Item = Prop> {
     let places = [
-        (Vec3::new(-7.4, 2.7, 2.5), 1.35, Vec3A::new(0.80, 0.06, 0.04)),
-        (Vec3::new(7.0, 2.6, 4.2), 1.15, Vec3A::new(0.86, 0.82, 0.74)),
+        (Vec3::new(-7.4, 2.7, 2.5), 1.35, Vec3A::new(0.62, 0.025, 0.02)),
+        (Vec3::new(7.0, 2.6, 4.2), 1.15, Vec3A::new(0.02, 0.14, 0.55)),
         (Vec3::new(9.8, 3.2, -7.0), 1.3, Vec3A::new(0.90, 0.25, 0.02)),
-        (Vec3::new(-9.5, 3.4, -10.0), 1.1, Vec3A::new(0.86, 0.82, 0.74)),
+        (Vec3::new(-9.5, 3.4, -10.0), 1.1, Vec3A::new(0.70, 0.66, 0.58)),
     ];
     places.into_iter().map(move |(place, scale, colour)| {
         let position = place + Vec3::Y * 0.25 * (phase + place.x).sin();
@@ -94,7 +94,7 @@ fn pearls(phase: f32) -> impl Iterator<Item = Prop> {
     (0..COUNT).map(move |index| {
         let angle = (index as f32 * TAU + phase * SIZES.len() as f32) / COUNT as f32;
         let position = CENTRE + tilt * Vec3::new(angle.sin(), 0.0, angle.cos()) * 5.0;
-        let colour = Vec3A::new(0.9, 0.88, 0.84);
+        let colour = Vec3A::new(0.74, 0.72, 0.70);
         Prop::new(PEARL, SIZES[index % SIZES.len()], Quat::IDENTITY, position, colour, Finish::Glaze)
     })
 }
@@ -107,8 +107,8 @@ fn columns(phase: f32) -> impl Iterator<Item = Prop> {
     cells.filter(|(row, column)| (row + column).abs() <= RINGS).map(move |(row, column)| {
         let place = Vec2::new(3_f32.sqrt() * (column as f32 + row as f32 / 2.0), 1.5 * row as f32) * RADIUS;
         let (distance, quirk) = (place.length(), scatter(row, column));
-        let wave = (0.8 * distance - phase).sin() * 0.55 / (1.0 + distance / 40.0);
-        let position = Vec3::new(place.x, wave + 0.3 * quirk - 0.6, place.y);
+        let wave = (0.8 * distance - phase).sin() * 0.7 / (1.0 + distance / 40.0);
+        let position = Vec3::new(place.x, wave + 0.24 * quirk - 0.75, place.y);
         let colour = glaze_colour(distance / 2.6 + 0.9 * scatter(column, row) - 0.5);
         Prop::new(COLUMN, RADIUS * 0.97, Quat::IDENTITY, position, colour, Finish::Satin)
     })
@@ -120,7 +120,7 @@ fn glaze_colour(place: f32) -> Vec3A {
         Vec3A::new(0.60, 0.03, 0.02),
         Vec3A::new(0.85, 0.14, 0.03),
         Vec3A::new(0.90, 0.42, 0.10),
-        Vec3A::new(0.80, 0.70, 0.48),
+        Vec3A::new(0.74, 0.62, 0.38),
         Vec3A::new(0.12, 0.48, 0.44),
         Vec3A::new(0.02, 0.26, 0.33),
         Vec3A::new(0.015, 0.13, 0.24),

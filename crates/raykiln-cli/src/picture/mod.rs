@@ -8,7 +8,7 @@ mod tiles;
 pub use camera::{Camera, Lens};
 pub use encoding::{Colour, Film, to_srgb};
 use glam::Vec3A;
-use raykiln::{Hit, Ray};
+use raykiln::Ray;
 pub use tiles::{Pixel, map_tiles, tile_count};
 
 /// A picture's extent in pixels.
@@ -28,13 +28,13 @@ pub struct Contact {
 }
 
 impl Contact {
-    pub fn new(ray: &Ray, hit: &Hit) -> Self {
+    /// `normal` is the triangle's unit normal in world space, on either side.
+    pub fn new(ray: &Ray, distance: f32, normal: Vec3A) -> Self {
         let (origin, direction) = (Vec3A::from(ray.origin), Vec3A::from(ray.direction));
-        let normal = Vec3A::from(hit.normal());
         let normal = if normal.dot(direction) > 0.0 { -normal } else { normal };
         // The position's rounding error grows with the sizes of the two terms of its sum.
-        let lift = 16.0 * f32::EPSILON * (origin.abs().max_element() + hit.distance());
-        Self { position: origin + direction * hit.distance() + normal * lift, normal }
+        let lift = 16.0 * f32::EPSILON * (origin.abs().max_element() + distance);
+        Self { position: origin + direction * distance + normal * lift, normal }
     }
 
     pub fn ray(&self, direction: Vec3A) -> Ray {
