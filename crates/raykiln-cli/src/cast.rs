@@ -22,7 +22,7 @@ const ROUND: usize = 64 * BATCH;
 pub fn run(options: &CastOptions, usage: Usage) -> Result<()> {
     let output = options.output.as_deref();
     if let Some(output) = output {
-        output::protect_inputs(output, &[&options.file, &options.rays])?;
+        output::check(output, &[&options.file, &options.rays])?;
     }
     let tracer = Model::open(&options.file, usage)?.structures.root.tracer()?;
     let rays = rays::read(&options.rays).with_context(|| options.rays.display().to_string())?;

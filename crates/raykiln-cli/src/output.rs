@@ -2,16 +2,15 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use tempfile::NamedTempFile;
 
 /// Runs `write` on the file at `path`, or on standard output if there is none.
-///
-/// The file is opened first, so that a bad path fails before the long work inside `write`.
-pub fn write_to<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+pub fn write_to(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     match path {
-        Some(path) => write_file(path, write).with_context(|| format!("cannot write {}", path.display())),
+        Some(path) => write_file(path, write).with_context(|| cannot_write(path)),
         None => write_buffered(io::stdout().lock(), write).context("cannot write to standard output"),
     }
 }
@@ -21,40 +20,50 @@ pub fn print(text: &str) -> Result<()> {
     write_to(None, |output| Ok(output.write_all(text.as_bytes())?))
 }
 
-/// Refuses an output that would replace one of the command's own inputs.
-pub fn protect_inputs(output: &Path, inputs: &[&Path]) -> Result<()> {
-    if let Ok(target) = output.canonicalize()
-        && target.is_file()
-        && inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target))
-    {
-        bail!("cannot write {}: it is also an input", output.display());
+/// Fails before the long work if `path` cannot be written, or is one of the command's own inputs.
+pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
+    let check = || {
+        let Some(target) = file_to_replace(path)? else { return Ok(()) };
+        let is_input = inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target));
+        ensure!(!is_input, "it is also an input");
+        temporary_beside(&target).map(drop)
+    };
+    check().with_context(|| cannot_write(path))
+}
+
+fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", path.display())
+}
+
+fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let Some(target) = file_to_replace(path)? else { return write_buffered(File::create(path)?, write) };
+    let temporary = temporary_beside(&target)?;
+    if let Ok(existing) = fs::metadata(&target) {
+        temporary.as_file().set_permissions(existing.permissions())?;
     }
+    write_buffered(temporary.as_file(), write)?;
+    temporary.persist(&target).map_err(|failure| failure.error)?;
     Ok(())
 }
 
-fn write_file<T>(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
-    let existing = fs::metadata(path).ok();
-    // A rename would replace a device or a pipe instead of writing to it.
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return write_buffered(File::create(path)?, write);
+/// The file behind any links, or `None` for a device or a pipe, which a rename would destroy.
+fn file_to_replace(path: &Path) -> Result<Option<PathBuf>> {
+    match fs::metadata(path) {
+        Ok(existing) if existing.is_dir() => bail!("it is a folder"),
+        Ok(existing) if existing.is_file() => Ok(Some(path.canonicalize()?)),
+        Ok(_) => Ok(None),
+        Err(_) => Ok(Some(std::path::absolute(path)?)),
     }
-    // Likewise, it is a link's target that must be replaced.
-    let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-    let folder = path.parent().context("it is not a file name")?;
-    // Opened like any new file, since a temporary file's usual permissions shut out other users.
-    let temporary =
-        tempfile::Builder::new().prefix(".raykiln-").make_in(folder, |path| File::create_new(path))?;
-    if let Some(existing) = existing {
-        temporary.as_file().set_permissions(existing.permissions())?;
-    }
-    let result = write_buffered(temporary.as_file(), write)?;
-    temporary.persist(&path).map_err(|failure| failure.error)?;
-    Ok(result)
 }
 
-fn write_buffered<T>(sink: impl Write, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+fn temporary_beside(target: &Path) -> Result<NamedTempFile> {
+    let folder = target.parent().context("it is not a file name")?;
+    // Opened like any new file, since a temporary file's usual permissions shut out other users.
+    Ok(tempfile::Builder::new().prefix(".raykiln-").make_in(folder, |path| File::create_new(path))?)
+}
+
+fn write_buffered(sink: impl Write, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let mut buffered = BufWriter::new(sink);
-    let result = write(&mut buffered)?;
-    buffered.flush()?;
-    Ok(result)
+    write(&mut buffered)?;
+    Ok(buffered.flush()?)
 }

@@ -10,7 +10,7 @@ use raykiln_scene::Scene;
 use crate::arguments::RenderOptions;
 use crate::model::Model;
 use crate::picture::sampling::{SUBPIXELS, disc_point, frame_around, lift_to_hemisphere};
-use crate::picture::{self, Camera, Colour, Contact, Film, Lens, Pixel};
+use crate::picture::{self, Camera, Colour, Contact, Lens, Pixel};
 use crate::{batch, output, progress};
 
 const BACKGROUND: Vec3A = Vec3A::new(0.020, 0.026, 0.038);
@@ -25,7 +25,7 @@ const RAYS_PER_PIXEL: usize = RAYS_PER_HIT * SUBPIXELS.len();
 const REACH: f32 = 0.4;
 
 pub fn run(options: &RenderOptions, usage: Usage) -> Result<()> {
-    output::protect_inputs(&options.output, &[&options.file])?;
+    output::check(&options.output, &[&options.file])?;
     let Model { scene, structures, .. } = Model::open(&options.file, usage)?;
     let no_bounds = || format!("{}: no triangle has finite coordinates", options.file.display());
     let [min, max] = scene.measure().bounds.with_context(no_bounds)?.map(DVec3::from);
@@ -35,11 +35,9 @@ pub fn run(options: &RenderOptions, usage: Usage) -> Result<()> {
         diagonal: min.distance(max) as f32,
         pattern: std::array::from_fn(probe),
     };
-    output::write_to(Some(&options.output), |output| {
+    picture::write_png(&options.output, options.size, 1, |_| {
         let bar = progress::bar("rendering", picture::tile_count(options.size));
-        let mut film = Film::new(output, options.size, 1)?;
-        film.add(&picture::map_tiles(options.size, &bar, |pixels| renderer.shade(pixels))?)?;
-        film.finish()
+        Ok(picture::map_tiles(options.size, &bar, |pixels| renderer.shade(pixels))?)
     })
 }
 

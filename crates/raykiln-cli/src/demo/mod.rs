@@ -18,30 +18,27 @@ use stage::{PARTS, Part, Prop};
 
 use crate::arguments::DemoOptions;
 use crate::model::timed;
-use crate::picture::{self, Film};
-use crate::{output, progress};
+use crate::{output, picture, progress};
 
 pub fn run(options: &DemoOptions, usage: Usage) -> Result<()> {
     let DemoOptions { size, frames, .. } = *options;
+    output::check(&options.output, &[])?;
     let start = Instant::now();
     let mut world = World::build(usage)?;
     let camera = stage::camera(size);
     let mut ray_count = 0;
     let mut trace_time = Duration::ZERO;
 
-    output::write_to(Some(&options.output), |output| {
-        let bar = progress::bar("rendering", usize::from(frames) * picture::tile_count(size));
-        let mut film = Film::new(output, size, frames)?;
-        for frame in 0..frames {
-            let props = world.refit(TAU * f32::from(frame) / f32::from(frames))?;
-            let shader = Shader::new(world.top.structure.tracer()?, &camera, &props);
-            let (gathered, time) = timed(|| picture::map_tiles(size, &bar, |pixels| shader.shade(pixels)))?;
-            ray_count += shader.finish();
-            trace_time += time;
-            film.add(&denoise::develop(&gathered, size))?;
-        }
-        film.finish()
+    let bar = progress::bar("rendering", usize::from(frames) * picture::tile_count(size));
+    picture::write_png(&options.output, size, frames, |frame| {
+        let props = world.refit(TAU * f32::from(frame) / f32::from(frames))?;
+        let shader = Shader::new(world.top.structure.tracer()?, &camera, &props);
+        let (gathered, time) = timed(|| picture::map_tiles(size, &bar, |pixels| shader.shade(pixels)))?;
+        ray_count += shader.finish();
+        trace_time += time;
+        Ok(denoise::develop(&gathered, size))
     })?;
+    bar.finish_and_clear();
 
     let (millions, seconds) = (ray_count as f64 / 1e6, trace_time.as_secs_f64());
     let (rate, threads) = (millions / seconds, rayon::current_num_threads());

@@ -12,7 +12,7 @@ use crate::batch;
 use crate::picture::sampling::{SUBPIXELS, disc_point, frame_around, lift_to_hemisphere};
 use crate::picture::{Camera, Contact, Pixel};
 
-const SUN_DIRECTION: Vec3A = Vec3A::new(-0.6, 0.8, 0.0);
+const SUN_DIRECTION: Vec3A = Vec3A::new(-0.6, 0.768, 0.224);
 const SUN_COLOUR: Vec3A = Vec3A::new(2.2, 1.8, 1.35);
 /// The sine of its angular radius, which makes shadows soft.
 const SUN_RADIUS: f32 = 0.06;
@@ -85,7 +85,7 @@ impl<'a> Shader<'a> {
         Self { tracer, camera, props, to_sun, to_sky, ray_count: AtomicU64::new(0) }
     }
 
-    /// Lets go of the tracer, so that the scene can be refitted, and says how many rays it traced.
+    /// Drops the tracer, so that the scene can be refitted, and says how many rays it traced.
     pub fn finish(self) -> u64 {
         self.ray_count.into_inner()
     }

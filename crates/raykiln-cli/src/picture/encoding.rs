@@ -1,15 +1,14 @@
 //! From linear light to a PNG file, still or animated.
 
-use std::io::Write;
+use std::path::Path;
 use std::sync::LazyLock;
 
 use anyhow::Result;
 use glam::Vec3A;
-use png::{
-    BitDepth, ColorType, DeflateCompression, Encoder, EncodingError, Filter, SrgbRenderingIntent, Writer,
-};
+use png::{BitDepth, ColorType, DeflateCompression, Encoder, Filter, SrgbRenderingIntent};
 
 use super::Size;
+use crate::output;
 
 /// Red, green and blue in sRGB.
 pub type Colour = [u8; 3];
@@ -31,38 +30,31 @@ pub fn to_srgb(light: Vec3A) -> Colour {
     light.to_array().map(|linear| TABLE[((linear * STEPS as f32 + 0.5) as usize).min(STEPS)])
 }
 
-/// A PNG that takes its frames one by one. With more than one, it loops for ever.
-pub struct Film<W: Write>(Writer<W>);
-
-impl<W: Write> Film<W> {
-    pub fn new(output: W, size: Size, frames: u16) -> Result<Self> {
-        let mut encoder = Encoder::new(output, size.width as u32, size.height as u32);
-        encoder.set_color(ColorType::Rgb);
-        encoder.set_depth(BitDepth::Eight);
-        encoder.set_source_srgb(SrgbRenderingIntent::Perceptual);
-        if frames > 1 {
-            encoder.set_animated(frames.into(), 0)?;
-            encoder.set_frame_delay(LOOP_SECONDS, frames)?;
-            // Other threads wait while a frame is compressed.
-            encoder.set_deflate_compression(DeflateCompression::Level(2));
-            encoder.set_filter(Filter::Paeth);
-        }
-        Ok(Self(encoder.write_header().map_err(plain)?))
+/// Makes a PNG of `count` frames, which loops for ever if there are several, and writes it to `path`.
+///
+/// It grows in memory, so that an interrupted run leaves no file behind.
+pub fn write_png(
+    path: &Path,
+    size: Size,
+    count: u16,
+    mut draw: impl FnMut(u16) -> Result<Vec<Colour>>,
+) -> Result<()> {
+    let mut bytes = Vec::new();
+    let mut encoder = Encoder::new(&mut bytes, size.width as u32, size.height as u32);
+    encoder.set_color(ColorType::Rgb);
+    encoder.set_depth(BitDepth::Eight);
+    encoder.set_source_srgb(SrgbRenderingIntent::Perceptual);
+    if count > 1 {
+        encoder.set_animated(count.into(), 0)?;
+        encoder.set_frame_delay(LOOP_SECONDS, count)?;
+        // Other threads wait while a frame is compressed.
+        encoder.set_deflate_compression(DeflateCompression::Level(2));
+        encoder.set_filter(Filter::Paeth);
     }
-
-    pub fn add(&mut self, frame: &[Colour]) -> Result<()> {
-        self.0.write_image_data(frame.as_flattened()).map_err(plain)
+    let mut writer = encoder.write_header()?;
+    for frame in 0..count {
+        writer.write_image_data(draw(frame)?.as_flattened())?;
     }
-
-    pub fn finish(self) -> Result<()> {
-        self.0.finish().map_err(plain)
-    }
-}
-
-/// Unwraps a failed write, so that it is reported once and a closed pipe is recognised.
-fn plain(error: EncodingError) -> anyhow::Error {
-    match error {
-        EncodingError::IoError(error) => error.into(),
-        other => other.into(),
-    }
+    writer.finish()?;
+    output::write_to(Some(path), |output| Ok(output.write_all(&bytes)?))
 }

@@ -35,6 +35,10 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Ray>, Cause> {
     }
     let order = match header {
         Some((line, names)) if is_ray_width(names.len()) => column_order(&line, &names, columns)?,
+        _ if fields(first.text, separator).iter().zip(b'0'..).all(|(field, digit)| *field == [digit]) => {
+            return Err(first
+                .error("this may be a ray or the header that pandas writes; remove it, or write 0.0 for 0"));
+        }
         _ => (0..columns).collect(),
     };
 
@@ -60,8 +64,17 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Ray>, Cause> {
     Ok(rays)
 }
 
+/// A row that begins with a spreadsheet's error is not one: to skip it would renumber the rays.
 fn is_comment(line: &Line) -> bool {
-    line.text.trim_ascii_start().starts_with(b"#")
+    line.text.trim_ascii_start().starts_with(b"#") && {
+        let fields = fields(line.text, separator(line.text));
+        !(is_ray_width(fields.len()) && is_spreadsheet_error(fields[0]))
+    }
+}
+
+/// Such as `#N/A` or `#DIV/0!`, in any language, or the `####` of a narrow column.
+fn is_spreadsheet_error(field: &[u8]) -> bool {
+    matches!(field, [b'#', b'A'..=b'Z' | b'#' | 0x80..=0xff, ..]) && !field.iter().any(u8::is_ascii_lowercase)
 }
 
 /// Generous, so that a damaged first ray is an error and is not skipped as a title.
@@ -70,6 +83,7 @@ fn looks_like_data(line: &Line) -> bool {
     let starts_like_number = |field: &&&[u8]| {
         matches!(field, [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9' | b'.', ..])
             || fast_float2::parse::<f32, _>(field).is_ok()
+            || is_spreadsheet_error(field)
     };
     let numbers = fields.iter().filter(starts_like_number).count();
     numbers >= 3 || (numbers == 2 && fields.len() == 2)

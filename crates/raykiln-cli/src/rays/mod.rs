@@ -16,6 +16,7 @@ const COLUMNS_NEEDED: &str = "a ray needs 6 columns (origin, direction) or 8 (th
 pub fn read(path: &Path) -> Result<Vec<Ray>> {
     let _spinner = progress::spinner(format!("reading {}", path.display()));
     let bytes = raykiln_scene::read_file(path)?;
+    ensure!(!bytes.is_empty(), "the file is empty");
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
         return npy::read(rest);
     }

@@ -81,6 +81,7 @@ fn many_rays_keep_their_order_and_their_floats_read_back_exactly() {
 fn csv_reads_as_scripts_and_spreadsheets_write_it() {
     for text in [
         format!("ox,oy,oz,dx,dy,dz\n{CSV}"),
+        format!("# ox oy oz dx dy dz\n#0,0,1,0,0,-1\n{CSV}"),
         format!("\u{feff}Survey 12, north wall\n\na,b,c,d,e,f\n{CSV},,,,,\n# the end"),
         format!("sep=;\r\n{}", CSV.replace(',', ";").replace('.', ",").replace('\n', ";\r\n")),
         CSV.replace(',', "\t").replace('.', ","),
@@ -105,6 +106,13 @@ fn csv_that_is_damaged_or_ambiguous_is_refused_with_its_line() {
     assert_refused("0\t0\t1,250\t0\t0\t-1", "line 1: the comma in \"1,250\" may mark decimals or thousands");
     assert_refused("0,5;0;1.250;0;0;-1", "line 1: \"1.250\" mixes points and commas");
     assert_refused("id,ox,oy,oz,dx,dy,dz,weight\n1,0,0,1,0,0,-1,1", "line 1: the columns are unclear");
+    assert_refused(format!("#DIV/0!,0,1,0,0,-1\n{CSV}"), "line 1: expected a number, but found \"#DIV/0!\"");
+    assert_refused(format!("{CSV}{}", "#N/A,".repeat(6)), "line 4: expected a number");
+    assert_refused(
+        format!("0,1,2,3,4,5\n{CSV}"),
+        "line 1: this may be a ray or the header that pandas writes",
+    );
+    assert_refused("", "the file is empty");
     assert_refused("not rays", "line 1: found \"not rays\" and no rays");
 }
 
