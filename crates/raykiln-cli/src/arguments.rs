@@ -63,7 +63,7 @@ pub struct DemoOptions {
     #[arg(long, value_name = "WxH", default_value = "640x360", value_parser = parse_size)]
     pub size: Size,
     /// How many frames the loop has; 1 gives a still picture
-    #[arg(long, value_name = "N", default_value_t = 36, value_parser = value_parser!(u16).range(1..=1000))]
+    #[arg(long, value_name = "N", default_value_t = 32, value_parser = value_parser!(u16).range(1..=1000))]
     pub frames: u16,
 }
 

@@ -69,12 +69,18 @@ fn read_element(
         for property in &element.properties {
             match property.role {
                 Role::Coordinate(axis) => position[axis] = values.float(property.scalar)?,
-                Role::Polygon => {
-                    read_corners(property, values, &mut corners)?;
-                    faces.push(&corners);
-                }
+                Role::Polygon => match read_length(property, values)? {
+                    // Nearly all faces are triangles, which need no trip through `corners`.
+                    3 => faces.push(&[
+                        read_corner(property, values)?,
+                        read_corner(property, values)?,
+                        read_corner(property, values)?,
+                    ]),
+                    length => faces.push(read_corners(length, property, values, &mut corners)?),
+                },
                 Role::Strips => {
-                    read_corners(property, values, &mut corners)?;
+                    let corners =
+                        read_corners(read_length(property, values)?, property, values, &mut corners)?;
                     let strips = corners.split(|&corner| corner == RESTART);
                     strips.flat_map(polygon::strip).for_each(|triangle| faces.push(&triangle));
                 }
@@ -98,16 +104,23 @@ fn read_length(property: &Property, values: &mut impl Values) -> Result<u64, Cau
     u64::try_from(length).map_err(|_| values.error(format!("a list has the length {length}")))
 }
 
-#[inline(always)]
-fn read_corners(property: &Property, values: &mut impl Values, corners: &mut Vec<u32>) -> Result<(), Cause> {
+fn read_corners<'a>(
+    length: u64,
+    property: &Property,
+    values: &mut impl Values,
+    corners: &'a mut Vec<u32>,
+) -> Result<&'a [u32], Cause> {
     corners.clear();
-    for _ in 0..read_length(property, values)? {
-        corners.push(match values.integer(property.scalar)? {
-            -1 if property.role == Role::Strips => RESTART,
-            index => {
-                u32::try_from(index).map_err(|_| values.error(format!("a face names vertex {index}")))?
-            }
-        });
+    for _ in 0..length {
+        corners.push(read_corner(property, values)?);
     }
-    Ok(())
+    Ok(corners)
+}
+
+#[inline(always)]
+fn read_corner(property: &Property, values: &mut impl Values) -> Result<u32, Cause> {
+    match values.integer(property.scalar)? {
+        -1 if property.role == Role::Strips => Ok(RESTART),
+        index => u32::try_from(index).map_err(|_| values.error(format!("a face names vertex {index}"))),
+    }
 }
