@@ -111,7 +111,7 @@ impl<'a> Shader<'a> {
             let place = denoise::place_in_block(pixels[pixel]);
             sun.push(pixel, from_sun, contact.ray(self.to_sun[subpixel * BLOCK_PIXELS + place]));
             // Occlusion changes slowly, so fewer rays do. Neighbours take turns, to miss no thin face.
-            if (subpixel + place) % SAMPLES_PER_SKY_RAY == 0 {
+            if (subpixel + place).is_multiple_of(SAMPLES_PER_SKY_RAY) {
                 let direction = self.to_sky[subpixel / SAMPLES_PER_SKY_RAY * BLOCK_PIXELS + place];
                 let ray = contact.ray(frame_around(contact.normal) * direction);
                 sky.push(pixel, from_sky, ray.range(0.0, OCCLUSION_REACH));
