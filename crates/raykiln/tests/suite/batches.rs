@@ -104,6 +104,17 @@ fn each_ray_of_a_run_keeps_its_own_mask_range_and_length() {
     }
 }
 
+/// These rays look coherent, but each has its own leaves to visit, so a packet is abandoned half way.
+#[test]
+fn parallel_rays_that_are_far_apart() {
+    let cloud = Scene::from(meshes::soup(&mut Rng::with_seed(7), 8000, 0.02));
+    let rays: Vec<_> =
+        (0..4).flat_map(|i| rays::parallel(vec3(0.1, 0.1 * i as f32, 1.0), Vec3::ZERO, 1.0, 8)).collect();
+    for scene in [cloud.clone(), cloud.placed([Affine3A::IDENTITY, Affine3A::from_rotation_z(1.0)])] {
+        assert_mixed(&check(&scene, &rays));
+    }
+}
+
 #[test]
 fn an_invalid_ray_does_not_disturb_its_run() {
     let run = rays::camera(vec3(4.0, 3.0, 9.0), vec3(0.5, -0.3, 0.0), 0.02, 8);

@@ -7,8 +7,8 @@ use raykiln::{
 };
 
 use crate::support::harness::{
-    Context, Settings, assert_found_again, assert_holds, build, check, check_one, check_with, distances,
-    each, hit_count, refit,
+    Context, Settings, assert_found_again, assert_holds, build, build_exactly, check, check_one, check_with,
+    distances, each, hit_count, refit, trace, usages,
 };
 use crate::support::meshes::{self, Mesh};
 use crate::support::scene::{Scene, instance};
@@ -52,6 +52,17 @@ fn singular_and_non_finite_instances_are_inactive() {
         paths(&scene, &[rays::upwards(0.25, 0.25), rays::upwards(0.0, 0.0)]),
         [Some(vec![7]), Some(vec![7])]
     );
+}
+
+#[test]
+fn an_instance_that_is_moved_or_scaled_out_of_range_is_inactive() {
+    let transforms = [moved(3e38, 0.0, 0.0), Affine3A::from_scale(Vec3::splat(1e30)), moved(0.0, 0.0, 5.0)];
+    let (children, scene) = ([build(&triangle(), Usage::empty())], triangle().placed(transforms));
+    for usage in usages() {
+        let (structure, report) = scene.describe(&children, usage, build_exactly);
+        let found = trace(&structure.tracer().unwrap(), &[rays::upwards(0.25, 0.25)]);
+        assert_eq!((report.inactive, distances(&found)), (2, vec![Some(6.0)]), "{usage:?}");
+    }
 }
 
 #[test]

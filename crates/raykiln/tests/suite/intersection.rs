@@ -5,7 +5,7 @@ use glam::{Vec3, vec3};
 use raykiln::{Cull, Ray, Winding};
 
 use crate::support::harness::{
-    Settings, check, check_one, check_with, distances, each, hit_count, primitives,
+    Settings, agreed_hits, check, check_one, check_with, distances, each, hit_count, primitives,
 };
 use crate::support::meshes::{self, Mesh};
 use crate::support::scene::{Geometry, Scene};
@@ -109,6 +109,13 @@ fn distance_is_in_units_of_the_direction() {
             Some(1.0 / length)
         );
     }
+}
+
+#[test]
+fn rays_reach_2_to_the_80() {
+    let rays = [-80, -81].map(|power| Ray::new([0.25, 0.25, -1.0], [0.0, 0.0, 2f32.powi(power)]));
+    let found = agreed_hits(&meshes::unit_triangle().into(), &rays, Settings::DEFAULT);
+    assert_eq!(distances(&found), [Some(2f32.powi(80)), None]);
 }
 
 #[test]

@@ -96,7 +96,7 @@ impl Solid {
     fn rays_along_axes(&self) -> Vec<Ray> {
         let (rng, scene) = (&mut Rng::with_seed(3), self.scene());
         let mut candidates = Vec::new();
-        for (_, target) in self.sightlines() {
+        for (_, target) in sample(self.sightlines(), 5000) {
             let (axis, depth) = (rng.usize(..3), self.thickness * (0.1 + 0.9 * rng.f32()));
             for sign in [1.0, -1.0] {
                 let (mut origin, mut direction) = (target, 0.0 * random::point(rng));
@@ -133,6 +133,12 @@ impl Solid {
     }
 }
 
+/// At most `limit` evenly spaced items, for steps that cost a brute-force search each.
+fn sample<T>(items: Vec<T>, limit: usize) -> impl Iterator<Item = T> {
+    let step = items.len().div_ceil(limit);
+    items.into_iter().step_by(step)
+}
+
 /// Every ray hits geometry 0, in every mode of the harness: also after compaction and after a refit.
 fn assert_no_leak(scene: &Scene, rays: &[Ray]) -> Vec<Option<Found>> {
     let found = agreed_hits(scene, rays, Settings::DEFAULT);
@@ -140,7 +146,7 @@ fn assert_no_leak(scene: &Scene, rays: &[Ray]) -> Vec<Option<Found>> {
         rays.iter().zip(&found).filter(|(_, hit)| hit.as_ref().is_none_or(|hit| hit.geometry != 0)).collect();
     assert!(leaks.is_empty(), "{} of {} rays leak, the first being {:?}", leaks.len(), rays.len(), leaks[0]);
     let (some_rays, their_hits): (Vec<_>, Vec<_>) =
-        rays.iter().copied().zip(found.iter().cloned()).step_by(7).unzip();
+        sample(rays.iter().copied().zip(found.iter().cloned()).collect(), 500).unzip();
     reference::confirm(scene, &some_rays, Settings::DEFAULT, &their_hits);
     found
 }
