@@ -70,7 +70,7 @@ impl<Q: Quad> Halves<Q> {
 impl<Q: Quad> Simd for Doubled<Q> {
     type Vector = Halves<Q>;
 
-    #[inline]
+    #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
         kernel()
     }

@@ -186,6 +186,12 @@ pub(crate) trait Vector:
     }
 
     #[inline(always)]
+    fn low_half(self) -> [f32; 4] {
+        let [a, b, c, d, ..] = self.to_array();
+        [a, b, c, d]
+    }
+
+    #[inline(always)]
     fn first(self) -> f32 {
         self.to_array()[0]
     }
@@ -206,6 +212,23 @@ pub(crate) fn prefetch(address: *const u8) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// Hides where a reference points, so that the value is read from memory where it is used. Otherwise the
+/// compiler reads it before a loop, runs out of registers, and copies it to other memory.
+#[inline(always)]
+pub(crate) fn opaque<T>(value: &T) -> &T {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    {
+        let mut pointer = std::ptr::from_ref(value);
+        // SAFETY: the assembly is empty, so the pointer is still `value`.
+        unsafe {
+            std::arch::asm!("/* {0} */", inout(reg) pointer, options(readonly, nostack, preserves_flags));
+            &*pointer
+        }
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    value
 }
 
 /// The positions of the set bits, lowest first.

@@ -7,8 +7,8 @@ use crate::error::{Error, Result};
 use crate::layout::Block;
 use crate::simd::{Backend, dispatch};
 use crate::trace::{
-    AnyHit, ClosestHit, Counted, Cull, Facing, Hit, Level, Query, Ray, Scene, Winding, Work, trace_batch,
-    trace_one,
+    AnyHit, ClosestHit, Counted, Cull, Facing, Hit, Level, Place, Query, Ray, Scene, Winding, Work,
+    trace_batch, trace_one,
 };
 
 /// Traces rays against a structure and all below it. A ray takes no lock and allocates nothing.
@@ -33,11 +33,12 @@ use crate::trace::{
 pub struct Tracer {
     pinned: Arc<Pinned>,
     backend: Backend,
-    settings: Facing,
+    /// Borrows from `pinned` in truth, and is lent out only for as long as the tracer is borrowed.
+    top: Place<'static>,
 }
 
 struct Pinned {
-    /// Borrows from `hierarchy` in truth, and is lent out only for as long as the tracer is borrowed.
+    /// Borrows from `hierarchy` in truth.
     scene: Scene<'static>,
     hierarchy: Hierarchy,
 }
@@ -57,23 +58,22 @@ impl Tracer {
         // SAFETY: only the builder, the refit and copies of their output fill a structure. Nothing is
         // stale, so each parent's count of levels is still true, and that count was checked.
         let scene = unsafe { Scene::new(levels[0], children) };
-        Self {
-            pinned: Arc::new(Pinned { scene, hierarchy }),
-            backend: Backend::detect(),
-            settings: Facing::default(),
-        }
+        let pinned = Arc::new(Pinned { scene, hierarchy });
+        // SAFETY: the scene stays in place, unchanged, while any clone of the tracer holds the `Arc`.
+        let top = Place::top(unsafe { &*std::ptr::from_ref(&pinned.scene) }, Facing::default());
+        Self { pinned, backend: Backend::detect(), top }
     }
 
     /// Sets which triangles are ignored. By default, none is.
     #[must_use]
     pub fn cull(self, cull: Cull) -> Self {
-        Self { settings: Facing { cull, ..self.settings }, ..self }
+        Self { top: self.top.with_settings(Facing { cull, ..self.top.settings }), ..self }
     }
 
     /// Sets which face of a triangle is its front.
     #[must_use]
     pub fn winding(self, winding: Winding) -> Self {
-        Self { settings: Facing { winding, ..self.settings }, ..self }
+        Self { top: self.top.with_settings(Facing { winding, ..self.top.settings }), ..self }
     }
 
     /// The nearest hit. Among hits at one distance, the lowest instance path, geometry and primitive wins.
@@ -119,14 +119,14 @@ impl Tracer {
 
     #[inline(always)]
     fn single<'a, Q: Query<'a>>(&'a self, ray: &Ray) -> Q::Answer {
-        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, &self.pinned.scene, self.settings, ray))
+        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, &self.top, ray))
     }
 
     fn batch<'a, Q: Query<'a>>(&'a self, rays: &[Ray], answers: &mut [Q::Answer]) -> Result<()> {
         if rays.len() != answers.len() {
             return Err(Error::BatchLengthMismatch { rays: rays.len(), results: answers.len() });
         }
-        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, &self.pinned.scene, self.settings, rays, answers));
+        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, &self.top, rays, answers));
         Ok(())
     }
 }
@@ -136,7 +136,7 @@ impl std::fmt::Debug for Tracer {
         let mut fields = formatter.debug_struct("Tracer");
         fields
             .field("structure", &self.pinned.hierarchy.pins[0].structure)
-            .field("settings", &self.settings)
+            .field("settings", &self.top.settings)
             .finish_non_exhaustive()
     }
 }

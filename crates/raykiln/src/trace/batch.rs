@@ -3,8 +3,8 @@
 use super::interleaved;
 use super::packet::{self, Outcome, RAYS, are_neighbours};
 use super::query::Query;
-use super::ray::{Facing, Ray};
-use super::scene::{Place, Scene};
+use super::ray::Ray;
+use super::scene::Place;
 use crate::parallel;
 use crate::simd::{SetBits, Simd};
 
@@ -16,24 +16,22 @@ const MIN_RUNS: usize = 4;
 /// The slices have one length.
 pub(crate) fn trace_batch<'a, S: Simd, Q: Query<'a>>(
     simd: S,
-    scene: &'a Scene<'a>,
-    settings: Facing,
+    top: &Place<'a>,
     rays: &[Ray],
     answers: &mut [Q::Answer],
 ) {
-    let top = Place::top(scene, settings);
-    let runs_per_task = (rays.len() / RAYS / 64).clamp(MIN_RUNS, MAX_RUNS);
+    let runs_per_task = (rays.len() / RAYS / 8).clamp(MIN_RUNS, MAX_RUNS);
     parallel::for_chunks(answers, runs_per_task * RAYS, |start, answers| {
         let rays = &rays[start..][..answers.len()];
         let left_over = simd.run(
             #[inline(always)]
-            || trace_packets::<S, Q>(simd, &top, rays, answers),
+            || trace_packets::<S, Q>(simd, top, rays, answers),
         );
         if left_over != 0 {
             let numbers = SetBits(left_over).flat_map(|run| run * RAYS..rays.len().min((run + 1) * RAYS));
             simd.run(
                 #[inline(always)]
-                || interleaved::trace::<S, Q>(simd, &top, rays, numbers, answers),
+                || interleaved::trace::<S, Q>(simd, top, rays, numbers, answers),
             );
         }
     });

@@ -2,7 +2,6 @@
 
 use super::query::Crossing;
 use super::scene::{Level, Scene};
-use super::triangle::symmetric_sum;
 use crate::layout::{GeometryRecord, InstanceRecord, Kind};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
 use crate::math::{cross, subtract};
@@ -24,15 +23,10 @@ pub struct Hit<'a> {
 impl<'a> Hit<'a> {
     #[inline(always)]
     pub(super) fn new(scene: &'a Scene<'a>, crossing: &Crossing<'a>) -> Self {
-        // For each rotation, the numbers in the lane of the triangle's own corners.
-        const CORNERS: [[usize; 3]; 4] = [[0, 1, 2], [2, 0, 1], [1, 2, 0], [0, 1, 2]];
-        let Crossing { distance, id, path, level, leaf, lane, is_front, ref weights } = *crossing;
-        let corners = CORNERS[id.rotation()];
-        let scale = symmetric_sum(*weights).recip();
-        let barycentrics =
-            [((weights[corners[1]] * scale) as f32).abs(), ((weights[corners[2]] * scale) as f32).abs()];
+        let Crossing { distance, id, path, level, leaf, lane, is_front, weights: [u, v, w] } = *crossing;
+        let barycentrics = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
         // SAFETY: a crossing's lane is one of its leaf's.
-        let [a, b, c] = unsafe { leaf.vertices(lane.into(), corners) };
+        let [a, b, c] = unsafe { leaf.vertices(lane.into(), id) };
         let object_normal = cross(subtract(b, a), subtract(c, a));
         Self {
             scene,

@@ -5,11 +5,11 @@ use super::query::Query;
 use super::ray::{LocalRay, Ray};
 use super::scene::Place;
 use super::single::trace_instance;
-use super::slabs::NodeTest;
+use super::slabs::{NodeTest, Slab};
 use super::stack::{ONE_LEVEL, Stack};
-use super::triangle::{Axes, Pairs, Shear};
+use super::triangle::{Pairs, Shear};
 use crate::layout::{Child, Kind};
-use crate::simd::{SetBits, Simd, prefetch};
+use crate::simd::{SetBits, Simd, Vector, prefetch};
 
 const SLOTS: usize = 16;
 
@@ -25,7 +25,7 @@ struct Slot<'a, S: Simd, Q> {
     /// What the ray visits next. It was taken from the stack at `height`.
     child: Child,
     height: usize,
-    axes: Axes,
+    axes: [usize; 3],
     shear: Shear,
     query: Q,
     /// The ray's position in the batch.
@@ -49,9 +49,11 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
     let mut room = crate::memory::Room::<_, SLOTS>::new();
     let slots = room.filled(SLOTS, Slot::<S, Q>::idle(simd, top));
     // One bit for each slot, by what it does next. An idle slot is at its end.
-    let (mut at_node, mut at_pairs, mut elsewhere) = (0_u64, 0_u64, (1_u64 << SLOTS) - 1);
+    let (mut at_node, mut at_pairs, mut elsewhere) = (0_u32, 0_u32, u32::MAX >> (32 - SLOTS));
     while at_node | at_pairs | elsewhere != 0 {
-        for index in SetBits(std::mem::take(&mut elsewhere)) {
+        let mut routes = Routes(0);
+        let mut busy = at_node | at_pairs | elsewhere;
+        for index in SetBits(elsewhere.into()) {
             let (slot, stack) = (&mut slots[index % SLOTS], &mut stacks[index % SLOTS]);
             if slot.child.is_instance() {
                 slot.enter_instance(simd, stack);
@@ -61,28 +63,46 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
                 if let Some(answer) = answers.get_mut(slot.number) {
                     *answer = slot.query.answer(top.scene);
                 }
-                let Some(number) = numbers.next() else { continue };
+                let Some(number) = numbers.next() else {
+                    busy ^= 1 << index;
+                    continue;
+                };
                 slot.start(simd, top, number, &rays[number], stack);
             }
-            at_node |= u64::from(slot.child.is_node()) << index;
-            elsewhere |= u64::from(!slot.child.is_node()) << index;
+            routes.add(slot.child, index);
         }
-        for index in SetBits(std::mem::take(&mut at_node)) {
-            let child = slots[index % SLOTS].visit_node(simd, &mut stacks[index % SLOTS]);
-            route(child, index, [&mut at_node, &mut at_pairs, &mut elsewhere]);
+        for index in SetBits(at_pairs.into()) {
+            routes.add(slots[index % SLOTS].visit_pairs(simd, &mut stacks[index % SLOTS]), index);
         }
-        for index in SetBits(std::mem::take(&mut at_pairs)) {
-            let child = slots[index % SLOTS].visit_pairs(simd, &mut stacks[index % SLOTS]);
-            route(child, index, [&mut at_node, &mut at_pairs, &mut elsewhere]);
+        for _ in 0..ROUNDS {
+            for index in SetBits((busy & !routes.at_pairs() & !routes.elsewhere()).into()) {
+                routes.add(slots[index % SLOTS].visit_node(simd, &mut stacks[index % SLOTS]), index);
+            }
         }
+        (at_pairs, elsewhere) = (routes.at_pairs(), routes.elsewhere());
+        at_node = busy & !at_pairs & !elsewhere;
     }
 }
+const ROUNDS: usize = 1;
+const SORT: bool = false;
 
-#[inline(always)]
-fn route(child: Child, index: usize, [at_node, at_pairs, elsewhere]: [&mut u64; 3]) {
-    *at_node |= u64::from(child.is_node()) << index;
-    *at_pairs |= u64::from(child.is_pairs()) << index;
-    *elsewhere |= u64::from(!child.is_node() & !child.is_pairs()) << index;
+/// The slots that are at a leaf of pairs, in the low half, and at an instance or their end, in the high half.
+struct Routes(u64);
+
+impl Routes {
+    #[inline(always)]
+    fn add(&mut self, child: Child, index: usize) {
+        const BY_CODE: [u64; 8] = [0, 1, 1, 1, 1, 1 << 32, 1 << 32, 1 << 32];
+        self.0 |= BY_CODE[child.pair_count()] << index;
+    }
+
+    fn at_pairs(&self) -> u32 {
+        self.0 as u32
+    }
+
+    fn elsewhere(&self) -> u32 {
+        (self.0 >> 32) as u32
+    }
 }
 
 impl<S: Simd, Q: Copy> Copy for Slot<'_, S, Q> {}
@@ -96,8 +116,12 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
     #[inline(always)]
     fn idle(simd: S, top: &Place<'a>) -> Self {
         let ray = LocalRay::new(simd, &Ray::new([0.0; 3], [1.0; 3]));
-        let (boxes, (axes, shear)) =
-            (NodeTest::new(simd, &ray, top.level, Kind::Primitives), Shear::new(simd, &ray));
+        let boxes = NodeTest::from_slab(
+            simd,
+            &ray,
+            Slab { reciprocal: ray.origin, entry: ray.origin, exit: ray.origin },
+        );
+        let (axes, shear) = ([0; 3], Shear::new(simd, &ray).1);
         let (child, query, number, block) = (Child::END, Q::new(0.0), usize::MAX, top.level.block.0.as_ptr());
         Self {
             boxes,
@@ -117,21 +141,23 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
 
     #[inline(always)]
     fn start(&mut self, simd: S, top: &Place<'a>, number: usize, ray: &Ray, stack: &mut TwoLevels) {
-        (self.number, self.query, self.ray, self.height) =
-            (number, Q::new(ray.far()), LocalRay::new(simd, ray), 0);
-        let ray = self.ray;
-        if ray.is_valid(simd) {
-            self.begin(simd, &ray, top.level.kind, stack);
+        let (far, ray) = (ray.far(), LocalRay::new(simd, ray));
+        (self.number, self.query, self.height) = (number, Q::new(far.unwrap_or(0.0)), 0);
+        if top.level.kind == Kind::Instances {
+            self.ray = ray;
+        }
+        if far.is_some()
+            && let Some(boxes) = NodeTest::new(simd, &ray, top.level, top.level.kind)
+        {
+            self.begin(simd, &ray, boxes, stack);
         }
     }
 
     /// Starts on the structure at `self.place`.
     #[inline(always)]
-    fn begin(&mut self, simd: S, ray: &LocalRay<S>, kind: Kind, stack: &mut TwoLevels) {
-        self.boxes = NodeTest::new(simd, ray, self.place.level, kind);
-        if kind == Kind::Primitives {
-            (self.axes, self.shear) = Shear::new(simd, ray);
-        }
+    fn begin(&mut self, simd: S, ray: &LocalRay<S>, boxes: NodeTest<S>, stack: &mut TwoLevels) {
+        let (axes, shear) = Shear::new(simd, ray);
+        (self.boxes, self.axes, self.shear) = (boxes, axes.get(), shear);
         stack.mark_end(self.height);
         (self.child, self.height) = (Child::ROOT, self.height + 1);
     }
@@ -151,9 +177,28 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
     #[inline(always)]
     fn visit_node(&mut self, simd: S, stack: &mut TwoLevels) -> Child {
         // SAFETY: the slot was routed here because its child, the root or a word of this level, is a node.
-        let node = unsafe { self.place.level.node(self.child) };
+        let node = unsafe { &*self.block.add(self.child.0 as usize).cast::<crate::layout::Node>() };
         let entries = self.boxes.test(simd, node, simd.splat(self.query.far()));
         let children = simd.load(bytemuck::cast_ref(&node.children));
+        if Q::NEAREST_FIRST && !SORT {
+            let hits = entries.hits();
+            let keys = entries.distances & simd.splat_bits(!7)
+                | simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7])
+                | entries.missed & simd.splat_bits(0x7f800000);
+            let four = keys.min_distance(keys.swap_halves());
+            let two = four.min_distance(four.swizzle::<0x4e>());
+            let slot = two.min_distance(two.swizzle::<0xb1>()).to_bits()[0] as usize % 8;
+            unsafe {
+                let below = stack.child(self.height - 1);
+                stack.push_with_distances(self.height, children, entries.distances, hits & !(1 << slot));
+                self.height = self.height + hits.count_ones() as usize - 1;
+                self.child = std::hint::select_unpredictable(hits == 0, below, node.children[slot]);
+            }
+            for line in 0..4 {
+                prefetch(self.block.wrapping_add(self.child.0 as usize + 64 * line));
+            }
+            return self.child;
+        }
         // SAFETY: the stack has room for two levels.
         unsafe {
             if Q::NEAREST_FIRST {
@@ -198,11 +243,11 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
             let is_over = trace_nested(simd, &self.place, instance, &self.ray, &mut self.query);
             self.go_on(simd, stack, far, is_over);
         } else if let Some(ray) = self.ray.inside(simd, instance)
-            && ray.is_valid(simd)
+            && let Some(boxes) = NodeTest::new(simd, &ray, inside.level, Kind::Primitives)
         {
             (self.outer_boxes, self.place, self.is_inside) = (self.boxes, inside, true);
             self.block = inside.level.block.0.as_ptr();
-            self.begin(simd, &ray, Kind::Primitives, stack);
+            self.begin(simd, &ray, boxes, stack);
         } else {
             self.pop(stack, self.height);
         }

@@ -22,5 +22,5 @@ pub use query::Work;
 pub(crate) use query::{AnyHit, ClosestHit, Counted, Query};
 pub(crate) use ray::Facing;
 pub use ray::{Cull, Ray, Winding};
-pub(crate) use scene::{Level, Scene};
+pub(crate) use scene::{Level, Place, Scene};
 pub(crate) use single::trace_one;

@@ -11,7 +11,7 @@ use super::slabs::{Entries, NodeTest, Slab, origin_size};
 use super::stack::Stack;
 use super::triangle::{Axes, Pairs, Shear};
 use crate::layout::{Child, InstanceLeaf, Kind, Node};
-use crate::simd::{SetBits, Simd, Vector, prefetch};
+use crate::simd::{SetBits, Simd, Vector, opaque, prefetch};
 
 pub(super) const RAYS: usize = 64;
 const GROUPS: usize = RAYS / 8;
@@ -74,7 +74,7 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
         (groups[number], packet.near[number]) = (RayGroup { origin, direction }, simd.abs(near).to_array());
     }
     for (query, ray) in packet.queries.iter_mut().zip(rays) {
-        *query = Q::new(ray.far());
+        *query = Q::new(ray.far().unwrap_or(-1.0));
     }
     let outcome = packet.trace_level(simd, top, &groups, !0);
     if outcome == Outcome::Answered {
@@ -130,7 +130,7 @@ impl<S: Simd> Interval<S> {
         }
         let [fastest, slowest] =
             [simd.abs(simd.load(&directions[0])).to_array(), simd.abs(simd.load(&directions[1])).to_array()];
-        let axes = Axes::new([fastest[0], fastest[1], fastest[2]]);
+        let axes = Axes::new(simd.load(&fastest));
         let [x, y, z] = axes.get();
         // The sum keeps a NaN, and is no less than any component.
         if total.le(simd.splat(MAX_COMPONENT)).sign_bits() != 0xFF
@@ -159,8 +159,10 @@ impl<S: Simd> Interval<S> {
         };
         let magnitudes = simd.abs(first.origin).max(simd.abs(last.origin));
         let size = origin_size(simd, magnitudes, magnitudes.reduce_max(), level);
-        let (first, last) =
-            (NodeTest::with_size(simd, &first, size, level), NodeTest::with_size(simd, &last, size, level));
+        let (first, last) = (
+            NodeTest::from_slab(simd, &first, Slab::new(simd, first.origin, first.direction, size, level)),
+            NodeTest::from_slab(simd, &last, Slab::new(simd, last.origin, last.direction, size, level)),
+        );
         Some(Self { first, last, axes, sizes: size.spread() })
     }
 }
@@ -205,8 +207,8 @@ impl<S: Simd> Bundle<S> {
     fn shear(&self, ray: usize, near: f32) -> Shear {
         let field = |field: usize| self.shears[field].as_flattened()[ray];
         Shear {
-            origin: [field(0), field(1), field(2)],
-            slopes: [field(3), field(4)],
+            origin: [field(0), field(1), field(2), 0.0],
+            slopes: [field(3), field(4), 0.0, 0.0],
             direction_z: field(5),
             near,
         }
@@ -312,14 +314,15 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
                             break;
                         }
                         let rays =
-                            bundle.rays_through(simd, &self.near, &interval.first, node, slot) & active;
+                            opaque(&bundle).rays_through(simd, &self.near, &interval.first, node, slot)
+                                & active;
                         if rays == 0 {
                             continue;
                         }
                         if level.kind == Kind::Primitives && child.is_pairs() {
                             // SAFETY: a node of this level names the leaf.
                             let pairs = unsafe { Pairs::new(&level, child) };
-                            let rows = pairs.rows(simd, interval.axes);
+                            let rows = pairs.rows(simd, interval.axes.get());
                             for ray in SetBits(rays) {
                                 let shear = bundle.shear(ray, self.near.as_flattened()[ray]);
                                 pairs.test(simd, &rows, &shear, place, &mut self.queries[ray]);

@@ -16,7 +16,7 @@ pub(crate) struct Crossing<'a> {
     /// One of the leaf's.
     pub(super) lane: u8,
     pub(super) is_front: bool,
-    /// Of the lane's corners; all of one sign.
+    /// Of the three vertices; all of one sign.
     pub(super) weights: [f64; 3],
 }
 

@@ -55,16 +55,16 @@ impl Ray {
     /// The origin and the least distance, then the direction and the greatest distance.
     #[inline(always)]
     pub(super) fn halves(&self) -> [[f32; 4]; 2] {
-        let ([x, y, z], [dx, dy, dz]) = (self.origin, self.direction);
-        [[x, y, z, self.min_distance], [dx, dy, dz, self.max_distance]]
+        // SAFETY: by `repr(C)`, a ray starts with these eight floats. Field by field, they would be
+        // loaded in pieces.
+        unsafe { *std::ptr::from_ref(self).cast() }
     }
 
-    /// Where the search ends at first. It is negative, so that nothing is hit, if the range is invalid.
+    /// Where the search ends at first; `None` if the range is invalid.
     #[inline(always)]
-    pub(super) fn far(&self) -> f32 {
-        let is_valid = (0.0 <= self.min_distance) & (self.min_distance <= self.max_distance);
-        let far = if self.max_distance < MAX_DISTANCE { self.max_distance.abs() } else { MAX_DISTANCE };
-        if is_valid { far } else { -1.0 }
+    pub(super) fn far(&self) -> Option<f32> {
+        let far = if self.max_distance < MAX_DISTANCE { self.max_distance } else { MAX_DISTANCE };
+        (0.0 <= self.min_distance && self.min_distance <= self.max_distance).then_some(far.abs())
     }
 }
 
@@ -91,7 +91,7 @@ impl<S: Simd> LocalRay<S> {
         let (origin, direction, limit) =
             (simd.abs(self.origin), simd.abs(self.direction), simd.splat(MAX_COMPONENT));
         let in_range = (origin.le(limit) & direction.le(limit)).sign_bits();
-        (in_range & 7 == 7) & (simd.splat(0.0).lt(direction).sign_bits() & 7 != 0) & !self.near.is_nan()
+        (in_range & 7 == 7) & (simd.splat(0.0).lt(direction).sign_bits() & 7 != 0)
     }
 }
 

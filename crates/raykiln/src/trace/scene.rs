@@ -111,20 +111,25 @@ impl<'a> Scene<'a> {
 
 /// Where in the hierarchy a ray is.
 #[derive(Clone, Copy)]
-pub(super) struct Place<'a> {
+pub(crate) struct Place<'a> {
     pub(super) scene: &'a Scene<'a>,
     pub(super) level: &'a Level<'a>,
     /// The first path that leads through here.
     pub(super) path: u64,
     /// The tracer's settings, and what the innermost instance makes of them.
-    settings: Facing,
+    pub(crate) settings: Facing,
     pub(super) facing: Facing,
 }
 
 impl<'a> Place<'a> {
     #[inline(always)]
-    pub(super) fn top(scene: &'a Scene<'a>, settings: Facing) -> Self {
+    pub(crate) fn top(scene: &'a Scene<'a>, settings: Facing) -> Self {
         Self { scene, level: scene.root(), path: 0, settings, facing: settings }
+    }
+
+    /// The same top under other settings.
+    pub(crate) fn with_settings(self, settings: Facing) -> Self {
+        Self::top(self.scene, settings)
     }
 
     #[inline(always)]

@@ -3,48 +3,54 @@
 use std::hint::select_unpredictable;
 
 use super::query::{Query, Work};
-use super::ray::{Facing, LocalRay, Ray};
-use super::scene::{Level, Place, Scene};
+use super::ray::{LocalRay, Ray};
+use super::scene::{Level, Place};
 use super::slabs::{Entries, NodeTest};
 use super::stack::Stack;
-use super::triangle::{Axes, Pairs, Shear};
+use super::triangle::{Pairs, Shear};
 use crate::layout::{Child, InstanceLeaf, Kind, Node};
-use crate::simd::{Simd, Vector, prefetch};
+use crate::simd::{Simd, Vector, opaque, prefetch};
 
+/// Each kind of root has a kernel of its own, so that plain triangles pay nothing for instances.
 #[inline(always)]
-pub(crate) fn trace_one<'a, S: Simd, Q: Query<'a>>(
-    simd: S,
-    scene: &'a Scene<'a>,
-    settings: Facing,
-    ray: &Ray,
-) -> Q::Answer {
-    simd.run(
-        #[inline(always)]
-        move || {
-            let mut query = Q::new(ray.far());
-            trace_level(simd, &Place::top(scene, settings), &LocalRay::new(simd, ray), &mut query);
-            query.answer(scene)
-        },
-    )
+pub(crate) fn trace_one<'a, S: Simd, Q: Query<'a>>(simd: S, top: &Place<'a>, ray: &Ray) -> Q::Answer {
+    #[inline(always)]
+    fn kernel<'a, S: Simd, Q: Query<'a>, const INSTANCES: bool>(
+        simd: S,
+        top: &Place<'a>,
+        ray: &Ray,
+    ) -> Q::Answer {
+        simd.run(
+            #[inline(always)]
+            move || {
+                let Some(far) = ray.far() else { return Q::new(0.0).answer(top.scene) };
+                let (mut query, ray) = (Q::new(far), LocalRay::new(simd, ray));
+                if INSTANCES {
+                    trace_instances(simd, top, &ray, &mut query);
+                } else {
+                    trace_triangles(simd, top, &ray, &mut query);
+                }
+                query.answer(top.scene)
+            },
+        )
+    }
+    match top.level.kind {
+        Kind::Primitives => kernel::<S, Q, false>(simd, top, ray),
+        Kind::Instances => kernel::<S, Q, true>(simd, top, ray),
+    }
 }
 
-/// Traces the structure at `place` and all below it. Returns whether the search is over.
+/// Traces the primitive structure at `place`. Returns whether the search is over.
 #[inline(always)]
-fn trace_level<'a, S: Simd>(
+fn trace_triangles<'a, S: Simd>(
     simd: S,
     place: &Place<'a>,
     ray: &LocalRay<S>,
     query: &mut impl Query<'a>,
 ) -> bool {
-    if !ray.is_valid(simd) {
-        return false;
-    }
-    if place.level.kind == Kind::Instances {
-        return trace_instances(simd, place, ray, query);
-    }
-    let boxes = NodeTest::new(simd, ray, place.level, Kind::Primitives);
+    let Some(boxes) = NodeTest::new(simd, ray, place.level, Kind::Primitives) else { return false };
     let (axes, shear) = Shear::new(simd, ray);
-    traverse(simd, place, &boxes, &TriangleLeaves { axes, shear }, query)
+    traverse(simd, place, &boxes, &TriangleLeaves { axes: axes.get(), shear }, query)
 }
 
 /// The one call of the recursion that is not inlined.
@@ -56,7 +62,10 @@ fn trace_instances<'a, S: Simd>(
 ) -> bool {
     simd.run(
         #[inline(always)]
-        || traverse(simd, place, &NodeTest::new(simd, ray, place.level, Kind::Instances), ray, query),
+        || match NodeTest::new(simd, ray, place.level, Kind::Instances) {
+            Some(boxes) => traverse(simd, place, &boxes, ray, query),
+            None => false,
+        },
     )
 }
 
@@ -69,9 +78,12 @@ pub(super) fn trace_instance<'a, S: Simd>(
     ray: &LocalRay<S>,
     query: &mut impl Query<'a>,
 ) -> bool {
-    match ray.inside(simd, instance) {
-        Some(ray) => trace_level(simd, &place.inside(instance), &ray, query),
-        None => false,
+    let Some(ray) = ray.inside(simd, instance) else { return false };
+    let place = place.inside(instance);
+    match place.level.kind {
+        Kind::Primitives => trace_triangles(simd, &place, &ray, query),
+        // The copies keep the originals out of memory on the other path.
+        Kind::Instances => trace_instances(simd, &{ place }, &{ ray }, query),
     }
 }
 
@@ -87,7 +99,7 @@ trait LeafTest<S: Simd> {
 }
 
 struct TriangleLeaves {
-    axes: Axes,
+    axes: [usize; 3],
     shear: Shear,
 }
 
@@ -101,7 +113,8 @@ impl<S: Simd> LeafTest<S> for TriangleLeaves {
     unsafe fn test<'a>(&self, simd: S, place: &Place<'a>, leaf: Child, query: &mut impl Query<'a>) -> bool {
         // SAFETY: the caller's promise.
         let pairs = unsafe { Pairs::new(place.level, leaf) };
-        pairs.test(simd, &pairs.rows(simd, self.axes), &self.shear, place, query)
+        let ray = opaque(self);
+        pairs.test(simd, &pairs.rows(simd, ray.axes), &ray.shear, place, query)
     }
 }
 
@@ -130,31 +143,36 @@ fn traverse<'a, S: Simd, L: LeafTest<S>, Q: Query<'a>>(
     stack.mark_end(0);
     let (mut child, mut height, mut far) = (Child::ROOT, 1, simd.splat(query.far()));
     loop {
-        if child.is_node() {
+        let at_leaf = loop {
+            if !child.is_node() {
+                break true;
+            }
             query.count(Work { nodes: 1, leaves: 0 });
             // SAFETY: `child` is the root or comes from one of the level's nodes.
             let node = unsafe { level.node(child) };
             let entries = boxes.test(simd, node, far);
-            if entries.hits() != 0 {
-                // SAFETY: no more than seven siblings wait for each node above, and the depth is capped.
-                child = unsafe {
-                    if Q::NEAREST_FIRST {
-                        descend_nearest(simd, &level, node, &entries, &mut stack, &mut height)
-                    } else {
-                        descend_any(simd, &level, node, entries.hits(), &mut stack, &mut height)
-                    }
-                };
-                continue;
+            if entries.hits() == 0 {
+                break false;
             }
-        } else if L::is_leaf(child) {
+            // SAFETY: no more than seven siblings wait for each node above, and the depth is capped.
+            child = unsafe {
+                if Q::NEAREST_FIRST {
+                    descend_nearest(simd, &level, node, &entries, &mut stack, &mut height)
+                } else {
+                    descend_any(simd, &level, node, entries.hits(), &mut stack, &mut height)
+                }
+            };
+        };
+        if at_leaf {
+            if !L::is_leaf(child) {
+                return false;
+            }
             query.count(Work { nodes: 0, leaves: 1 });
             // SAFETY: `child` comes from one of the level's nodes.
             if unsafe { leaves.test(simd, place, child, query) } {
                 return true;
             }
             far = simd.splat(query.far());
-        } else {
-            return false;
         }
         // SAFETY: the entries below the height are written, with distances if they are read, and the end
         // marker stops this loop and then the outer one.

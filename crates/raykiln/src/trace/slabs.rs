@@ -4,7 +4,7 @@
 use super::ray::{LocalRay, MAX_DISTANCE};
 use super::scene::Level;
 use crate::layout::{Kind, Node};
-use crate::math::PADDING;
+use crate::math::{PADDING, power_of_two};
 use crate::simd::{SIGN_BIT, Simd, Vector};
 
 /// Along one axis, a ray is at `plane` at the distance `plane * reciprocal + constant`. The constants
@@ -16,7 +16,21 @@ pub(super) struct Slab<S: Simd> {
     pub(super) exit: S::Vector,
 }
 
+/// Within these magnitudes of an origin and of each component of a direction, no product overflows.
+const ORDINARY: [[f32; 2]; 2] = [[0.0, power_of_two(60)], [power_of_two(-58), power_of_two(60)]];
+
 impl<S: Simd> Slab<S> {
+    /// [`Slab::new`] for an [`ORDINARY`] ray, in half the time.
+    #[inline(always)]
+    fn ordinary(simd: S, origin: S::Vector, direction: S::Vector, size: S::Vector) -> Self {
+        let reciprocal = simd.splat(1.0) / direction;
+        // The constant term keeps the products from vanishing in underflow.
+        let padding = size.mul_add(simd.splat(PADDING), simd.splat(power_of_two(-80)))
+            | direction & simd.splat_bits(SIGN_BIT);
+        let offset = simd.negate(origin);
+        Self { reciprocal, entry: (offset - padding) * reciprocal, exit: (offset + padding) * reciprocal }
+    }
+
     /// The origin is padded by its share of `size`, which is at least the origin's magnitude.
     #[inline(always)]
     pub(super) fn new(
@@ -89,19 +103,32 @@ impl<S: Simd> Entries<S> {
 }
 
 impl<S: Simd> NodeTest<S> {
+    /// `None` for an invalid ray.
     #[inline(always)]
-    pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Self {
+    pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Option<Self> {
         let mut size = simd.abs(ray.origin);
         if kind == Kind::Instances {
             let [x, y, z] = size.spread();
             size = origin_size(simd, size, x.max(y).max(z), level);
         }
-        Self::with_size(simd, ray, size, level)
+        let (magnitudes, [origin, direction]) = (simd.abs(ray.origin.low_halves(ray.direction)), ORDINARY);
+        let (least, most) = (
+            simd.load_halves([origin[0]; 4], [direction[0]; 4]),
+            simd.load_halves([origin[1]; 4], [direction[1]; 4]),
+        );
+        let slab = if (least.le(magnitudes) & magnitudes.le(most)).sign_bits() & 0x77 == 0x77 {
+            Slab::ordinary(simd, ray.origin, ray.direction, size)
+        } else if ray.is_valid(simd) {
+            Slab::new(simd, ray.origin, ray.direction, size, level)
+        } else {
+            return None;
+        };
+        Some(Self::from_slab(simd, ray, slab))
     }
 
+    /// `slab` holds the three axes of `ray` in its lanes.
     #[inline(always)]
-    pub(super) fn with_size(simd: S, ray: &LocalRay<S>, size: S::Vector, level: &Level) -> Self {
-        let slab = Slab::new(simd, ray.origin, ray.direction, size, level);
+    pub(super) fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<S>) -> Self {
         let (reciprocals, entries, exits) =
             (slab.reciprocal.spread(), slab.entry.spread(), slab.exit.spread());
         let (mut axes, mut entry_rows, signs) = ([slab; 3], [0; 3], ray.direction.sign_bits() as usize);
@@ -133,7 +160,7 @@ impl<S: Simd> NodeTest<S> {
     #[inline(always)]
     pub(super) fn planes<'a>(&self, node: &'a Node, axis: usize) -> [&'a [f32; 8]; 2] {
         let (rows, entry) = (node.planes.as_ptr(), self.entry_rows[axis]);
-        // SAFETY: `with_size` makes `entry` the offset of one of the axis's two rows, and the other is 32
+        // SAFETY: `from_slab` makes `entry` the offset of one of the axis's two rows, and the other is 32
         // bytes from it within the same 64.
         unsafe { [&*rows.byte_add(entry).cast(), &*rows.byte_add(entry ^ ROW_BYTES).cast()] }
     }

@@ -78,6 +78,25 @@ impl<const N: usize> Stack<N> {
         }
     }
 
+    /// Writes the children in `mask` from `height` on, the last slot on top, with their distances.
+    ///
+    /// # Safety
+    /// Eight entries from `height` lie below `N`.
+    #[inline(always)]
+    pub(super) unsafe fn push_with_distances<V: Vector>(
+        &mut self,
+        height: usize,
+        children: V,
+        distances: V,
+        mask: u32,
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            store(&mut self.children, height, children.pack(mask));
+            store(&mut self.distances, height, distances.pack(mask));
+        }
+    }
+
     /// Writes the children in `mask` from `height` on, the last slot on top, without distances.
     ///
     /// # Safety

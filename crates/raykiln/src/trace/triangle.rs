@@ -9,33 +9,39 @@ use super::query::{Crossing, Query};
 use super::ray::LocalRay;
 use super::scene::{Level, Place};
 use crate::layout::{Child, LaneId};
-use crate::math::largest_axis;
 use crate::simd::{SetBits, Simd, Vector, lanes};
 
-/// The axes that serve as x, y and z. The last is the one along which the ray moves fastest.
+/// The axes that serve as x, y and z. The last is the one along which the ray moves fastest, or the
+/// first of those in a tie.
 #[derive(Clone, Copy)]
-pub(super) struct Axes([usize; 3]);
+pub(super) struct Axes(&'static [u32; 8]);
 
 impl Axes {
+    /// `speeds` holds the magnitudes of a direction.
     #[inline(always)]
-    pub(super) fn new(speeds: [f32; 3]) -> Self {
-        const CYCLE: [usize; 5] = [1, 2, 0, 1, 2];
-        let z = largest_axis(speeds);
-        Self([CYCLE[z], CYCLE[z + 1], z])
+    pub(super) fn new(speeds: impl Vector) -> Self {
+        const X: [u32; 8] = [1, 2, 0, 0, 1, 2, 0, 0];
+        const Y: [u32; 8] = [2, 0, 1, 1, 2, 0, 1, 1];
+        const Z: [u32; 8] = [0, 1, 2, 2, 0, 1, 2, 2];
+        // By whether x < y, y < z and x < z.
+        const ORDERS: [[u32; 8]; 8] = [X, Y, X, Z, Z, Y, Z, Z];
+        let is_slower =
+            speeds.swizzle::<{ lanes(0, 1, 0, 0) }>().lt(speeds.swizzle::<{ lanes(1, 2, 2, 0) }>());
+        Self(&ORDERS[is_slower.sign_bits() as usize % 8])
     }
 
     #[inline(always)]
     pub(super) fn get(self) -> [usize; 3] {
-        self.0
+        [self.0[0] as usize, self.0[1] as usize, self.0[2] as usize]
     }
 }
 
 /// A ray in the order of its [`Axes`].
 #[derive(Clone, Copy)]
 pub(super) struct Shear {
-    pub(super) origin: [f32; 3],
-    /// The direction's x and y over its z.
-    pub(super) slopes: [f32; 2],
+    pub(super) origin: [f32; 4],
+    /// The direction over its z.
+    pub(super) slopes: [f32; 4],
     pub(super) direction_z: f32,
     pub(super) near: f32,
 }
@@ -43,12 +49,19 @@ pub(super) struct Shear {
 impl Shear {
     #[inline(always)]
     pub(super) fn new<S: Simd>(simd: S, ray: &LocalRay<S>) -> (Axes, Self) {
-        let [x, y, z, ..] = simd.abs(ray.direction).to_array();
-        let axes = Axes::new([x, y, z]);
-        let ([x, y, z], origin, direction) = (axes.0, ray.origin.to_array(), ray.direction.to_array());
-        let slopes = [direction[x % 4] / direction[z % 4], direction[y % 4] / direction[z % 4]];
-        let origin = [origin[x % 4], origin[y % 4], origin[z % 4]];
-        (axes, Self { origin, slopes, direction_z: direction[z % 4], near: ray.near })
+        let axes = Axes::new(simd.abs(ray.direction));
+        let order = simd.load_bits(axes.0);
+        let (origin, direction) = (ray.origin.permute(order), ray.direction.permute(order));
+        let [_, _, z] = direction.spread();
+        (
+            axes,
+            Self {
+                origin: origin.low_half(),
+                slopes: (direction / z).low_half(),
+                direction_z: z.first(),
+                near: ray.near,
+            },
+        )
     }
 }
 
@@ -78,9 +91,9 @@ impl<'a> Pairs<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn rows<S: Simd>(self, simd: S, axes: Axes) -> Rows<S> {
+    pub(super) fn rows<S: Simd>(self, simd: S, axes: [usize; 3]) -> Rows<S> {
         let mut rows = [[simd.splat(0.0); 2]; 3];
-        for (row, axis) in rows.iter_mut().zip(axes.0) {
+        for (row, axis) in rows.iter_mut().zip(axes) {
             // SAFETY: the axis is below 3, so both rows start inside the leaf, and at least
             // `PairLeaf::OVERRUN` bytes of the block follow every leaf.
             let [edge, apex] = unsafe {
@@ -100,17 +113,17 @@ impl<'a> Pairs<'a> {
         unsafe { *self.start.add(6 * self.lanes + lane).cast() }
     }
 
-    /// The vertices of a triangle, given the numbers in its lane of the corners that are wanted.
+    /// The vertices of a triangle, in their original order.
     ///
     /// # Safety
     /// `lane` is one of the leaf's.
     #[inline(always)]
-    pub(super) unsafe fn vertices(self, lane: usize, corners: [usize; 3]) -> [[f32; 3]; 3] {
-        let (entries, mut vertices) = ([lane, lane ^ 1, self.lanes + lane, lane], [[0.0; 3]; 3]);
-        for (vertex, corner) in vertices.iter_mut().zip(corners) {
-            for (axis, coordinate) in vertex.iter_mut().enumerate() {
-                // SAFETY: the number of lanes is even, so each entry lies in the axis's two rows.
-                *coordinate = unsafe { *self.start.add(2 * axis * self.lanes + entries[corner % 4]) };
+    pub(super) unsafe fn vertices(self, lane: usize, id: LaneId) -> [[f32; 3]; 3] {
+        let mut vertices = [[0.0; 3]; 3];
+        for (vertex, entry) in vertices.iter_mut().zip(corners(self.lanes, lane, id)) {
+            for axis in 0..3 {
+                // SAFETY: the number of lanes is even, so the entry lies in the axis's two rows.
+                vertex[axis] = unsafe { *self.start.add(2 * axis * self.lanes + entry) };
             }
         }
         vertices
@@ -136,16 +149,23 @@ impl<'a> Pairs<'a> {
             *arrays = [edge.to_array(), apex.to_array()];
         }
         for lane in SetBits(candidates.into()) {
-            let mut corners = [[0.0; 3]; 3];
-            for (values, [edge, apex]) in corners.iter_mut().zip(&spilled) {
-                *values = [edge[lane % 8].into(), edge[(lane ^ 1) % 8].into(), apex[lane % 8].into()];
+            // SAFETY: the candidates were masked to the leaf's lanes.
+            let id = unsafe { self.id(lane) };
+            let ([a, b, c], mut triangle) = (corners(8, lane, id), [[0.0; 3]; 3]);
+            for (values, rows) in triangle.iter_mut().zip(&spilled) {
+                let entries = rows.as_flattened();
+                *values = unsafe {
+                    [
+                        (*entries.get_unchecked(a)).into(),
+                        (*entries.get_unchecked(b)).into(),
+                        (*entries.get_unchecked(c)).into(),
+                    ]
+                };
             }
-            let Some((distance, weights, against_normal)) = cross(corners, ray, query.far()) else {
+            let Some((distance, weights, against_normal)) = cross(triangle, ray, query.far()) else {
                 continue;
             };
             let is_front = place.facing.is_front(against_normal);
-            // SAFETY: the candidates were masked to the leaf's lanes.
-            let id = unsafe { self.id(lane) };
             let crossing = Crossing {
                 distance,
                 id,
@@ -190,36 +210,31 @@ fn candidates<S: Simd>(simd: S, &[[ax, cx], [ay, cy], _]: &Rows<S>) -> u32 {
     !(u.min(v).min(w).lt(zero) & zero.lt(u.max(v).max(w))).sign_bits()
 }
 
-/// The least, the middle and the greatest value.
+/// Where a triangle's first, second and third vertex lie in an edge row and an apex row of `lanes` each.
+/// Taking them in that order keeps a hit independent of how the triangle was paired.
 #[inline(always)]
-fn sorted([a, b, c]: [f64; 3]) -> [f64; 3] {
-    let (min, max) = (|a: f64, b: f64| if a < b { a } else { b }, |a: f64, b: f64| if a > b { a } else { b });
-    let (low, high) = (min(a, b), max(a, b));
-    [min(low, c), max(low, min(high, c)), max(high, c)]
-}
-
-/// A sum that does not depend on the order of its terms, so that a hit does not depend on the corner
-/// with which a lane starts.
-#[inline(always)]
-pub(super) fn symmetric_sum(terms: [f64; 3]) -> f64 {
-    let [least, middle, greatest] = sorted(terms);
-    (least + greatest) + middle
+fn corners(lanes: usize, lane: usize, id: LaneId) -> [usize; 3] {
+    const CORNERS: [[[u8; 4]; 4]; 32] = {
+        let (mut table, mut row) = ([[[0; 4]; 4]; 32], 0);
+        while row < 32 {
+            let (lanes, lane) = (row / 8 * 2 + 2, row % 8);
+            let [a, b, c] = [lane, lane ^ 1, lanes + lane];
+            table[row as usize] = [[a, b, c, 0], [c, a, b, 0], [b, c, a, 0], [a, b, c, 0]];
+            row += 1;
+        }
+        table
+    };
+    let entries = &CORNERS[(4 * lanes - 8 + lane) % 32][id.rotation()];
+    [entries[0].into(), entries[1].into(), entries[2].into()]
 }
 
 /// Decides one triangle, given by axis and then corner. Returns the distance, the weights of the corners,
 /// and whether the ray runs against the normal. No area, seen from the ray, gives NaN and so no hit.
 #[inline(always)]
 fn cross([x, y, z]: [[f64; 3]; 3], ray: &Shear, far: f32) -> Option<(f32, [f64; 3], bool)> {
-    let weights = crate::math::cross(x, y);
-    let [least, _, greatest] = sorted(weights);
-    let divisor = symmetric_sum(weights) * f64::from(ray.direction_z);
-    let distance =
-        (symmetric_sum([weights[0] * z[0], weights[1] * z[1], weights[2] * z[2]]) / divisor) as f32;
-    // Sorting can lose a NaN, which marks an inactive triangle; a plain sum cannot.
-    let is_inside = ((least >= 0.0) | (greatest <= 0.0)) & !(weights[0] + weights[1]).is_nan();
-    (is_inside & (ray.near <= distance) & (distance <= far)).then_some((
-        distance.abs(),
-        weights,
-        divisor < 0.0,
-    ))
+    let [u, v, w] = crate::math::cross(x, y);
+    let divisor = (u + v + w) * f64::from(ray.direction_z);
+    let distance = ((u * z[0] + v * z[1] + w * z[2]) / divisor) as f32;
+    let is_hit = distance <= far && ray.near <= distance && u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0;
+    is_hit.then_some((distance.abs(), [u, v, w], divisor < 0.0))
 }
