@@ -5,6 +5,7 @@ pub mod ours;
 #[cfg(feature = "rust-peers")]
 mod rust_peers;
 
+use std::hint::black_box;
 use std::ops::Range;
 
 use anyhow::{Result, bail};
@@ -119,8 +120,8 @@ impl Hit {
 /// Receives the hits of some consecutive rays, and the position of the first in its set.
 pub type Sink<'a> = &'a (dyn Fn(usize, &[Hit]) + Sync);
 
-/// Traces a whole set of rays into a sink.
-type Pass<'a> = dyn FnMut(Sink) -> Result<()> + 'a;
+/// Traces a whole set of rays, and shows the hits to the sink if there is one.
+type Pass<'a> = dyn FnMut(Option<Sink>) -> Result<()> + 'a;
 
 /// One way of tracing a set of rays. The same code serves the check and the timing.
 pub struct Way<'a> {
@@ -129,7 +130,7 @@ pub struct Way<'a> {
 }
 
 impl<'a> Way<'a> {
-    fn new(name: &'static str, trace: impl FnMut(Sink) -> Result<()> + 'a) -> Self {
+    fn new(name: &'static str, trace: impl FnMut(Option<Sink>) -> Result<()> + 'a) -> Self {
         Self { name, trace: Box::new(trace) }
     }
 
@@ -144,19 +145,42 @@ impl<'a> Way<'a> {
             Ok(())
         })
     }
+
+    /// The same, for the job of a batch: to leave the closest hits of all the rays in memory. Any-hit
+    /// answers are a byte each, so those are not kept.
+    fn to_slice(name: &'static str, set: &'a RaySet, trace: impl Fn(&[Ray], &mut [Hit]) + Sync + 'a) -> Self {
+        if set.query == Query::Any {
+            return Self::in_chunks(name, &set.rays, trace);
+        }
+        let mut all = vec![Hit::MISS; set.rays.len()];
+        Self::new(name, move |sink| {
+            let chunks = set.rays.par_chunks(CHUNK).zip(all.par_chunks_mut(CHUNK));
+            chunks.with_max_len(CHUNKS_IN_A_JOB).for_each(|(rays, hits)| trace(rays, hits));
+            sink.inspect(|sink| sink(0, black_box(&all)));
+            Ok(())
+        })
+    }
 }
 
+const CHUNK: usize = 128;
+
+/// Short jobs keep all threads busy to the end, however uneven the rays are.
+const CHUNKS_IN_A_JOB: usize = 16;
+
+/// Single rays are read this many calls ahead by every engine. That
+/// keeps the wait for the array of rays, and for stores that were only just made, out of the calls.
+const AHEAD: usize = 8;
+
 /// Fills `count` hits on all threads of the pool, a few at a time so that they stay in the nearest cache.
-fn deliver(count: usize, sink: Sink, fill: impl Fn(Range<usize>, &mut [Hit]) + Sync) {
-    const CHUNK: usize = 128;
-    // Short jobs keep all threads busy to the end, however uneven the rays are.
-    let chunks = (0..count).into_par_iter().step_by(CHUNK).with_max_len(16);
+fn deliver(count: usize, sink: Option<Sink>, fill: impl Fn(Range<usize>, &mut [Hit]) + Sync) {
+    let chunks = (0..count).into_par_iter().step_by(CHUNK).with_max_len(CHUNKS_IN_A_JOB);
     chunks.for_each_init(
         || [Hit::MISS; CHUNK],
         |buffer, first| {
             let hits = &mut buffer[..CHUNK.min(count - first)];
             fill(first..first + hits.len(), hits);
-            sink(first, hits);
+            let hits = black_box(hits);
+            sink.inspect(|sink| sink(first, hits));
         },
     );
 }
@@ -170,10 +194,13 @@ fn one_by_one(
     closest_hit: impl Fn(&Ray) -> Hit,
     any_hit: impl Fn(&Ray) -> bool,
 ) {
-    let pairs = hits.iter_mut().zip(rays);
-    match query {
-        Query::Closest => pairs.for_each(|(hit, ray)| *hit = closest_hit(ray)),
-        Query::Any => pairs.for_each(|(hit, ray)| *hit = Hit::occlusion(any_hit(ray))),
+    for (rays, hits) in rays.chunks(AHEAD).zip(hits.chunks_mut(AHEAD)) {
+        let staged: [Ray; AHEAD] = black_box(std::array::from_fn(|index| rays[index.min(rays.len() - 1)]));
+        let pairs = hits.iter_mut().zip(&staged);
+        match query {
+            Query::Closest => pairs.for_each(|(hit, ray)| *hit = closest_hit(ray)),
+            Query::Any => pairs.for_each(|(hit, ray)| *hit = Hit::occlusion(any_hit(ray))),
+        }
     }
 }
 

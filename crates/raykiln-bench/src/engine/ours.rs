@@ -72,9 +72,11 @@ fn batch<'a, T: Copy + Sync + 'a>(
 ) -> Way<'a> {
     Way::new("batch", move |sink| {
         call(&mut results)?;
-        deliver(results.len(), sink, |range, hits| {
-            hits.iter_mut().zip(&results[range]).for_each(|(hit, result)| *hit = read(result));
-        });
+        if sink.is_some() {
+            deliver(results.len(), sink, |range, hits| {
+                hits.iter_mut().zip(&results[range]).for_each(|(hit, result)| *hit = read(result));
+            });
+        }
         Ok(())
     })
 }

@@ -15,9 +15,9 @@ const TOLERATED_SHARE: f64 = 2e-3;
 /// The hits of all `count` rays.
 pub fn collect(way: &mut Way, count: usize) -> Result<Vec<Hit>> {
     let all = Mutex::new(vec![Hit::MISS; count]);
-    (way.trace)(&|first, hits| {
+    (way.trace)(Some(&|first, hits| {
         all.lock().unwrap_or_else(PoisonError::into_inner)[first..][..hits.len()].copy_from_slice(hits);
-    })?;
+    }))?;
     Ok(all.into_inner()?)
 }
 

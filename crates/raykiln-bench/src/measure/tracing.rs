@@ -1,6 +1,5 @@
 //! The cases that time rays.
 
-use std::hint::black_box;
 use std::rc::Rc;
 
 use anyhow::Result;
@@ -35,9 +34,5 @@ pub fn speed(
 }
 
 fn entrant(mut way: Way) -> Entrant {
-    Entrant::new(way.name, move || {
-        (way.trace)(&|_, hits| {
-            black_box(hits);
-        })
-    })
+    Entrant::new(way.name, move || (way.trace)(None))
 }

@@ -214,6 +214,14 @@ pub(crate) fn prefetch(address: *const u8) {
     let _ = address;
 }
 
+/// [`prefetch`] for `count` items from `start`.
+#[inline(always)]
+pub(crate) fn prefetch_all<T>(start: *const T, count: usize) {
+    for line in 0..(count * size_of::<T>()).div_ceil(64) {
+        prefetch(start.cast::<u8>().wrapping_add(64 * line));
+    }
+}
+
 /// Hides where a reference points, so that the value is read from memory where it is used. Otherwise the
 /// compiler reads it before a loop, runs out of registers, and copies it to other memory.
 #[inline(always)]

@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 pub(super) struct Pin {
     pub(super) structure: AccelerationStructure,
     pub(super) contents: Arc<Contents>,
+    /// Where its children start among the links.
+    pub(super) first_link: usize,
 }
 
 /// Each structure once, however many paths lead to it.
@@ -33,7 +35,11 @@ pub(super) fn pin<'a>(
         }
         let position = *positions.entry(structure.0.serial).or_insert(hierarchy.pins.len());
         if position == hierarchy.pins.len() {
-            hierarchy.pins.push(Pin { structure: structure.clone(), contents: structure.0.read()? });
+            hierarchy.pins.push(Pin {
+                structure: structure.clone(),
+                contents: structure.0.read()?,
+                first_link: 0,
+            });
         }
         hierarchy.links.push(position);
         Ok(())
@@ -41,6 +47,7 @@ pub(super) fn pin<'a>(
     roots.into_iter().try_for_each(|root| link(&mut hierarchy, root))?;
     let mut next = 0;
     while let Some(parent) = hierarchy.pins.get(next).map(|pin| pin.contents.clone()) {
+        hierarchy.pins[next].first_link = hierarchy.links.len();
         parent.children.iter().try_for_each(|child| link(&mut hierarchy, &child.structure))?;
         next += 1;
     }

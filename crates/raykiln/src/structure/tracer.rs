@@ -46,18 +46,15 @@ struct Pinned {
 impl Tracer {
     /// `hierarchy` must have one root, and nothing stale.
     pub(super) fn new(hierarchy: Hierarchy) -> Self {
-        let mut first_child = 0;
-        let levels = hierarchy.pins.iter().map(|pin| {
+        let levels = hierarchy.links.iter().enumerate().map(|(number, &position)| {
+            let pin = &hierarchy.pins[position];
             // SAFETY: the pin keeps these bytes alive, unmoved and unwritten, and is stored with the scene.
             let block = Block(unsafe { &*std::ptr::from_ref(pin.contents.block().0) });
-            first_child += pin.contents.children.len();
-            Level::new(block, first_child - pin.contents.children.len())
+            Level::new(block, number, pin.first_link)
         });
-        let levels: Vec<_> = levels.collect();
-        let children = hierarchy.links[1..].iter().map(|&position| levels[position]).collect();
         // SAFETY: only the builder, the refit and copies of their output fill a structure. Nothing is
         // stale, so each parent's count of levels is still true, and that count was checked.
-        let scene = unsafe { Scene::new(levels[0], children) };
+        let scene = unsafe { Scene::new(levels.collect()) };
         let pinned = Arc::new(Pinned { scene, hierarchy });
         // SAFETY: the scene stays in place, unchanged, while any clone of the tracer holds the `Arc`.
         let top = Place::top(unsafe { &*std::ptr::from_ref(&pinned.scene) }, Facing::default());

@@ -10,8 +10,8 @@ use crate::math::{cross, subtract};
 #[derive(Clone, Copy)]
 pub struct Hit<'a> {
     scene: &'a Scene<'a>,
-    /// The primitive structure.
-    level: &'a Level<'a>,
+    /// The number of the primitive structure's level.
+    level: u32,
     path: u64,
     /// The triangle's id times 2, plus 1 if it faces the ray.
     id_and_front: u32,
@@ -23,20 +23,17 @@ pub struct Hit<'a> {
 impl<'a> Hit<'a> {
     #[inline(always)]
     pub(super) fn new(scene: &'a Scene<'a>, crossing: &Crossing<'a>) -> Self {
-        let Crossing { distance, id, path, level, leaf, lane, is_front, weights: [u, v, w] } = *crossing;
+        let Crossing { distance, triangle, path, level, is_front, weights: [u, v, w] } = *crossing;
         let barycentrics = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
-        // SAFETY: a crossing's lane is one of its leaf's.
-        let [a, b, c] = unsafe { leaf.vertices(lane.into(), id) };
+        let [a, b, c] = triangle.vertices([0, 1, 2]);
         let object_normal = cross(subtract(b, a), subtract(c, a));
-        Self {
-            scene,
-            level,
-            path,
-            id_and_front: id.triangle() << 1 | u32::from(is_front),
-            distance,
-            barycentrics,
-            object_normal,
-        }
+        let id_and_front = triangle.id.triangle() << 1 | u32::from(is_front);
+        Self { scene, level: level.number, path, id_and_front, distance, barycentrics, object_normal }
+    }
+
+    #[inline]
+    fn level(&self) -> &'a Level<'a> {
+        self.scene.level(self.level)
     }
 
     /// The t in `origin + t * direction`, which is the same at every level of instancing.
@@ -61,17 +58,18 @@ impl<'a> Hit<'a> {
     /// The triangle's position in its geometry.
     #[inline]
     pub fn primitive(&self) -> u32 {
-        (self.id_and_front >> 1) - if self.level.has_one_geometry { 0 } else { self.find_geometry().1.first }
+        (self.id_and_front >> 1)
+            - if self.level().has_one_geometry { 0 } else { self.find_geometry().1.first }
     }
 
     /// The geometry's position in its descriptor.
     #[inline]
     pub fn geometry(&self) -> u32 {
-        if self.level.has_one_geometry { 0 } else { self.find_geometry().0 }
+        if self.level().has_one_geometry { 0 } else { self.find_geometry().0 }
     }
 
     fn find_geometry(&self) -> (u32, &'a GeometryRecord) {
-        let records = self.level.block.table::<GeometryRecord>();
+        let records = self.level().block.table::<GeometryRecord>();
         let position = records.partition_point(|record| record.first <= self.id_and_front >> 1) - 1;
         (position as u32, &records[position])
     }
@@ -80,7 +78,7 @@ impl<'a> Hit<'a> {
     pub fn primitive_data(&self) -> &'a [u8] {
         let (_, record) = self.find_geometry();
         let (size, primitive) = (record.data_bytes as usize, (self.id_and_front >> 1) - record.first);
-        &self.level.block.data()[record.data_range()][primitive as usize * size..][..size]
+        &self.level().block.data()[record.data_range()][primitive as usize * size..][..size]
     }
 
     /// `cross(v1 - v0, v2 - v0)` in the space of the triangle's own structure. Its length is twice the area.

@@ -9,7 +9,7 @@ use super::slabs::{NodeTest, Slab};
 use super::stack::{ONE_LEVEL, Stack};
 use super::triangle::{Pairs, Shear};
 use crate::layout::{Child, Kind};
-use crate::simd::{SetBits, Simd, Vector, prefetch};
+use crate::simd::{SetBits, Simd, Vector, prefetch, prefetch_all};
 
 const SLOTS: usize = 16;
 
@@ -67,6 +67,8 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
                     busy ^= 1 << index;
                     continue;
                 };
+                prefetch_all(rays.as_ptr().wrapping_add(number + SLOTS), 1);
+                prefetch_all(answers.as_ptr().wrapping_add(number + 1), 1);
                 slot.start(simd, top, number, &rays[number], stack);
             }
             routes.add(slot.child, index);
@@ -215,7 +217,7 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
         // SAFETY: the slot was routed here because its child, a word of this level, is a leaf of pairs.
         let (pairs, far) = (unsafe { Pairs::new(self.place.level, self.child) }, self.query.far());
         let is_over =
-            pairs.test(simd, &pairs.rows(simd, self.axes), &self.shear, &self.place, &mut self.query);
+            pairs.test(simd, pairs.rows(simd, self.axes), &self.shear, &self.place, &mut self.query);
         self.go_on(simd, stack, far, is_over)
     }
 

@@ -2,19 +2,15 @@
 
 use super::hit::Hit;
 use super::scene::{Level, Scene};
-use super::triangle::Pairs;
-use crate::layout::LaneId;
+use super::triangle::Candidate;
 
 /// A triangle that the ray meets within its range.
 #[derive(Clone, Copy)]
 pub(crate) struct Crossing<'a> {
     pub(super) distance: f32,
-    pub(super) id: LaneId,
+    pub(super) triangle: Candidate<'a>,
     pub(super) path: u64,
     pub(super) level: &'a Level<'a>,
-    pub(super) leaf: Pairs<'a>,
-    /// One of the leaf's.
-    pub(super) lane: u8,
     pub(super) is_front: bool,
     /// Of the three vertices; all of one sign.
     pub(super) weights: [f64; 3],
@@ -62,7 +58,7 @@ impl<'a> Query<'a> for ClosestHit<'a> {
 
     #[inline(always)]
     fn offer(&mut self, crossing: Crossing<'a>) -> bool {
-        let rank = |crossing: &Crossing| (crossing.path, crossing.id.0);
+        let rank = |crossing: &Crossing| (crossing.path, crossing.triangle.id.0);
         if crossing.distance < self.far || self.best.as_ref().is_none_or(|best| rank(&crossing) < rank(best))
         {
             *self = Self { far: crossing.distance, best: Some(crossing) };

@@ -7,6 +7,8 @@ use crate::layout::{Block, Child, InstanceLeaf, InstanceRecord, Kind, Node};
 #[derive(Clone, Copy)]
 pub(crate) struct Level<'a> {
     pub(super) block: Block<'a>,
+    /// Its position among the scene's levels.
+    pub(super) number: u32,
     /// Where its own children start among the scene's levels.
     first_child: u32,
     /// Copied from the header, which a ray then need not touch.
@@ -19,12 +21,13 @@ pub(crate) struct Level<'a> {
 }
 
 impl<'a> Level<'a> {
-    pub(crate) fn new(block: Block<'a>, first_child: usize) -> Self {
+    pub(crate) fn new(block: Block<'a>, number: usize, first_child: usize) -> Self {
         let header = block.header();
         let (kind, magnitude, drift, is_flat) =
             (header.kind(), header.magnitude(), header.drift, header.levels <= 2);
         Self {
             block,
+            number: number as u32,
             first_child: first_child as u32,
             kind,
             magnitude,
@@ -84,28 +87,32 @@ impl<'a> Level<'a> {
     }
 }
 
-/// The children of each structure lie in one run.
+/// The root level comes first. The children of each structure lie in one run.
 pub(crate) struct Scene<'a> {
-    root: Level<'a>,
-    children: Vec<Level<'a>>,
+    levels: Vec<Level<'a>>,
 }
 
 impl<'a> Scene<'a> {
     /// # Safety
     /// Every block must be one that the validator would accept, and no level may be below itself or
     /// more than `MAX_LEVELS` deep.
-    pub(crate) unsafe fn new(root: Level<'a>, children: Vec<Level<'a>>) -> Self {
-        Self { root, children }
+    pub(crate) unsafe fn new(levels: Vec<Level<'a>>) -> Self {
+        Self { levels }
     }
 
     #[inline(always)]
     pub(super) fn root(&self) -> &Level<'a> {
-        &self.root
+        &self.levels[0]
+    }
+
+    #[inline(always)]
+    pub(super) fn level(&self, number: u32) -> &Level<'a> {
+        &self.levels[number as usize]
     }
 
     #[inline(always)]
     pub(super) fn child(&self, parent: &Level, child: u32) -> &Level<'a> {
-        &self.children[(parent.first_child + child) as usize]
+        self.level(parent.first_child + child)
     }
 }
 

@@ -114,7 +114,7 @@ impl<S: Simd> LeafTest<S> for TriangleLeaves {
         // SAFETY: the caller's promise.
         let pairs = unsafe { Pairs::new(place.level, leaf) };
         let ray = opaque(self);
-        pairs.test(simd, &pairs.rows(simd, ray.axes), &ray.shear, place, query)
+        pairs.test(simd, pairs.rows(simd, ray.axes), &ray.shear, place, query)
     }
 }
 

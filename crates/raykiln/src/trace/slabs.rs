@@ -16,13 +16,18 @@ pub(super) struct Slab<S: Simd> {
     pub(super) exit: S::Vector,
 }
 
-/// Within these magnitudes of an origin and of each component of a direction, no product overflows.
-const ORDINARY: [[f32; 2]; 2] = [[0.0, power_of_two(60)], [power_of_two(-58), power_of_two(60)]];
+/// Whether the ray is so far from the limits of `f32` that no product in its test overflows.
+#[inline(always)]
+pub(super) fn is_ordinary<S: Simd>(simd: S, ray: &LocalRay<S>) -> bool {
+    let magnitudes = simd.abs(ray.origin.low_halves(ray.direction));
+    let (least, most) = (simd.load_halves([0.0; 4], [power_of_two(-58); 4]), simd.splat(power_of_two(60)));
+    (least.le(magnitudes) & magnitudes.le(most)).sign_bits() & 0x77 == 0x77
+}
 
 impl<S: Simd> Slab<S> {
-    /// [`Slab::new`] for an [`ORDINARY`] ray, in half the time.
+    /// [`Slab::new`] for a ray that [`is_ordinary`], in half the time.
     #[inline(always)]
-    fn ordinary(simd: S, origin: S::Vector, direction: S::Vector, size: S::Vector) -> Self {
+    pub(super) fn ordinary(simd: S, origin: S::Vector, direction: S::Vector, size: S::Vector) -> Self {
         let reciprocal = simd.splat(1.0) / direction;
         // The constant term keeps the products from vanishing in underflow.
         let padding = size.mul_add(simd.splat(PADDING), simd.splat(power_of_two(-80)))
@@ -111,12 +116,7 @@ impl<S: Simd> NodeTest<S> {
             let [x, y, z] = size.spread();
             size = origin_size(simd, size, x.max(y).max(z), level);
         }
-        let (magnitudes, [origin, direction]) = (simd.abs(ray.origin.low_halves(ray.direction)), ORDINARY);
-        let (least, most) = (
-            simd.load_halves([origin[0]; 4], [direction[0]; 4]),
-            simd.load_halves([origin[1]; 4], [direction[1]; 4]),
-        );
-        let slab = if (least.le(magnitudes) & magnitudes.le(most)).sign_bits() & 0x77 == 0x77 {
+        let slab = if is_ordinary(simd, ray) {
             Slab::ordinary(simd, ray.origin, ray.direction, size)
         } else if ray.is_valid(simd) {
             Slab::new(simd, ray.origin, ray.direction, size, level)

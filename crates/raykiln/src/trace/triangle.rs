@@ -9,6 +9,7 @@ use super::query::{Crossing, Query};
 use super::ray::LocalRay;
 use super::scene::{Level, Place};
 use crate::layout::{Child, LaneId};
+use crate::math::cross;
 use crate::simd::{SetBits, Simd, Vector, lanes};
 
 /// The axes that serve as x, y and z. The last is the one along which the ray moves fastest, or the
@@ -48,6 +49,15 @@ pub(super) struct Shear {
 
 impl Shear {
     #[inline(always)]
+    fn splat<S: Simd>(&self, simd: S) -> Projection<S::Vector> {
+        let ([x, y, z, _], [slope_x, slope_y, ..]) = (self.origin, self.slopes);
+        Projection {
+            origin: [simd.splat(x), simd.splat(y), simd.splat(z)],
+            slopes: [simd.splat(slope_x), simd.splat(slope_y)],
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn new<S: Simd>(simd: S, ray: &LocalRay<S>) -> (Axes, Self) {
         let axes = Axes::new(simd.abs(ray.direction));
         let order = simd.load_bits(axes.0);
@@ -74,8 +84,8 @@ pub(super) struct Pairs<'a> {
     block: std::marker::PhantomData<&'a [u8]>,
 }
 
-/// Eight triangles, by axis, then edge or apex.
-pub(super) type Rows<S> = [[<S as Simd>::Vector; 2]; 3];
+/// The edge entries and the apexes of eight triangles, by axis.
+pub(super) type Rows<S> = [[<S as Simd>::Vector; 3]; 2];
 
 impl<'a> Pairs<'a> {
     /// # Safety
@@ -92,41 +102,31 @@ impl<'a> Pairs<'a> {
 
     #[inline(always)]
     pub(super) fn rows<S: Simd>(self, simd: S, axes: [usize; 3]) -> Rows<S> {
-        let mut rows = [[simd.splat(0.0); 2]; 3];
-        for (row, axis) in rows.iter_mut().zip(axes) {
+        let mut rows = [[simd.splat(0.0); 3]; 2];
+        for (role, axis) in axes.into_iter().enumerate() {
             // SAFETY: the axis is below 3, so both rows start inside the leaf, and at least
             // `PairLeaf::OVERRUN` bytes of the block follow every leaf.
             let [edge, apex] = unsafe {
                 let edge = self.start.add(2 * axis * self.lanes);
                 [&*edge.cast(), &*edge.add(self.lanes).cast()]
             };
-            *row = [simd.load(edge), simd.load(apex)];
+            (rows[0][role], rows[1][role]) = (simd.load(edge), simd.load(apex));
         }
         rows
     }
 
     /// # Safety
-    /// `lane` is one of the leaf's.
+    /// `lane` is in [`Pairs::mask`].
     #[inline(always)]
-    pub(super) unsafe fn id(self, lane: usize) -> LaneId {
+    pub(super) unsafe fn candidate(self, lane: usize) -> Candidate<'a> {
         // SAFETY: the seventh row has an id for each lane.
-        unsafe { *self.start.add(6 * self.lanes + lane).cast() }
+        Candidate { leaf: self, lane, id: unsafe { *self.start.add(6 * self.lanes + lane).cast() } }
     }
 
-    /// The vertices of a triangle, in their original order.
-    ///
-    /// # Safety
-    /// `lane` is one of the leaf's.
+    /// The lanes that hold triangles.
     #[inline(always)]
-    pub(super) unsafe fn vertices(self, lane: usize, id: LaneId) -> [[f32; 3]; 3] {
-        let mut vertices = [[0.0; 3]; 3];
-        for (vertex, entry) in vertices.iter_mut().zip(corners(self.lanes, lane, id)) {
-            for axis in 0..3 {
-                // SAFETY: the number of lanes is even, so the entry lies in the axis's two rows.
-                vertex[axis] = unsafe { *self.start.add(2 * axis * self.lanes + entry) };
-            }
-        }
-        vertices
+    pub(super) fn mask(self) -> u32 {
+        (1 << self.lanes) - 1
     }
 
     /// Offers the ray's crossings to `query`, and returns whether that ends the search.
@@ -134,49 +134,31 @@ impl<'a> Pairs<'a> {
     pub(super) fn test<S: Simd>(
         self,
         simd: S,
-        rows: &Rows<S>,
+        [edge, apex]: Rows<S>,
         ray: &Shear,
         place: &Place<'a>,
         query: &mut impl Query<'a>,
     ) -> bool {
-        let sheared = shear(simd, rows, ray);
-        let candidates = candidates(simd, &sheared) & ((1 << self.lanes) - 1);
+        let projection = ray.splat(simd);
+        let (edge, apex) = (projection.apply(edge), projection.apply(apex));
+        let candidates = candidates(simd, [edge, neighbours(edge), apex]) & self.mask();
         if candidates == 0 {
             return false;
         }
         let mut spilled = [[[0.0; 8]; 2]; 3];
-        for (arrays, [edge, apex]) in spilled.iter_mut().zip(sheared) {
-            *arrays = [edge.to_array(), apex.to_array()];
+        for axis in 0..3 {
+            spilled[axis] = [edge[axis].to_array(), apex[axis].to_array()];
         }
         for lane in SetBits(candidates.into()) {
             // SAFETY: the candidates were masked to the leaf's lanes.
-            let id = unsafe { self.id(lane) };
-            let ([a, b, c], mut triangle) = (corners(8, lane, id), [[0.0; 3]; 3]);
-            for (values, rows) in triangle.iter_mut().zip(&spilled) {
-                let entries = rows.as_flattened();
-                *values = unsafe {
-                    [
-                        (*entries.get_unchecked(a)).into(),
-                        (*entries.get_unchecked(b)).into(),
-                        (*entries.get_unchecked(c)).into(),
-                    ]
-                };
+            let (candidate, mut triangle) = (unsafe { self.candidate(lane) }, [[0.0; 3]; 3]);
+            for (corner, entry) in corners(8, lane, candidate.id).into_iter().enumerate() {
+                for axis in 0..3 {
+                    // SAFETY: the entries of two rows of eight are below 16.
+                    triangle[axis][corner] = unsafe { *spilled[axis].as_flattened().get_unchecked(entry) };
+                }
             }
-            let Some((distance, weights, against_normal)) = cross(triangle, ray, query.far()) else {
-                continue;
-            };
-            let is_front = place.facing.is_front(against_normal);
-            let crossing = Crossing {
-                distance,
-                id,
-                path: place.path,
-                level: place.level,
-                leaf: self,
-                lane: lane as u8,
-                is_front,
-                weights,
-            };
-            if !place.facing.culls(is_front) && query.offer(crossing) {
+            if candidate.decide(triangle, ray, place, query) {
                 return true;
             }
         }
@@ -184,30 +166,93 @@ impl<'a> Pairs<'a> {
     }
 }
 
-#[inline(always)]
-fn shear<S: Simd>(simd: S, rows: &Rows<S>, ray: &Shear) -> Rows<S> {
-    let mut sheared = *rows;
-    for row in 0..2 {
-        let z = rows[2][row] - simd.splat(ray.origin[2]);
-        for axis in 0..2 {
-            sheared[axis][row] =
-                (rows[axis][row] - simd.splat(ray.origin[axis])) - z * simd.splat(ray.slopes[axis]);
+/// One of a leaf's triangles.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate<'a> {
+    leaf: Pairs<'a>,
+    /// One of the leaf's.
+    lane: usize,
+    pub(super) id: LaneId,
+}
+
+impl<'a> Candidate<'a> {
+    /// In their original order, with their coordinates in the order of `axes`, which are below 3.
+    #[inline(always)]
+    pub(super) fn vertices(&self, axes: [usize; 3]) -> [[f32; 3]; 3] {
+        let (Pairs { start, lanes, .. }, mut vertices) = (self.leaf, [[0.0; 3]; 3]);
+        for (vertex, entry) in vertices.iter_mut().zip(corners(lanes, self.lane, self.id)) {
+            for (coordinate, axis) in vertex.iter_mut().zip(axes) {
+                // SAFETY: the number of lanes is even, so the entry lies in the axis's two rows.
+                *coordinate = unsafe { *start.add(2 * axis * lanes + entry) };
+            }
         }
-        sheared[2][row] = z;
+        vertices
     }
-    sheared
+
+    /// Decides whether the ray hits, given the projected vertices by axis and in their original order,
+    /// and if so offers the crossing to `query`. Returns whether that ends the search.
+    #[inline(always)]
+    pub(super) fn decide(
+        self,
+        [x, y, z]: [[f32; 3]; 3],
+        ray: &Shear,
+        place: &Place<'a>,
+        query: &mut impl Query<'a>,
+    ) -> bool {
+        let widen = |[a, b, c]: [f32; 3]| [f64::from(a), f64::from(b), f64::from(c)];
+        let (weights @ [u, v, w], z) = (cross(widen(x), widen(y)), widen(z));
+        let divisor = (u + v + w) * f64::from(ray.direction_z);
+        // No area, seen from the ray, gives NaN and so no hit. So does an inactive triangle.
+        let distance = ((u * z[0] + v * z[1] + w * z[2]) / divisor) as f32;
+        if !(distance <= query.far() && ray.near <= distance && u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0)
+        {
+            return false;
+        }
+        let is_front = place.facing.is_front(divisor < 0.0);
+        let crossing = Crossing {
+            distance: distance.abs(),
+            triangle: self,
+            path: place.path,
+            level: place.level,
+            is_front,
+            weights,
+        };
+        !place.facing.culls(is_front) && query.offer(crossing)
+    }
+}
+
+/// Moves and shears vertices so that a ray starts at zero and runs along z. Lanes may be rays or vertices.
+#[derive(Clone, Copy)]
+pub(super) struct Projection<V> {
+    pub(super) origin: [V; 3],
+    pub(super) slopes: [V; 2],
+}
+
+impl<V: Vector> Projection<V> {
+    #[inline(always)]
+    pub(super) fn apply(&self, [x, y, z]: [V; 3]) -> [V; 3] {
+        let z = z - self.origin[2];
+        [(x - self.origin[0]) - z * self.slopes[0], (y - self.origin[1]) - z * self.slopes[1], z]
+    }
+}
+
+/// The second vertex of each lane, given the first.
+#[inline(always)]
+pub(super) fn neighbours<V: Vector>([x, y, z]: [V; 3]) -> [V; 3] {
+    const NEIGHBOUR: i32 = lanes(1, 0, 3, 2);
+    [x.swizzle::<NEIGHBOUR>(), y.swizzle::<NEIGHBOUR>(), z.swizzle::<NEIGHBOUR>()]
 }
 
 /// The lanes whose edge functions do not surely differ in sign. Rounding is monotonic, so a difference
 /// of rounded products has the true sign or none, even if they underflow or overflow.
 #[inline(always)]
-fn candidates<S: Simd>(simd: S, &[[ax, cx], [ay, cy], _]: &Rows<S>) -> u32 {
-    const NEIGHBOUR: i32 = lanes(1, 0, 3, 2);
-    let (bx, by) = (ax.swizzle::<NEIGHBOUR>(), ay.swizzle::<NEIGHBOUR>());
-    let product = ax * by;
-    let [u, v, w] = [bx * cy - by * cx, cx * ay - cy * ax, product - product.swizzle::<NEIGHBOUR>()];
+pub(super) fn candidates<S: Simd>(
+    simd: S,
+    [[ax, ay, _], [bx, by, _], [cx, cy, _]]: [[S::Vector; 3]; 3],
+) -> u32 {
+    let [u, v, w] = [bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx];
     let zero = simd.splat(0.0);
-    !(u.min(v).min(w).lt(zero) & zero.lt(u.max(v).max(w))).sign_bits()
+    (u.min(v).min(w).lt(zero) & zero.lt(u.max(v).max(w))).sign_bits() ^ 0xFF
 }
 
 /// Where a triangle's first, second and third vertex lie in an edge row and an apex row of `lanes` each.
@@ -226,15 +271,4 @@ fn corners(lanes: usize, lane: usize, id: LaneId) -> [usize; 3] {
     };
     let entries = &CORNERS[(4 * lanes - 8 + lane) % 32][id.rotation()];
     [entries[0].into(), entries[1].into(), entries[2].into()]
-}
-
-/// Decides one triangle, given by axis and then corner. Returns the distance, the weights of the corners,
-/// and whether the ray runs against the normal. No area, seen from the ray, gives NaN and so no hit.
-#[inline(always)]
-fn cross([x, y, z]: [[f64; 3]; 3], ray: &Shear, far: f32) -> Option<(f32, [f64; 3], bool)> {
-    let [u, v, w] = crate::math::cross(x, y);
-    let divisor = (u + v + w) * f64::from(ray.direction_z);
-    let distance = ((u * z[0] + v * z[1] + w * z[2]) / divisor) as f32;
-    let is_hit = distance <= far && ray.near <= distance && u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0;
-    is_hit.then_some((distance.abs(), [u, v, w], divisor < 0.0))
 }

@@ -142,11 +142,10 @@ impl Structure for Scene {
 
     fn batches<'a>(&'a self, set: &'a RaySet) -> Vec<Way<'a>> {
         let packets = |name, flags| {
-            Way::in_chunks(name, &set.rays, move |rays, hits| {
-                self.trace_packets(rays, hits, set.query, flags)
-            })
+            Way::to_slice(name, set, move |rays, hits| self.trace_packets(rays, hits, set.query, flags))
         };
-        vec![self.single(set), packets("packets", 0), packets("coherent packets", QUERY_COHERENT)]
+        let single = Way::to_slice("single rays", set, |rays, hits| self.trace_rays(rays, hits, set.query));
+        vec![single, packets("packets", 0), packets("coherent packets", QUERY_COHERENT)]
     }
 
     fn instanced(&self, transforms: &[Affine3A]) -> Result<Box<dyn Structure>> {

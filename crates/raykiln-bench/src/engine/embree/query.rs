@@ -7,7 +7,7 @@ use raykiln::Ray;
 
 use super::Scene;
 use super::ffi::{Active, Arguments, RayHit};
-use crate::engine::{Hit, NO_ID};
+use crate::engine::{AHEAD, Hit, NO_ID};
 use crate::rays::Query;
 
 impl<const LANES: usize> RayHit<LANES> {
@@ -56,7 +56,6 @@ impl Scene {
     /// The records are filled a few calls ahead. Embree reads them with wide loads, which stall on narrow
     /// stores that were only just made, and that would cost it about a tenth of its speed.
     pub(super) fn trace_rays(&self, rays: &[Ray], hits: &mut [Hit], query: Query) {
-        const AHEAD: usize = 8;
         let api = &self.device.functions;
         let call = if query == Query::Any { api.rtcOccluded1 } else { api.rtcIntersect1 };
         for (rays, hits) in rays.chunks(AHEAD).zip(hits.chunks_mut(AHEAD)) {
