@@ -84,7 +84,8 @@ pub(super) fn cheapest_plane<S: Simd>(
     centres: Bounds<S>,
     leaf_capacity: usize,
 ) -> Option<Plane> {
-    let count = (6 + references.len() / 8).min(MAX_BINS);
+    let count =
+        (crate::knob!("B0", 6) as usize + references.len() / crate::knob!("BD", 8) as usize).min(MAX_BINS);
     let sides = centres.sides();
     // Just under the count, so that the last centre falls in the last bin.
     let bins_per_unit =

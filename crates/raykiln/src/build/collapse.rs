@@ -9,7 +9,7 @@ use super::tree::{Subtree, Tree};
 use crate::layout::WIDTH;
 use crate::memory::share;
 use crate::parallel;
-use crate::simd::{Simd, Vector};
+use crate::simd::{LANE_NUMBERS, Simd, Vector};
 
 /// Notes each fork's choices, and each node's count of nodes. Returns the number of all nodes.
 pub(super) fn collapse<S: Simd>(simd: S, tree: &mut Tree, node_price: f32) -> u32 {
@@ -78,7 +78,8 @@ impl<S: Simd> Collapser<'_, S> {
     fn costs(&self, subtree: &Subtree) -> S::Vector {
         match subtree.fork() {
             Some(fork) => self.choose(subtree, fork),
-            None => self.simd.splat(0.0),
+            // Not 0, or the choice in its low bits would be a denormal, which a thread may read as zero.
+            None => self.simd.splat(f32::MIN_POSITIVE),
         }
     }
 
@@ -96,7 +97,7 @@ impl<S: Simd> Collapser<'_, S> {
 
                 // The low three bits of a cost carry the choice that led to it.
                 let (lane_numbers, cost_bits, never) =
-                    (simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7]), simd.splat_bits(!7), simd.splat(f32::MAX));
+                    (simd.load_bits(&LANE_NUMBERS), simd.splat_bits(!7), simd.splat(f32::MAX));
                 let mut divided = never;
                 for left_slots in 1..WIDTH as u32 {
                     let right_lanes = lane_numbers.sub_bits(simd.splat_bits(left_slots));

@@ -85,6 +85,18 @@ impl Plan {
         if usage.contains(Usage::PREFER_FAST_INTERSECTION) {
             plan = Self { reinserted: 0.2, reinsertion_passes: 3, ..plan };
         }
+        if crate::knob!("RI", -1) >= 0. {
+            plan.reinserted = crate::knob!("RI", 0)
+        }
+        if crate::knob!("RP", -1) >= 0. {
+            plan.reinsertion_passes = crate::knob!("RP", 0) as usize
+        }
+        if crate::knob!("PG", -1) >= 0. {
+            plan.pair_growth = crate::knob!("PG", 0)
+        }
+        if crate::knob!("TS", -1) >= 0. {
+            plan.tolerated_singles = crate::knob!("TS", 0)
+        }
         plan
     }
 }

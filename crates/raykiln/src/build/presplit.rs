@@ -32,7 +32,7 @@ pub(super) fn split<S: Simd>(
     count: usize,
     spare: &mut [u8],
 ) -> usize {
-    let budget = ((count as f32 * BUDGET) as usize).min(references.len() - count);
+    let budget = ((count as f32 * crate::knob!("SB", 0.1)) as usize).min(references.len() - count);
     if budget == 0 {
         return count;
     }

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-use super::{Simd, Vector, lanes};
+use super::{LANE_NUMBERS, Simd, Vector, lanes};
 
 /// Exists only on a CPU with the features that [`Simd::run`] enables.
 #[derive(Clone, Copy, Debug)]
@@ -176,7 +176,7 @@ impl Vector for Avx2Vector {
         const MIRROR: i32 = lanes(3, 2, 1, 0);
         let simd = Avx2(());
         let high_bits = simd.splat_bits(!7);
-        let mut keys = (self & high_bits) | simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7]) | missed;
+        let mut keys = (self & high_bits) | simd.load_bits(&LANE_NUMBERS) | missed;
         keys = keys.exchange::<0xAA>(keys.swizzle::<NEIGHBOUR>());
         keys = keys.exchange::<0xCC>(keys.swizzle::<MIRROR>());
         keys = keys.exchange::<0xAA>(keys.swizzle::<NEIGHBOUR>());

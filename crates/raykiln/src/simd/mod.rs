@@ -50,6 +50,8 @@ pub(crate) trait Simd: Copy + Send + Sync {
     }
 }
 
+pub(crate) const LANE_NUMBERS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
+
 pub(crate) const SIGN_BIT: u32 = 1 << 31;
 
 /// Eight 32-bit lanes, in two halves of four. A comparison gives all ones or all zeros in a lane.

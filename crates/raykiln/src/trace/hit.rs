@@ -28,7 +28,15 @@ impl<'a> Hit<'a> {
         let [a, b, c] = triangle.vertices([0, 1, 2]);
         let object_normal = cross(subtract(b, a), subtract(c, a));
         let id_and_front = triangle.id.triangle() << 1 | u32::from(is_front);
-        Self { scene, level: level.number, path, id_and_front, distance, barycentrics, object_normal }
+        Self {
+            scene,
+            level: level.number,
+            path,
+            id_and_front,
+            distance: distance.abs(),
+            barycentrics,
+            object_normal,
+        }
     }
 
     #[inline]

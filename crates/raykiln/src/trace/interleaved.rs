@@ -1,39 +1,101 @@
-//! Traces unrelated rays in turns. Each takes one step while the others' memory is on its way, and the
-//! step through a node has no branch to mispredict.
+//! Traces unrelated rays in turns. The rays that are at the same kind of step take it one after another,
+//! and no step branches on its outcome. So the CPU overlaps them, and one's memory arrives during the others.
+
+use std::hint::select_unpredictable;
 
 use super::query::Query;
 use super::ray::{LocalRay, Ray};
 use super::scene::Place;
-use super::single::trace_instance;
+use super::single::trace_nested;
 use super::slabs::{NodeTest, Slab};
 use super::stack::{ONE_LEVEL, Stack};
-use super::triangle::{Pairs, Shear};
-use crate::layout::{Child, Kind};
-use crate::simd::{SetBits, Simd, Vector, prefetch, prefetch_all};
+use super::triangle::{Pairs, Projected, Shear};
+use crate::layout::{Child, Kind, Node, WIDTH};
+use crate::memory::Room;
+use crate::simd::{SetBits, Simd, prefetch, prefetch_all};
 
+/// The rays in flight. More would crowd the nearest cache.
 const SLOTS: usize = 16;
 
+/// Steps through nodes are the commonest, so they get several turns while the other queues fill.
+const NODE_TURNS: usize = 3;
+
+/// End markers under every stack, so that its top eight entries always exist.
+const FLOOR: usize = WIDTH;
+
 /// A ray takes turns in the top structure and in one below it. Deeper ones it traces in one go.
-type TwoLevels = Stack<{ 2 * ONE_LEVEL }>;
+type TwoLevels = Stack<{ FLOOR + 2 * ONE_LEVEL }>;
+
+/// What a slot does next, as its bit in [`Queues`] if it were the first slot.
+#[derive(Clone, Copy)]
+struct Step(u64);
+
+impl Step {
+    const NODE: Self = Self(0);
+    const FILTER: Self = Self(1);
+    const DECIDE: Self = Self(1 << SLOTS);
+    /// Enter or leave an instance, or answer and take the next ray.
+    const CHANGE: Self = Self(1 << (2 * SLOTS));
+
+    #[inline(always)]
+    fn at(child: Child) -> Self {
+        const BY_CODE: [Step; 8] = {
+            let mut steps = [Step::CHANGE; 8];
+            (steps[0], steps[1], steps[2], steps[3], steps[4]) =
+                (Step::NODE, Step::FILTER, Step::FILTER, Step::FILTER, Step::FILTER);
+            steps
+        };
+        BY_CODE[child.pair_count()]
+    }
+}
+
+/// The slots that wait for each step. A busy slot that waits for none of them is at a node.
+struct Queues(u64);
+
+impl Queues {
+    const ALL: u64 = (1 << SLOTS) - 1;
+
+    #[inline(always)]
+    fn add(&mut self, slot: usize, step: Step) {
+        self.0 |= step.0 << slot;
+    }
+
+    #[inline(always)]
+    fn take(&mut self, step: Step) -> SetBits {
+        let slots = self.0 / step.0 & Self::ALL;
+        self.0 ^= slots * step.0;
+        SetBits(slots)
+    }
+
+    #[inline(always)]
+    fn at_nodes(&self, busy: u64) -> SetBits {
+        SetBits(busy & !(self.0 | self.0 / Step::DECIDE.0 | self.0 / Step::CHANGE.0))
+    }
+}
 
 /// A ray in flight.
+#[derive(Clone, Copy)]
+#[repr(C)]
 struct Slot<'a, S: Simd, Q> {
     boxes: NodeTest<S>,
-    place: Place<'a>,
     /// The block of `place`.
     block: *const u8,
-    /// What the ray visits next. It was taken from the stack at `height`.
+    /// What the ray visits. It was taken from the stack at `height`.
     child: Child,
+    /// The lanes of that leaf that are still to be decided.
+    candidates: u32,
     height: usize,
     axes: [usize; 3],
     shear: Shear,
     query: Q,
+    place: Place<'a>,
     /// The ray's position in the batch.
     number: usize,
+    is_inside: bool,
+    projected: Projected,
     /// The ray in the top structure, and its test there while it is inside an instance.
     ray: LocalRay<S>,
     outer_boxes: NodeTest<S>,
-    is_inside: bool,
 }
 
 /// Traces the rays at `numbers`.
@@ -45,16 +107,15 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
     mut numbers: impl Iterator<Item = usize>,
     answers: &mut [Q::Answer],
 ) {
-    let mut stacks = [const { TwoLevels::new() }; SLOTS];
-    let mut room = crate::memory::Room::<_, SLOTS>::new();
-    let slots = room.filled(SLOTS, Slot::<S, Q>::idle(simd, top));
-    // One bit for each slot, by what it does next. An idle slot is at its end.
-    let (mut at_node, mut at_pairs, mut elsewhere) = (0_u32, 0_u32, u32::MAX >> (32 - SLOTS));
-    while at_node | at_pairs | elsewhere != 0 {
-        let mut routes = Routes(0);
-        let mut busy = at_node | at_pairs | elsewhere;
-        for index in SetBits(elsewhere.into()) {
-            let (slot, stack) = (&mut slots[index % SLOTS], &mut stacks[index % SLOTS]);
+    let (mut stacks, mut slots) = ([const { TwoLevels::new() }; SLOTS], Room::<_, SLOTS>::new());
+    let slots = slots.filled(SLOTS, Slot::<S, Q>::idle(simd, top));
+    for stack in &mut stacks {
+        (0..FLOOR).for_each(|height| stack.mark_end(height));
+    }
+    let (mut busy, mut queues) = (Queues::ALL, Queues(Queues::ALL * Step::CHANGE.0));
+    while busy != 0 {
+        for index in queues.take(Step::CHANGE) {
+            let (slot, stack) = (&mut slots[index], &mut stacks[index]);
             if slot.child.is_instance() {
                 slot.enter_instance(simd, stack);
             } else if slot.is_inside {
@@ -69,138 +130,109 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
                 };
                 prefetch_all(rays.as_ptr().wrapping_add(number + SLOTS), 1);
                 prefetch_all(answers.as_ptr().wrapping_add(number + 1), 1);
-                slot.start(simd, top, number, &rays[number], stack);
+                slot.start(simd, top, number, &rays[number]);
             }
-            routes.add(slot.child, index);
+            queues.add(index, Step::at(slot.child));
         }
-        for index in SetBits(at_pairs.into()) {
-            routes.add(slots[index % SLOTS].visit_pairs(simd, &mut stacks[index % SLOTS]), index);
-        }
-        for _ in 0..ROUNDS {
-            for index in SetBits((busy & !routes.at_pairs() & !routes.elsewhere()).into()) {
-                routes.add(slots[index % SLOTS].visit_node(simd, &mut stacks[index % SLOTS]), index);
+        for _ in 0..NODE_TURNS {
+            for index in queues.at_nodes(busy) {
+                queues.add(index, slots[index].visit_node(simd, &mut stacks[index]));
             }
         }
-        (at_pairs, elsewhere) = (routes.at_pairs(), routes.elsewhere());
-        at_node = busy & !at_pairs & !elsewhere;
-    }
-}
-const ROUNDS: usize = 1;
-const SORT: bool = false;
-
-/// The slots that are at a leaf of pairs, in the low half, and at an instance or their end, in the high half.
-struct Routes(u64);
-
-impl Routes {
-    #[inline(always)]
-    fn add(&mut self, child: Child, index: usize) {
-        const BY_CODE: [u64; 8] = [0, 1, 1, 1, 1, 1 << 32, 1 << 32, 1 << 32];
-        self.0 |= BY_CODE[child.pair_count()] << index;
-    }
-
-    fn at_pairs(&self) -> u32 {
-        self.0 as u32
-    }
-
-    fn elsewhere(&self) -> u32 {
-        (self.0 >> 32) as u32
-    }
-}
-
-impl<S: Simd, Q: Copy> Copy for Slot<'_, S, Q> {}
-impl<S: Simd, Q: Copy> Clone for Slot<'_, S, Q> {
-    fn clone(&self) -> Self {
-        *self
+        for index in queues.take(Step::FILTER) {
+            queues.add(index, slots[index].filter(simd, &stacks[index]));
+        }
+        for index in queues.take(Step::DECIDE) {
+            queues.add(index, slots[index].decide(simd, &mut stacks[index]));
+        }
     }
 }
 
 impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
+    /// A slot at the end of no ray.
     #[inline(always)]
     fn idle(simd: S, top: &Place<'a>) -> Self {
         let ray = LocalRay::new(simd, &Ray::new([0.0; 3], [1.0; 3]));
-        let boxes = NodeTest::from_slab(
-            simd,
-            &ray,
-            Slab { reciprocal: ray.origin, entry: ray.origin, exit: ray.origin },
-        );
-        let (axes, shear) = ([0; 3], Shear::new(simd, &ray).1);
-        let (child, query, number, block) = (Child::END, Q::new(0.0), usize::MAX, top.level.block.0.as_ptr());
+        let boxes =
+            NodeTest::from_slab(simd, &ray, Slab::ordinary(simd, ray.origin, ray.direction, ray.origin));
         Self {
             boxes,
-            place: *top,
-            block,
-            child,
+            block: top.level.block.0.as_ptr(),
+            child: Child::END,
+            candidates: 0,
             height: 0,
-            axes,
-            shear,
-            query,
-            number,
+            axes: [0; 3],
+            shear: Shear::new(simd, &ray).1,
+            query: Q::new(0.0),
+            place: *top,
+            number: usize::MAX,
+            is_inside: false,
+            projected: Projected::default(),
             ray,
             outer_boxes: boxes,
-            is_inside: false,
         }
     }
 
+    /// An invalid ray stays at the end.
     #[inline(always)]
-    fn start(&mut self, simd: S, top: &Place<'a>, number: usize, ray: &Ray, stack: &mut TwoLevels) {
+    fn start(&mut self, simd: S, top: &Place<'a>, number: usize, ray: &Ray) {
         let (far, ray) = (ray.far(), LocalRay::new(simd, ray));
-        (self.number, self.query, self.height) = (number, Q::new(far.unwrap_or(0.0)), 0);
-        if top.level.kind == Kind::Instances {
-            self.ray = ray;
-        }
+        (self.number, self.query) = (number, Q::new(far.unwrap_or(0.0)));
         if far.is_some()
             && let Some(boxes) = NodeTest::new(simd, &ray, top.level, top.level.kind)
         {
-            self.begin(simd, &ray, boxes, stack);
+            (self.boxes, self.child, self.height) = (boxes, Child::ROOT, FLOOR);
+            match top.level.kind {
+                Kind::Primitives => self.aim_at_triangles(simd, &ray),
+                Kind::Instances => self.ray = ray,
+            }
         }
     }
 
-    /// Starts on the structure at `self.place`.
     #[inline(always)]
-    fn begin(&mut self, simd: S, ray: &LocalRay<S>, boxes: NodeTest<S>, stack: &mut TwoLevels) {
+    fn aim_at_triangles(&mut self, simd: S, ray: &LocalRay<S>) {
         let (axes, shear) = Shear::new(simd, ray);
-        (self.boxes, self.axes, self.shear) = (boxes, axes.get(), shear);
-        stack.mark_end(self.height);
-        (self.child, self.height) = (Child::ROOT, self.height + 1);
+        (self.axes, self.shear) = (axes.get(), shear);
     }
 
-    /// Takes the next child off a stack of this height, which holds nothing beyond the query's range.
+    /// The entry on top of a stack of this height.
     #[inline(always)]
-    fn pop(&mut self, stack: &TwoLevels, height: usize) -> Child {
-        self.height = height - 1;
-        // SAFETY: the end marker of each level is under its entries, and nothing is taken after the last.
-        self.child = unsafe { stack.child(self.height) };
+    fn top(stack: &TwoLevels, height: usize) -> Child {
+        // SAFETY: the entries below a slot's height are written, and it takes no more after an end marker
+        // of the floor.
+        unsafe { stack.child(height - 1) }
+    }
+
+    /// Goes to `child`, and starts to fetch it.
+    #[inline(always)]
+    fn go_to(&mut self, child: Child, height: usize) -> Step {
+        (self.child, self.height) = (child, height);
         for line in 0..4 {
-            prefetch(self.block.wrapping_add(self.child.0 as usize + 64 * line));
+            prefetch(self.block.wrapping_add(child.0 as usize + 64 * line));
         }
-        self.child
+        Step::at(child)
     }
 
     #[inline(always)]
-    fn visit_node(&mut self, simd: S, stack: &mut TwoLevels) -> Child {
-        // SAFETY: the slot was routed here because its child, the root or a word of this level, is a node.
-        let node = unsafe { &*self.block.add(self.child.0 as usize).cast::<crate::layout::Node>() };
+    fn pop(&mut self, stack: &TwoLevels) -> Step {
+        self.go_to(Self::top(stack, self.height), self.height - 1)
+    }
+
+    /// Stays at the leaf while it has candidates.
+    #[inline(always)]
+    fn stay_or_pop(&mut self, stack: &TwoLevels, candidates: u32) -> Step {
+        let stays = candidates != 0;
+        let child = select_unpredictable(stays, self.child, Self::top(stack, self.height));
+        self.candidates = candidates;
+        select_unpredictable(stays, Step::DECIDE, self.go_to(child, self.height - usize::from(!stays)))
+    }
+
+    #[inline(always)]
+    fn visit_node(&mut self, simd: S, stack: &mut TwoLevels) -> Step {
+        // SAFETY: the slot is at a node, which is the root of its block or a word in one of its nodes.
+        let node: &Node = unsafe { &*self.block.add(self.child.0 as usize).cast() };
         let entries = self.boxes.test(simd, node, simd.splat(self.query.far()));
         let children = simd.load(bytemuck::cast_ref(&node.children));
-        if Q::NEAREST_FIRST && !SORT {
-            let hits = entries.hits();
-            let keys = entries.distances & simd.splat_bits(!7)
-                | simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7])
-                | entries.missed & simd.splat_bits(0x7f800000);
-            let four = keys.min_distance(keys.swap_halves());
-            let two = four.min_distance(four.swizzle::<0x4e>());
-            let slot = two.min_distance(two.swizzle::<0xb1>()).to_bits()[0] as usize % 8;
-            unsafe {
-                let below = stack.child(self.height - 1);
-                stack.push_with_distances(self.height, children, entries.distances, hits & !(1 << slot));
-                self.height = self.height + hits.count_ones() as usize - 1;
-                self.child = std::hint::select_unpredictable(hits == 0, below, node.children[slot]);
-            }
-            for line in 0..4 {
-                prefetch(self.block.wrapping_add(self.child.0 as usize + 64 * line));
-            }
-            return self.child;
-        }
         // SAFETY: the stack has room for two levels.
         unsafe {
             if Q::NEAREST_FIRST {
@@ -209,70 +241,77 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
                 stack.push_unsorted(self.height, children, entries.hits());
             }
         }
-        self.pop(stack, self.height + entries.hits().count_ones() as usize)
+        self.height += entries.hits().count_ones() as usize;
+        self.pop(stack)
     }
 
     #[inline(always)]
-    fn visit_pairs(&mut self, simd: S, stack: &mut TwoLevels) -> Child {
-        // SAFETY: the slot was routed here because its child, a word of this level, is a leaf of pairs.
-        let (pairs, far) = (unsafe { Pairs::new(self.place.level, self.child) }, self.query.far());
-        let is_over =
-            pairs.test(simd, pairs.rows(simd, self.axes), &self.shear, &self.place, &mut self.query);
-        self.go_on(simd, stack, far, is_over)
+    fn pairs(&self) -> Pairs<'a> {
+        // SAFETY: this is called only in the steps at a leaf of pairs, which a node of the level named.
+        unsafe { Pairs::new(self.place.level, self.child) }
     }
 
-    /// Goes on after a leaf, before which the query's range ended at `far`.
     #[inline(always)]
-    fn go_on(&mut self, simd: S, stack: &mut TwoLevels, far: f32, is_over: bool) -> Child {
-        let mut height = self.height;
-        if is_over {
-            // Only the end markers remain: that of the top, and that of the instance on it.
-            height = 1 + usize::from(self.is_inside);
-            stack.mark_end(height - 1);
-        } else if Q::NEAREST_FIRST && self.query.far() < far {
-            // SAFETY: this query pushes distances, and the stack has room for two levels.
-            height = unsafe { stack.keep_within(simd, height, self.query.far()) };
+    fn filter(&mut self, simd: S, stack: &TwoLevels) -> Step {
+        let (projected, candidates) =
+            self.pairs().filter(simd, self.pairs().rows(simd, self.axes), &self.shear);
+        self.projected = Projected::new(projected);
+        self.stay_or_pop(stack, candidates)
+    }
+
+    /// Decides one candidate.
+    #[inline(always)]
+    fn decide(&mut self, simd: S, stack: &mut TwoLevels) -> Step {
+        // SAFETY: a slot takes this step only with candidates, which the filter masked.
+        let candidate = unsafe { self.pairs().candidate(self.candidates.trailing_zeros() as usize) };
+        let mut is_over = false;
+        if let Some(crossing) = candidate.crossing(self.projected.of(&candidate), &self.shear, &self.place) {
+            // A crossing out of range goes to a query that nobody asks.
+            let (is_in_range, mut ignored) =
+                (self.shear.reaches(crossing.distance, self.query.far()), Q::new(f32::INFINITY));
+            is_over = select_unpredictable(is_in_range, &mut self.query, &mut ignored).offer(crossing)
+                & is_in_range;
         }
-        self.pop(stack, height)
+        self.trim(simd, stack, is_over);
+        self.stay_or_pop(stack, select_unpredictable(is_over, 0, self.candidates & (self.candidates - 1)))
+    }
+
+    /// Drops from the stack what the query no longer needs, as far as that is cheap.
+    #[inline(always)]
+    fn trim(&mut self, simd: S, stack: &mut TwoLevels, is_over: bool) {
+        if Q::NEAREST_FIRST {
+            // SAFETY: this query pushes distances, and the floor is still under the slot's height.
+            self.height = unsafe { stack.trim(simd, self.height, self.query.far()) };
+        }
+        // The floor has an end marker for the instance and one for the top.
+        self.height = select_unpredictable(is_over, FLOOR, self.height);
     }
 
     #[inline(always)]
     fn enter_instance(&mut self, simd: S, stack: &mut TwoLevels) {
         // SAFETY: the child, a word of this level, is an instance.
         let instance = unsafe { self.place.level.instance(self.child) };
-        let (inside, far) = (self.place.inside(instance), self.query.far());
+        let inside = self.place.inside(instance);
         if inside.level.kind == Kind::Instances {
             let is_over = trace_nested(simd, &self.place, instance, &self.ray, &mut self.query);
-            self.go_on(simd, stack, far, is_over);
+            self.trim(simd, stack, is_over);
         } else if let Some(ray) = self.ray.inside(simd, instance)
             && let Some(boxes) = NodeTest::new(simd, &ray, inside.level, Kind::Primitives)
         {
-            (self.outer_boxes, self.place, self.is_inside) = (self.boxes, inside, true);
+            (self.outer_boxes, self.boxes, self.place, self.is_inside) = (self.boxes, boxes, inside, true);
             self.block = inside.level.block.0.as_ptr();
-            self.begin(simd, &ray, boxes, stack);
-        } else {
-            self.pop(stack, self.height);
+            self.aim_at_triangles(simd, &ray);
+            stack.mark_end(self.height);
+            self.go_to(Child::ROOT, self.height + 1);
+            return;
         }
+        self.pop(stack);
     }
 
     #[inline(always)]
     fn leave_instance(&mut self, top: &Place<'a>, stack: &TwoLevels) {
         (self.boxes, self.place, self.is_inside) = (self.outer_boxes, *top, false);
         self.block = top.level.block.0.as_ptr();
-        self.pop(stack, self.height);
+        self.pop(stack);
     }
-}
-
-/// [`trace_instance`], out of line.
-pub(super) fn trace_nested<'a, S: Simd>(
-    simd: S,
-    place: &Place<'a>,
-    instance: &crate::layout::InstanceLeaf,
-    ray: &LocalRay<S>,
-    query: &mut impl Query<'a>,
-) -> bool {
-    simd.run(
-        #[inline(always)]
-        || trace_instance(simd, place, instance, ray, query),
-    )
 }

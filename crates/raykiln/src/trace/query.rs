@@ -4,7 +4,7 @@ use super::hit::Hit;
 use super::scene::{Level, Scene};
 use super::triangle::Candidate;
 
-/// A triangle that the ray meets within its range.
+/// A triangle through which a ray's line passes.
 #[derive(Clone, Copy)]
 pub(crate) struct Crossing<'a> {
     pub(super) distance: f32,
@@ -27,7 +27,7 @@ pub(crate) trait Query<'a>: Copy {
     /// The greatest distance still of interest; negative once there is none.
     fn far(&self) -> f32;
 
-    /// Returns whether the search is over.
+    /// Takes a crossing within the range, and returns whether the search is over.
     fn offer(&mut self, crossing: Crossing<'a>) -> bool;
 
     fn answer(&self, scene: &'a Scene<'a>) -> Self::Answer;
@@ -61,7 +61,7 @@ impl<'a> Query<'a> for ClosestHit<'a> {
         let rank = |crossing: &Crossing| (crossing.path, crossing.triangle.id.0);
         if crossing.distance < self.far || self.best.as_ref().is_none_or(|best| rank(&crossing) < rank(best))
         {
-            *self = Self { far: crossing.distance, best: Some(crossing) };
+            *self = Self { far: crossing.distance.abs(), best: Some(crossing) };
         }
         false
     }

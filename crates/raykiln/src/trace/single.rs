@@ -69,9 +69,23 @@ fn trace_instances<'a, S: Simd>(
     )
 }
 
+/// [`trace_instance`], out of line.
+pub(super) fn trace_nested<'a, S: Simd>(
+    simd: S,
+    place: &Place<'a>,
+    instance: &InstanceLeaf,
+    ray: &LocalRay<S>,
+    query: &mut impl Query<'a>,
+) -> bool {
+    simd.run(
+        #[inline(always)]
+        || trace_instance(simd, place, instance, ray, query),
+    )
+}
+
 /// Traces a ray, given in the space of `place`, through one of the instances there.
 #[inline(always)]
-pub(super) fn trace_instance<'a, S: Simd>(
+fn trace_instance<'a, S: Simd>(
     simd: S,
     place: &Place<'a>,
     instance: &InstanceLeaf,
@@ -196,8 +210,9 @@ fn take_lowest(level: &Level, node: &Node, mask: &mut u32) -> (usize, Child) {
 
 #[inline(always)]
 fn fetch(level: &Level, child: Child) -> Child {
-    prefetch(level.near(child));
-    prefetch(level.near(child).wrapping_add(64));
+    for line in 0..4 {
+        prefetch(level.near(child).wrapping_add(64 * line));
+    }
     child
 }
 

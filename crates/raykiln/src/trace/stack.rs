@@ -78,25 +78,6 @@ impl<const N: usize> Stack<N> {
         }
     }
 
-    /// Writes the children in `mask` from `height` on, the last slot on top, with their distances.
-    ///
-    /// # Safety
-    /// Eight entries from `height` lie below `N`.
-    #[inline(always)]
-    pub(super) unsafe fn push_with_distances<V: Vector>(
-        &mut self,
-        height: usize,
-        children: V,
-        distances: V,
-        mask: u32,
-    ) {
-        // SAFETY: the caller's promise.
-        unsafe {
-            store(&mut self.children, height, children.pack(mask));
-            store(&mut self.distances, height, distances.pack(mask));
-        }
-    }
-
     /// Writes the children in `mask` from `height` on, the last slot on top, without distances.
     ///
     /// # Safety
@@ -107,33 +88,21 @@ impl<const N: usize> Stack<N> {
         unsafe { store(&mut self.children, height, children.pack(mask)) }
     }
 
-    /// Drops the entries beyond `far`, and returns the new height.
+    /// Drops those of the top eight entries that lie beyond `far`, and returns the new height.
     ///
     /// # Safety
-    /// Every entry below `height` has been written with its distance, and eight more lie below `N`.
+    /// There are eight entries below `height`, written with their distances.
     #[inline(always)]
-    pub(super) unsafe fn keep_within<S: Simd>(&mut self, simd: S, height: usize, far: f32) -> usize {
-        // SAFETY: the caller's promise. This initialises what the last loads below reach beyond the top.
+    pub(super) unsafe fn trim<S: Simd>(&mut self, simd: S, height: usize, far: f32) -> usize {
+        let start = height - WIDTH;
+        // SAFETY: the caller's promise.
         unsafe {
-            store(&mut self.children, height, simd.splat(0.0));
-            store(&mut self.distances, height, simd.splat(0.0));
-        }
-        let (mut next, mut kept) = (0, 0);
-        loop {
-            // SAFETY: the caller's promise covers the loads, and the stores lie at or below them.
-            unsafe {
-                let children = simd.load(&*self.children.as_ptr().add(next).cast());
-                let distances = simd.load(&*self.distances.as_ptr().add(next).cast());
-                let mask =
-                    distances.le(simd.splat(far)).sign_bits() & ((1 << (height - next).min(WIDTH)) - 1);
-                store(&mut self.children, kept, children.pack(mask));
-                store(&mut self.distances, kept, distances.pack(mask));
-                kept += mask.count_ones() as usize;
-            }
-            next += WIDTH;
-            if next >= height {
-                return kept;
-            }
+            let children = simd.load(&*self.children.as_ptr().add(start).cast());
+            let distances = simd.load(&*self.distances.as_ptr().add(start).cast());
+            let mask = distances.le(simd.splat(far)).sign_bits();
+            store(&mut self.children, start, children.pack(mask));
+            store(&mut self.distances, start, distances.pack(mask));
+            start + mask.count_ones() as usize
         }
     }
 }

@@ -49,6 +49,11 @@ pub(super) struct Shear {
 
 impl Shear {
     #[inline(always)]
+    pub(super) fn reaches(&self, distance: f32, far: f32) -> bool {
+        (self.near <= distance) & (distance <= far)
+    }
+
+    #[inline(always)]
     fn splat<S: Simd>(&self, simd: S) -> Projection<S::Vector> {
         let ([x, y, z, _], [slope_x, slope_y, ..]) = (self.origin, self.slopes);
         Projection {
@@ -129,40 +134,66 @@ impl<'a> Pairs<'a> {
         (1 << self.lanes) - 1
     }
 
+    /// The projected edge entries and apexes, and the lanes that the ray may hit.
+    #[inline(always)]
+    pub(super) fn filter<S: Simd>(self, simd: S, [edge, apex]: Rows<S>, ray: &Shear) -> (Rows<S>, u32) {
+        let projection = ray.splat(simd);
+        let (edge, apex) = (projection.apply(edge), projection.apply(apex));
+        ([edge, apex], candidates(simd, [edge, neighbours(edge), apex]) & self.mask())
+    }
+
     /// Offers the ray's crossings to `query`, and returns whether that ends the search.
     #[inline(always)]
     pub(super) fn test<S: Simd>(
         self,
         simd: S,
-        [edge, apex]: Rows<S>,
+        rows: Rows<S>,
         ray: &Shear,
         place: &Place<'a>,
         query: &mut impl Query<'a>,
     ) -> bool {
-        let projection = ray.splat(simd);
-        let (edge, apex) = (projection.apply(edge), projection.apply(apex));
-        let candidates = candidates(simd, [edge, neighbours(edge), apex]) & self.mask();
+        let (projected, candidates) = self.filter(simd, rows, ray);
         if candidates == 0 {
             return false;
         }
-        let mut spilled = [[[0.0; 8]; 2]; 3];
-        for axis in 0..3 {
-            spilled[axis] = [edge[axis].to_array(), apex[axis].to_array()];
-        }
+        let projected = Projected::new(projected);
         for lane in SetBits(candidates.into()) {
-            // SAFETY: the candidates were masked to the leaf's lanes.
-            let (candidate, mut triangle) = (unsafe { self.candidate(lane) }, [[0.0; 3]; 3]);
-            for (corner, entry) in corners(8, lane, candidate.id).into_iter().enumerate() {
-                for axis in 0..3 {
-                    // SAFETY: the entries of two rows of eight are below 16.
-                    triangle[axis][corner] = unsafe { *spilled[axis].as_flattened().get_unchecked(entry) };
-                }
-            }
-            if candidate.decide(triangle, ray, place, query) {
+            // SAFETY: the filter masks its candidates.
+            let candidate = unsafe { self.candidate(lane) };
+            if candidate.offer(projected.of(&candidate), ray, place, query) {
                 return true;
             }
         }
         false
+    }
+}
+
+/// A leaf as one ray sees it, by axis, then edge or apex, then lane.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub(super) struct Projected([[[f32; 8]; 2]; 3]);
+
+impl Projected {
+    #[inline(always)]
+    pub(super) fn new<V: Vector>([edge, apex]: [[V; 3]; 2]) -> Self {
+        let mut rows = [[[0.0; 8]; 2]; 3];
+        for axis in 0..3 {
+            rows[axis] = [edge[axis].to_array(), apex[axis].to_array()];
+        }
+        Self(rows)
+    }
+
+    /// One triangle, by axis and then in the original order of its vertices.
+    #[inline(always)]
+    pub(super) fn of(&self, candidate: &Candidate) -> [[f32; 3]; 3] {
+        let mut triangle = [[0.0; 3]; 3];
+        for (corner, entry) in corners(8, candidate.lane, candidate.id).into_iter().enumerate() {
+            for axis in 0..3 {
+                // SAFETY: the entries of two rows of eight are below 16.
+                triangle[axis][corner] = unsafe { *self.0[axis].as_flattened().get_unchecked(entry) };
+            }
+        }
+        triangle
     }
 }
 
@@ -189,35 +220,44 @@ impl<'a> Candidate<'a> {
         vertices
     }
 
-    /// Decides whether the ray hits, given the projected vertices by axis and in their original order,
-    /// and if so offers the crossing to `query`. Returns whether that ends the search.
+    /// Decides whether the ray's line passes through the triangle, given its projected vertices by axis
+    /// and in their original order. The distance is NaN if the ray sees no area.
     #[inline(always)]
-    pub(super) fn decide(
+    pub(super) fn crossing(
         self,
         [x, y, z]: [[f32; 3]; 3],
         ray: &Shear,
         place: &Place<'a>,
-        query: &mut impl Query<'a>,
-    ) -> bool {
+    ) -> Option<Crossing<'a>> {
         let widen = |[a, b, c]: [f32; 3]| [f64::from(a), f64::from(b), f64::from(c)];
         let (weights @ [u, v, w], z) = (cross(widen(x), widen(y)), widen(z));
         let divisor = (u + v + w) * f64::from(ray.direction_z);
-        // No area, seen from the ray, gives NaN and so no hit. So does an inactive triangle.
         let distance = ((u * z[0] + v * z[1] + w * z[2]) / divisor) as f32;
-        if !(distance <= query.far() && ray.near <= distance && u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0)
-        {
-            return false;
-        }
         let is_front = place.facing.is_front(divisor < 0.0);
-        let crossing = Crossing {
-            distance: distance.abs(),
+        // The NaN of an inactive triangle fails these comparisons too.
+        (u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0 && !place.facing.culls(is_front)).then_some(Crossing {
+            distance,
             triangle: self,
             path: place.path,
             level: place.level,
             is_front,
             weights,
-        };
-        !place.facing.culls(is_front) && query.offer(crossing)
+        })
+    }
+
+    /// Offers the [`crossing`](Self::crossing) to `query` if it is in range. Returns whether that ends the search.
+    #[inline(always)]
+    pub(super) fn offer(
+        self,
+        projected: [[f32; 3]; 3],
+        ray: &Shear,
+        place: &Place<'a>,
+        query: &mut impl Query<'a>,
+    ) -> bool {
+        match self.crossing(projected, ray, place) {
+            Some(crossing) if ray.reaches(crossing.distance, query.far()) => query.offer(crossing),
+            _ => false,
+        }
     }
 }
 

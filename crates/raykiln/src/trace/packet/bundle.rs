@@ -230,7 +230,7 @@ impl<'r, S: Simd> Bundle<'r, S> {
                 {
                     *values = rows.as_flattened()[ray];
                 }
-                triangle.decide(projected, &self.shear(ray), place, &mut queries[ray]);
+                triangle.offer(projected, &self.shear(ray), place, &mut queries[ray]);
                 self.far.as_flattened_mut()[ray] = queries[ray].far();
             }
         }

@@ -8,14 +8,14 @@ mod interval;
 use self::bundle::Bundle;
 use self::interval::Interval;
 use super::instance::RayGroup;
-use super::interleaved::trace_nested;
 use super::query::Query;
 use super::ray::{LocalRay, Ray};
 use super::scene::Place;
+use super::single::trace_nested;
 use super::stack::Stack;
 use super::triangle::Pairs;
 use crate::layout::{Child, InstanceLeaf};
-use crate::simd::{SetBits, Simd, Vector, opaque, prefetch};
+use crate::simd::{LANE_NUMBERS, SetBits, Simd, Vector, opaque, prefetch};
 
 pub(super) const RAYS: usize = 64;
 const GROUPS: usize = RAYS / 8;
@@ -29,8 +29,10 @@ const MAX_SPREAD: f32 = 0.25;
 /// Fewer rays than this enter an instance one by one.
 const MIN_RAYS_PER_INSTANCE: u32 = 8;
 
-/// A packet that tests more boxes than this is slower than its rays would be alone, and gives up.
-const MAX_STEPS: u32 = 600;
+/// A packet may visit this many boxes, and one more for every few rays that it takes to a leaf. One that
+/// needs more is slower than its rays would be alone, and gives up.
+const FIRST_CREDIT: i32 = 64;
+const RAYS_PER_CREDIT: u32 = 2;
 
 /// Two rays that could be in one packet: a test that is cheap enough for every run of a batch.
 #[inline(always)]
@@ -56,7 +58,8 @@ struct Packet<'r, Q> {
     rays: &'r [Ray; RAYS],
     near: &'r PerRay,
     queries: [Q; RAYS],
-    steps: u32,
+    /// The boxes that the packet may still visit.
+    credit: i32,
 }
 
 #[inline(always)]
@@ -80,7 +83,7 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
             (Vector::transpose_halves(origins), Vector::transpose_halves(directions));
         (groups[number], nears[number]) = (RayGroup { origin, direction }, simd.abs(near).to_array());
     }
-    let mut packet = Packet { rays, near: &nears, queries: [Q::new(0.0); RAYS], steps: 0 };
+    let mut packet = Packet { rays, near: &nears, queries: [Q::new(0.0); RAYS], credit: FIRST_CREDIT };
     for (query, ray) in packet.queries.iter_mut().zip(rays) {
         *query = Q::new(ray.far().unwrap_or(-1.0));
     }
@@ -128,7 +131,7 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
                         let entries = interval.first.test_until(simd, &interval.last, level.node(child), far);
                         stack.push_sorted(
                             height,
-                            simd.splat_bits(child.0) | simd.load_bits(&[0, 1, 2, 3, 4, 5, 6, 7]),
+                            simd.splat_bits(child.0) | simd.load_bits(&LANE_NUMBERS),
                             &entries,
                         );
                         height += entries.hits().count_ones() as usize;
@@ -146,8 +149,8 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
                             let entry = stack.child(height);
                             (level.node(Child::node(entry.offset())), entry.0 as usize % 8)
                         };
-                        self.steps += 1;
-                        if self.steps > MAX_STEPS {
+                        self.credit -= 1;
+                        if self.credit < 0 {
                             return Outcome::GaveUp;
                         }
                         child = node.children[slot];
@@ -161,6 +164,7 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
                         if rays == 0 {
                             continue;
                         }
+                        self.credit += (rays.count_ones() / RAYS_PER_CREDIT) as i32;
                         if child.is_pairs() {
                             // SAFETY: a node of this level names the leaf.
                             let pairs = unsafe { Pairs::new(&level, child) };
