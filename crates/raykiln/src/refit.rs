@@ -19,9 +19,10 @@ fn refit_subtree<S: Simd>(simd: S, source: &impl Source, region: &mut Region, no
         #[inline(always)]
         || {
             let children = region.node(node).children;
-            let (nodes, leaves) = region.node(node).occupants();
+            let (nodes, leaves) = region.node(node).occupants(simd);
             let (mut boxes, mut area, mut inactive) = ([Bounds::empty(simd); WIDTH], 0.0, 0);
             for slot in SetBits(leaves) {
+                crate::simd::prefetch_all(region.leaf(children[slot]).as_ptr().wrapping_add(2048), 320);
                 let fit = source.refit_leaf(simd, children[slot], region.leaf(children[slot]));
                 boxes[slot] = fit.bounds;
                 inactive += fit.inactive;
@@ -42,7 +43,7 @@ fn refit_subtree<S: Simd>(simd: S, source: &impl Source, region: &mut Region, no
             }
             let node = region.node(node);
             let bounds = node.set_boxes(simd, &boxes);
-            Fit { bounds, area: area + node.area(simd), inactive }
+            Fit { bounds, area: area + node.area(simd, bounds), inactive }
         },
     )
 }

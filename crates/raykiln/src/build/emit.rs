@@ -6,7 +6,7 @@ use crate::layout::{BlockMut, Child, Region, WIDTH};
 use crate::leaf::{Fit, Reference, Source};
 use crate::math::Bounds;
 use crate::parallel;
-use crate::simd::Simd;
+use crate::simd::{Simd, prefetch_all};
 
 pub(super) fn emit<S: Simd>(
     simd: S,
@@ -79,6 +79,16 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
             || {
                 let subtrees_per_task = if region.is_large() { 1 } else { WIDTH };
                 let (places, count) = self.ordered_children(place);
+                // The input is read in the order of the tree, not its own, so its misses must overlap.
+                for &place in &places[..count] {
+                    let subtree = self.tree.at(place);
+                    match subtree.fork() {
+                        Some(fork) => prefetch_all(&self.tree.forks[fork], 3),
+                        None => self.references[subtree.references()]
+                            .iter()
+                            .for_each(|item| self.source.prefetch(item)),
+                    }
+                }
                 let node = region.take_node();
                 node.children = [Child::UNUSED; WIDTH];
                 let (mut boxes, mut own) = ([Bounds::empty(simd); WIDTH], Written::default());
@@ -96,8 +106,8 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
                         own.leaves += 1;
                     }
                 }
-                node.set_boxes(simd, &boxes);
-                own.area = node.area(simd);
+                let bounds = node.set_boxes(simd, &boxes);
+                own.area = node.area(simd, bounds);
                 if own.leaves as usize == count {
                     return Written { depth: 1, ..own };
                 }

@@ -149,11 +149,11 @@ impl<S: Simd> Pairer<'_, S> {
             *id = first
                 .map_or_else(|| LaneId(references[lane].words()[0]).triangle(), |first| first + lane as u32);
         }
-        let mut vertices = [[[0.0; 4]; 8]; 3];
-        let mut mesh = *self.source.meshes.holding(ids[0]);
+        let mut vertices = [[&[0; 16]; 8]; 3];
+        let mut mesh = self.source.meshes.holding(ids[0]);
         for lane in 0..8 {
             if !mesh.holds(ids[lane]) {
-                mesh = *self.source.meshes.holding(ids[lane]);
+                mesh = self.source.meshes.holding(ids[lane]);
             }
             for (corner, index) in mesh.corners(ids[lane]).into_iter().enumerate() {
                 group.indices[corner][lane] = index;
@@ -164,7 +164,7 @@ impl<S: Simd> Pairer<'_, S> {
         let (mut corners, mut keys) = ([[zero; 4]; 3], group.indices);
         for corner in 0..3 {
             for lane in 0..4 {
-                corners[corner][lane] = simd.load_halves(vertices[corner][lane], vertices[corner][lane + 4]);
+                corners[corner][lane] = simd.read_halves(vertices[corner][lane], vertices[corner][lane + 4]);
             }
             corners[corner] = Vector::transpose_halves(corners[corner]);
             // Vertices at one position are one vertex, unless a refit may part them.
@@ -261,9 +261,7 @@ impl<S: Simd> Pairer<'_, S> {
     #[inline(always)]
     fn is_shared(&self, lanes: [LaneId; 2], [a, b]: [u32; 2], [c, d]: [u32; 2]) -> bool {
         let mesh = self.source.meshes.holding(lanes[0].triangle());
-        let position = |index| {
-            bytemuck::cast::<_, u128>(mesh.vertex(index)) & bytemuck::cast::<_, u128>([!0_u32, !0, !0, 0])
-        };
+        let position = |index| mesh.vertex(index).first_chunk::<12>();
         mesh.holds(lanes[1].triangle())
             && ((a, b) == (d, c)
                 || (!self.source.refittable && (position(a), position(b)) == (position(d), position(c))))

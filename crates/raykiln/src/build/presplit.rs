@@ -53,7 +53,9 @@ pub(super) fn split<S: Simd>(
         }
         let words = references[number].words();
         let lanes: [LaneId; 2] = bytemuck::cast(words);
-        let vertices = source.pair_vertices(lanes[0], source.pair_indices(lanes));
+        let vertices = source
+            .pair_vertices(lanes[0], source.pair_indices(lanes))
+            .map(|vertex| bytemuck::cast::<_, [f32; 4]>(*vertex));
         let whole =
             vertices.iter().fold(Bounds::empty(simd), |all, &vertex| all.union(Bounds::point(simd, vertex)));
         let pair = Pair { grid: &grid, vertices: vertices.map(|vertex| from_fn(|axis| vertex[axis].into())) };

@@ -1,5 +1,7 @@
 //! Reads the buffers of triangle geometries.
 
+use std::hint::select_unpredictable;
+
 use bytemuck::pod_read_unaligned;
 use twox_hash::XxHash3_64;
 
@@ -7,13 +9,12 @@ use super::Geometry;
 use super::triangles::{Triangles, VERTEX_BYTES};
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::simd::Simd;
+use crate::simd::{Simd, prefetch};
 
 /// How many triangles one task scans.
 const SCAN_CHUNK: usize = 1 << 15;
 
-/// One geometry whose format has been checked. Its readers panic unless the buffers were checked too.
-#[derive(Clone, Copy)]
+/// One geometry whose format has been checked. Its buffers must be checked before they are read.
 pub(crate) struct Mesh<'a> {
     pub(crate) source: &'a Triangles<&'a [u8]>,
     /// The position in the descriptor.
@@ -23,6 +24,9 @@ pub(crate) struct Mesh<'a> {
     pub(crate) count: u32,
     vertices: &'a [u8],
     stride: usize,
+    /// Vertices are read 16 bytes at a time, which the buffer may not have at its end.
+    last_vertex: [u8; 16],
+    last_index: usize,
     indices: &'a [u8],
     index_bytes: usize,
 }
@@ -38,6 +42,11 @@ impl<'a> Meshes<'a> {
             let (first, count) = (next, source.triangle_count() as u32);
             next += count;
             let (vertices, stride) = (source.vertices, source.vertex_stride);
+            let (last_index, mut last_vertex) =
+                (vertices.len().saturating_sub(VERTEX_BYTES) / stride, [0; 16]);
+            if let Some(position) = vertices[last_index * stride..].first_chunk::<VERTEX_BYTES>() {
+                last_vertex[..VERTEX_BYTES].copy_from_slice(position);
+            }
             let indices = source.indices.map_or(&[][..], |(bytes, _)| bytes);
             Mesh {
                 source,
@@ -46,6 +55,8 @@ impl<'a> Meshes<'a> {
                 count,
                 vertices,
                 stride,
+                last_vertex,
+                last_index,
                 indices,
                 index_bytes: source.index_bytes(),
             }
@@ -84,17 +95,20 @@ impl Mesh<'_> {
         }
     }
 
-    /// A position, followed by a lane that holds anything.
+    /// A position, followed by four bytes that hold anything.
     #[inline(always)]
-    pub(crate) fn vertex(&self, index: u32) -> [f32; 4] {
-        let start = index as usize * self.stride;
-        if start < self.vertices.len().saturating_sub(15) {
-            // SAFETY: the 16 bytes from `start` lie in the slice, and any bits are an `f32`.
-            unsafe { self.vertices.as_ptr().add(start).cast::<[f32; 4]>().read_unaligned() }
-        } else {
-            let [x, y, z] = pod_read_unaligned(&self.vertices[start..][..VERTEX_BYTES]);
-            [x, y, z, 0.0]
-        }
+    pub(crate) fn vertex(&self, index: u32) -> &[u8; 16] {
+        let address = self.vertices.as_ptr().wrapping_add((index as usize).wrapping_mul(self.stride));
+        let address =
+            select_unpredictable((index as usize) < self.last_index, address, self.last_vertex.as_ptr());
+        // SAFETY: a whole vertex follows each but the last, and the last was copied to 16 bytes.
+        unsafe { &*address.cast() }
+    }
+
+    /// Starts to fetch the indices of the triangle `id`.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, id: u32) {
+        prefetch(self.indices.as_ptr().wrapping_add((id - self.first) as usize * 3 * self.index_bytes));
     }
 
     fn check_length(&self, buffer: &'static str, length: usize, stride: usize, element: usize) -> Result<()> {

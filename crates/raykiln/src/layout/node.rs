@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use super::header::Header;
 use super::records::PAIRS_PER_LEAF;
 use crate::math::Bounds;
-use crate::simd::{Simd, Vector};
+use crate::simd::{Simd, Vector, lanes};
 
 pub(crate) const WIDTH: usize = 8;
 
@@ -98,29 +98,32 @@ impl Node {
         [0, 1].map(|side| self.planes.map(|axis| axis[side][slot]))
     }
 
-    /// The areas of the boxes, summed in `f64` so that no scale overflows.
+    /// The summed area of the boxes, which lie in `union`. It is taken relative to that, so that no scale
+    /// overflows or underflows.
     #[inline(always)]
-    pub(crate) fn area<S: Simd>(&self, simd: S) -> f64 {
-        let mut sides = [[0.0; WIDTH]; 3];
+    pub(crate) fn area<S: Simd>(&self, simd: S, union: Bounds<S>) -> f64 {
+        let unit = union.longest_side().max(simd.splat(f32::MIN_POSITIVE)) & simd.splat(f32::INFINITY);
+        let (per_unit, mut sides) = (simd.splat_bits(254 << 23).sub_bits(unit), [unit; 3]);
         for (side, [low, high]) in sides.iter_mut().zip(&self.planes) {
-            *side = (simd.load(high) - simd.load(low)).max(simd.splat(0.0)).to_array();
+            *side = (simd.load(high) - simd.load(low)).max(simd.splat(0.0)) * per_unit;
         }
-        let mut sums = [0.0; 4];
-        for slot in 0..WIDTH {
-            let [x, y, z] = [f64::from(sides[0][slot]), f64::from(sides[1][slot]), f64::from(sides[2][slot])];
-            sums[slot % 4] += x * (y + z) + y * z;
-        }
-        (sums[0] + sums[2]) + (sums[1] + sums[3])
+        let [x, y, z] = sides;
+        let eight = x * (y + z) + y * z;
+        let four = eight + eight.swap_halves();
+        let two = four + four.swizzle::<{ lanes(2, 3, 0, 1) }>();
+        f64::from((two + two.swizzle::<{ lanes(1, 0, 3, 2) }>()).first())
+            * f64::from(unit.first())
+            * f64::from(unit.first())
     }
 
     /// The slots that hold nodes, and those that hold leaves, as bit masks.
     #[inline(always)]
-    pub(crate) fn occupants(&self) -> (u64, u64) {
-        let (mut nodes, mut used) = (0, 0);
-        for (slot, &child) in self.children.iter().enumerate() {
-            nodes |= u32::from(child.is_node()) << slot;
-            used |= u32::from(child != Child::UNUSED) << slot;
-        }
+    pub(crate) fn occupants<S: Simd>(&self, simd: S) -> (u64, u64) {
+        let children = simd.load(bytemuck::cast_ref(&self.children));
+        let nodes = (children & simd.splat_bits(Child::CODE)).sub_bits(simd.splat_bits(1)).sign_bits();
+        // Only the unused word lies before the root.
+        let used =
+            !children.sub_bits(simd.splat_bits(Child::ROOT.0)).sign_bits() & 0xFF | children.sign_bits();
         (nodes.into(), (used & !nodes).into())
     }
 }

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, MAX_LEVELS};
 use crate::math::transform::Affine;
 use crate::math::{Bounds, MAX_COORDINATE, PADDING};
-use crate::simd::{Simd, Vector};
+use crate::simd::{Simd, Vector, prefetch_all};
 
 /// The drift that one level adds before its transform's condition number magnifies it.
 ///
@@ -143,6 +143,11 @@ impl<'a> InstanceSource<'a> {
 }
 
 impl Source for InstanceSource<'_> {
+    #[inline(always)]
+    fn prefetch(&self, item: &Reference) {
+        prefetch_all(&self.instances[item.words()[0] as usize], 1);
+    }
+
     #[inline(always)]
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
         self.fill(simd, items[0].words()[0], from_bytes_mut(bytes));

@@ -14,6 +14,9 @@ use crate::simd::Simd;
 
 /// The input of a build or a refit, after its checks.
 pub(crate) trait Source: Sync {
+    /// Starts to fetch what [`Source::write_leaf`] will read for an item.
+    fn prefetch(&self, item: &Reference);
+
     /// Fills `bytes`, which lie at `offset` in the block, with a leaf of these items.
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child;
 

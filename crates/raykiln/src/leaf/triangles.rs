@@ -15,7 +15,13 @@ pub(crate) struct TriangleSource<'a> {
 }
 
 /// The vertices a, b, c and d of each pair.
-type Quads<const N: usize> = [[[f32; 4]; 4]; N];
+type Quads<'a, const N: usize> = [[&'a [u8; 16]; 4]; N];
+
+const NOT_A_VERTEX: &[u8; 16] = &bytemuck::must_cast([f32::NAN; 4]);
+
+fn position(vertex: &[u8; 16]) -> [f32; 4] {
+    bytemuck::cast(*vertex)
+}
 
 impl<'a> TriangleSource<'a> {
     pub(crate) fn new(meshes: Meshes<'a>, usage: Usage) -> Self {
@@ -89,16 +95,24 @@ impl<'a> TriangleSource<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn pair_vertices(&self, id: LaneId, [a, b, c, d]: [u32; 4]) -> [[f32; 4]; 4] {
+    pub(crate) fn pair_vertices(&self, id: LaneId, [a, b, c, d]: [u32; 4]) -> [&[u8; 16]; 4] {
         let mesh = self.meshes.holding(id.triangle());
         [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c), mesh.vertex(d)]
     }
 
     #[inline(always)]
-    fn quads<const N: usize>(&self, leaf: &PairLeaf<N>, indices: &[[u32; 4]]) -> Quads<N> {
-        let mut quads = [[[0.0; 4]; 4]; N];
-        for pair in 0..N {
-            quads[pair] = self.pair_vertices(leaf.ids[pair][0], indices[pair]);
+    fn quads<const N: usize>(&self, leaf: &PairLeaf<N>, indices: &[[u32; 4]]) -> Quads<'_, N> {
+        let mut quads = [[&[0; 16]; 4]; N];
+        if let [mesh] = &self.meshes.0[..] {
+            for pair in 0..N {
+                for corner in 0..4 {
+                    quads[pair][corner] = mesh.vertex(indices[pair][corner]);
+                }
+            }
+        } else {
+            for pair in 0..N {
+                quads[pair] = self.pair_vertices(leaf.ids[pair][0], indices[pair]);
+            }
         }
         quads
     }
@@ -145,12 +159,12 @@ impl<'a> TriangleSource<'a> {
         let (mut quads, mut bounds, mut inactive) = (self.quads(leaf, indices), Bounds::empty(simd), 0);
         for (quad, [first, second]) in quads.iter_mut().zip(leaf.ids) {
             for vertex in quad.iter_mut() {
-                if !vertex[..3].iter().all(|value| value.abs() <= MAX_COORDINATE) {
-                    *vertex = [f32::NAN; 4];
+                if !position(vertex)[..3].iter().all(|value| value.abs() <= MAX_COORDINATE) {
+                    *vertex = NOT_A_VERTEX;
                 }
             }
             for apex in if first == second { 2..3 } else { 2..4 } {
-                let corners = [quad[0], quad[1], quad[apex]];
+                let corners = [quad[0], quad[1], quad[apex]].map(position);
                 if corners.iter().any(|corner| corner[0].is_nan()) {
                     inactive += 1;
                 } else {
@@ -179,10 +193,10 @@ fn store_rows<S: Simd, const N: usize>(
         (simd.splat(f32::INFINITY), simd.splat(f32::NEG_INFINITY), simd.splat(0.0));
     for (row, even) in [0, 2].into_iter().enumerate() {
         let vertices = [
-            simd.load_halves(quads[p0][even], quads[p2][even]),
-            simd.load_halves(quads[p0][even + 1], quads[p2][even + 1]),
-            simd.load_halves(quads[p1][even], quads[p3][even]),
-            simd.load_halves(quads[p1][even + 1], quads[p3][even + 1]),
+            simd.read_halves(quads[p0][even], quads[p2][even]),
+            simd.read_halves(quads[p0][even + 1], quads[p2][even + 1]),
+            simd.read_halves(quads[p1][even], quads[p3][even]),
+            simd.read_halves(quads[p1][even + 1], quads[p3][even + 1]),
         ];
         low = vertices[0].min(vertices[1]).min(vertices[2].min(vertices[3])).min(low);
         high = vertices[0].max(vertices[1]).max(vertices[2].max(vertices[3])).max(high);
@@ -197,6 +211,14 @@ fn store_rows<S: Simd, const N: usize>(
 }
 
 impl Source for TriangleSource<'_> {
+    #[inline(always)]
+    fn prefetch(&self, item: &Reference) {
+        let [first, second] = bytemuck::cast::<_, [LaneId; 2]>(item.words());
+        let mesh = self.meshes.holding(first.triangle());
+        mesh.prefetch(first.triangle());
+        mesh.prefetch(second.triangle());
+    }
+
     #[inline(always)]
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
         match items.len() {

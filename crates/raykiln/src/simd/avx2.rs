@@ -57,6 +57,12 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
+    fn read_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Avx2Vector {
+        // SAFETY: `self` proves that the CPU has AVX, and each reference covers the 16 bytes read.
+        Avx2Vector(unsafe { _mm256_loadu2_m128(high.as_ptr().cast(), low.as_ptr().cast()) })
+    }
+
+    #[inline(always)]
     fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Avx2Vector {
         Avx2Vector(avx2!(_mm256_set_m128(bytemuck::cast(high), bytemuck::cast(low))))
     }

@@ -29,6 +29,12 @@ pub(crate) trait Simd: Copy + Send + Sync {
     fn load(self, lanes: &[f32; 8]) -> Self::Vector;
     fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Self::Vector;
 
+    /// [`Simd::load_halves`] from bytes at any address.
+    #[inline(always)]
+    fn read_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Self::Vector {
+        self.load_halves(bytemuck::cast(*low), bytemuck::cast(*high))
+    }
+
     #[inline(always)]
     fn splat_bits(self, bits: u32) -> Self::Vector {
         self.splat(f32::from_bits(bits))
