@@ -52,14 +52,3 @@ pub use structure::{
     Tracer,
 };
 pub use trace::{Cull, Hit, Ray, Winding, Work};
-pub(crate) fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-#[macro_export]
-#[doc(hidden)]
-macro_rules! knob {
-    ($n:literal, $d:expr) => {{
-        static K: std::sync::LazyLock<f32> = std::sync::LazyLock::new(|| $crate::knob($n, $d as f32));
-        *K
-    }};
-}

@@ -45,15 +45,26 @@ struct Grid<S: Simd> {
 impl<S: Simd> Grid<S> {
     #[inline(always)]
     fn fill(self, simd: S, bins: &mut [Bin<S>], references: &[Reference]) {
-        for reference in references {
-            let bounds = reference.bounds(simd);
-            let numbers =
-                ((self.centres.0 - bounds.doubled_centre().0) * self.bins_per_unit).to_integers().to_bits();
-            for axis in 0..3 {
-                let bin = &mut bins[numbers[axis] as usize];
-                bin.boxes[axis] = bin.boxes[axis].union(bounds);
-                bin.counts[axis] += 1;
-            }
+        // Neighbours fall in one bin, and would wait for each other's stores; distant references do not.
+        let (front, back) = references.split_at(references.len() / 2);
+        for (early, late) in front.iter().zip(back) {
+            self.add(simd, bins, early);
+            self.add(simd, bins, late);
+        }
+        if let Some(odd) = back.get(front.len()) {
+            self.add(simd, bins, odd);
+        }
+    }
+
+    #[inline(always)]
+    fn add(self, simd: S, bins: &mut [Bin<S>], reference: &Reference) {
+        let bounds = reference.bounds(simd);
+        let numbers =
+            ((self.centres.0 - bounds.doubled_centre().0) * self.bins_per_unit).to_integers().to_bits();
+        for axis in 0..3 {
+            let bin = &mut bins[numbers[axis] as usize];
+            bin.boxes[axis] = bin.boxes[axis].union(bounds);
+            bin.counts[axis] += 1;
         }
     }
 
@@ -84,8 +95,7 @@ pub(super) fn cheapest_plane<S: Simd>(
     centres: Bounds<S>,
     leaf_capacity: usize,
 ) -> Option<Plane> {
-    let count =
-        (crate::knob!("B0", 6) as usize + references.len() / crate::knob!("BD", 8) as usize).min(MAX_BINS);
+    let count = (6 + references.len() / 8).min(MAX_BINS);
     let sides = centres.sides();
     // Just under the count, so that the last centre falls in the last bin.
     let bins_per_unit =

@@ -8,6 +8,9 @@ use crate::math::Bounds;
 use crate::parallel;
 use crate::simd::{Simd, prefetch_all};
 
+/// Subtrees of this many items fit the nearest caches.
+const WARMED_ITEMS: usize = 512;
+
 pub(super) fn emit<S: Simd>(
     simd: S,
     source: &impl Source,
@@ -71,6 +74,23 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
         (ordered, count)
     }
 
+    /// Starts to fetch what a small subtree needs, so that the misses overlap. Its forks and its references
+    /// lie in a row, unless the reinsertion moved them.
+    fn warm(&self, place: usize) {
+        let (mut leftmost, count) = (self.tree.at(place), self.tree.at(place).count());
+        if let Some(fork) = leftmost.fork() {
+            prefetch_all(&self.tree.forks[fork], count / 3);
+            prefetch_all(&self.tree.notes[fork], count / 3);
+        }
+        while let Some(fork) = leftmost.fork() {
+            leftmost = &self.tree.forks[fork][0];
+        }
+        self.references[leftmost.references().start..]
+            .iter()
+            .take(count)
+            .for_each(|item| self.source.prefetch(item));
+    }
+
     /// Fills `region` with the subtree at `place`.
     fn node(&self, place: usize, mut region: Region) -> Written {
         let simd = self.simd;
@@ -79,16 +99,6 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
             || {
                 let subtrees_per_task = if region.is_large() { 1 } else { WIDTH };
                 let (places, count) = self.ordered_children(place);
-                // The input is read in the order of the tree, not its own, so its misses must overlap.
-                for &place in &places[..count] {
-                    let subtree = self.tree.at(place);
-                    match subtree.fork() {
-                        Some(fork) => prefetch_all(&self.tree.forks[fork], 3),
-                        None => self.references[subtree.references()]
-                            .iter()
-                            .for_each(|item| self.source.prefetch(item)),
-                    }
-                }
                 let node = region.take_node();
                 node.children = [Child::UNUSED; WIDTH];
                 let (mut boxes, mut own) = ([Bounds::empty(simd); WIDTH], Written::default());
@@ -124,8 +134,14 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
                     }
                 }
                 let write = |_, jobs: &mut [(usize, Region)]| {
-                    let written =
-                        jobs.iter_mut().map(|(place, region)| self.node(*place, std::mem::take(region)));
+                    let written = jobs.iter_mut().map(|(below, region)| {
+                        if self.tree.at(place).count() > WARMED_ITEMS
+                            && self.tree.at(*below).count() <= WARMED_ITEMS
+                        {
+                            self.warm(*below);
+                        }
+                        self.node(*below, std::mem::take(region))
+                    });
                     written.fold(Written::default(), Written::beside)
                 };
                 let below =

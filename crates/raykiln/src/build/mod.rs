@@ -38,8 +38,10 @@ struct Plan {
     /// Triangles look for partners across the whole mesh if more than this share is left alone.
     tolerated_singles: f32,
     rule: Rule,
-    /// The share of the binary tree's subtrees that are tried in other places, and how many times.
+    /// The share of the binary tree's subtrees that are tried in other places, the most of them, and how
+    /// many times. One thread does this, and the gain is in the top of the tree.
     reinserted: f32,
+    max_reinserted: usize,
     reinsertion_passes: usize,
     /// What a node costs besides its area, in root areas.
     node_price: f32,
@@ -50,7 +52,8 @@ impl Plan {
         pair_growth: 1.2,
         tolerated_singles: 0.12,
         rule: Rule::SurfaceArea,
-        reinserted: 0.05,
+        reinserted: 0.08,
+        max_reinserted: 8192,
         reinsertion_passes: 2,
         node_price: 0.0,
     };
@@ -83,19 +86,7 @@ impl Plan {
             };
         }
         if usage.contains(Usage::PREFER_FAST_INTERSECTION) {
-            plan = Self { reinserted: 0.2, reinsertion_passes: 3, ..plan };
-        }
-        if crate::knob!("RI", -1) >= 0. {
-            plan.reinserted = crate::knob!("RI", 0)
-        }
-        if crate::knob!("RP", -1) >= 0. {
-            plan.reinsertion_passes = crate::knob!("RP", 0) as usize
-        }
-        if crate::knob!("PG", -1) >= 0. {
-            plan.pair_growth = crate::knob!("PG", 0)
-        }
-        if crate::knob!("TS", -1) >= 0. {
-            plan.tolerated_singles = crate::knob!("TS", 0)
+            plan = Self { reinserted: 0.5, max_reinserted: 1 << 17, reinsertion_passes: 3, ..plan };
         }
         plan
     }
@@ -184,7 +175,11 @@ fn build_tree<'a, S: Simd>(
         top_down::grow(simd, &mut tree, references, plan.rule, leaf_capacity);
         let subtrees = 2.0 * count as f32 / leaf_capacity as f32;
         for _ in 0..plan.reinsertion_passes {
-            reinsert::improve(simd, &mut tree, (subtrees * plan.reinserted) as usize);
+            reinsert::improve(
+                simd,
+                &mut tree,
+                plan.max_reinserted.min((subtrees * plan.reinserted) as usize),
+            );
         }
         header.nodes = collapse::collapse(simd, &mut tree, plan.node_price);
         if header.nodes as usize <= header.max_nodes() {

@@ -6,6 +6,7 @@
 
 use super::partition::{centres, split_in_the_middle};
 use super::{Plan, gaps};
+use crate::descriptor::Reader;
 use crate::layout::LaneId;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, MAX_COORDINATE};
@@ -59,14 +60,16 @@ enum State {
     Gone,
 }
 
-/// What is known of eight triangles, by corner and then by triangle.
-#[derive(Clone, Copy, Default)]
-struct Group {
-    indices: [[u32; 8]; 3],
-    /// A hash of the edge from each corner to the next, whichever way it runs.
-    edges: [[u32; 8]; 3],
-    /// The edge whose own box is largest. In a mesh of quads, that is the one to pair across.
-    diagonals: [u32; 8],
+/// What is known of the triangles of a chunk.
+struct Facts<'a> {
+    /// The vertex numbers, with the first again at the end.
+    indices: &'a mut [[u32; 4]],
+    /// The key of the edge from each corner to the next, and then again that of the edge whose own box is
+    /// largest: in a mesh of quads, the one to pair across. A key is a hash of the edge, whichever way it
+    /// runs, with the edge in its low bits.
+    keys: &'a mut [[u32; 4]],
+    areas: &'a mut [f32],
+    states: &'a mut [State],
 }
 
 struct Pairer<'a, S> {
@@ -75,7 +78,7 @@ struct Pairer<'a, S> {
     growth: f32,
 }
 
-impl<S: Simd> Pairer<'_, S> {
+impl<'a, S: Simd> Pairer<'a, S> {
     fn pair_by_place(&self, singles: &mut [Reference], centres: Bounds<S>, depth: usize) {
         if singles.len() <= CHUNK {
             self.pair_chunk(singles, None);
@@ -95,39 +98,44 @@ impl<S: Simd> Pairer<'_, S> {
         self.simd.run(
             #[inline(always)]
             || {
-                let (mut groups, mut states) = (Room::<_, { CHUNK / 8 }>::new(), Room::<_, CHUNK>::new());
-                let groups = groups.filled(chunk.len().div_ceil(8), Group::default());
-                let states = states.filled(chunk.len(), State::Free);
+                let mut rooms = (
+                    Room::<_, CHUNK>::new(),
+                    Room::<_, CHUNK>::new(),
+                    Room::<_, CHUNK>::new(),
+                    Room::<_, CHUNK>::new(),
+                );
+                let length = chunk.len().next_multiple_of(8);
+                let mut facts = Facts {
+                    indices: rooms.0.filled(length, [0; 4]),
+                    keys: rooms.1.filled(length, [0; 4]),
+                    areas: rooms.2.filled(length, 0.0),
+                    states: rooms.3.filled(chunk.len(), State::Free),
+                };
                 let mut inactive = 0;
-                for (number, (references, group)) in chunk.chunks_mut(8).zip(groups.iter_mut()).enumerate() {
-                    let active =
-                        self.measure(references, first.map(|first| first + 8 * number as u32), group);
-                    for lane in SetBits(u64::from(!active) & ((1 << references.len()) - 1)) {
-                        references[lane] =
-                            Reference::new(self.simd, Bounds::empty(self.simd), references[lane].words());
-                        states[8 * number + lane] =
+                for start in (0..chunk.len()).step_by(8) {
+                    for lane in SetBits(self.measure(chunk, start, first, &mut facts).into()) {
+                        let reference = &mut chunk[start + lane];
+                        *reference = Reference::new(self.simd, Bounds::empty(self.simd), reference.words());
+                        facts.states[start + lane] =
                             if self.source.refittable { State::Settled } else { State::Gone };
                         inactive += 1;
                     }
                 }
 
-                let mut edges = Room::<u16, { 3 * CHUNK }>::new();
-                let diagonals = edges.filled(chunk.len(), 0);
-                for (triangle, edge) in diagonals.iter_mut().enumerate() {
-                    *edge = (4 * triangle as u32 + groups[triangle / 8].diagonals[triangle % 8]) as u16;
-                }
-                self.match_edges(diagonals, groups, states, chunk);
+                let mut matches = Matches::new();
+                let diagonals = facts.keys[..chunk.len()].iter().map(|keys| [keys[3]]);
+                self.join(matches.find(diagonals), &mut facts, chunk);
 
-                let (all, mut count) = (edges.filled(3 * chunk.len(), 0), 0);
-                for (triangle, &state) in states.iter().enumerate() {
-                    let first = 4 * triangle as u16;
-                    all[count..count + 3].copy_from_slice(&[first, first + 1, first + 2]);
-                    count += 3 * usize::from(state == State::Free);
+                let mut free = 0;
+                for (triangle, &state) in facts.states.iter().enumerate() {
+                    facts.keys[free] = facts.keys[triangle];
+                    free += usize::from(state == State::Free);
                 }
-                self.match_edges(&all[..count], groups, states, chunk);
+                let edges = facts.keys[..free].iter().map(|&[a, b, c, _]| [a, b, c]);
+                self.join(matches.find(edges), &mut facts, chunk);
 
                 let mut kept = 0;
-                for (triangle, &state) in states.iter().enumerate() {
+                for (triangle, &state) in facts.states.iter().enumerate() {
                     chunk[kept] = chunk[triangle];
                     kept += usize::from(state != State::Gone);
                 }
@@ -139,120 +147,138 @@ impl<S: Simd> Pairer<'_, S> {
         )
     }
 
-    /// Writes the references of up to eight single triangles, and returns the mask of the active ones.
+    /// The positions of eight triangles by corner and then by axis, and their vertex numbers in `indices`.
     #[inline(always)]
-    fn measure(&self, references: &mut [Reference], first: Option<u32>, group: &mut Group) -> u32 {
-        let simd = self.simd;
-        let mut ids = [0; 8];
-        for (lane, id) in ids.iter_mut().enumerate() {
-            let lane = lane.min(references.len() - 1);
-            *id = first
-                .map_or_else(|| LaneId(references[lane].words()[0]).triangle(), |first| first + lane as u32);
-        }
-        let mut vertices = [[&[0; 16]; 8]; 3];
-        let mut mesh = self.source.meshes.holding(ids[0]);
-        for lane in 0..8 {
-            if !mesh.holds(ids[lane]) {
-                mesh = self.source.meshes.holding(ids[lane]);
+    fn gather(&self, ids: [u32; 8], indices: &mut [[u32; 4]]) -> [[S::Vector; 4]; 3] {
+        let mut vertices = [[&[0; 16]; 3]; 8];
+        let mut read = |mesh: &Reader<'a>, lane: usize| {
+            let [a, b, c] = mesh.corners(ids[lane], 0);
+            (indices[lane], vertices[lane]) =
+                ([a, b, c, a], [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c)]);
+        };
+        let mesh = self.source.meshes.holding(ids[0]);
+        if ids.iter().fold(true, |all, &id| all & mesh.holds(id)) {
+            let mesh = mesh.reader();
+            for lane in 0..8 {
+                read(&mesh, lane);
             }
-            for (corner, index) in mesh.corners(ids[lane]).into_iter().enumerate() {
-                group.indices[corner][lane] = index;
-                vertices[corner][lane] = mesh.vertex(index);
+        } else {
+            for lane in 0..8 {
+                read(&self.source.meshes.holding(ids[lane]).reader(), lane);
             }
         }
-        let zero = simd.splat(0.0);
-        let (mut corners, mut keys) = ([[zero; 4]; 3], group.indices);
+        let mut corners = [[self.simd.splat(0.0); 4]; 3];
         for corner in 0..3 {
             for lane in 0..4 {
-                corners[corner][lane] = simd.read_halves(vertices[corner][lane], vertices[corner][lane + 4]);
+                corners[corner][lane] =
+                    self.simd.read_halves(vertices[lane][corner], vertices[lane + 4][corner]);
             }
             corners[corner] = Vector::transpose_halves(corners[corner]);
-            // Vertices at one position are one vertex, unless a refit may part them.
-            if !self.source.refittable {
-                let [x, y, z, _] = corners[corner];
-                keys[corner] = mix(mix(x.to_bits(), y.to_bits()), z.to_bits());
-            }
-            keys[corner] = mix(keys[corner], [0; 8]);
         }
+        corners
+    }
 
-        let mut areas = [zero; 3];
-        for edge in 0..3 {
-            let (from, to) = (corners[edge], corners[(edge + 1) % 3]);
-            let [x, y, z] = [simd.abs(to[0] - from[0]), simd.abs(to[1] - from[1]), simd.abs(to[2] - from[2])];
-            areas[edge] = x * (y + z) + y * z;
-            for lane in 0..8 {
-                group.edges[edge][lane] =
-                    keys[edge][lane].wrapping_add(keys[(edge + 1) % 3][lane]).wrapping_mul(SPREAD);
+    /// Writes the facts and the references of up to eight triangles from `start`, each on its own.
+    /// Returns the mask of the inactive ones.
+    #[inline(always)]
+    fn measure(&self, chunk: &mut [Reference], start: usize, first: Option<u32>, facts: &mut Facts) -> u32 {
+        let (simd, count, mut ids) = (self.simd, (chunk.len() - start).min(8), [0; 8]);
+        for (lane, id) in (0..).zip(&mut ids) {
+            let triangle = start as u32 + lane.min(count as u32 - 1);
+            *id = match first {
+                Some(first) => first + triangle,
+                None => LaneId(chunk[triangle as usize].words()[0]).triangle(),
+            };
+        }
+        let indices = &mut facts.indices[start..][..8];
+        let corners = self.gather(ids, indices);
+
+        // Vertices at one position are one vertex, unless a refit may part them.
+        let mut hashes = corners[0];
+        if self.source.refittable {
+            for lane in 0..4 {
+                hashes[lane] = simd
+                    .load_halves(bytemuck::cast(indices[lane]), bytemuck::cast(indices[lane + 4]))
+                    .scramble()
+                    .scramble();
+            }
+            hashes = Vector::transpose_halves(hashes);
+        } else {
+            for (hash, [x, y, z, _]) in hashes.iter_mut().zip(corners) {
+                *hash = ((x.scramble() ^ y).scramble() ^ z).scramble();
             }
         }
-        let second_beats_first = areas[0].lt(areas[1]) & simd.splat_bits(1);
-        let third_wins = areas[0].lt(areas[2]) & areas[1].lt(areas[2]);
-        group.diagonals = third_wins.select(simd.splat_bits(2), second_beats_first).to_bits();
+        let first_edges = simd.load_bits(&[0, 4, 8, 12, 16, 20, 24, 28]) | simd.splat_bits(4 * start as u32);
+        let (mut keys, mut areas) = (hashes, [hashes[0]; 3]);
+        for corner in 0..3 {
+            let (next, from, to) = ((corner + 1) % 3, corners[corner], corners[(corner + 1) % 3]);
+            areas[corner] =
+                area([simd.abs(to[0] - from[0]), simd.abs(to[1] - from[1]), simd.abs(to[2] - from[2])]);
+            let hash = (hashes[corner] ^ hashes[next]).scramble();
+            keys[corner] = hash & simd.splat_bits(!EDGE_MASK) | first_edges | simd.splat_bits(corner as u32);
+        }
+        keys[3] = (areas[0].lt(areas[2]) & areas[1].lt(areas[2]))
+            .select(keys[2], areas[0].lt(areas[1]).select(keys[1], keys[0]));
+        for (lane, keys) in Vector::transpose_halves(keys).into_iter().enumerate() {
+            [facts.keys[start + lane], facts.keys[start + lane + 4]] = bytemuck::cast(keys.to_array());
+        }
 
         for id in &mut ids {
             *id = LaneId::new(*id, 0).0;
         }
-        let (mut lows, mut highs) = ([simd.load_bits(&ids); 4], [simd.load_bits(&ids); 4]);
-        let (mut active, mut longest_side) = (simd.splat_bits(!0), zero);
+        let (mut lows, mut highs, mut sides) = ([simd.load_bits(&ids); 4], [simd.load_bits(&ids); 4], areas);
+        let mut active = simd.splat_bits(!0);
         for axis in 0..3 {
             let [a, b, c] = [corners[0][axis], corners[1][axis], corners[2][axis]];
             for coordinate in [a, b, c] {
                 active = active & simd.abs(coordinate).le(simd.splat(MAX_COORDINATE));
             }
             (lows[axis], highs[axis]) = (simd.negate(a.min(b).min(c)), a.max(b).max(c));
-            longest_side = longest_side.max(lows[axis] + highs[axis]);
+            sides[axis] = lows[axis] + highs[axis];
         }
+        let longest_side = sides[0].max(sides[1]).max(sides[2]);
         for axis in 0..3 {
             lows[axis] = lows[axis] + Bounds::padding(simd, lows[axis], longest_side);
             highs[axis] = highs[axis] + Bounds::padding(simd, highs[axis], longest_side);
+            sides[axis] = lows[axis] + highs[axis];
         }
+        facts.areas[start..][..8].copy_from_slice(&area(sides).to_array());
         let (lows, highs) = (Vector::transpose_halves(lows), Vector::transpose_halves(highs));
         for lane in 0..8 {
             let (low, high) = (lows[lane % 4], highs[lane % 4]);
-            if let Some(reference) = references.get_mut(lane) {
+            if let Some(reference) = chunk.get_mut(start + lane) {
                 reference.0 = if lane < 4 { low.low_halves(high) } else { low.high_halves(high) }.to_array();
             }
         }
-        active.sign_bits()
+        !active.sign_bits() & ((1 << count) - 1)
     }
 
-    /// Pairs free triangles across those of `edges` that they share.
+    /// Pairs the triangles of each couple of edges, if they are free and do share that edge.
     #[inline(always)]
-    fn match_edges(&self, edges: &[u16], groups: &[Group], states: &mut [State], chunk: &mut [Reference]) {
-        // Each edge replaces what its slot held, and the two are noted if the rest of their hashes agree.
-        // A few partners are lost to collisions; in return the loop has no branch.
-        let (mut table, mut matches) =
-            (Room::<u32, MAX_TABLE>::new(), Room::<[u16; 2], { 3 * CHUNK }>::new());
-        let table = table.filled((4 * edges.len()).next_power_of_two().clamp(16, MAX_TABLE), !0);
-        let (matches, mut count) = (matches.filled(edges.len(), [0; 2]), 0);
-        let shift = u32::BITS - table.len().ilog2();
-        for &edge in edges {
-            let (triangle, corner) = split_edge(edge);
-            let hash = groups[triangle / 8].edges[corner][triangle % 8];
-            let entry = hash << EDGE_BITS | u32::from(edge);
-            let earlier = std::mem::replace(&mut table[(hash >> shift) as usize], entry);
-            matches[count] = [(earlier & EDGE_MASK) as u16, edge];
-            count += usize::from(((earlier ^ entry) <= EDGE_MASK) & (earlier != !0));
-        }
-        for &[earlier, later] in &matches[..count] {
-            let ((first, first_corner), (second, second_corner)) = (split_edge(earlier), split_edge(later));
-            if (states[first] != State::Free) | (states[second] != State::Free) | (first == second) {
+    fn join(&self, matches: &[[u16; 2]], facts: &mut Facts, chunk: &mut [Reference]) {
+        for &[earlier, later] in matches {
+            let (first, second) = (usize::from(earlier / 4), usize::from(later / 4));
+            if (facts.states[first] != State::Free)
+                | (facts.states[second] != State::Free)
+                | (first == second)
+            {
                 continue;
             }
             let lanes = [
-                LaneId(chunk[first].words()[0] + first_corner as u32),
-                LaneId(chunk[second].words()[0] + second_corner as u32),
+                chunk[first].words()[0] + u32::from(earlier % 4),
+                chunk[second].words()[0] + u32::from(later % 4),
             ];
-            let ends = |triangle: usize, corner: usize| {
-                let indices = &groups[triangle / 8].indices;
-                [indices[corner][triangle % 8], indices[NEXT_CORNER[corner]][triangle % 8]]
+            let ends = |edge: u16| {
+                let ends = &facts.indices.as_flattened()[edge.into()..][..2];
+                [ends[0], ends[1]]
             };
-            let (a, b) = (chunk[first].bounds(self.simd), chunk[second].bounds(self.simd));
-            if self.is_shared(lanes, ends(first, first_corner), ends(second, second_corner))
-                && a.union(b).area() <= self.growth * (a.area() + b.area())
+            let both = chunk[first].bounds(self.simd).union(chunk[second].bounds(self.simd));
+            if self.is_shared(bytemuck::cast(lanes), ends(earlier), ends(later))
+                && both.area() <= self.growth * (facts.areas[first] + facts.areas[second])
             {
-                chunk[first] = Reference::new(self.simd, a.union(b), bytemuck::cast(lanes));
-                (states[first], states[second]) = (State::Settled, State::Gone);
+                chunk[first].0 = both.0.to_array();
+                [chunk[first].0[3], chunk[first].0[7]] = bytemuck::cast(lanes);
+                (facts.states[first], facts.states[second]) = (State::Settled, State::Gone);
             }
         }
     }
@@ -261,29 +287,44 @@ impl<S: Simd> Pairer<'_, S> {
     #[inline(always)]
     fn is_shared(&self, lanes: [LaneId; 2], [a, b]: [u32; 2], [c, d]: [u32; 2]) -> bool {
         let mesh = self.source.meshes.holding(lanes[0].triangle());
-        let position = |index| mesh.vertex(index).first_chunk::<12>();
+        let position = |index| mesh.reader().vertex(index).first_chunk::<12>();
         mesh.holds(lanes[1].triangle())
             && ((a, b) == (d, c)
                 || (!self.source.refittable && (position(a), position(b)) == (position(d), position(c))))
     }
 }
 
-const NEXT_CORNER: [usize; 3] = [1, 2, 0];
-
 #[inline(always)]
-fn split_edge(edge: u16) -> (usize, usize) {
-    (usize::from(edge) / 4, usize::from(edge) % 4)
+fn area<V: Vector>([x, y, z]: [V; 3]) -> V {
+    x * (y + z) + y * z
 }
 
-/// 2^32 over the golden ratio.
-const SPREAD: u32 = 0x9E37_79B1;
+/// Finds edges whose hashes agree.
+struct Matches {
+    table: Room<u32, MAX_TABLE>,
+    found: Room<[u16; 2], { 3 * CHUNK }>,
+}
 
-/// One round of a multiplicative hash, in each lane.
-#[inline(always)]
-fn mix(mut state: [u32; 8], input: [u32; 8]) -> [u32; 8] {
-    for lane in 0..8 {
-        let product = state[lane].wrapping_mul(SPREAD);
-        state[lane] = (product ^ product >> 15).wrapping_add(input[lane]);
+impl Matches {
+    #[inline(always)]
+    fn new() -> Self {
+        Self { table: Room::new(), found: Room::new() }
     }
-    state
+
+    /// Each key replaces what its slot held, and the two edges are noted if their hashes agree. A few
+    /// partners are lost to collisions; in return the loop has no branch.
+    #[inline(always)]
+    fn find<const N: usize>(&mut self, keys: impl ExactSizeIterator<Item = [u32; N]>) -> &[[u16; 2]] {
+        let table = self.table.filled((4 * N * keys.len()).next_power_of_two().clamp(16, MAX_TABLE), 0);
+        let (found, mut count) = (self.found.filled(N * keys.len(), [0; 2]), 0);
+        let shift = u32::BITS - table.len().ilog2();
+        for keys in keys {
+            for key in keys {
+                let earlier = std::mem::replace(&mut table[(key >> shift) as usize], key);
+                found[count] = [(earlier & EDGE_MASK) as u16, (key & EDGE_MASK) as u16];
+                count += usize::from(earlier ^ key <= EDGE_MASK);
+            }
+        }
+        &found[..count]
+    }
 }

@@ -5,7 +5,6 @@
 use std::array::from_fn;
 
 use super::PARALLEL_ITEMS;
-use crate::layout::LaneId;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, largest_axis};
 use crate::memory::carve;
@@ -32,7 +31,7 @@ pub(super) fn split<S: Simd>(
     count: usize,
     spare: &mut [u8],
 ) -> usize {
-    let budget = ((count as f32 * crate::knob!("SB", 0.1)) as usize).min(references.len() - count);
+    let budget = ((count as f32 * BUDGET) as usize).min(references.len() - count);
     if budget == 0 {
         return count;
     }
@@ -52,10 +51,7 @@ pub(super) fn split<S: Simd>(
             continue;
         }
         let words = references[number].words();
-        let lanes: [LaneId; 2] = bytemuck::cast(words);
-        let vertices = source
-            .pair_vertices(lanes[0], source.pair_indices(lanes))
-            .map(|vertex| bytemuck::cast::<_, [f32; 4]>(*vertex));
+        let vertices = source.pair_vertices(bytemuck::cast(words));
         let whole =
             vertices.iter().fold(Bounds::empty(simd), |all, &vertex| all.union(Bounds::point(simd, vertex)));
         let pair = Pair { grid: &grid, vertices: vertices.map(|vertex| from_fn(|axis| vertex[axis].into())) };

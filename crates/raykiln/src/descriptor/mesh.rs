@@ -2,7 +2,6 @@
 
 use std::hint::select_unpredictable;
 
-use bytemuck::pod_read_unaligned;
 use twox_hash::XxHash3_64;
 
 use super::Geometry;
@@ -29,6 +28,69 @@ pub(crate) struct Mesh<'a> {
     last_index: usize,
     indices: &'a [u8],
     index_bytes: usize,
+    triples: Indices<'a>,
+}
+
+/// An enum, so that the compiler knows that it indexes a triple.
+#[derive(Clone, Copy)]
+enum Corner {
+    A,
+    B,
+    C,
+}
+
+const ROTATIONS: [[Corner; 3]; 4] = {
+    use Corner::{A, B, C};
+    [[A, B, C], [B, C, A], [C, A, B], [A, B, C]]
+};
+
+#[derive(Clone, Copy)]
+enum Indices<'a> {
+    Consecutive,
+    U16(&'a [[[u8; 2]; 3]]),
+    U32(&'a [[[u8; 4]; 3]]),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a> {
+    first: u32,
+    indices: Indices<'a>,
+    vertices: *const u8,
+    stride: usize,
+    last_index: usize,
+    last_vertex: &'a [u8; 16],
+}
+
+impl<'a> Reader<'a> {
+    /// The vertex numbers of the triangle `id`, starting from its corner `first`, which is below 3.
+    #[inline(always)]
+    pub(crate) fn corners(&self, id: u32, first: usize) -> [u32; 3] {
+        let (triangle, [a, b, c]) = (id - self.first, ROTATIONS[first % 4]);
+        let [a, b, c] = [a as usize, b as usize, c as usize];
+        match self.indices {
+            Indices::U32(triples) => {
+                let triple = &triples[triangle as usize];
+                [u32::from_ne_bytes(triple[a]), u32::from_ne_bytes(triple[b]), u32::from_ne_bytes(triple[c])]
+            }
+            Indices::U16(triples) => {
+                let index = |corner: usize| u16::from_ne_bytes(triples[triangle as usize][corner]).into();
+                [index(a), index(b), index(c)]
+            }
+            Indices::Consecutive => {
+                [3 * triangle + a as u32, 3 * triangle + b as u32, 3 * triangle + c as u32]
+            }
+        }
+    }
+
+    /// A position, followed by four bytes that hold anything.
+    #[inline(always)]
+    pub(crate) fn vertex(&self, index: u32) -> &'a [u8; 16] {
+        let address = self.vertices.wrapping_add((index as usize).wrapping_mul(self.stride));
+        let address =
+            select_unpredictable((index as usize) < self.last_index, address, self.last_vertex.as_ptr());
+        // SAFETY: a whole vertex follows each but the last, and the last was copied to 16 bytes.
+        unsafe { &*address.cast() }
+    }
 }
 
 /// All the geometries of a structure.
@@ -48,7 +110,13 @@ impl<'a> Meshes<'a> {
                 last_vertex[..VERTEX_BYTES].copy_from_slice(position);
             }
             let indices = source.indices.map_or(&[][..], |(bytes, _)| bytes);
+            let triples = match source.index_bytes() {
+                2 => Indices::U16(indices.as_chunks().0.as_chunks().0),
+                4 => Indices::U32(indices.as_chunks().0.as_chunks().0),
+                _ => Indices::Consecutive,
+            };
             Mesh {
+                triples,
                 source,
                 position,
                 first,
@@ -80,29 +148,18 @@ impl Mesh<'_> {
         id.wrapping_sub(self.first) < self.count
     }
 
-    /// The vertex numbers of the triangle `id`.
+    /// A copy of what reading needs, small enough for a loop to keep in registers.
     #[inline(always)]
-    pub(crate) fn corners(&self, id: u32) -> [u32; 3] {
-        let triangle = id - self.first;
-        match self.index_bytes {
-            4 => pod_read_unaligned(&self.indices.as_chunks::<12>().0[triangle as usize]),
-            2 => {
-                let [a, b, c]: [u16; 3] =
-                    pod_read_unaligned(&self.indices.as_chunks::<6>().0[triangle as usize]);
-                [a.into(), b.into(), c.into()]
-            }
-            _ => [3 * triangle, 3 * triangle + 1, 3 * triangle + 2],
+    pub(crate) fn reader(&self) -> Reader<'_> {
+        let (vertices, last_vertex) = (self.vertices.as_ptr(), &self.last_vertex);
+        Reader {
+            first: self.first,
+            indices: self.triples,
+            vertices,
+            stride: self.stride,
+            last_index: self.last_index,
+            last_vertex,
         }
-    }
-
-    /// A position, followed by four bytes that hold anything.
-    #[inline(always)]
-    pub(crate) fn vertex(&self, index: u32) -> &[u8; 16] {
-        let address = self.vertices.as_ptr().wrapping_add((index as usize).wrapping_mul(self.stride));
-        let address =
-            select_unpredictable((index as usize) < self.last_index, address, self.last_vertex.as_ptr());
-        // SAFETY: a whole vertex follows each but the last, and the last was copied to 16 bytes.
-        unsafe { &*address.cast() }
     }
 
     /// Starts to fetch the indices of the triangle `id`.
@@ -152,7 +209,8 @@ impl Mesh<'_> {
         }
         let fault = (0..self.count).find_map(|triangle| {
             let index = self
-                .corners(self.first + triangle)
+                .reader()
+                .corners(self.first + triangle, 0)
                 .into_iter()
                 .find(|&index| index as usize >= vertex_count)?;
             let label = self.source.name(self.position);

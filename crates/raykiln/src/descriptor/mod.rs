@@ -8,7 +8,7 @@ mod triangles;
 pub use flags::{InstanceOptions, RefitOptions, Usage};
 pub use instance::Instance;
 pub(crate) use instance::check_instances;
-pub(crate) use mesh::Meshes;
+pub(crate) use mesh::{Meshes, Reader};
 pub use triangles::{Index, IndexType, Triangles};
 
 use crate::error::{Error, Result};

@@ -54,13 +54,6 @@ impl LaneId {
     pub(crate) fn rotation(self) -> usize {
         self.0 as usize & 3
     }
-
-    /// Puts what belongs to the triangle's corners in the order of the lane.
-    #[inline(always)]
-    pub(crate) fn rotate<T: Copy>(self, [a, b, c]: [T; 3]) -> [T; 3] {
-        let (cycle, first) = ([a, b, c, a, b, c], self.rotation());
-        [cycle[first], cycle[first + 1], cycle[first + 2]]
-    }
 }
 
 /// What a ray needs to enter an instance, in one cache line. It maps a point p to

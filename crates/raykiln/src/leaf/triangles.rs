@@ -3,7 +3,7 @@
 use bytemuck::{cast_slice_mut, from_bytes_mut};
 
 use super::{Fit, Reference, Source};
-use crate::descriptor::{Meshes, RefitOptions, Usage, check_unchanged};
+use crate::descriptor::{Meshes, Reader, RefitOptions, Usage, check_unchanged};
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, Child, GeometryRecord, LaneId, PairLeaf};
 use crate::math::{Bounds, MAX_COORDINATE};
@@ -21,6 +21,14 @@ const NOT_A_VERTEX: &[u8; 16] = &bytemuck::must_cast([f32::NAN; 4]);
 
 fn position(vertex: &[u8; 16]) -> [f32; 4] {
     bytemuck::cast(*vertex)
+}
+
+/// The vertex numbers of a, b, c and d.
+#[inline(always)]
+fn pair_indices(mesh: &Reader, [first, second]: [LaneId; 2]) -> [u32; 4] {
+    let [a, b, c] = mesh.corners(first.triangle(), first.rotation());
+    let [.., d] = mesh.corners(second.triangle(), second.rotation());
+    [a, b, c, std::hint::select_unpredictable(first == second, b, d)]
 }
 
 impl<'a> TriangleSource<'a> {
@@ -85,35 +93,42 @@ impl<'a> TriangleSource<'a> {
         }
     }
 
-    /// The vertex numbers of a, b, c and d.
-    #[inline(always)]
-    pub(crate) fn pair_indices(&self, [first, second]: [LaneId; 2]) -> [u32; 4] {
-        let mesh = self.meshes.holding(first.triangle());
-        let [a, b, c] = first.rotate(mesh.corners(first.triangle()));
-        let [.., d] = second.rotate(mesh.corners(second.triangle()));
-        [a, b, c, std::hint::select_unpredictable(first == second, b, d)]
+    /// The vertices a, b, c and d of a pair.
+    pub(crate) fn pair_vertices(&self, lanes: [LaneId; 2]) -> [[f32; 4]; 4] {
+        let mesh = self.meshes.holding(lanes[0].triangle()).reader();
+        pair_indices(&mesh, lanes).map(|index| position(mesh.vertex(index)))
     }
 
+    /// Visits each pair with its mesh. A single mesh is looked up once.
     #[inline(always)]
-    pub(crate) fn pair_vertices(&self, id: LaneId, [a, b, c, d]: [u32; 4]) -> [&[u8; 16]; 4] {
-        let mesh = self.meshes.holding(id.triangle());
-        [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c), mesh.vertex(d)]
+    fn for_pairs<'s, const N: usize>(
+        &'s self,
+        leaf: &PairLeaf<N>,
+        mut visit: impl FnMut(&Reader<'s>, usize),
+    ) {
+        if let [mesh] = &self.meshes.0[..] {
+            let mesh = mesh.reader();
+            for pair in 0..N {
+                visit(&mesh, pair);
+            }
+        } else {
+            for pair in 0..N {
+                visit(&self.meshes.holding(leaf.ids[pair][0].triangle()).reader(), pair);
+            }
+        }
     }
 
     #[inline(always)]
     fn quads<const N: usize>(&self, leaf: &PairLeaf<N>, indices: &[[u32; 4]]) -> Quads<'_, N> {
         let mut quads = [[&[0; 16]; 4]; N];
-        if let [mesh] = &self.meshes.0[..] {
-            for pair in 0..N {
-                for corner in 0..4 {
-                    quads[pair][corner] = mesh.vertex(indices[pair][corner]);
-                }
-            }
-        } else {
-            for pair in 0..N {
-                quads[pair] = self.pair_vertices(leaf.ids[pair][0], indices[pair]);
-            }
-        }
+        self.for_pairs(
+            leaf,
+            #[inline(always)]
+            |mesh, pair| {
+                let [a, b, c, d] = indices[pair];
+                quads[pair] = [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c), mesh.vertex(d)];
+            },
+        );
         quads
     }
 
@@ -123,8 +138,12 @@ impl<'a> TriangleSource<'a> {
         let (leaf, mut indices) = (from_bytes_mut::<PairLeaf<N>>(leaf), [[0; 4]; N]);
         for pair in 0..N {
             leaf.ids[pair] = bytemuck::cast(items[pair].words());
-            indices[pair] = self.pair_indices(leaf.ids[pair]);
         }
+        self.for_pairs(
+            leaf,
+            #[inline(always)]
+            |mesh, pair| indices[pair] = pair_indices(mesh, leaf.ids[pair]),
+        );
         if self.refittable {
             cast_slice_mut(stored_indices).copy_from_slice(&indices);
         }

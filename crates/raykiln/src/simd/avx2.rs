@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-use super::{LANE_NUMBERS, Simd, Vector, lanes};
+use super::{LANE_NUMBERS, SCRAMBLER, Simd, Vector, lanes};
 
 /// Exists only on a CPU with the features that [`Simd::run`] enables.
 #[derive(Clone, Copy, Debug)]
@@ -147,6 +147,12 @@ impl Vector for Avx2Vector {
     #[inline(always)]
     fn sign_bits(self) -> u32 {
         avx2!(_mm256_movemask_ps(self.0)) as u32
+    }
+
+    #[inline(always)]
+    fn scramble(self) -> Self {
+        let folded = avx2!(_mm256_xor_si256(self.integers(), _mm256_srli_epi32::<15>(self.integers())));
+        Self(bytemuck::cast(avx2!(_mm256_mullo_epi32(folded, _mm256_set1_epi32(SCRAMBLER as i32)))))
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-use super::{SetBits, Simd, Vector};
+use super::{SCRAMBLER, SetBits, Simd, Vector};
 
 /// Four lanes of a set that every CPU of the target has. The methods are those of [`Vector`].
 pub(crate) trait Quad: Copy + Send + Sync {
@@ -145,6 +145,11 @@ impl<Q: Quad> Vector for Halves<Q> {
     #[inline(always)]
     fn swap_halves(self) -> Self {
         Self(self.1, self.0)
+    }
+
+    #[inline(always)]
+    fn scramble(self) -> Self {
+        Self::from_bits(self.to_bits().map(|lane| (lane ^ lane >> 15).wrapping_mul(SCRAMBLER)))
     }
 
     #[inline(always)]

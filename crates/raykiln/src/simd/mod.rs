@@ -58,6 +58,9 @@ pub(crate) trait Simd: Copy + Send + Sync {
 
 pub(crate) const LANE_NUMBERS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
 
+/// 2^32 over the golden ratio, for [`Vector::scramble`].
+const SCRAMBLER: u32 = 0x9E37_79B1;
+
 pub(crate) const SIGN_BIT: u32 = 1 << 31;
 
 /// Eight 32-bit lanes, in two halves of four. A comparison gives all ones or all zeros in a lane.
@@ -114,6 +117,9 @@ pub(crate) trait Vector:
 
     /// Wrapping integer subtraction.
     fn sub_bits(self, other: Self) -> Self;
+
+    /// One round of a multiplicative hash. The high bits of the result depend on all the lane's bits.
+    fn scramble(self) -> Self;
 
     /// Rounds lanes in `0..2^31` down to integers.
     fn to_integers(self) -> Self;
