@@ -116,10 +116,15 @@ impl Node {
             * f64::from(unit.first())
     }
 
+    #[inline(always)]
+    pub(crate) fn child_lanes<S: Simd>(&self, simd: S) -> S::Vector {
+        simd.load(bytemuck::cast_ref(&self.children))
+    }
+
     /// The slots that hold nodes, and those that hold leaves, as bit masks.
     #[inline(always)]
     pub(crate) fn occupants<S: Simd>(&self, simd: S) -> (u64, u64) {
-        let children = simd.load(bytemuck::cast_ref(&self.children));
+        let children = self.child_lanes(simd);
         let nodes = (children & simd.splat_bits(Child::CODE)).sub_bits(simd.splat_bits(1)).sign_bits();
         // Only the unused word lies before the root.
         let used =

@@ -253,6 +253,16 @@ pub(crate) fn opaque<T>(value: &T) -> &T {
     value
 }
 
+/// Keeps the branch that leads here a branch, which the compiler would otherwise turn into arithmetic.
+#[inline(always)]
+pub(crate) fn keep_branch<const ARM: usize>() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: the assembly is empty.
+    unsafe {
+        std::arch::asm!("/* {0} */", const ARM, options(nomem, nostack, preserves_flags));
+    }
+}
+
 /// The positions of the set bits, lowest first.
 pub(crate) struct SetBits(pub(crate) u64);
 

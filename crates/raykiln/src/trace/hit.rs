@@ -2,6 +2,7 @@
 
 use super::query::Crossing;
 use super::scene::{Level, Scene};
+use super::triangle::Axes;
 use crate::layout::{GeometryRecord, InstanceRecord, Kind};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
 use crate::math::{cross, subtract};
@@ -25,7 +26,7 @@ impl<'a> Hit<'a> {
     pub(super) fn new(scene: &'a Scene<'a>, crossing: &Crossing<'a>) -> Self {
         let Crossing { distance, triangle, path, level, is_front, weights: [u, v, w] } = *crossing;
         let barycentrics = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
-        let [a, b, c] = triangle.vertices([0, 1, 2]);
+        let [a, b, c] = triangle.vertices(Axes::UNCHANGED);
         let object_normal = cross(subtract(b, a), subtract(c, a));
         let id_and_front = triangle.id.triangle() << 1 | u32::from(is_front);
         Self {

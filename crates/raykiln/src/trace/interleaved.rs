@@ -7,9 +7,9 @@ use super::query::Query;
 use super::ray::{LocalRay, Ray};
 use super::scene::Place;
 use super::single::trace_nested;
-use super::slabs::{NodeTest, Slab};
+use super::slabs::{NodeTest, ParkedTest};
 use super::stack::{ONE_LEVEL, Stack};
-use super::triangle::{Pairs, Projected, Shear};
+use super::triangle::{Axes, Pairs, Projected, Shear};
 use crate::layout::{Child, Kind, Node, WIDTH};
 use crate::memory::Room;
 use crate::simd::{SetBits, Simd, prefetch, prefetch_all};
@@ -85,7 +85,7 @@ struct Slot<'a, S: Simd, Q> {
     /// The lanes of that leaf that are still to be decided.
     candidates: u32,
     height: usize,
-    axes: [usize; 3],
+    axes: Axes,
     shear: Shear,
     query: Q,
     place: Place<'a>,
@@ -95,7 +95,7 @@ struct Slot<'a, S: Simd, Q> {
     projected: Projected,
     /// The ray in the top structure, and its test there while it is inside an instance.
     ray: LocalRay<S>,
-    outer_boxes: NodeTest<S>,
+    outer_boxes: ParkedTest,
 }
 
 /// Traces the rays at `numbers`.
@@ -119,7 +119,7 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
             if slot.child.is_instance() {
                 slot.enter_instance(simd, stack);
             } else if slot.is_inside {
-                slot.leave_instance(top, stack);
+                slot.leave_instance(simd, top, stack);
             } else {
                 if let Some(answer) = answers.get_mut(slot.number) {
                     *answer = slot.query.answer(top.scene);
@@ -153,15 +153,15 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
     #[inline(always)]
     fn idle(simd: S, top: &Place<'a>) -> Self {
         let ray = LocalRay::new(simd, &Ray::new([0.0; 3], [1.0; 3]));
-        let boxes =
-            NodeTest::from_slab(simd, &ray, Slab::ordinary(simd, ray.origin, ray.direction, ray.origin));
+        let (boxes, outer_boxes) =
+            NodeTest::new(simd, &ray, top.level, Kind::Primitives).expect("the ray is valid");
         Self {
             boxes,
             block: top.level.block.0.as_ptr(),
             child: Child::END,
             candidates: 0,
             height: 0,
-            axes: [0; 3],
+            axes: Axes::UNCHANGED,
             shear: Shear::new(simd, &ray).1,
             query: Q::new(0.0),
             place: *top,
@@ -169,7 +169,7 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
             is_inside: false,
             projected: Projected::default(),
             ray,
-            outer_boxes: boxes,
+            outer_boxes,
         }
     }
 
@@ -179,20 +179,14 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
         let (far, ray) = (ray.far(), LocalRay::new(simd, ray));
         (self.number, self.query) = (number, Q::new(far.unwrap_or(0.0)));
         if far.is_some()
-            && let Some(boxes) = NodeTest::new(simd, &ray, top.level, top.level.kind)
+            && let Some((boxes, parked)) = NodeTest::new(simd, &ray, top.level, top.level.kind)
         {
             (self.boxes, self.child, self.height) = (boxes, Child::ROOT, FLOOR);
             match top.level.kind {
-                Kind::Primitives => self.aim_at_triangles(simd, &ray),
-                Kind::Instances => self.ray = ray,
+                Kind::Primitives => (self.axes, self.shear) = Shear::new(simd, &ray),
+                Kind::Instances => (self.ray, self.outer_boxes) = (ray, parked),
             }
         }
-    }
-
-    #[inline(always)]
-    fn aim_at_triangles(&mut self, simd: S, ray: &LocalRay<S>) {
-        let (axes, shear) = Shear::new(simd, ray);
-        (self.axes, self.shear) = (axes.get(), shear);
     }
 
     /// The entry on top of a stack of this height.
@@ -232,7 +226,7 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
         // SAFETY: the slot is at a node, which is the root of its block or a word in one of its nodes.
         let node: &Node = unsafe { &*self.block.add(self.child.0 as usize).cast() };
         let entries = self.boxes.test(simd, node, simd.splat(self.query.far()));
-        let children = simd.load(bytemuck::cast_ref(&node.children));
+        let children = node.child_lanes(simd);
         // SAFETY: the stack has room for two levels.
         unsafe {
             if Q::NEAREST_FIRST {
@@ -265,7 +259,9 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
         // SAFETY: a slot takes this step only with candidates, which the filter masked.
         let candidate = unsafe { self.pairs().candidate(self.candidates.trailing_zeros() as usize) };
         let mut is_over = false;
-        if let Some(crossing) = candidate.crossing(self.projected.of(&candidate), &self.shear, &self.place) {
+        if let Some(crossing) =
+            candidate.crossing::<false>(self.projected.of(&candidate), &self.shear, &self.place)
+        {
             // A crossing out of range goes to a query that nobody asks.
             let (is_in_range, mut ignored) =
                 (self.shear.reaches(crossing.distance, self.query.far()), Q::new(f32::INFINITY));
@@ -296,11 +292,11 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
             let is_over = trace_nested(simd, &self.place, instance, &self.ray, &mut self.query);
             self.trim(simd, stack, is_over);
         } else if let Some(ray) = self.ray.inside(simd, instance)
-            && let Some(boxes) = NodeTest::new(simd, &ray, inside.level, Kind::Primitives)
+            && let Some((boxes, _)) = NodeTest::new(simd, &ray, inside.level, Kind::Primitives)
         {
-            (self.outer_boxes, self.boxes, self.place, self.is_inside) = (self.boxes, boxes, inside, true);
+            (self.boxes, self.place, self.is_inside) = (boxes, inside, true);
             self.block = inside.level.block.0.as_ptr();
-            self.aim_at_triangles(simd, &ray);
+            (self.axes, self.shear) = Shear::new(simd, &ray);
             stack.mark_end(self.height);
             self.go_to(Child::ROOT, self.height + 1);
             return;
@@ -309,8 +305,8 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
     }
 
     #[inline(always)]
-    fn leave_instance(&mut self, top: &Place<'a>, stack: &TwoLevels) {
-        (self.boxes, self.place, self.is_inside) = (self.outer_boxes, *top, false);
+    fn leave_instance(&mut self, simd: S, top: &Place<'a>, stack: &TwoLevels) {
+        (self.boxes, self.place, self.is_inside) = (self.outer_boxes.resume(simd), *top, false);
         self.block = top.level.block.0.as_ptr();
         self.pop(stack);
     }

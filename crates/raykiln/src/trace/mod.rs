@@ -4,6 +4,7 @@
 //! traversals merely skip what cannot win, so they all give the same hits, whatever the tree's shape.
 
 mod batch;
+mod descent;
 mod hit;
 mod instance;
 mod interleaved;

@@ -2,7 +2,7 @@
 
 use crate::descriptor::InstanceOptions;
 use crate::math::power_of_two;
-use crate::simd::{Simd, Vector};
+use crate::simd::{Simd, Vector, opaque};
 
 /// No hit is reported beyond this distance, which lets a finite number stand for "never leaves the slab".
 pub(super) const MAX_DISTANCE: f32 = power_of_two(80);
@@ -63,8 +63,8 @@ impl Ray {
     /// Where the search ends at first; `None` if the range is invalid.
     #[inline(always)]
     pub(super) fn far(&self) -> Option<f32> {
-        let far = if self.max_distance < MAX_DISTANCE { self.max_distance } else { MAX_DISTANCE };
-        (0.0 <= self.min_distance && self.min_distance <= self.max_distance).then_some(far.abs())
+        let far = if self.max_distance.abs() < MAX_DISTANCE { self.max_distance.abs() } else { MAX_DISTANCE };
+        (0.0 <= self.min_distance && self.min_distance <= self.max_distance).then_some(far)
     }
 }
 
@@ -81,7 +81,8 @@ pub(super) struct LocalRay<S: Simd> {
 impl<S: Simd> LocalRay<S> {
     #[inline(always)]
     pub(super) fn new(simd: S, ray: &Ray) -> Self {
-        let [origin, direction] = ray.halves();
+        // Read as one, the halves would stall on a ray that its caller has only just written.
+        let (origin, direction) = (ray.halves()[0], opaque(ray).halves()[1]);
         let (origin, direction) = (simd.load_halves(origin, origin), simd.load_halves(direction, direction));
         Self { origin, direction, near: ray.min_distance.abs(), mask: ray.mask }
     }
@@ -144,7 +145,7 @@ impl Facing {
     }
 
     #[inline(always)]
-    pub(super) fn culls(self, is_front: bool) -> bool {
-        self.cull != Cull::None && is_front == (self.cull == Cull::Front)
+    pub(super) fn culls(self, against_normal: bool) -> bool {
+        self.cull != Cull::None && self.is_front(against_normal) == (self.cull == Cull::Front)
     }
 }

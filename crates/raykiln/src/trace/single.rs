@@ -1,15 +1,14 @@
 //! Traces one ray at a time.
 
-use std::hint::select_unpredictable;
-
+use super::descent::Descent;
 use super::query::{Query, Work};
 use super::ray::{LocalRay, Ray};
-use super::scene::{Level, Place};
-use super::slabs::{Entries, NodeTest};
+use super::scene::Place;
+use super::slabs::{NodeTest, ParkedTest};
 use super::stack::Stack;
-use super::triangle::{Pairs, Shear};
-use crate::layout::{Child, InstanceLeaf, Kind, Node};
-use crate::simd::{Simd, Vector, opaque, prefetch};
+use super::triangle::{Axes, Pairs, Shear};
+use crate::layout::{Child, InstanceLeaf, Kind};
+use crate::simd::{Simd, Vector, opaque};
 
 /// Each kind of root has a kernel of its own, so that plain triangles pay nothing for instances.
 #[inline(always)]
@@ -50,7 +49,7 @@ fn trace_triangles<'a, S: Simd>(
 ) -> bool {
     let Some(boxes) = NodeTest::new(simd, ray, place.level, Kind::Primitives) else { return false };
     let (axes, shear) = Shear::new(simd, ray);
-    traverse(simd, place, &boxes, &TriangleLeaves { axes: axes.get(), shear }, query)
+    traverse(simd, place, boxes, &TriangleLeaves { axes, shear }, query)
 }
 
 /// The one call of the recursion that is not inlined.
@@ -63,7 +62,7 @@ fn trace_instances<'a, S: Simd>(
     simd.run(
         #[inline(always)]
         || match NodeTest::new(simd, ray, place.level, Kind::Instances) {
-            Some(boxes) => traverse(simd, place, &boxes, ray, query),
+            Some(boxes) => traverse(simd, place, boxes, ray, query),
             None => false,
         },
     )
@@ -113,7 +112,7 @@ trait LeafTest<S: Simd> {
 }
 
 struct TriangleLeaves {
-    axes: [usize; 3],
+    axes: Axes,
     shear: Shear,
 }
 
@@ -128,7 +127,7 @@ impl<S: Simd> LeafTest<S> for TriangleLeaves {
         // SAFETY: the caller's promise.
         let pairs = unsafe { Pairs::new(place.level, leaf) };
         let ray = opaque(self);
-        pairs.test(simd, pairs.rows(simd, ray.axes), &ray.shear, place, query)
+        pairs.test(simd, pairs.rows(simd, ray.axes), &ray.shear, opaque(place), query)
     }
 }
 
@@ -149,7 +148,7 @@ impl<S: Simd> LeafTest<S> for LocalRay<S> {
 fn traverse<'a, S: Simd, L: LeafTest<S>, Q: Query<'a>>(
     simd: S,
     place: &Place<'a>,
-    boxes: &NodeTest<S>,
+    (mut boxes, parked): (NodeTest<S>, ParkedTest),
     leaves: &L,
     query: &mut Q,
 ) -> bool {
@@ -168,12 +167,13 @@ fn traverse<'a, S: Simd, L: LeafTest<S>, Q: Query<'a>>(
             if entries.hits() == 0 {
                 break false;
             }
+            let mut descent = Descent { level: &level, node, stack: &mut stack, height: &mut height };
             // SAFETY: no more than seven siblings wait for each node above, and the depth is capped.
             child = unsafe {
                 if Q::NEAREST_FIRST {
-                    descend_nearest(simd, &level, node, &entries, &mut stack, &mut height)
+                    descent.nearest(simd, &entries)
                 } else {
-                    descend_any(simd, &level, node, entries.hits(), &mut stack, &mut height)
+                    descent.any(simd, entries.hits())
                 }
             };
         };
@@ -186,7 +186,7 @@ fn traverse<'a, S: Simd, L: LeafTest<S>, Q: Query<'a>>(
             if unsafe { leaves.test(simd, place, child, query) } {
                 return true;
             }
-            far = simd.splat(query.far());
+            (boxes, far) = (opaque(&parked).resume(simd), simd.splat(query.far()));
         }
         // SAFETY: the entries below the height are written, with distances if they are read, and the end
         // marker stops this loop and then the outer one.
@@ -198,100 +198,4 @@ fn traverse<'a, S: Simd, L: LeafTest<S>, Q: Query<'a>>(
             child = stack.child(height);
         }
     }
-}
-
-/// The child in the lowest slot of `mask`, which it takes out of the mask and starts to fetch.
-#[inline(always)]
-fn take_lowest(level: &Level, node: &Node, mask: &mut u32) -> (usize, Child) {
-    let slot = mask.trailing_zeros() as usize % 8;
-    *mask &= *mask - 1;
-    (slot, fetch(level, node.children[slot]))
-}
-
-#[inline(always)]
-fn fetch(level: &Level, child: Child) -> Child {
-    for line in 0..4 {
-        prefetch(level.near(child).wrapping_add(64 * line));
-    }
-    child
-}
-
-/// Returns the nearest child that was hit, and pushes the others, the farthest first. Up to four are
-/// ordered by conditional moves, since their order is anybody's guess.
-///
-/// # Safety
-/// Some child was hit, and the stack has room for eight more entries.
-#[inline(always)]
-unsafe fn descend_nearest<S: Simd>(
-    simd: S,
-    level: &Level,
-    node: &Node,
-    entries: &Entries<S>,
-    stack: &mut Stack,
-    height: &mut usize,
-) -> Child {
-    let mut mask = entries.hits();
-    let first = take_lowest(level, node, &mut mask);
-    if mask == 0 {
-        return first.1;
-    }
-    let distances = entries.distances.to_bits();
-    let key = |(slot, child): (usize, Child)| u64::from(distances[slot]) << 32 | u64::from(child.0);
-    let order = |a: u64, b: u64| select_unpredictable(a < b, (a, b), (b, a));
-    let mut push = |key: u64| {
-        // SAFETY: the caller's promise.
-        unsafe { stack.set(*height, Child(key as u32), f32::from_bits((key >> 32) as u32)) };
-        *height += 1;
-    };
-
-    let (a, b) = order(key(first), key(take_lowest(level, node, &mut mask)));
-    if mask == 0 {
-        push(b);
-        return Child(a as u32);
-    }
-    let c = key(take_lowest(level, node, &mut mask));
-    if mask == 0 {
-        let (a, c) = order(a, c);
-        let (b, c) = order(b, c);
-        push(c);
-        push(b);
-        return Child(a as u32);
-    }
-    let (c, d) = order(c, key(take_lowest(level, node, &mut mask)));
-    if mask == 0 {
-        let ((a, c), (b, d)) = (order(a, c), order(b, d));
-        let (b, c) = order(b, c);
-        push(d);
-        push(c);
-        push(b);
-        return Child(a as u32);
-    }
-    // SAFETY: the caller's promise; the entry on top is one of those just written.
-    unsafe {
-        stack.push_sorted(*height, simd.load(bytemuck::cast_ref(&node.children)), entries);
-        *height += entries.hits().count_ones() as usize - 1;
-        stack.child(*height)
-    }
-}
-
-/// Returns the child in the last slot that was hit, which has the fewest items, and pushes the others.
-///
-/// # Safety
-/// `mask` is not 0, and the stack has room for eight more entries.
-#[inline(always)]
-unsafe fn descend_any<S: Simd>(
-    simd: S,
-    level: &Level,
-    node: &Node,
-    mask: u32,
-    stack: &mut Stack,
-    height: &mut usize,
-) -> Child {
-    let child = fetch(level, node.children[(31 - mask.leading_zeros()) as usize % 8]);
-    if mask & (mask - 1) != 0 {
-        // SAFETY: the caller's promise.
-        unsafe { stack.push_unsorted(*height, simd.load(bytemuck::cast_ref(&node.children)), mask) };
-        *height += mask.count_ones() as usize - 1;
-    }
-    child
 }

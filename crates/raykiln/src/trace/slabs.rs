@@ -76,11 +76,46 @@ pub(super) fn origin_size<S: Simd>(
 pub(super) struct NodeTest<S: Simd> {
     axes: [Slab<S>; 3],
     near: S::Vector,
-    /// For each axis, the byte offset in a node of the planes through which the ray enters.
-    entry_rows: [usize; 3],
+    /// For each axis, the offsets in a node of the planes through which the ray enters and leaves.
+    rows: &'static [[u32; 2]; 4],
 }
 
-const ROW_BYTES: usize = size_of::<[f32; 8]>();
+/// [`NodeTest::rows`] by the signs of a direction.
+const ROWS: [[[u32; 2]; 4]; 8] = {
+    let (mut table, mut entry) = ([[[0; 2]; 4]; 8], 0);
+    while entry < 8 * 6 {
+        let (signs, axis, side) = (entry / 6, entry % 6 / 2, entry % 2);
+        table[signs][axis][side] = ((2 * axis + (side ^ (signs >> axis & 1))) * size_of::<[f32; 8]>()) as u32;
+        entry += 1;
+    }
+    table
+};
+
+/// A [`NodeTest`] put aside in little memory.
+#[derive(Clone, Copy)]
+pub(super) struct ParkedTest {
+    reciprocal: [f32; 4],
+    entry: [f32; 4],
+    exit: [f32; 4],
+    near: f32,
+    rows: &'static [[u32; 2]; 4],
+}
+
+impl ParkedTest {
+    #[inline(always)]
+    pub(super) fn resume<S: Simd>(&self, simd: S) -> NodeTest<S> {
+        let near = simd.splat(self.near);
+        let mut axes = [Slab { reciprocal: near, entry: near, exit: near }; 3];
+        for (axis, slab) in axes.iter_mut().enumerate() {
+            *slab = Slab {
+                reciprocal: simd.splat(self.reciprocal[axis]),
+                entry: simd.splat(self.entry[axis]),
+                exit: simd.splat(self.exit[axis]),
+            };
+        }
+        NodeTest { axes, near, rows: self.rows }
+    }
+}
 
 /// Where a ray enters each box, and which boxes it misses.
 pub(super) struct Entries<S: Simd> {
@@ -110,7 +145,7 @@ impl<S: Simd> Entries<S> {
 impl<S: Simd> NodeTest<S> {
     /// `None` for an invalid ray.
     #[inline(always)]
-    pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Option<Self> {
+    pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Option<(Self, ParkedTest)> {
         let mut size = simd.abs(ray.origin);
         if kind == Kind::Instances {
             let [x, y, z] = size.spread();
@@ -123,7 +158,10 @@ impl<S: Simd> NodeTest<S> {
         } else {
             return None;
         };
-        Some(Self::from_slab(simd, ray, slab))
+        let test = Self::from_slab(simd, ray, slab);
+        let (reciprocal, entry, exit) =
+            (slab.reciprocal.low_half(), slab.entry.low_half(), slab.exit.low_half());
+        Some((test, ParkedTest { reciprocal, entry, exit, near: ray.near, rows: test.rows }))
     }
 
     /// `slab` holds the three axes of `ray` in its lanes.
@@ -131,12 +169,11 @@ impl<S: Simd> NodeTest<S> {
     pub(super) fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<S>) -> Self {
         let (reciprocals, entries, exits) =
             (slab.reciprocal.spread(), slab.entry.spread(), slab.exit.spread());
-        let (mut axes, mut entry_rows, signs) = ([slab; 3], [0; 3], ray.direction.sign_bits() as usize);
+        let mut axes = [slab; 3];
         for axis in 0..3 {
             axes[axis] = Slab { reciprocal: reciprocals[axis], entry: entries[axis], exit: exits[axis] };
-            entry_rows[axis] = (2 * axis + (signs >> axis & 1)) * ROW_BYTES;
         }
-        Self { axes, near: simd.splat(ray.near), entry_rows }
+        Self { axes, near: simd.splat(ray.near), rows: &ROWS[ray.direction.sign_bits() as usize % 8] }
     }
 
     #[inline(always)]
@@ -159,9 +196,8 @@ impl<S: Simd> NodeTest<S> {
     /// The planes through which the ray enters and leaves each box, along one axis.
     #[inline(always)]
     pub(super) fn planes<'a>(&self, node: &'a Node, axis: usize) -> [&'a [f32; 8]; 2] {
-        let (rows, entry) = (node.planes.as_ptr(), self.entry_rows[axis]);
-        // SAFETY: `from_slab` makes `entry` the offset of one of the axis's two rows, and the other is 32
-        // bytes from it within the same 64.
-        unsafe { [&*rows.byte_add(entry).cast(), &*rows.byte_add(entry ^ ROW_BYTES).cast()] }
+        let (planes, [entry, exit]) = (node.planes.as_ptr(), self.rows[axis]);
+        // SAFETY: every offset in `ROWS` is that of a row of a node.
+        unsafe { [&*planes.byte_add(entry as usize).cast(), &*planes.byte_add(exit as usize).cast()] }
     }
 }

@@ -18,6 +18,8 @@ use crate::simd::{SetBits, Simd, Vector, lanes};
 pub(super) struct Axes(&'static [u32; 8]);
 
 impl Axes {
+    pub(super) const UNCHANGED: Self = Self(&[0, 1, 2, 2, 0, 1, 2, 2]);
+
     /// `speeds` holds the magnitudes of a direction.
     #[inline(always)]
     pub(super) fn new(speeds: impl Vector) -> Self {
@@ -43,7 +45,7 @@ pub(super) struct Shear {
     pub(super) origin: [f32; 4],
     /// The direction over its z.
     pub(super) slopes: [f32; 4],
-    pub(super) direction_z: f32,
+    pub(super) direction: [f32; 4],
     pub(super) near: f32,
 }
 
@@ -73,7 +75,7 @@ impl Shear {
             Self {
                 origin: origin.low_half(),
                 slopes: (direction / z).low_half(),
-                direction_z: z.first(),
+                direction: direction.low_half(),
                 near: ray.near,
             },
         )
@@ -106,9 +108,9 @@ impl<'a> Pairs<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn rows<S: Simd>(self, simd: S, axes: [usize; 3]) -> Rows<S> {
+    pub(super) fn rows<S: Simd>(self, simd: S, axes: Axes) -> Rows<S> {
         let mut rows = [[simd.splat(0.0); 3]; 2];
-        for (role, axis) in axes.into_iter().enumerate() {
+        for (role, axis) in axes.get().into_iter().enumerate() {
             // SAFETY: the axis is below 3, so both rows start inside the leaf, and at least
             // `PairLeaf::OVERRUN` bytes of the block follow every leaf.
             let [edge, apex] = unsafe {
@@ -207,12 +209,12 @@ pub(super) struct Candidate<'a> {
 }
 
 impl<'a> Candidate<'a> {
-    /// In their original order, with their coordinates in the order of `axes`, which are below 3.
+    /// In their original order, with their coordinates in the order of `axes`.
     #[inline(always)]
-    pub(super) fn vertices(&self, axes: [usize; 3]) -> [[f32; 3]; 3] {
+    pub(super) fn vertices(&self, axes: Axes) -> [[f32; 3]; 3] {
         let (Pairs { start, lanes, .. }, mut vertices) = (self.leaf, [[0.0; 3]; 3]);
         for (vertex, entry) in vertices.iter_mut().zip(corners(lanes, self.lane, self.id)) {
-            for (coordinate, axis) in vertex.iter_mut().zip(axes) {
+            for (coordinate, axis) in vertex.iter_mut().zip(axes.get()) {
                 // SAFETY: the number of lanes is even, so the entry lies in the axis's two rows.
                 *coordinate = unsafe { *start.add(2 * axis * lanes + entry) };
             }
@@ -222,8 +224,11 @@ impl<'a> Candidate<'a> {
 
     /// Decides whether the ray's line passes through the triangle, given its projected vertices by axis
     /// and in their original order. The distance is NaN if the ray sees no area.
+    ///
+    /// `SKIP_BEHIND` gives `None` early for most negative distances, such as that of the surface which a
+    /// ray has just left. That costs a branch.
     #[inline(always)]
-    pub(super) fn crossing(
+    pub(super) fn crossing<const SKIP_BEHIND: bool>(
         self,
         [x, y, z]: [[f32; 3]; 3],
         ray: &Shear,
@@ -231,18 +236,23 @@ impl<'a> Candidate<'a> {
     ) -> Option<Crossing<'a>> {
         let widen = |[a, b, c]: [f32; 3]| [f64::from(a), f64::from(b), f64::from(c)];
         let (weights @ [u, v, w], z) = (cross(widen(x), widen(y)), widen(z));
-        let divisor = (u + v + w) * f64::from(ray.direction_z);
-        let distance = ((u * z[0] + v * z[1] + w * z[2]) / divisor) as f32;
-        let is_front = place.facing.is_front(divisor < 0.0);
+        let divisor = (u + v + w) * f64::from(ray.direction[2]);
+        let dividend = u * z[0] + v * z[1] + w * z[2];
+        if SKIP_BEHIND && dividend * divisor < divisor * divisor * -f64::from(f32::MIN_POSITIVE) {
+            return None;
+        }
+        let distance = (dividend / divisor) as f32;
         // The NaN of an inactive triangle fails these comparisons too.
-        (u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0 && !place.facing.culls(is_front)).then_some(Crossing {
-            distance,
-            triangle: self,
-            path: place.path,
-            level: place.level,
-            is_front,
-            weights,
-        })
+        (u * v >= 0.0 && v * w >= 0.0 && w * u >= 0.0 && !place.facing.culls(divisor < 0.0)).then_some(
+            Crossing {
+                distance,
+                triangle: self,
+                path: place.path,
+                level: place.level,
+                is_front: place.facing.is_front(divisor < 0.0),
+                weights,
+            },
+        )
     }
 
     /// Offers the [`crossing`](Self::crossing) to `query` if it is in range. Returns whether that ends the search.
@@ -254,7 +264,7 @@ impl<'a> Candidate<'a> {
         place: &Place<'a>,
         query: &mut impl Query<'a>,
     ) -> bool {
-        match self.crossing(projected, ray, place) {
+        match self.crossing::<true>(projected, ray, place) {
             Some(crossing) if ray.reaches(crossing.distance, query.far()) => query.offer(crossing),
             _ => false,
         }

@@ -9,7 +9,7 @@ use crate::trace::instance::RayGroup;
 use crate::trace::query::Query;
 use crate::trace::scene::{Level, Place};
 use crate::trace::slabs::{Entries, NodeTest, Slab};
-use crate::trace::triangle::{Pairs, Projection, Rows, Shear, candidates, neighbours};
+use crate::trace::triangle::{Axes, Pairs, Projection, Rows, Shear, candidates, neighbours};
 
 /// Fewer rays than this test a leaf one by one, without asking which of its triangles are near.
 const MIN_RAYS_TO_CULL: u32 = 10;
@@ -19,7 +19,7 @@ pub(super) struct Bundle<'r, S: Simd> {
     near: &'r PerRay,
     /// Negative for a ray that takes no part.
     pub(super) far: PerRay,
-    axes: [usize; 3],
+    axes: Axes,
     /// Each ray's origin, slopes and z of the direction, in the order of the axes.
     shears: [PerRay; 6],
     /// A ray in the middle, and how far the others' origins and slopes can be from its own.
@@ -47,7 +47,7 @@ impl<'r, S: Simd> Bundle<'r, S> {
         interval: &Interval<S>,
         level: &Level,
     ) -> Self {
-        let (zero, axes @ [x, y, z]) = (simd.splat(0.0), interval.axes.get());
+        let (zero, axes, [x, y, z]) = (simd.splat(0.0), interval.axes, interval.axes.get());
         let mut slabs = [[Slab { reciprocal: zero, entry: zero, exit: zero }; 3]; GROUPS];
         let mut shears = [[[0.0; 8]; GROUPS]; 6];
         for (number, RayGroup { origin, direction }) in groups.iter().enumerate() {
@@ -136,7 +136,7 @@ impl<'r, S: Simd> Bundle<'r, S> {
     fn shear(&self, ray: usize) -> Shear {
         let field = |field: usize| self.shears[field].as_flattened()[ray];
         let (origin, slopes) = ([field(0), field(1), field(2), 0.0], [field(3), field(4), 0.0, 0.0]);
-        Shear { origin, slopes, direction_z: field(5), near: self.near.as_flattened()[ray] }
+        Shear { origin, slopes, direction: [0.0, 0.0, field(5), 0.0], near: self.near.as_flattened()[ray] }
     }
 
     /// The lanes that some ray of the packet may hit.
