@@ -8,7 +8,7 @@ use super::Geometry;
 use super::triangles::{Triangles, VERTEX_BYTES};
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::simd::{Simd, prefetch};
+use crate::simd::{Simd, opaque, prefetch};
 
 /// How many triangles one task scans.
 const SCAN_CHUNK: usize = 1 << 15;
@@ -80,6 +80,29 @@ impl<'a> Reader<'a> {
                 [3 * triangle + a as u32, 3 * triangle + b as u32, 3 * triangle + c as u32]
             }
         }
+    }
+
+    /// [`Reader::vertex`] for several at once, if the last vertex is not among them.
+    #[inline(always)]
+    pub(crate) fn inner_vertices<const N: usize>(
+        &self,
+        indices: &[[u32; 4]; N],
+    ) -> Option<[[&'a [u8; 16]; 4]; N]> {
+        let mut highest = [0; 4];
+        for indices in indices {
+            for corner in 0..4 {
+                highest[corner] = indices[corner].max(highest[corner]);
+            }
+        }
+        if highest.into_iter().fold(0, u32::max) as usize >= self.last_index {
+            return None;
+        }
+        let mut vertices = [[self.last_vertex; 4]; N];
+        for (vertex, &index) in vertices.as_flattened_mut().iter_mut().zip(opaque(indices).as_flattened()) {
+            // SAFETY: a whole vertex follows each but the last.
+            *vertex = unsafe { &*self.vertices.add(index as usize * self.stride).cast() };
+        }
+        Some(vertices)
     }
 
     /// A position, followed by four bytes that hold anything.

@@ -1,6 +1,6 @@
 //! Leaves of triangle pairs.
 
-use bytemuck::{cast_slice_mut, from_bytes_mut};
+use bytemuck::{cast_slice_mut, from_bytes, from_bytes_mut};
 
 use super::{Fit, Reference, Source};
 use crate::descriptor::{Meshes, Reader, RefitOptions, Usage, check_unchanged};
@@ -93,43 +93,22 @@ impl<'a> TriangleSource<'a> {
         }
     }
 
+    fn mesh_of(&self, [first, _]: [LaneId; 2]) -> Reader<'_> {
+        self.meshes.holding(first.triangle()).reader()
+    }
+
     /// The vertices a, b, c and d of a pair.
     pub(crate) fn pair_vertices(&self, lanes: [LaneId; 2]) -> [[f32; 4]; 4] {
-        let mesh = self.meshes.holding(lanes[0].triangle()).reader();
+        let mesh = self.mesh_of(lanes);
         pair_indices(&mesh, lanes).map(|index| position(mesh.vertex(index)))
     }
 
-    /// Visits each pair with its mesh. A single mesh is looked up once.
+    /// The mesh of all the pairs, if they have the same.
     #[inline(always)]
-    fn for_pairs<'s, const N: usize>(
-        &'s self,
-        leaf: &PairLeaf<N>,
-        mut visit: impl FnMut(&Reader<'s>, usize),
-    ) {
-        if let [mesh] = &self.meshes.0[..] {
-            let mesh = mesh.reader();
-            for pair in 0..N {
-                visit(&mesh, pair);
-            }
-        } else {
-            for pair in 0..N {
-                visit(&self.meshes.holding(leaf.ids[pair][0].triangle()).reader(), pair);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn quads<const N: usize>(&self, leaf: &PairLeaf<N>, indices: &[[u32; 4]]) -> Quads<'_, N> {
-        let mut quads = [[&[0; 16]; 4]; N];
-        self.for_pairs(
-            leaf,
-            #[inline(always)]
-            |mesh, pair| {
-                let [a, b, c, d] = indices[pair];
-                quads[pair] = [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c), mesh.vertex(d)];
-            },
-        );
-        quads
+    fn common_mesh<const N: usize>(&self, leaf: &PairLeaf<N>) -> Option<Reader<'_>> {
+        let mesh = self.meshes.holding(leaf.ids[0][0].triangle());
+        (self.meshes.0.len() == 1 || leaf.ids.iter().all(|[id, _]| mesh.holds(id.triangle())))
+            .then(|| mesh.reader())
     }
 
     #[inline(always)]
@@ -139,11 +118,13 @@ impl<'a> TriangleSource<'a> {
         for pair in 0..N {
             leaf.ids[pair] = bytemuck::cast(items[pair].words());
         }
-        self.for_pairs(
-            leaf,
-            #[inline(always)]
-            |mesh, pair| indices[pair] = pair_indices(mesh, leaf.ids[pair]),
-        );
+        match self.common_mesh(leaf) {
+            Some(mesh) => (0..N).for_each(
+                #[inline(always)]
+                |pair| indices[pair] = pair_indices(&mesh, leaf.ids[pair]),
+            ),
+            None => indices = leaf.ids.map(|lanes| pair_indices(&self.mesh_of(lanes), lanes)),
+        }
         if self.refittable {
             cast_slice_mut(stored_indices).copy_from_slice(&indices);
         }
@@ -153,63 +134,80 @@ impl<'a> TriangleSource<'a> {
     #[inline(always)]
     fn refit<S: Simd, const N: usize>(&self, simd: S, bytes: &mut [u8]) -> Fit<S> {
         let (leaf, rest) = bytes.split_at_mut(size_of::<PairLeaf<N>>());
-        self.fill::<S, N>(simd, from_bytes_mut(leaf), cast_slice_mut(&mut rest[..N * size_of::<[u32; 4]>()]))
+        self.fill::<S, N>(simd, from_bytes_mut(leaf), from_bytes(&rest[..N * size_of::<[u32; 4]>()]))
     }
 
     /// Copies the vertices into the leaf's rows.
     #[inline(always)]
-    fn fill<S: Simd, const N: usize>(&self, simd: S, leaf: &mut PairLeaf<N>, indices: &[[u32; 4]]) -> Fit<S> {
-        let (bounds, squares) = store_rows(simd, leaf, &self.quads(leaf, indices));
-        if squares.le(simd.splat(MAX_COORDINATE * MAX_COORDINATE)).sign_bits() != 0xFF {
-            return self.fill_with_care(simd, leaf, indices);
+    fn fill<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        leaf: &mut PairLeaf<N>,
+        indices: &[[u32; 4]; N],
+    ) -> Fit<S> {
+        if let Some(mesh) = self.common_mesh(leaf)
+            && let Some(quads) = mesh.inner_vertices(indices)
+            && let Some(bounds) = store_rows(simd, leaf, &quads)
+        {
+            return Fit::leaf(bounds.padded(simd), 0);
         }
-        Fit::leaf(bounds.padded(simd), 0)
+        let Fit { bounds, inactive, .. } = self.fill_with_care(simd, leaf, indices);
+        Fit::leaf(bounds, inactive)
     }
 
-    /// The same for a leaf that may hold inactive triangles.
-    #[cold]
+    /// The same for a leaf that mixes meshes, holds the last vertex of one, or has inactive triangles.
     #[inline(never)]
     fn fill_with_care<S: Simd, const N: usize>(
         &self,
         simd: S,
         leaf: &mut PairLeaf<N>,
-        indices: &[[u32; 4]],
+        indices: &[[u32; 4]; N],
     ) -> Fit<S> {
-        let (mut quads, mut bounds, mut inactive) = (self.quads(leaf, indices), Bounds::empty(simd), 0);
-        for (quad, [first, second]) in quads.iter_mut().zip(leaf.ids) {
-            for vertex in quad.iter_mut() {
-                if !position(vertex)[..3].iter().all(|value| value.abs() <= MAX_COORDINATE) {
-                    *vertex = NOT_A_VERTEX;
+        let mut quads: Quads<N> = std::array::from_fn(|pair| {
+            let mesh = self.mesh_of(leaf.ids[pair]);
+            indices[pair].map(|index| mesh.vertex(index))
+        });
+        simd.run(
+            #[inline(always)]
+            || {
+                if let Some(bounds) = store_rows(simd, leaf, &quads) {
+                    return Fit::leaf(bounds.padded(simd), 0);
                 }
-            }
-            for apex in if first == second { 2..3 } else { 2..4 } {
-                let corners = [quad[0], quad[1], quad[apex]].map(position);
-                if corners.iter().any(|corner| corner[0].is_nan()) {
-                    inactive += 1;
-                } else {
-                    bounds = corners
-                        .into_iter()
-                        .fold(bounds, |all, corner| all.union(Bounds::point(simd, corner)));
+                for vertex in quads.as_flattened_mut() {
+                    if !position(vertex)[..3].iter().all(|value| value.abs() <= MAX_COORDINATE) {
+                        *vertex = NOT_A_VERTEX;
+                    }
                 }
-            }
-        }
-        store_rows(simd, leaf, &quads);
-        Fit::leaf(if bounds.is_empty() { bounds } else { bounds.padded(simd) }, inactive)
+                store_rows(simd, leaf, &quads);
+                let (mut bounds, mut inactive) = (Bounds::empty(simd), 0);
+                for (quad, [first, second]) in quads.into_iter().zip(leaf.ids) {
+                    for apex in if first == second { 2..3 } else { 2..4 } {
+                        let corners = [quad[0], quad[1], quad[apex]];
+                        if corners.contains(&NOT_A_VERTEX) {
+                            inactive += 1;
+                            continue;
+                        }
+                        for corner in corners {
+                            bounds = bounds.union(Bounds::point(simd, position(corner)));
+                        }
+                    }
+                }
+                Fit::leaf(if bounds.is_empty() { bounds } else { bounds.padded(simd) }, inactive)
+            },
+        )
     }
 }
 
-/// Transposes the vertices into rows. Returns their box, and for each lane the sum of its squared
-/// coordinates, which unlike the box cannot lose a NaN.
+/// Transposes the vertices into rows. Returns their box, unless some may be out of range or NaN.
 #[inline(always)]
 fn store_rows<S: Simd, const N: usize>(
     simd: S,
     leaf: &mut PairLeaf<N>,
     quads: &Quads<N>,
-) -> (Bounds<S>, S::Vector) {
+) -> Option<Bounds<S>> {
     // A short leaf repeats its last pair in the lanes that are not stored.
     let [p0, p1, p2, p3] = [0, 1.min(N - 1), 2.min(N - 1), 3.min(N - 1)];
-    let (mut low, mut high, mut squares) =
-        (simd.splat(f32::INFINITY), simd.splat(f32::NEG_INFINITY), simd.splat(0.0));
+    let [mut low, mut high, mut squares] = [simd.splat(0.0); 3];
     for (row, even) in [0, 2].into_iter().enumerate() {
         let vertices = [
             simd.read_halves(quads[p0][even], quads[p2][even]),
@@ -217,8 +215,9 @@ fn store_rows<S: Simd, const N: usize>(
             simd.read_halves(quads[p1][even], quads[p3][even]),
             simd.read_halves(quads[p1][even + 1], quads[p3][even + 1]),
         ];
-        low = vertices[0].min(vertices[1]).min(vertices[2].min(vertices[3])).min(low);
-        high = vertices[0].max(vertices[1]).max(vertices[2].max(vertices[3])).max(high);
+        let least = vertices[0].min(vertices[1]).min(vertices[2].min(vertices[3]));
+        let most = vertices[0].max(vertices[1]).max(vertices[2].max(vertices[3]));
+        (low, high) = if row == 0 { (least, most) } else { (low.min(least), high.max(most)) };
         let axes = Vector::transpose_halves(vertices);
         for (rows, coordinates) in leaf.rows.iter_mut().zip(axes) {
             rows[row].as_flattened_mut().copy_from_slice(&coordinates.to_array()[..2 * N]);
@@ -226,7 +225,9 @@ fn store_rows<S: Simd, const N: usize>(
         }
     }
     let (front, back) = (low.low_halves(high), low.high_halves(high));
-    (Bounds::from_corners(simd, front).union(Bounds::from_corners(simd, back)), squares)
+    let bounds = Bounds::from_corners(simd, front).union(Bounds::from_corners(simd, back));
+    // Unlike the box, the sum of squares cannot lose a NaN.
+    (squares.le(simd.splat(MAX_COORDINATE * MAX_COORDINATE)).sign_bits() == 0xFF).then_some(bounds)
 }
 
 impl Source for TriangleSource<'_> {
