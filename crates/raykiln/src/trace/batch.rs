@@ -45,7 +45,7 @@ fn trace_packets<'a, S: Simd, Q: Query<'a>>(
     rays: &[Ray],
     answers: &mut [Q::Answer],
 ) -> u64 {
-    // A packet that gives up has wasted its time, so the pause before the next try grows.
+    // After a packet that did not pay, the pause before the next try grows.
     let (mut left_over, mut next_try, mut pause) = (0, 0, 0);
     for (run, (rays, answers)) in rays.chunks(RAYS).zip(answers.chunks_mut(RAYS)).enumerate() {
         let outcome = match <&[Ray; RAYS]>::try_from(rays) {
@@ -64,9 +64,11 @@ fn trace_packets<'a, S: Simd, Q: Query<'a>>(
         match outcome {
             Outcome::Answered => pause = 0,
             Outcome::Refused => {}
-            Outcome::GaveUp => (next_try, pause) = (run + 1 + pause, 4 * pause + 2),
+            Outcome::AnsweredAtALoss | Outcome::GaveUp => {
+                (next_try, pause) = (run + 1 + pause, 4 * pause + 2)
+            }
         }
-        left_over |= u64::from(outcome != Outcome::Answered) << run;
+        left_over |= u64::from(matches!(outcome, Outcome::Refused | Outcome::GaveUp)) << run;
     }
     left_over
 }

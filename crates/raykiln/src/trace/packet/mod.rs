@@ -1,6 +1,6 @@
 //! Traces 64 neighbouring rays together. One interval ray that bounds them all goes through the nodes
 //! (Wald, Boulos and Shirley, "Ray Tracing Deformable Scenes using Dynamic Bounding Volume Hierarchies",
-//! 2007), and only the rays that meet a leaf's box are tested against its contents.
+//! 2007), and a child is entered only with the rays that meet its box.
 
 mod bundle;
 mod interval;
@@ -14,8 +14,8 @@ use super::scene::Place;
 use super::single::trace_nested;
 use super::stack::Stack;
 use super::triangle::Pairs;
-use crate::layout::{Child, InstanceLeaf};
-use crate::simd::{LANE_NUMBERS, SetBits, Simd, Vector, opaque, prefetch};
+use crate::layout::{Child, InstanceLeaf, Node};
+use crate::simd::{LANE_NUMBERS, SetBits, Simd, Vector, opaque, prefetch_all};
 
 pub(super) const RAYS: usize = 64;
 const GROUPS: usize = RAYS / 8;
@@ -29,10 +29,13 @@ const MAX_SPREAD: f32 = 0.25;
 /// Fewer rays than this enter an instance one by one.
 const MIN_RAYS_PER_INSTANCE: u32 = 8;
 
-/// A packet may visit this many boxes, and one more for every few rays that it takes to a leaf. One that
-/// needs more is slower than its rays would be alone, and gives up.
-const FIRST_CREDIT: i32 = 64;
-const RAYS_PER_CREDIT: u32 = 2;
+/// What a packet spends on a box and on entering an instance, in steps of a ray alone. It saves one such
+/// step for each ray that meets the box.
+const BOX_COST: i32 = 3;
+const INSTANCE_COST: i32 = 20;
+
+/// A packet that has lost this many steps gives up.
+const MAX_LOSS: i32 = 400;
 
 /// Two rays that could be in one packet: a test that is cheap enough for every run of a batch.
 #[inline(always)]
@@ -47,9 +50,11 @@ pub(super) fn are_neighbours(a: &Ray, b: &Ray) -> bool {
 #[derive(PartialEq)]
 pub(super) enum Outcome {
     Answered,
+    /// The rays would have been quicker alone.
+    AnsweredAtALoss,
     /// The rays cannot form a packet.
     Refused,
-    /// They could, but went separate ways.
+    /// They went such separate ways that the packet stopped.
     GaveUp,
 }
 
@@ -58,8 +63,8 @@ struct Packet<'r, Q> {
     rays: &'r [Ray; RAYS],
     near: &'r PerRay,
     queries: [Q; RAYS],
-    /// The boxes that the packet may still visit.
-    credit: i32,
+    /// The steps saved so far, less those spent.
+    balance: i32,
 }
 
 #[inline(always)]
@@ -83,7 +88,7 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
             (Vector::transpose_halves(origins), Vector::transpose_halves(directions));
         (groups[number], nears[number]) = (RayGroup { origin, direction }, simd.abs(near).to_array());
     }
-    let mut packet = Packet { rays, near: &nears, queries: [Q::new(0.0); RAYS], credit: FIRST_CREDIT };
+    let mut packet = Packet { rays, near: &nears, queries: [Q::new(0.0); RAYS], balance: 0 };
     for (query, ray) in packet.queries.iter_mut().zip(rays) {
         *query = Q::new(ray.far().unwrap_or(-1.0));
     }
@@ -91,6 +96,9 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
     if outcome == Outcome::Answered {
         for (answer, query) in answers.iter_mut().zip(&packet.queries) {
             *answer = query.answer(top.scene);
+        }
+        if packet.balance < 0 {
+            return Outcome::AnsweredAtALoss;
         }
     }
     outcome
@@ -149,22 +157,17 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
                             let entry = stack.child(height);
                             (level.node(Child::node(entry.offset())), entry.0 as usize % 8)
                         };
-                        self.credit -= 1;
-                        if self.credit < 0 {
-                            return Outcome::GaveUp;
-                        }
                         child = node.children[slot];
-                        for line in 0..4 {
-                            prefetch(level.near(child).wrapping_add(64 * line));
-                        }
-                        if child.is_node() {
+                        prefetch_all(level.near(child), size_of::<Node>());
+                        let rays = opaque(&bundle).rays_through(simd, &interval.first, node, slot) & active;
+                        self.balance += rays.count_ones() as i32 - BOX_COST;
+                        if self.balance < -MAX_LOSS {
+                            return Outcome::GaveUp;
+                        } else if rays == 0 {
+                            continue;
+                        } else if child.is_node() {
                             break;
                         }
-                        let rays = opaque(&bundle).rays_through(simd, &interval.first, node, slot) & active;
-                        if rays == 0 {
-                            continue;
-                        }
-                        self.credit += (rays.count_ones() / RAYS_PER_CREDIT) as i32;
                         if child.is_pairs() {
                             // SAFETY: a node of this level names the leaf.
                             let pairs = unsafe { Pairs::new(&level, child) };
@@ -199,6 +202,7 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
             rays ^= u64::from(self.rays[ray].mask & instance.mask == 0) << ray;
         }
         if rays.count_ones() >= MIN_RAYS_PER_INSTANCE {
+            self.balance -= INSTANCE_COST;
             let mut inside = *groups;
             for group in &mut inside {
                 *group = group.inside(simd, instance);
