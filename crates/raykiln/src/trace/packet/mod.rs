@@ -31,7 +31,7 @@ const MIN_RAYS_PER_INSTANCE: u32 = 8;
 
 /// What a packet spends on a box and on entering an instance, in steps of a ray alone. It saves one such
 /// step for each ray that meets the box.
-const BOX_COST: i32 = 3;
+const BOX_COST: i32 = 2;
 const INSTANCE_COST: i32 = 20;
 
 /// A packet that has lost this many steps gives up.
