@@ -4,7 +4,10 @@ use crate::layout::{BlockMut, Child, Region, WIDTH};
 use crate::leaf::{Fit, Source};
 use crate::math::Bounds;
 use crate::parallel;
-use crate::simd::{SetBits, Simd};
+use crate::simd::{SetBits, Simd, prefetch_all};
+
+/// Leaves are visited in the order of their bytes, and fetched this far ahead.
+const READ_AHEAD: usize = 2048;
 
 /// Reads every leaf again from `source`.
 pub(crate) fn refit<S: Simd>(simd: S, source: &impl Source, block: &mut BlockMut) {
@@ -22,7 +25,7 @@ fn refit_subtree<S: Simd>(simd: S, source: &impl Source, region: &mut Region, no
             let (nodes, leaves) = region.node(node).occupants(simd);
             let (mut boxes, mut area, mut inactive) = ([Bounds::empty(simd); WIDTH], 0.0, 0);
             for slot in SetBits(leaves) {
-                crate::simd::prefetch_all(region.leaf(children[slot]).as_ptr().wrapping_add(2048), 320);
+                prefetch_all(region.leaf(children[slot]).as_ptr().wrapping_add(READ_AHEAD), 320);
                 let fit = source.refit_leaf(simd, children[slot], region.leaf(children[slot]));
                 boxes[slot] = fit.bounds;
                 inactive += fit.inactive;

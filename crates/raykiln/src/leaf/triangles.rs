@@ -5,13 +5,14 @@ use bytemuck::{cast_slice_mut, from_bytes, from_bytes_mut};
 use super::{Fit, Reference, Source};
 use crate::descriptor::{Meshes, Reader, RefitOptions, Usage, check_unchanged};
 use crate::error::{Error, Result};
-use crate::layout::{Block, BlockMut, Child, GeometryRecord, LaneId, PairLeaf};
+use crate::layout::{Block, BlockMut, Child, GeometryRecord, Header, LaneId, PairLeaf};
 use crate::math::{Bounds, MAX_COORDINATE};
 use crate::simd::{Simd, Vector};
 
 pub(crate) struct TriangleSource<'a> {
     pub(crate) meshes: Meshes<'a>,
     pub(crate) refittable: bool,
+    may_split: bool,
 }
 
 /// The vertices a, b, c and d of each pair.
@@ -32,8 +33,8 @@ fn pair_indices(mesh: &Reader, [first, second]: [LaneId; 2]) -> [u32; 4] {
 }
 
 impl<'a> TriangleSource<'a> {
-    pub(crate) fn new(meshes: Meshes<'a>, usage: Usage) -> Self {
-        Self { meshes, refittable: usage.contains(Usage::REFIT) }
+    pub(crate) fn new(meshes: Meshes<'a>, header: &Header) -> Self {
+        Self { meshes, refittable: header.usage().contains(Usage::REFIT), may_split: header.may_split() }
     }
 
     /// Checks all the buffers, and returns the table of a new block.
@@ -124,6 +125,13 @@ impl<'a> TriangleSource<'a> {
                 |pair| indices[pair] = pair_indices(&mesh, leaf.ids[pair]),
             ),
             None => indices = leaf.ids.map(|lanes| pair_indices(&self.mesh_of(lanes), lanes)),
+        }
+        for pair in 1..N {
+            // Two pieces of a split pair can land in one leaf. Without an area, the second costs a ray nothing.
+            if self.may_split && leaf.ids[..pair].contains(&leaf.ids[pair]) {
+                let [a, b, ..] = indices[pair];
+                indices[pair] = [a, b, b, b];
+            }
         }
         if self.refittable {
             cast_slice_mut(stored_indices).copy_from_slice(&indices);

@@ -23,7 +23,7 @@ impl AccelerationStructure {
         self.run(&header, |backend, contents| {
             match &descriptor.input {
                 Input::Primitives(geometries) => {
-                    let source = TriangleSource::new(Meshes::new(geometries), descriptor.usage);
+                    let source = TriangleSource::new(Meshes::new(geometries), &header);
                     dispatch!(backend, simd => build_primitives(simd, &source, header, scratch, &mut contents.storage))?;
                     contents.children.clear();
                 }
@@ -68,7 +68,7 @@ impl AccelerationStructure {
             destination.check_capacity(built.block().bytes().len())?;
             match &descriptor.input {
                 Input::Primitives(geometries) => {
-                    let source = TriangleSource::new(Meshes::new(geometries), descriptor.usage);
+                    let source = TriangleSource::new(Meshes::new(geometries), &given);
                     source.check_for_refit(built.block(), options)?;
                     let mut block = open(contents, other.as_deref());
                     if options.contains(RefitOptions::VERTEX_DATA) {
