@@ -23,7 +23,7 @@
 
 #![allow(clippy::needless_range_loop, reason = "kernels index several arrays by one axis or lane")]
 
-// From the top floor down. A module uses only those on lower floors, and `leaf` for the algorithms.
+// From the top floor down; see `docs/architecture.md`.
 mod structure;
 
 mod build;

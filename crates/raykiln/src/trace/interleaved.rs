@@ -62,14 +62,14 @@ impl Queues {
 
     #[inline(always)]
     fn take(&mut self, step: Step) -> SetBits {
-        let slots = self.0 / step.0 & Self::ALL;
+        let slots = (self.0 / step.0) & Self::ALL;
         self.0 ^= slots * step.0;
         SetBits(slots)
     }
 
     #[inline(always)]
     fn at_nodes(&self, busy: u64) -> SetBits {
-        SetBits(busy & !(self.0 | self.0 / Step::DECIDE.0 | self.0 / Step::CHANGE.0))
+        SetBits(busy & !(self.0 | (self.0 / Step::DECIDE.0) | (self.0 / Step::CHANGE.0)))
     }
 }
 
