@@ -25,6 +25,9 @@ pub(super) enum Rule {
 /// The most references that [`Rule::FullLeaves`] halves.
 const SMALL_SET: usize = 64;
 
+/// So few instances are split in the middle: binning them costs far more than it gains.
+const TINY_SET: usize = 4;
+
 pub(super) fn grow<S: Simd>(
     simd: S,
     tree: &mut Tree,
@@ -104,7 +107,7 @@ impl<S: Simd> Grower<S> {
                     Rule::Median => None,
                     Rule::FullLeaves if total <= SMALL_SET => None,
                     Rule::Middle => Some(Plane::middle(centres)),
-                    _ if total == 2 => Some(Plane::middle(centres)),
+                    _ if total <= TINY_SET => Some(Plane::middle(centres)),
                     Rule::SurfaceArea | Rule::FullLeaves => {
                         cheapest_plane(simd, references, centres, self.leaf_capacity)
                     }
