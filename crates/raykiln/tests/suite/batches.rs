@@ -129,6 +129,18 @@ fn an_invalid_ray_does_not_disturb_its_run() {
 }
 
 #[test]
+fn nor_does_a_least_distance_of_nan_wherever_it_lies() {
+    let scene = meshes::unit_triangle().into();
+    let ray = rays::upwards(0.25, 0.25);
+    // The last ray alone, and then every eighth, which fills one lane of a vector.
+    for spoiled in [vec![63], (7..64).step_by(8).collect()] {
+        let mut rays = [ray; 64];
+        spoiled.iter().for_each(|&i| rays[i].min_distance = f32::NAN);
+        assert_eq!(hit_count(&check(&scene, &rays)), 64 - spoiled.len());
+    }
+}
+
+#[test]
 fn culling_and_winding() {
     for scene in scenes() {
         let rays = [close_up(), rays::aimed(&mut Rng::with_seed(4), &scene, 128)].concat();

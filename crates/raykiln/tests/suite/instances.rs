@@ -75,6 +75,16 @@ fn very_small_and_very_large_scales_are_not_singular() {
 }
 
 #[test]
+fn an_instance_that_is_squashed_flat_is_hit_or_counted() {
+    for exponent in [-20, -60, -90, -110, -126] {
+        let scene = triangle().placed([Affine3A::from_scale(vec3(1.0, 1.0, 2f32.powi(exponent)))]);
+        let structure = build(&scene, Usage::empty());
+        let is_hit = structure.tracer().unwrap().any_hit(rays::upwards(0.25, 0.25));
+        assert_eq!(structure.statistics().unwrap().inactive, usize::from(!is_hit), "2^{exponent}");
+    }
+}
+
+#[test]
 fn masks_choose_the_instance_and_distance_stays_in_world_terms() {
     let large = moved(0.0, 0.0, 3.0) * Affine3A::from_scale(Vec3::splat(10.0));
     let scene = Scene::group(
@@ -172,6 +182,17 @@ fn an_instance_of_an_empty_structure_is_missed() {
         let beside = Scene::group([empty, triangle()], [Instance::new(0), Instance::new(1)]);
         assert_eq!(paths(&beside, &rays), [Some(vec![1]), Some(vec![1])]);
     }
+}
+
+#[test]
+fn an_empty_group_does_not_shift_the_paths_after_it() {
+    let group = Scene::group([Scene::group([], []), triangle()], [Instance::new(0), Instance::new(1)]);
+    let rays = [rays::upwards(0.25, 0.25), rays::upwards(5.25, 0.25)];
+    let aside = Instance::new(1).transform(moved(5.0, 0.0, 0.0).to_cols_array_2d());
+    let beside_a_mesh = Scene::group([group.clone(), triangle()], [Instance::new(0), aside]);
+    assert_eq!(paths(&beside_a_mesh, &rays), [Some(vec![0, 1]), Some(vec![1])]);
+    let twice = group.placed([Affine3A::IDENTITY, moved(5.0, 0.0, 0.0)]);
+    assert_eq!(paths(&twice, &rays), [Some(vec![0, 1]), Some(vec![1, 1])]);
 }
 
 #[test]
