@@ -88,7 +88,7 @@ impl<S: Simd> Grid<S> {
 
 /// The cheapest plane, where a side costs its area times the leaves of `leaf_capacity` that it needs.
 /// `None` if the centres coincide.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 pub(super) fn cheapest_plane<S: Simd>(
     simd: S,
     references: &[Reference],

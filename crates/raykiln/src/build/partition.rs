@@ -71,7 +71,7 @@ pub(super) fn split_in_the_middle<S: Simd>(
 }
 
 /// Splits at `plane`. Without one, or if a side would be empty, halves the blocks of `block` references.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 pub(super) fn split<S: Simd>(
     simd: S,
     references: &mut [Reference],

@@ -104,7 +104,7 @@ impl<B> Triangles<B> {
         Self { vertices, vertex_stride, indices: None, corner_count, data: None, label: None }
     }
 
-    /// Sets the indices: three for each triangle, tightly packed.
+    /// Sets the indices: three for each triangle, tightly packed. The number of triangles stays as it is.
     #[must_use]
     pub fn indices(self, bytes: B, index_type: IndexType) -> Self {
         Self { indices: Some((bytes, index_type)), ..self }

@@ -22,7 +22,7 @@ impl Child {
     const INSTANCE: u32 = 5;
 
     pub(crate) const ROOT: Self = Self(size_of::<Header>() as u32);
-    /// An unused slot. Its box is empty, and entering it all the same would be harmless.
+    /// An unused slot. No ray enters its empty box; even so, it names readable bytes.
     pub(crate) const UNUSED: Self = Self::pairs(offset_of!(Header, empty_leaf), 1);
     /// Marks the bottom of a traversal stack. It is never stored in a node.
     pub(crate) const END: Self = Self(Self::CODE);
@@ -78,7 +78,7 @@ pub(crate) struct Node {
 
 impl Node {
     /// Stores the boxes and returns their union.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(crate) fn set_boxes<S: Simd>(&mut self, simd: S, boxes: &[Bounds<S>; WIDTH]) -> Bounds<S> {
         let (mut lows, mut highs, mut union) = ([boxes[0].0; 4], [boxes[0].0; 4], Bounds::empty(simd));
         for slot in 0..4 {
@@ -100,7 +100,7 @@ impl Node {
 
     /// The summed area of the boxes, which lie in `union`. It is taken relative to that, so that no scale
     /// overflows or underflows.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(crate) fn area<S: Simd>(&self, simd: S, union: Bounds<S>) -> f64 {
         let unit = union.longest_side().max(simd.splat(f32::MIN_POSITIVE)) & simd.splat(f32::INFINITY);
         let (per_unit, mut sides) = (simd.splat_bits(254 << 23).sub_bits(unit), [unit; 3]);

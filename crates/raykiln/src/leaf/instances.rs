@@ -7,7 +7,7 @@ use crate::descriptor::{Instance, Usage, check_instances, check_limit};
 use crate::error::Result;
 use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, MAX_LEVELS};
 use crate::math::transform::Affine;
-use crate::math::{Bounds, MAX_COORDINATE, PADDING};
+use crate::math::{Bounds, MAX_COORDINATE, PADDING, power_of_two};
 use crate::simd::{Simd, Vector, prefetch_all};
 
 /// The drift that one level adds before its transform's condition number magnifies it.
@@ -20,6 +20,9 @@ const LEVEL_DRIFT: f32 = 2.0;
 /// One nearly singular transform must not slow every ray. Beyond this, a ray may lose a hit within
 /// rounding of that instance's box.
 const MAX_DRIFT: f32 = 512.0;
+
+/// A transform that shrinks by more than this is as good as singular: ordinary rays would be invalid inside.
+const MAX_INVERSE: f32 = power_of_two(64);
 
 pub(crate) struct InstanceSource<'a> {
     instances: &'a [Instance],
@@ -45,7 +48,7 @@ impl<'a> InstanceSource<'a> {
         usage: Usage,
     ) -> Result<Self> {
         check_instances(label, instances, children.len())?;
-        let levels = 1 + children.iter().map(|child| child.header().levels).max().unwrap_or(0);
+        let levels = 1 + children.iter().map(|child| child.header().levels).max().unwrap_or(1);
         check_limit(label, "levels", levels.into(), MAX_LEVELS as u128)?;
         let paths = instances
             .iter()
@@ -78,7 +81,7 @@ impl<'a> InstanceSource<'a> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn place<S: Simd>(&self, simd: S, instance: &Instance) -> Option<Placed<S>> {
         let (transform, child) = (&instance.transform, self.children[instance.child as usize]);
         let forward = Affine::new(transform);
@@ -89,7 +92,7 @@ impl<'a> InstanceSource<'a> {
         let [x, y, z] = transform[3];
         let moved = x.abs() + y.abs() + z.abs();
         if !(moved <= 3.0 * MAX_COORDINATE
-            && inverse[..3].as_flattened().iter().all(|value| value.is_finite()))
+            && inverse[..3].as_flattened().iter().all(|value| value.abs() <= MAX_INVERSE))
         {
             return None;
         }

@@ -112,7 +112,7 @@ impl<'a> TriangleSource<'a> {
             .then(|| mesh.reader())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn write<S: Simd, const N: usize>(&self, simd: S, items: &[Reference], bytes: &mut [u8]) {
         let (leaf, stored_indices) = bytes.split_at_mut(size_of::<PairLeaf<N>>());
         let (leaf, mut indices) = (from_bytes_mut::<PairLeaf<N>>(leaf), [[0; 4]; N]);
@@ -139,7 +139,7 @@ impl<'a> TriangleSource<'a> {
         self.fill(simd, leaf, &indices);
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn refit<S: Simd, const N: usize>(&self, simd: S, bytes: &mut [u8]) -> Fit<S> {
         let (leaf, rest) = bytes.split_at_mut(size_of::<PairLeaf<N>>());
         self.fill::<S, N>(simd, from_bytes_mut(leaf), from_bytes(&rest[..N * size_of::<[u32; 4]>()]))

@@ -36,7 +36,7 @@ macro_rules! avx2 {
 impl Simd for Avx2 {
     type Vector = Avx2Vector;
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
         #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
         fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
@@ -45,24 +45,24 @@ impl Simd for Avx2 {
         avx2!(with_avx2(kernel))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn splat(self, value: f32) -> Avx2Vector {
         Avx2Vector(avx2!(_mm256_set1_ps(value)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn load(self, lanes: &[f32; 8]) -> Avx2Vector {
         // SAFETY: `self` proves that the CPU has AVX, and the reference covers the 32 bytes read.
         Avx2Vector(unsafe { _mm256_loadu_ps(lanes.as_ptr()) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn read_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Avx2Vector {
         // SAFETY: `self` proves that the CPU has AVX, and each reference covers the 16 bytes read.
         Avx2Vector(unsafe { _mm256_loadu2_m128(high.as_ptr().cast(), low.as_ptr().cast()) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Avx2Vector {
         Avx2Vector(avx2!(_mm256_set_m128(bytemuck::cast(high), bytemuck::cast(low))))
     }
@@ -73,7 +73,7 @@ macro_rules! operators {
         impl $trait for Avx2Vector {
             type Output = Self;
 
-            #[inline(always)]
+            #[cfg_attr(optimized, inline(always))]
             fn $name(self, other: Self) -> Self {
                 Self(avx2!($intrinsic(self.0, other.0)))
             }
@@ -89,7 +89,7 @@ operators!(
 /// Methods that are one intrinsic, on the lanes seen as floats or as integers.
 macro_rules! binary {
     ($($name:ident $intrinsic:expr),*) => {$(
-        #[inline(always)]
+        #[cfg_attr(optimized, inline(always))]
         fn $name(self, other: Self) -> Self {
             Self(bytemuck::cast(avx2!($intrinsic(bytemuck::cast(self.0), bytemuck::cast(other.0)))))
         }
@@ -108,13 +108,13 @@ static PACKED_LANES: [u64; 256] = {
 };
 
 impl Avx2Vector {
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn integers(self) -> __m256i {
         bytemuck::cast(self.0)
     }
 
     /// One stage of a sorting network: the lanes in `SMALLER` take the smaller key of each couple.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn exchange<const SMALLER: i32>(self, partners: Self) -> Self {
         let (larger, smaller) = (self.max_distance(partners), self.min_distance(partners));
         Self(bytemuck::cast(avx2!(_mm256_blend_epi32::<SMALLER>(larger.integers(), smaller.integers()))))
@@ -129,60 +129,60 @@ impl Vector for Avx2Vector {
         low_halves _mm256_permute2f128_ps::<0x20>, high_halves _mm256_permute2f128_ps::<0x31>
     );
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 8] {
         bytemuck::cast(self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn mul_add(self, factor: Self, term: Self) -> Self {
         Self(avx2!(_mm256_fmadd_ps(self.0, factor.0, term.0)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn select(self, then: Self, otherwise: Self) -> Self {
         Self(avx2!(_mm256_blendv_ps(otherwise.0, then.0, self.0)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         avx2!(_mm256_movemask_ps(self.0)) as u32
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn scramble(self) -> Self {
         let folded = avx2!(_mm256_xor_si256(self.integers(), _mm256_srli_epi32::<15>(self.integers())));
         Self(bytemuck::cast(avx2!(_mm256_mullo_epi32(folded, _mm256_set1_epi32(SCRAMBLER as i32)))))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_integers(self) -> Self {
         Self(bytemuck::cast(avx2!(_mm256_cvttps_epi32(self.0))))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_floats(self) -> Self {
         Self(avx2!(_mm256_cvtepi32_ps(self.integers())))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn shuffle<const LANES: i32>(self, other: Self) -> Self {
         Self(avx2!(_mm256_shuffle_ps::<LANES>(self.0, other.0)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn swap_halves(self) -> Self {
         Self(avx2!(_mm256_permute2f128_ps::<0x01>(self.0, self.0)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn pack(self, mask: u32) -> Self {
         let order = PACKED_LANES[mask as u8 as usize] as i64;
         self.permute(Self(bytemuck::cast(avx2!(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(order))))))
     }
 
     /// A bitonic network on keys that carry their lane number in the low three bits.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sort_farthest_first(self, missed: Self, payload: Self) -> (Self, Self) {
         const NEIGHBOUR: i32 = lanes(1, 0, 3, 2);
         const MIRROR: i32 = lanes(3, 2, 1, 0);

@@ -25,17 +25,17 @@ pub(crate) trait Quad: Copy + Send + Sync {
     fn to_integers(self) -> Self;
     fn to_floats(self) -> Self;
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn mul_add(self, factor: Self, term: Self) -> Self {
         self.mul(factor).add(term)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn select(self, then: Self, otherwise: Self) -> Self {
         otherwise.bitxor(then.bitxor(otherwise).bitand(self))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn shuffle<const LANES: i32>(self, other: Self) -> Self {
         let (front, back, lanes) = (self.to_array(), other.to_array(), LANES as usize);
         Self::new([front[lanes & 3], front[lanes >> 2 & 3], back[lanes >> 4 & 3], back[lanes >> 6 & 3]])
@@ -61,7 +61,7 @@ impl<Q> std::fmt::Debug for Doubled<Q> {
 pub(crate) struct Halves<Q>(Q, Q);
 
 impl<Q: Quad> Halves<Q> {
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn from_bits(lanes: [u32; 8]) -> Self {
         Doubled::new().load_bits(&lanes)
     }
@@ -75,18 +75,18 @@ impl<Q: Quad> Simd for Doubled<Q> {
         kernel()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn splat(self, value: f32) -> Halves<Q> {
         self.load_halves([value; 4], [value; 4])
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn load(self, lanes: &[f32; 8]) -> Halves<Q> {
         let [low, high] = *bytemuck::cast_ref(lanes);
         self.load_halves(low, high)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Halves<Q> {
         Halves(Q::new(low), Q::new(high))
     }
@@ -95,7 +95,7 @@ impl<Q: Quad> Simd for Doubled<Q> {
 /// Methods that act on each half alone.
 macro_rules! by_halves {
     ($($name:ident($($argument:ident),*)),*) => {$(
-        #[inline(always)]
+        #[cfg_attr(optimized, inline(always))]
         fn $name(self, $($argument: Self),*) -> Self {
             Self(self.0.$name($($argument.0),*), self.1.$name($($argument.1),*))
         }
@@ -117,48 +117,48 @@ impl<Q: Quad> Vector for Halves<Q> {
     by_halves!(min(other), max(other), lt(other), le(other), sub_bits(other));
     by_halves!(mul_add(factor, term), select(then, otherwise), to_integers(), to_floats());
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 8] {
         bytemuck::cast([self.0.to_array(), self.1.to_array()])
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         self.0.sign_bits() | self.1.sign_bits() << 4
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn shuffle<const LANES: i32>(self, other: Self) -> Self {
         Self(self.0.shuffle::<LANES>(other.0), self.1.shuffle::<LANES>(other.1))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn low_halves(self, other: Self) -> Self {
         Self(self.0, other.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn high_halves(self, other: Self) -> Self {
         Self(self.1, other.1)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn swap_halves(self) -> Self {
         Self(self.1, self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn scramble(self) -> Self {
         Self::from_bits(self.to_bits().map(|lane| (lane ^ lane >> 15).wrapping_mul(SCRAMBLER)))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn permute(self, indices: Self) -> Self {
         let lanes = self.to_bits();
         Self::from_bits(indices.to_bits().map(|index| lanes[index as usize % 8]))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn pack(self, mask: u32) -> Self {
         let (lanes, mut packed, mut count) = (self.to_bits(), [0; 8], 0);
         for (index, lane) in lanes.into_iter().enumerate() {
@@ -169,7 +169,7 @@ impl<Q: Quad> Vector for Halves<Q> {
     }
 
     /// An insertion sort: few lanes are hit, and these sets have no cheap way across the halves.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sort_farthest_first(self, missed: Self, payload: Self) -> (Self, Self) {
         let (distances, payload) = (self.to_bits(), payload.to_bits());
         let (mut keys, mut sorted) = ([0; 8], [0; 8]);

@@ -2,6 +2,10 @@
 //!
 //! A kernel is written once, generic over [`Simd`], and marked `#[inline(always)]` so that it is
 //! compiled inside [`Simd::run`], where the set's instructions are enabled.
+//!
+//! Without optimisation, nothing that is inlined shares stack slots, and the recursive kernels would overflow
+//! a thread's stack. So the operations here, and the largest steps of those kernels, are inlined only
+//! under `cfg(optimized)`.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -30,27 +34,27 @@ pub(crate) trait Simd: Copy + Send + Sync {
     fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Self::Vector;
 
     /// [`Simd::load_halves`] from bytes at any address.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn read_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Self::Vector {
         self.load_halves(bytemuck::cast(*low), bytemuck::cast(*high))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn splat_bits(self, bits: u32) -> Self::Vector {
         self.splat(f32::from_bits(bits))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn load_bits(self, lanes: &[u32; 8]) -> Self::Vector {
         self.load(bytemuck::cast_ref(lanes))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn abs(self, vector: Self::Vector) -> Self::Vector {
         vector & self.splat_bits(!SIGN_BIT)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn negate(self, vector: Self::Vector) -> Self::Vector {
         vector ^ self.splat_bits(SIGN_BIT)
     }
@@ -89,19 +93,19 @@ pub(crate) trait Vector:
     fn max(self, other: Self) -> Self;
 
     /// A faster `min` that may return either operand where both are negative.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn min_distance(self, other: Self) -> Self {
         self.min(other)
     }
 
     /// A faster `max` that may return either operand where both are negative.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn max_distance(self, other: Self) -> Self {
         self.max(other)
     }
 
     /// A faster `other < self` for a `self` of +0 or more and no NaN. It may put -0 below +0.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn exceeds(self, other: Self) -> Self {
         other.lt(self)
     }
@@ -145,19 +149,19 @@ pub(crate) trait Vector:
     /// where `missed` holds. The low three bits of a distance are lost; the last lanes hold anything.
     fn sort_farthest_first(self, missed: Self, payload: Self) -> (Self, Self);
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_bits(self) -> [u32; 8] {
         bytemuck::cast(self.to_array())
     }
 
     /// Rearranges the lanes of each half.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn swizzle<const LANES: i32>(self) -> Self {
         self.shuffle::<LANES>(self)
     }
 
     /// Lanes 0, 1 and 2 of each half, each filling that half.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn spread(self) -> [Self; 3] {
         [
             self.swizzle::<{ lanes(0, 0, 0, 0) }>(),
@@ -167,7 +171,7 @@ pub(crate) trait Vector:
     }
 
     /// Transposes the 4 × 4 matrix in the low halves, and the one in the high halves.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn transpose_halves([a, b, c, d]: [Self; 4]) -> [Self; 4] {
         const FRONT: i32 = lanes(0, 1, 0, 1);
         const BACK: i32 = lanes(2, 3, 2, 3);
@@ -184,7 +188,7 @@ pub(crate) trait Vector:
     }
 
     /// The smallest lane, in every lane.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn reduce_min(self) -> Self {
         let four = self.min(self.swap_halves());
         let two = four.min(four.swizzle::<{ lanes(2, 3, 0, 1) }>());
@@ -192,20 +196,20 @@ pub(crate) trait Vector:
     }
 
     /// The largest lane, in every lane.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn reduce_max(self) -> Self {
         let four = self.max(self.swap_halves());
         let two = four.max(four.swizzle::<{ lanes(2, 3, 0, 1) }>());
         two.max(two.swizzle::<{ lanes(1, 0, 3, 2) }>())
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn low_half(self) -> [f32; 4] {
         let [a, b, c, d, ..] = self.to_array();
         [a, b, c, d]
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn first(self) -> f32 {
         self.to_array()[0]
     }
@@ -217,7 +221,7 @@ pub(crate) const fn lanes(a: i32, b: i32, c: i32, d: i32) -> i32 {
 }
 
 /// Hints that the cache line at `address`, which need not be valid, will soon be read.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 pub(crate) fn prefetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of x86-64, and a prefetch never faults.
@@ -229,7 +233,7 @@ pub(crate) fn prefetch(address: *const u8) {
 }
 
 /// [`prefetch`] for `count` items from `start`.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 pub(crate) fn prefetch_all<T>(start: *const T, count: usize) {
     for line in 0..(count * size_of::<T>()).div_ceil(64) {
         prefetch(start.cast::<u8>().wrapping_add(64 * line));
@@ -238,7 +242,7 @@ pub(crate) fn prefetch_all<T>(start: *const T, count: usize) {
 
 /// Hides where a reference points, so that the value is read from memory where it is used. Otherwise the
 /// compiler reads it before a loop, runs out of registers, and copies it to other memory.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 pub(crate) fn opaque<T>(value: &T) -> &T {
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     {
@@ -254,7 +258,7 @@ pub(crate) fn opaque<T>(value: &T) -> &T {
 }
 
 /// Keeps the branch that leads here a branch, which the compiler would otherwise turn into arithmetic.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 pub(crate) fn keep_branch<const ARM: usize>() {
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     // SAFETY: the assembly is empty.
@@ -269,7 +273,7 @@ pub(crate) struct SetBits(pub(crate) u64);
 impl Iterator for SetBits {
     type Item = usize;
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn next(&mut self) -> Option<usize> {
         if self.0 == 0 {
             return None;

@@ -12,7 +12,7 @@ pub(crate) struct Neon(float32x4_t);
 /// Methods that are one intrinsic, on the lanes seen as floats or as integers.
 macro_rules! methods {
     ($($name:ident($($argument:ident),*) $intrinsic:ident),*) => {$(
-        #[inline(always)]
+        #[cfg_attr(optimized, inline(always))]
         fn $name(self, $($argument: Self),*) -> Self {
             // SAFETY: NEON is part of AArch64, and the intrinsic touches no memory.
             Self(cast(unsafe { $intrinsic(cast(self.0), $(cast($argument.0)),*) }))
@@ -29,23 +29,23 @@ impl Quad for Neon {
         select(then, otherwise) vbslq_f32
     );
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn new(lanes: [f32; 4]) -> Self {
         Self(cast(lanes))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 4] {
         cast(self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn mul_add(self, factor: Self, term: Self) -> Self {
         // SAFETY: NEON is part of AArch64.
         Self(unsafe { vfmaq_f32(term.0, self.0, factor.0) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         // SAFETY: NEON is part of AArch64.
         unsafe { vaddvq_u32(vandq_u32(vcltzq_s32(cast(self.0)), cast([1_u32, 2, 4, 8]))) }

@@ -11,7 +11,7 @@ pub(crate) struct Portable([u32; 4]);
 /// Methods that apply `$lane` to each couple of lanes, seen as `$type`.
 macro_rules! methods {
     ($type:ty: $($name:ident $lane:expr),*) => {$(
-        #[inline(always)]
+        #[cfg_attr(optimized, inline(always))]
         fn $name(self, other: Self) -> Self {
             let (left, right): ([$type; 4], [$type; 4]) = (bytemuck::cast(self.0), bytemuck::cast(other.0));
             Self(from_fn(|index| bytemuck::cast($lane(left[index], right[index]))))
@@ -27,27 +27,27 @@ impl Quad for Portable {
     );
     methods!(u32: bitand |a, b| a & b, bitor |a, b| a | b, bitxor |a, b| a ^ b, sub_bits u32::wrapping_sub);
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn new(lanes: [f32; 4]) -> Self {
         Self(bytemuck::cast(lanes))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 4] {
         bytemuck::cast(self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         (0..4).map(|index| self.0[index] >> 31 << index).sum()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_integers(self) -> Self {
         Self(self.to_array().map(|lane| lane as u32))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_floats(self) -> Self {
         Self::new(self.0.map(|lane| lane as f32))
     }

@@ -12,7 +12,7 @@ pub(crate) struct Sse2(__m128);
 /// Methods that are one intrinsic, on the lanes seen as floats or as integers.
 macro_rules! methods {
     ($($name:ident($($argument:ident),*) $intrinsic:ident),*) => {$(
-        #[inline(always)]
+        #[cfg_attr(optimized, inline(always))]
         fn $name(self, $($argument: Self),*) -> Self {
             // SAFETY: SSE2 is part of x86-64, and the intrinsic touches no memory.
             Self(cast(unsafe { $intrinsic(cast(self.0), $(cast($argument.0)),*) }))
@@ -28,23 +28,23 @@ impl Quad for Sse2 {
         sub_bits(other) _mm_sub_epi32, to_integers() _mm_cvttps_epi32, to_floats() _mm_cvtepi32_ps
     );
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn new(lanes: [f32; 4]) -> Self {
         Self(cast(lanes))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 4] {
         cast(self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         // SAFETY: SSE is part of x86-64.
         unsafe { _mm_movemask_ps(self.0) as u32 }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     fn shuffle<const LANES: i32>(self, other: Self) -> Self {
         // SAFETY: SSE is part of x86-64.
         Self(unsafe { _mm_shuffle_ps::<LANES>(self.0, other.0) })

@@ -49,7 +49,8 @@ impl AccelerationStructure {
     }
 
     /// A [`refit`](Self::refit) that reads only what `options` names, and writes to `destination` if
-    /// that is another structure, leaving this one as it is. Instances are always read.
+    /// that is another structure, leaving this one as it is. An empty set reads nothing, so it makes a
+    /// plain copy. Instances are always read.
     pub fn refit_with(
         &self,
         descriptor: &Descriptor<&[u8]>,

@@ -7,7 +7,8 @@ use crate::layout::Header;
 #[non_exhaustive]
 pub struct Report {
     /// What can never be hit: triangles with a coordinate that is NaN or beyond ±2^60, and instances
-    /// whose transform is singular, is not finite, or takes their child out of that range.
+    /// whose transform is singular, shrinks by more than 2^64, is not finite, or takes their child
+    /// beyond ±2^61.
     pub inactive: usize,
     /// The structure's [cost](Statistics::cost) over its cost when it was built. At 1 it traces as it
     /// did then; from about 1.5, building again usually pays.

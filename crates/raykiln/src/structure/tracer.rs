@@ -1,5 +1,6 @@
 //! Traces rays against a pinned hierarchy.
 
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 use super::hierarchy::Hierarchy;
@@ -34,7 +35,8 @@ pub struct Tracer {
     pinned: Arc<Pinned>,
     backend: Backend,
     /// Borrows from `pinned` in truth, and is lent out only for as long as the tracer is borrowed.
-    top: Place<'static>,
+    /// Always initialised; the wrapper lets the tracer be dropped while it holds these references.
+    top: MaybeUninit<Place<'static>>,
 }
 
 struct Pinned {
@@ -58,19 +60,31 @@ impl Tracer {
         let pinned = Arc::new(Pinned { scene, hierarchy });
         // SAFETY: the scene stays in place, unchanged, while any clone of the tracer holds the `Arc`.
         let top = Place::top(unsafe { &*std::ptr::from_ref(&pinned.scene) }, Facing::default());
-        Self { pinned, backend: Backend::detect(), top }
+        Self { pinned, backend: Backend::detect(), top: MaybeUninit::new(top) }
+    }
+
+    #[inline(always)]
+    fn top(&self) -> &Place<'static> {
+        // SAFETY: every tracer is made with a value here.
+        unsafe { self.top.assume_init_ref() }
     }
 
     /// Sets which triangles are ignored. By default, none is.
     #[must_use]
     pub fn cull(self, cull: Cull) -> Self {
-        Self { top: self.top.with_settings(Facing { cull, ..self.top.settings }), ..self }
+        Self {
+            top: MaybeUninit::new(self.top().with_settings(Facing { cull, ..self.top().settings })),
+            ..self
+        }
     }
 
     /// Sets which face of a triangle is its front.
     #[must_use]
     pub fn winding(self, winding: Winding) -> Self {
-        Self { top: self.top.with_settings(Facing { winding, ..self.top.settings }), ..self }
+        Self {
+            top: MaybeUninit::new(self.top().with_settings(Facing { winding, ..self.top().settings })),
+            ..self
+        }
     }
 
     /// The nearest hit. Among hits at one distance, the lowest instance path, geometry and primitive wins.
@@ -116,14 +130,14 @@ impl Tracer {
 
     #[inline(always)]
     fn single<'a, Q: Query<'a>>(&'a self, ray: &Ray) -> Q::Answer {
-        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, &self.top, ray))
+        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, self.top(), ray))
     }
 
     fn batch<'a, Q: Query<'a>>(&'a self, rays: &[Ray], answers: &mut [Q::Answer]) -> Result<()> {
         if rays.len() != answers.len() {
             return Err(Error::BatchLengthMismatch { rays: rays.len(), results: answers.len() });
         }
-        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, &self.top, rays, answers));
+        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, self.top(), rays, answers));
         Ok(())
     }
 }
@@ -133,7 +147,7 @@ impl std::fmt::Debug for Tracer {
         let mut fields = formatter.debug_struct("Tracer");
         fields
             .field("structure", &self.pinned.hierarchy.pins[0].structure)
-            .field("settings", &self.top.settings)
+            .field("settings", &self.top().settings)
             .finish_non_exhaustive()
     }
 }

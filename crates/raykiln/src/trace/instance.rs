@@ -13,7 +13,7 @@ fn combine<V: Vector>(columns: [V; 3], components: [V; 3]) -> V {
 
 impl<S: Simd> LocalRay<S> {
     /// `None` if the masks keep the ray out.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn inside(&self, simd: S, instance: &InstanceLeaf) -> Option<Self> {
         if self.mask & instance.mask == 0 {
             return None;
@@ -39,7 +39,7 @@ pub(super) struct RayGroup<S: Simd> {
 }
 
 impl<S: Simd> RayGroup<S> {
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn inside(&self, simd: S, instance: &InstanceLeaf) -> Self {
         let (mut moved, mut local) = (self.origin, *self);
         for (coordinate, translation) in moved.iter_mut().zip(instance.translation) {

@@ -40,7 +40,7 @@ pub(crate) fn trace_one<'a, S: Simd, Q: Query<'a>>(simd: S, top: &Place<'a>, ray
 }
 
 /// Traces the primitive structure at `place`. Returns whether the search is over.
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 fn trace_triangles<'a, S: Simd>(
     simd: S,
     place: &Place<'a>,

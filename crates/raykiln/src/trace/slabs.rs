@@ -37,7 +37,7 @@ impl<S: Simd> Slab<S> {
     }
 
     /// The origin is padded by its share of `size`, which is at least the origin's magnitude.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn new(
         simd: S,
         origin: S::Vector,
@@ -144,7 +144,7 @@ impl<S: Simd> Entries<S> {
 
 impl<S: Simd> NodeTest<S> {
     /// `None` for an invalid ray.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Option<(Self, ParkedTest)> {
         let mut size = simd.abs(ray.origin);
         if kind == Kind::Instances {
@@ -182,7 +182,7 @@ impl<S: Simd> NodeTest<S> {
     }
 
     /// Enters the boxes as this ray does, and leaves them as `last` does, which has the same signs.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn test_until(&self, simd: S, last: &Self, node: &Node, far: S::Vector) -> Entries<S> {
         let (mut entries, mut exits) = ([far; 3], [far; 3]);
         for axis in 0..3 {

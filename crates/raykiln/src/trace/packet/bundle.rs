@@ -39,7 +39,7 @@ fn groups_of(rays: u64) -> u64 {
 }
 
 impl<'r, S: Simd> Bundle<'r, S> {
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn new(
         simd: S,
         groups: &Groups<S>,
@@ -107,7 +107,7 @@ impl<'r, S: Simd> Bundle<'r, S> {
     }
 
     /// The rays that meet one box of a node. `signs` is any ray of the packet.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn rays_through(&self, simd: S, signs: &NodeTest<S>, node: &Node, slot: usize) -> u64 {
         let mut planes = [[simd.splat(0.0); 2]; 3];
         for (axis, planes) in planes.iter_mut().enumerate() {
@@ -174,7 +174,7 @@ impl<'r, S: Simd> Bundle<'r, S> {
 
     /// Offers each of `rays` its crossings of a leaf. Either a ray takes all the triangles at once, or
     /// a triangle takes eight rays at once: whichever needs fewer steps.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn test_leaf<'a>(
         &mut self,
         simd: S,

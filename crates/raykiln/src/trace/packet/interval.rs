@@ -21,7 +21,7 @@ pub(super) struct Interval<S: Simd> {
 
 impl<S: Simd> Interval<S> {
     /// `None` unless the rays are valid, and agree in their signs and their fastest axis.
-    #[inline(always)]
+    #[cfg_attr(optimized, inline(always))]
     pub(super) fn new(simd: S, groups: &Groups<S>, near: &PerRay, level: &Level) -> Option<Self> {
         let (mut origins, mut directions, mut total) = ([[0.0; 8]; 2], [[0.0; 8]; 2], simd.splat(0.0));
         for axis in 0..3 {
@@ -63,8 +63,7 @@ impl<S: Simd> Interval<S> {
         for near in near {
             least_near = least_near.min_distance(simd.load(near));
         }
-        // An invalid range may be NaN; its ray is ruled out by its far end.
-        let near = least_near.reduce_min().first().min(f32::MAX);
+        let near = least_near.reduce_min().first();
         let first = LocalRay::<S> {
             origin: simd.load(&origins[0]),
             direction: simd.load(&directions[0]),

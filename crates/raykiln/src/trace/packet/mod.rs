@@ -86,7 +86,9 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
         }
         let ([origin @ .., near], [direction @ .., _]) =
             (Vector::transpose_halves(origins), Vector::transpose_halves(directions));
-        (groups[number], nears[number]) = (RayGroup { origin, direction }, simd.abs(near).to_array());
+        // A NaN would spread to the interval ray, and so to the valid rays.
+        let near = near.le(simd.splat(f32::MAX)).select(simd.abs(near), simd.splat(f32::MAX));
+        (groups[number], nears[number]) = (RayGroup { origin, direction }, near.to_array());
     }
     let mut packet = Packet { rays, near: &nears, queries: [Q::new(0.0); RAYS], balance: 0 };
     for (query, ray) in packet.queries.iter_mut().zip(rays) {
