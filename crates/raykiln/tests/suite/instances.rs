@@ -78,9 +78,15 @@ fn very_small_and_very_large_scales_are_not_singular() {
 fn an_instance_that_is_squashed_flat_is_hit_or_counted() {
     for exponent in [-20, -60, -90, -110, -126] {
         let scene = triangle().placed([Affine3A::from_scale(vec3(1.0, 1.0, 2f32.powi(exponent)))]);
-        let structure = build(&scene, Usage::empty());
+        let children = [build(&triangle(), Usage::empty())];
+        let (structure, report) =
+            scene.describe(&children, Usage::empty(), crate::support::harness::build_exactly);
         let is_hit = structure.tracer().unwrap().any_hit(rays::upwards(0.25, 0.25));
-        assert_eq!(structure.statistics().unwrap().inactive, usize::from(!is_hit), "2^{exponent}");
+        assert_eq!(
+            (is_hit, report.inactive),
+            if exponent < -64 { (false, 1) } else { (true, 0) },
+            "2^{exponent}"
+        );
     }
 }
 
