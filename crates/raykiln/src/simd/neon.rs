@@ -1,13 +1,26 @@
 //! NEON, which every 64-bit Arm CPU has.
 
 use std::arch::aarch64::*;
-
-use bytemuck::cast;
+use std::mem::transmute_copy;
 
 use super::doubled::Quad;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Neon(float32x4_t);
+
+/// Four 32-bit lanes, in which any bits are valid.
+trait Register: Copy {}
+impl Register for float32x4_t {}
+impl Register for int32x4_t {}
+impl Register for uint32x4_t {}
+impl Register for [f32; 4] {}
+impl Register for [u32; 4] {}
+
+#[inline(always)]
+fn cast<From: Register, To: Register>(lanes: From) -> To {
+    // SAFETY: every `Register` has 16 bytes, no padding and no invalid values.
+    unsafe { transmute_copy(&lanes) }
+}
 
 /// Methods that are one intrinsic, on the lanes seen as floats or as integers.
 macro_rules! methods {
@@ -21,10 +34,11 @@ macro_rules! methods {
 }
 
 impl Quad for Neon {
+    // `vminq_f32` and `vmaxq_f32` would let the NaN of one invalid ray spread to its whole packet.
     methods!(
         add(other) vaddq_f32, sub(other) vsubq_f32, mul(other) vmulq_f32, div(other) vdivq_f32,
         bitand(other) vandq_u32, bitor(other) vorrq_u32, bitxor(other) veorq_u32,
-        min(other) vminq_f32, max(other) vmaxq_f32, lt(other) vcltq_f32, le(other) vcleq_f32,
+        min(other) vminnmq_f32, max(other) vmaxnmq_f32, lt(other) vcltq_f32, le(other) vcleq_f32,
         sub_bits(other) vsubq_u32, to_integers() vcvtq_s32_f32, to_floats() vcvtq_f32_s32,
         select(then, otherwise) vbslq_f32
     );
