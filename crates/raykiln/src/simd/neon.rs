@@ -16,7 +16,7 @@ impl Register for uint32x4_t {}
 impl Register for [f32; 4] {}
 impl Register for [u32; 4] {}
 
-#[inline(always)]
+#[cfg_attr(optimized, inline(always))]
 fn cast<From: Register, To: Register>(lanes: From) -> To {
     // SAFETY: every `Register` has 16 bytes, no padding and no invalid values.
     unsafe { transmute_copy(&lanes) }
