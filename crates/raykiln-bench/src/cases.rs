@@ -65,6 +65,18 @@ const CASES: &[Case] = &[
     case("build-best", Build, Usage::PREFER_FAST_INTERSECTION, Engine::Embree(Mode::High)),
     case("diffuse-best", Trace(Diffuse, Single), Usage::PREFER_FAST_INTERSECTION, Engine::Embree(Mode::High)),
     case("best-vs-default", Trace(Diffuse, Single), Usage::PREFER_FAST_INTERSECTION, Engine::Raykiln(PLAIN)),
+    case(
+        "best-vs-default-primary",
+        Trace(Primary, Single),
+        Usage::PREFER_FAST_INTERSECTION,
+        Engine::Raykiln(PLAIN),
+    ),
+    case(
+        "best-vs-default-shadow",
+        Trace(Shadow, Single),
+        Usage::PREFER_FAST_INTERSECTION,
+        Engine::Raykiln(PLAIN),
+    ),
     case("refit", Refit, Usage::REFIT, Engine::Embree(Mode::Refit)),
     case("memory", Memory, PLAIN, EMBREE),
     case("memory-small", Memory, Usage::MINIMIZE_MEMORY, EMBREE),

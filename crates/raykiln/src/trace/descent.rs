@@ -17,7 +17,7 @@ pub(super) struct Descent<'a> {
 
 /// The child in the last slot of `mask`, found by branches and not by arithmetic. Where a ray takes the
 /// same way down as those before it, the CPU guesses the child, and starts on it before this node's test is
-/// done. That gains a sixth on rays in order, and costs half as much on rays in no order.
+/// done. That gains more on rays in order than it costs on rays in no order.
 #[inline(always)]
 fn guess_last(node: &Node, mask: u32) -> Child {
     #[inline(always)]
