@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, value_parser};
-use glam::Vec3;
+use glam::{DVec3, Vec3};
 use raykiln::Usage;
 
 use crate::picture::Size;
@@ -14,10 +14,35 @@ Examples:
   raykiln demo
   raykiln info bunny.ply --json
   raykiln render bunny.ply -o bunny.png --size 1920x1080
-  raykiln render room.glb -o room.png --eye 0,1.6,4 --at 0,1.6,0 --fov 60
-  raykiln cast part.stl rays.npy -o hits.csv";
+  raykiln render runner.glb -o run.png --animation run
+  raykiln cast part.stl rays.npy -o hits.csv
 
-/// Inspect, render and cast rays at mesh files: OBJ, PLY, STL, glTF and GLB, each also gzipped
+Each command has more under its own --help.";
+
+const DEMO_EXAMPLES: &str = "\
+Examples:
+  raykiln demo
+  raykiln demo -o still.png --size 1600x900 --frames 1";
+
+const INFO_EXAMPLES: &str = "\
+Examples:
+  raykiln info runner.glb
+  raykiln info scan.ply.gz --json --prefer memory";
+
+const RENDER_EXAMPLES: &str = "\
+Examples:
+  raykiln render part.stl -o part.png --up 0,0,1
+  raykiln render room.glb -o room.png --eye 0,1.6,4 --at 0,1.6,0 --fov 60
+  raykiln render tree.obj -o cost.png --shade cost
+  raykiln render runner.glb -o run.png --animation run --frames 24";
+
+const CAST_EXAMPLES: &str = "\
+Examples:
+  raykiln cast part.stl rays.csv | head
+  raykiln cast site.ply rays.npy -o hits.npy
+  echo 0,0,5,0,0,-1 | raykiln cast part.stl /dev/stdin";
+
+/// Inspect, render and cast rays at mesh files: OBJ, PLY, STL, OFF, glTF and GLB, each also gzipped
 #[derive(Parser)]
 #[command(name = "raykiln", version, after_help = EXAMPLES)]
 pub struct Arguments {
@@ -35,12 +60,16 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Animate a generated scene by refitting it, and write an animated PNG
+    #[command(after_help = DEMO_EXAMPLES)]
     Demo(DemoOptions),
     /// Print a model's triangles, bounds and area, and its structure's sizes and statistics
+    #[command(after_help = INFO_EXAMPLES)]
     Info(InfoOptions),
-    /// Draw a model, shaded with ambient occlusion
+    /// Draw a model, or play one of its animations
+    #[command(after_help = RENDER_EXAMPLES)]
     Render(RenderOptions),
-    /// Trace a file of rays, and write their hits as CSV
+    /// Trace a file of rays, and write their hits as CSV or .npy
+    #[command(after_help = CAST_EXAMPLES)]
     Cast(CastOptions),
 }
 
@@ -68,9 +97,18 @@ pub struct DemoOptions {
 }
 
 #[derive(Args)]
-pub struct InfoOptions {
+pub struct ModelFile {
     /// The mesh file
     pub file: PathBuf,
+    /// Let a glTF file read buffers from outside its own folder
+    #[arg(long, display_order = 99)]
+    pub allow_outside_buffers: bool,
+}
+
+#[derive(Args)]
+pub struct InfoOptions {
+    #[command(flatten)]
+    pub model: ModelFile,
     /// Print JSON instead of a table
     #[arg(long)]
     pub json: bool,
@@ -78,8 +116,8 @@ pub struct InfoOptions {
 
 #[derive(Args)]
 pub struct RenderOptions {
-    /// The mesh file
-    pub file: PathBuf,
+    #[command(flatten)]
+    pub model: ModelFile,
     /// The PNG to write
     #[arg(short, long, value_name = "OUT.png")]
     pub output: PathBuf,
@@ -88,10 +126,10 @@ pub struct RenderOptions {
     pub size: Size,
     /// Where the camera is [default: where it sees the whole model]
     #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_point)]
-    pub eye: Option<Vec3>,
+    pub eye: Option<DVec3>,
     /// The point that the camera looks at [default: the middle of the model]
     #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_point)]
-    pub at: Option<Vec3>,
+    pub at: Option<DVec3>,
     /// The direction that is up in the picture
     #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_direction)]
     #[arg(default_value = "0,1,0")]
@@ -99,18 +137,41 @@ pub struct RenderOptions {
     /// The field of view across the picture's shorter side, in degrees
     #[arg(long, value_name = "DEG", default_value_t = 35.0, value_parser = parse_field_of_view)]
     pub fov: f32,
+    /// What the colours show
+    #[arg(long, value_enum, default_value_t = Shade::Ao)]
+    pub shade: Shade,
+    /// Play this glTF animation, by its name, a part of it or its number, and write an animated PNG; `info` lists them
+    #[arg(long, value_name = "NAME")]
+    pub animation: Option<String>,
+    /// How many frames the animation gets [default: 30 a second, and at most 120]
+    #[arg(long, value_name = "N", requires = "animation", value_parser = value_parser!(u16).range(1..=1000))]
+    pub frames: Option<u16>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Shade {
+    /// Clay, with ambient occlusion
+    Ao,
+    /// The normal on the side that is seen: X, Y and Z as red, green and blue
+    Normals,
+    /// The distance from the eye: white is near
+    Depth,
+    /// A colour for each instance
+    Instances,
+    /// A heat map of the nodes and leaves that each ray visits, with a legend
+    Cost,
 }
 
 #[derive(Args)]
 pub struct CastOptions {
-    /// The mesh file
-    pub file: PathBuf,
+    #[command(flatten)]
+    pub model: ModelFile,
     /// A .npy or CSV file with 6 columns (origin, direction) or 8 (then min and max distance)
     pub rays: PathBuf,
     /// Which hit to report
     #[arg(long, value_enum, default_value_t = Query::Closest)]
     pub query: Query,
-    /// The CSV file to write [default: standard output]
+    /// The file to write: a NumPy array if its name ends in .npy, else CSV [default: standard output]
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
 }
@@ -152,16 +213,19 @@ fn parse_size(text: &str) -> Result<Size, String> {
         .ok_or_else(|| format!("expected a width and a height from 1 to {LONGEST}, as in 800x600"))
 }
 
-fn parse_point(text: &str) -> Result<Vec3, &'static str> {
-    let coordinates: Result<Vec<f32>, _> = text.split(',').map(|part| part.trim().parse()).collect();
+fn parse_point(text: &str) -> Result<DVec3, &'static str> {
+    let coordinates: Result<Vec<f64>, _> = text.split(',').map(|part| part.trim().parse()).collect();
     match coordinates.as_deref() {
-        Ok(&[x, y, z]) if Vec3::new(x, y, z).is_finite() => Ok(Vec3::new(x, y, z)),
+        Ok(&[x, y, z]) if DVec3::new(x, y, z).as_vec3().is_finite() => Ok(DVec3::new(x, y, z)),
         _ => Err("expected three finite numbers, as in 0,1.5,-4"),
     }
 }
 
 fn parse_direction(text: &str) -> Result<Vec3, &'static str> {
-    parse_point(text)?.try_normalize().ok_or("the direction has no length")
+    parse_point(text)?
+        .try_normalize()
+        .map(|direction| direction.as_vec3())
+        .ok_or("the direction has no length")
 }
 
 fn parse_field_of_view(text: &str) -> Result<f32, &'static str> {

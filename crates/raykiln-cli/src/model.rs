@@ -1,31 +1,26 @@
 //! A mesh file, read and built: the start of `info`, `render` and `cast`.
 
-use std::path::Path;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use raykiln::Usage;
-use raykiln_scene::{Scene, Structures};
+use raykiln_scene::{Cause, Loader, Scene, Structures};
 
+use crate::arguments::ModelFile;
 use crate::progress;
 
-pub struct Model {
-    pub scene: Scene,
-    pub structures: Structures,
-    pub load_time: Duration,
-    /// With compaction.
-    pub build_time: Duration,
+pub fn read(model: &ModelFile) -> Result<Scene> {
+    let _spinner = progress::spinner(format!("reading {}", model.file.display()));
+    let loaded = Loader::new().allow_outside_buffers(model.allow_outside_buffers).load(&model.file);
+    loaded.map_err(|error| match error.cause {
+        Cause::OutsideFolder(_) => anyhow!("{error}; if you trust the file, pass --allow-outside-buffers"),
+        _ => error.into(),
+    })
 }
 
-impl Model {
-    pub fn open(path: &Path, usage: Usage) -> Result<Self> {
-        let spinner = progress::spinner(format!("reading {}", path.display()));
-        let (scene, load_time) = timed(|| raykiln_scene::load(path))?;
-        spinner.set_message(format!("building {} triangles", scene.triangle_count()));
-        let (structures, build_time) =
-            timed(|| scene.build(usage)).with_context(|| path.display().to_string())?;
-        Ok(Self { scene, structures, load_time, build_time })
-    }
+pub fn build(model: &ModelFile, scene: &Scene, usage: Usage) -> Result<Structures> {
+    let _spinner = progress::spinner(format!("building {} triangles", scene.triangle_count()));
+    scene.build(usage).with_context(|| model.file.display().to_string())
 }
 
 /// The result of some work, and how long it took.

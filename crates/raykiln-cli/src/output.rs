@@ -9,7 +9,7 @@ use tempfile::NamedTempFile;
 
 /// Runs `write` on the file at `path`, or on standard output if there is none.
 pub fn write_to(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-    match path {
+    match path.filter(|path| !is_standard_output(path)) {
         Some(path) => write_file(path, write).with_context(|| cannot_write(path)),
         None => write_buffered(io::stdout().lock(), write).context("cannot write to standard output"),
     }
@@ -22,6 +22,9 @@ pub fn print(text: &str) -> Result<()> {
 
 /// Fails before the long work if `path` cannot be written, or is one of the command's own inputs.
 pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
+    if is_standard_output(path) {
+        return Ok(());
+    }
     let check = || {
         let Some(target) = file_to_replace(path)? else { return Ok(()) };
         let is_input = inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target));
@@ -29,6 +32,11 @@ pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
         temporary_beside(&target).map(drop)
     };
     check().with_context(|| cannot_write(path))
+}
+
+/// Whether the path is a name for standard output.
+pub fn is_standard_output(path: &Path) -> bool {
+    ["-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].iter().any(|name| path == Path::new(name))
 }
 
 fn cannot_write(path: &Path) -> String {

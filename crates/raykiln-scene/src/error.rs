@@ -5,6 +5,7 @@ use std::path::PathBuf;
 /// A file that could not be read, and why.
 #[derive(Debug, thiserror::Error)]
 #[error("{}: {cause}", path.display())]
+#[non_exhaustive]
 pub struct Error {
     /// The file, as the caller named it.
     pub path: PathBuf,
@@ -21,7 +22,9 @@ pub enum Cause {
     Io(#[from] std::io::Error),
 
     /// Neither its first bytes nor its name show a known format.
-    #[error("unknown format: the name must end in .obj, .ply, .stl, .gltf or .glb, with or without .gz")]
+    #[error(
+        "unknown format: the name must end in .obj, .ply, .stl, .off, .gltf or .glb, with or without .gz"
+    )]
     UnknownFormat,
 
     /// A line of text breaks the format's rules.
@@ -45,9 +48,18 @@ pub enum Cause {
     #[error("{0} is not supported")]
     Unsupported(String),
 
-    /// It, or what it unpacks to, is larger than [`MAX_BYTES`](crate::MAX_BYTES).
-    #[error("{0} is over the limit of {limit} GiB", limit = crate::MAX_BYTES >> 30)]
-    TooLarge(&'static str),
+    /// It names a buffer, by this URI, that only [an option](crate::Loader::allow_outside_buffers) lets it read.
+    #[error("the buffer {0:?} is outside the model's folder")]
+    OutsideFolder(String),
+
+    /// It is over the [limit](crate::Loader::max_bytes).
+    #[error("{what} is over the limit of {}", bytes(*limit))]
+    TooLarge {
+        /// The file, or what it unpacks or decodes to.
+        what: &'static str,
+        /// The limit in bytes.
+        limit: u64,
+    },
 
     /// It has vertices, this many, but no faces.
     #[error("the file holds only points or lines ({0} vertices), and no triangles to trace")]
@@ -56,6 +68,13 @@ pub enum Cause {
     /// It has no geometry at all.
     #[error("the file holds no triangles")]
     NoTriangles,
+}
+
+fn bytes(count: u64) -> String {
+    match count >> 30 {
+        whole if whole > 0 && whole << 30 == count => format!("{whole} GiB"),
+        _ => format!("{count} bytes"),
+    }
 }
 
 impl Cause {

@@ -11,36 +11,41 @@ use crate::Cause;
 /// The most that a file may hold, unpack to, or (for glTF) decode to.
 ///
 /// A vertex takes at least 3 bytes in any format, so this also keeps indices within 32 bits.
-pub const MAX_BYTES: u64 = 4 << 30;
+pub(crate) const MAX_BYTES: u64 = 4 << 30;
 
 /// Reads a whole file, and unpacks it if it is gzipped.
-pub fn read_file(path: &Path) -> Result<Vec<u8>, Cause> {
-    let bytes = read_raw(path)?;
+pub fn read(path: &Path) -> Result<Vec<u8>, Cause> {
+    unpack(read_raw(path, MAX_BYTES)?, MAX_BYTES)
+}
+
+/// Reads a whole file as it is.
+pub(crate) fn read_raw(path: &Path, limit: u64) -> Result<Vec<u8>, Cause> {
+    let file = File::open(path)?;
+    let length = file.metadata()?.len();
+    let bytes = if length <= limit { read_limited(file, length as usize, limit)? } else { None };
+    bytes.ok_or(Cause::TooLarge { what: "the file", limit })
+}
+
+/// Unpacks gzip, and leaves other bytes as they are.
+pub(crate) fn unpack(bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>, Cause> {
     if !bytes.starts_with(&[0x1f, 0x8b, 0x08]) {
         return Ok(bytes);
     }
-    let unpacked = read_limited(MultiGzDecoder::new(bytes.as_slice()), bytes.len());
-    unpacked
+    read_limited(MultiGzDecoder::new(bytes.as_slice()), bytes.len(), limit)
         .map_err(|error| match error.kind() {
             ErrorKind::UnexpectedEof => Cause::CutShort("its gzip stream has no end".into()),
             ErrorKind::OutOfMemory => Cause::Io(error),
             _ => Cause::Invalid(format!("the gzip stream is damaged: {error}")),
         })?
-        .ok_or(Cause::TooLarge("the unpacked file"))
-}
-
-/// Reads a whole file as it is.
-pub(crate) fn read_raw(path: &Path) -> Result<Vec<u8>, Cause> {
-    let file = File::open(path)?;
-    let length = file.metadata()?.len();
-    let bytes = if length <= MAX_BYTES { read_limited(file, length as usize)? } else { None };
-    bytes.ok_or(Cause::TooLarge("the file"))
+        .ok_or(Cause::TooLarge { what: "the unpacked file", limit })
 }
 
 /// Gives `None` if there is more than the limit: a pipe or a gzip stream has no length to check first.
-fn read_limited(reader: impl Read, expected_length: usize) -> io::Result<Option<Vec<u8>>> {
+fn read_limited(reader: impl Read, expected_length: usize, limit: u64) -> io::Result<Option<Vec<u8>>> {
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(expected_length)?;
-    reader.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
-    Ok((bytes.len() as u64 <= MAX_BYTES).then_some(bytes))
+    let mut reader = reader.take(limit);
+    reader.read_to_end(&mut bytes)?;
+    let has_more = bytes.len() as u64 == limit && reader.into_inner().read(&mut [0])? > 0;
+    Ok((!has_more).then_some(bytes))
 }

@@ -1,13 +1,14 @@
 //! Wavefront OBJ. All objects and groups go into one mesh, since they share one list of vertices.
 
-use crate::polygon::Faces;
+use crate::Cause;
+use crate::polygon::Surface;
 use crate::text::{self, Line, Lines};
-use crate::{Cause, TriangleMesh};
 
-pub(crate) fn read(bytes: &[u8]) -> Result<TriangleMesh, Cause> {
+pub(crate) fn read(bytes: &[u8]) -> Result<Surface, Cause> {
     let text = text::decode(bytes);
     let mut lines = Lines::new(&text);
     let mut reader = Reader::default();
+    let is_unended = !text.ends_with(b"\n") && !text.ends_with(b"\r");
     let mut joined = Vec::new();
     while let Some(mut line) = lines.next() {
         if continued(line.text).is_some() {
@@ -20,13 +21,13 @@ pub(crate) fn read(bytes: &[u8]) -> Result<TriangleMesh, Cause> {
             joined.extend(part);
             line.text = &joined;
         }
-        reader.statement(line, lines.rest().is_empty())?;
+        reader.statement(line, lines.rest().is_empty() && is_unended)?;
     }
     let (index, line) = reader.highest_index;
-    if index > reader.positions.len() as i64 {
-        return Err(index_error(index, line, reader.positions.len()));
+    if index > reader.surface.vertex_count() as i64 {
+        return Err(index_error(index, line, reader.surface.vertex_count()));
     }
-    reader.faces.into_mesh(reader.positions)
+    Ok(reader.surface)
 }
 
 /// The line without the backslash that joins it to the next, if it has one.
@@ -46,22 +47,28 @@ fn index_error(index: i64, line: usize, vertex_count: usize) -> Cause {
 
 #[derive(Default)]
 struct Reader {
-    positions: Vec<[f32; 3]>,
-    faces: Faces,
+    surface: Surface,
     corners: Vec<u32>,
     /// With its line. It is checked at the end, because a face may come before its vertices.
     highest_index: (i64, usize),
 }
 
 impl Reader {
+    /// `is_last` says that the file ends within this line.
     fn statement(&mut self, mut line: Line, is_last: bool) -> Result<(), Cause> {
         match line.word() {
-            // A weight or a colour may follow.
-            Some(b"v" | b"V") => self.positions.push(line.point()?),
-            Some(b"f" | b"F" | b"fo") => self.face(line, is_last)?,
+            Some(b"v" | b"V") => {
+                self.surface.push_vertex(line.point()?);
+                // A weight or a colour may follow.
+                line.skip_numbers()?;
+            }
+            Some(b"f" | b"F" | b"fo" | b"FO") => self.face(line, is_last)?,
             None | Some(b"vt" | b"vn") => {}
             Some(keyword) if keyword.eq_ignore_ascii_case(b"surf") => {
                 return Err(Cause::Unsupported(format!("the free-form surface on line {}", line.number)));
+            }
+            Some(keyword) if keyword.eq_ignore_ascii_case(b"call") => {
+                return Err(Cause::Unsupported(format!("the call of another file on line {}", line.number)));
             }
             Some(keyword) if is_keyword(keyword) => {}
             // Skipping a damaged vertex would shift the numbers of all later ones.
@@ -72,7 +79,8 @@ impl Reader {
 
     fn face(&mut self, mut line: Line, is_last: bool) -> Result<(), Cause> {
         self.corners.clear();
-        let vertex_count = self.positions.len();
+        let vertex_count = self.surface.vertex_count();
+        let is_cut = is_last && ends_within_corner(line);
         while let Some(word) = line.word() {
             let index = word.split(|&byte| byte == b'/').next().and_then(text::parse_integer);
             let index = index.ok_or_else(|| line.expected("a vertex number", Some(word)))?;
@@ -85,12 +93,19 @@ impl Reader {
             self.corners.push(corner);
         }
         // Elsewhere such a face is an exporter's collapsed polygon, which has no area to lose.
-        if self.corners.len() < 3 && is_last {
-            return Err(Cause::CutShort(format!("the face on line {} has under 3 corners", line.number)));
+        if is_cut || (is_last && self.corners.len() < 3) {
+            return Err(Cause::CutShort(format!("the face on line {} is not whole", line.number)));
         }
-        self.faces.push(&self.corners);
+        self.surface.push_face(&self.corners);
         Ok(())
     }
+}
+
+/// Whether the last corner has fewer parts than the first, as in `f 1/1/1 2/2/2 3`.
+fn ends_within_corner(mut face: Line) -> bool {
+    let mut slashes =
+        std::iter::from_fn(|| face.word()).map(|word| word.iter().filter(|&&byte| byte == b'/').count());
+    slashes.next().zip(slashes.last()).is_some_and(|(first, last)| last < first)
 }
 
 fn is_keyword(word: &[u8]) -> bool {

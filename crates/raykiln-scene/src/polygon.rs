@@ -1,30 +1,68 @@
-//! Faces of any shape, turned into triangles that keep their order and their winding.
+//! Vertices in double precision and faces of any shape, turned into 32-bit triangles that keep their
+//! order and their winding.
 
 use std::ops::Range;
 
 use earcut::Earcut;
 use glam::{DVec3, Vec3};
 
-use crate::{Cause, TriangleMesh};
+use crate::{Cause, Mesh, Origin, TriangleMesh, origin};
 
-/// Collects faces, which may come before the vertices that they name.
+/// Collects vertices and faces. A face may come before the vertices that it names.
 ///
 /// A face goes in as a fan. Once all positions are known, the fans that overlap themselves are cut
 /// again in place.
 #[derive(Default)]
-pub(crate) struct Faces {
+pub(crate) struct Surface {
+    /// The vertices, as long as 32-bit floats hold them all.
+    singles: Vec<[f32; 3]>,
+    /// The vertices from then on, the earlier ones included.
+    doubles: Vec<[f64; 3]>,
     triangles: Vec<[u32; 3]>,
     fans: Vec<Range<usize>>,
 }
 
-impl Faces {
-    pub(crate) fn reserve(&mut self, face_count: usize) {
-        self.triangles.reserve(face_count);
+impl Surface {
+    /// Three vertices for each triangle.
+    pub(crate) fn unindexed(corners: Vec<[[f32; 3]; 3]>) -> Self {
+        let triangles =
+            (0..corners.len() as u32).map(|face| [0, 1, 2].map(|corner| 3 * face + corner)).collect();
+        Self { singles: corners.into_flattened(), triangles, ..Self::default() }
+    }
+
+    pub(crate) fn vertex_count(&self) -> usize {
+        self.singles.len() + self.doubles.len()
+    }
+
+    pub(crate) fn reserve_vertices(&mut self, count: usize) {
+        self.singles.reserve_exact(count);
+    }
+
+    pub(crate) fn reserve_faces(&mut self, count: usize) {
+        self.triangles.reserve(count);
+    }
+
+    #[inline]
+    pub(crate) fn push_vertex(&mut self, position: [f64; 3]) {
+        if self.doubles.is_empty() {
+            if position.into_iter().all(origin::fits) {
+                return self.singles.push(position.map(|coordinate| coordinate as f32));
+            }
+            self.widen();
+        }
+        self.doubles.push(position);
+    }
+
+    #[cold]
+    fn widen(&mut self) {
+        let singles = std::mem::take(&mut self.singles);
+        self.doubles.reserve_exact(singles.capacity());
+        self.doubles.extend(singles.into_iter().map(|position| position.map(f64::from)));
     }
 
     /// Adds n - 2 triangles for n corners, so none for a point or a line.
     #[inline]
-    pub(crate) fn push(&mut self, corners: &[u32]) {
+    pub(crate) fn push_face(&mut self, corners: &[u32]) {
         if let &[a, b, c] = corners {
             self.triangles.push([a, b, c]);
         } else if corners.len() > 3 {
@@ -34,12 +72,37 @@ impl Faces {
         }
     }
 
-    /// Checks the indices, and gives concave faces their true shape.
-    pub(crate) fn into_mesh(mut self, positions: Vec<[f32; 3]>) -> Result<TriangleMesh, Cause> {
-        check_indices(self.triangles.as_flattened(), positions.len()).map_err(Cause::Invalid)?;
-        let (mut corners, mut points) = (Vec::new(), Vec::new());
-        for range in self.fans {
-            let triangles = &mut self.triangles[range];
+    /// Checks the indices, moves what 32 bits cannot hold, and gives concave faces their true shape.
+    pub(crate) fn into_mesh(mut self) -> Result<Mesh, Cause> {
+        if self.triangles.is_empty() {
+            return Err(Cause::no_triangles(self.vertex_count()));
+        }
+        check_indices(self.triangles.as_flattened(), self.vertex_count())?;
+        let origin = self.round();
+        self.cut_concave_faces();
+        let geometries = vec![TriangleMesh { positions: self.singles, indices: self.triangles }];
+        Ok(Mesh { geometries, origin, ..Mesh::default() })
+    }
+
+    /// Leaves all vertices in `singles`, counted from the origin that it returns.
+    fn round(&mut self) -> Origin {
+        if self.doubles.is_empty() {
+            return Origin::ZERO;
+        }
+        // A stray vertex at zero must not keep a survey where it is.
+        let mut is_used = vec![false; self.doubles.len()];
+        self.triangles.as_flattened().iter().for_each(|&index| is_used[index as usize] = true);
+        let used =
+            self.doubles.iter().zip(is_used).filter_map(|(&position, is_used)| is_used.then_some(position));
+        let origin = Origin::near(used);
+        self.singles = self.doubles.iter().map(|&position| origin.to_local(position)).collect();
+        origin
+    }
+
+    fn cut_concave_faces(&mut self) {
+        let (positions, mut corners, mut points) = (&self.singles, Vec::new(), Vec::new());
+        for range in &self.fans {
+            let triangles = &mut self.triangles[range.clone()];
             corners.clear();
             corners.extend(triangles[0][..2].iter().chain(triangles.iter().map(|[_, _, last]| last)));
             // Relative to the first corner, for precision far from the origin.
@@ -55,7 +118,6 @@ impl Faces {
                 }
             }
         }
-        Ok(TriangleMesh { positions, indices: self.triangles })
     }
 }
 
@@ -73,10 +135,10 @@ pub(crate) fn strip(corners: &[u32]) -> impl Iterator<Item = [u32; 3]> {
 }
 
 /// Says which index, if any, names no vertex.
-pub(crate) fn check_indices(indices: &[u32], vertex_count: usize) -> Result<(), String> {
+pub(crate) fn check_indices(indices: &[u32], vertex_count: usize) -> Result<(), Cause> {
     match indices.iter().copied().max() {
         Some(index) if index as usize >= vertex_count => {
-            Err(format!("a face names vertex {index}, but there are {vertex_count} vertices"))
+            Err(Cause::Invalid(format!("a face names vertex {index}, but there are {vertex_count} vertices")))
         }
         _ => Ok(()),
     }

@@ -1,90 +1,42 @@
 //! What a mesh file holds, in one shape for all formats.
 
-use glam::{Affine3A, DAffine3, DVec3, Vec3};
+use glam::{DAffine3, Vec3};
 
-/// Indexed triangles.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct TriangleMesh {
-    /// The vertices, as the file has them: equal ones are not merged, and unused ones are kept.
-    pub positions: Vec<[f32; 3]>,
-    /// The triangles in file order. A face of n corners gives n - 2 in a row.
-    pub indices: Vec<[u32; 3]>,
-}
+use crate::rig::{Moment, Rig};
+use crate::{Animation, Cause, Measures, Mesh, Origin, Placement, TriangleMesh, measure, origin};
 
-/// What becomes one primitive structure.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Mesh {
-    /// The name in the file, or empty.
-    pub name: String,
-    /// One for each primitive of a glTF mesh (empty for points and lines); just one in other formats.
-    pub geometries: Vec<TriangleMesh>,
-}
-
-/// A mesh, placed in the world.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Placement {
-    /// The position in [`Scene::meshes`].
-    pub mesh: usize,
-    /// Object to world, as four columns, the last the translation.
-    pub transform: [[f32; 3]; 4],
-    /// The index of the glTF node.
-    pub node: u32,
-}
-
-/// The geometry of a file.
-#[derive(Clone, Debug, PartialEq)]
+/// The geometry of a file, in one pose.
+#[derive(Clone, Debug)]
 pub struct Scene {
     meshes: Vec<Mesh>,
     placements: Vec<Placement>,
-    instanced: bool,
-}
-
-/// The extent of a scene in world space, without the triangles that have a NaN or infinite corner.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Measures {
-    /// The least and greatest coordinates of the triangles' corners, or `None` if there are none.
-    pub bounds: Option<[[f64; 3]; 2]>,
-    /// The sum of the triangles' areas.
-    pub area: f64,
-}
-
-impl Mesh {
-    /// The triangles of all geometries.
-    pub fn triangle_count(&self) -> usize {
-        self.geometries.iter().map(|geometry| geometry.indices.len()).sum()
-    }
-}
-
-impl Placement {
-    fn to_world(self) -> impl Fn([f32; 3]) -> DVec3 {
-        let affine = Affine3A::from_cols_array_2d(&self.transform);
-        // Even the identity would turn -0 into 0, and spread a NaN to the other coordinates.
-        let affine: Option<DAffine3> = (affine != Affine3A::IDENTITY).then(|| affine.as_daffine3());
-        move |position| {
-            let position = Vec3::from(position).as_dvec3();
-            affine.map_or(position, |affine| affine.transform_point3(position))
-        }
-    }
-}
-
-impl From<TriangleMesh> for Scene {
-    /// A scene of one mesh and no instances.
-    fn from(geometry: TriangleMesh) -> Self {
-        Self {
-            meshes: vec![Mesh { name: String::new(), geometries: vec![geometry] }],
-            placements: vec![Placement {
-                mesh: 0,
-                transform: Affine3A::IDENTITY.to_cols_array_2d(),
-                node: 0,
-            }],
-            instanced: false,
-        }
-    }
+    origin: Origin,
+    /// Only formats with instances have one.
+    rig: Option<Rig>,
+    /// `None` is the rest pose.
+    moment: Option<Moment>,
 }
 
 impl Scene {
-    pub(crate) fn instanced(meshes: Vec<Mesh>, placements: Vec<Placement>) -> Self {
-        Self { meshes, placements, instanced: true }
+    /// A scene of one mesh and no instances.
+    pub(crate) fn single(mesh: Mesh) -> Self {
+        let placements = vec![Placement::new(0, 0)];
+        Self { origin: mesh.origin, meshes: vec![mesh], placements, rig: None, moment: None }
+    }
+
+    /// A scene of instances, in rest pose.
+    pub(crate) fn rigged(meshes: Vec<Mesh>, rig: Rig) -> Self {
+        let placements = rig.placements();
+        let mut scene = Self { meshes, placements, origin: Origin::ZERO, rig: Some(rig), moment: None };
+        scene.apply_pose();
+        let is_exact = |placement: &Placement| {
+            !scene.meshes[placement.mesh].deforms
+                && placement.world.to_cols_array().into_iter().all(origin::fits)
+        };
+        if !scene.placements.iter().all(is_exact) {
+            scene.localize();
+        }
+        scene
     }
 
     /// The meshes, each stored once. A format without instances has exactly one.
@@ -92,57 +44,108 @@ impl Scene {
         &self.meshes
     }
 
-    /// The nodes that place a mesh, in file order, or `None` for a format without instances.
+    /// The placed meshes, in the order of the file's nodes, or `None` for a format without instances.
     pub fn instances(&self) -> Option<&[Placement]> {
-        self.instanced.then_some(&self.placements)
+        self.rig.as_ref().map(|_| self.placements.as_slice())
+    }
+
+    /// Where the zero of the scene's local coordinates lies in the file's. Structures and
+    /// [`flatten`](Self::flatten) are in local coordinates, so rays must be moved to them.
+    ///
+    /// It is zero unless the scene lies [far away](Origin::near) and 32-bit floats would round it.
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    /// Moves a scene that lies far away to a local origin, even though it fits in 32-bit floats.
+    ///
+    /// The scene loses nothing. Call this before [`build`](Self::build) if the rays come as doubles.
+    pub fn localize(&mut self) {
+        if self.origin != Origin::ZERO {
+            return;
+        }
+        self.origin = Origin::near(measure::bounds(&self.meshes, &self.placements).into_iter().flatten());
+        if self.origin != Origin::ZERO {
+            // Rays are rounded again in object space, so the meshes must not lie far away there either.
+            self.meshes.iter_mut().for_each(Mesh::localize);
+            self.apply_pose();
+        }
     }
 
     /// The triangles in the world: every instance counts.
     pub fn triangle_count(&self) -> u64 {
-        self.placed_geometries().map(|(geometry, _)| geometry.indices.len() as u64).sum()
+        let counts: Vec<usize> = self.meshes.iter().map(Mesh::triangle_count).collect();
+        self.placements.iter().map(|placement| counts[placement.mesh] as u64).sum()
     }
 
-    /// The corners of every triangle in world space, unless one is NaN or infinite.
-    pub fn finite_triangles(&self) -> impl Iterator<Item = [[f64; 3]; 3]> {
-        let triangles = self.placed_geometries().flat_map(|(geometry, placement)| {
-            let to_world = placement.to_world();
-            let corner = move |index: u32| to_world(geometry.positions[index as usize]).to_array();
-            geometry.indices.iter().map(move |triangle| triangle.map(&corner))
-        });
-        triangles.filter(|corners| corners.as_flattened().iter().all(|value| value.is_finite()))
-    }
-
-    /// Finds the exact bounds and the area, in double precision.
+    /// Finds the bounds and the area in the file's coordinates, in double precision.
     pub fn measure(&self) -> Measures {
-        let (mut min, mut max, mut area) = (DVec3::INFINITY, DVec3::NEG_INFINITY, 0.0);
-        for [a, b, c] in self.finite_triangles().map(|corners| corners.map(DVec3::from)) {
-            min = min.min(a).min(b).min(c);
-            max = max.max(a).max(b).max(c);
-            area += (b - a).cross(c - a).length() / 2.0;
-        }
-        Measures { bounds: min.is_finite().then(|| [min.into(), max.into()]), area }
+        let (meshes, placements) = (&self.meshes, &self.placements);
+        Measures { bounds: measure::bounds(meshes, placements), area: measure::area(meshes, placements) }
     }
 
-    /// Copies every instance into one mesh in world space, by instance, geometry and primitive.
+    /// The animations of a glTF file.
+    pub fn animations(&self) -> &[Animation] {
+        self.rig.as_ref().map_or(&[], |rig| &rig.animations)
+    }
+
+    /// Moves vertices and instances to where one of the [`animations`](Self::animations) has them at a
+    /// time. Before its start and after its end it stands still. Counts and the origin stay the same.
+    ///
+    /// A fault in an animation does not keep its file from loading, and is reported here.
+    ///
+    /// ```no_run
+    /// let mut scene = raykiln_scene::load("runner.glb")?;
+    /// let mut structures = scene.build(raykiln::Usage::REFIT)?;
+    /// for frame in 0..30 {
+    ///     scene.pose(0, f64::from(frame) / 30.0)?;
+    ///     structures.update(&scene)?;
+    ///     let tracer = structures.root.tracer()?;
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn pose(&mut self, animation: usize, seconds: f64) -> Result<(), Cause> {
+        let count = self.animations().len();
+        let missing = || Cause::Invalid(format!("animation {animation} is named, but the file has {count}"));
+        self.animations().get(animation).ok_or_else(missing)?.check()?;
+        self.moment = Some(Moment { animation, seconds });
+        self.apply_pose();
+        Ok(())
+    }
+
+    fn apply_pose(&mut self) {
+        let Some(rig) = &self.rig else { return };
+        rig.pose(self.moment, &mut self.meshes, &mut self.placements);
+        for placement in &mut self.placements {
+            let transform = placement.between(self.meshes[placement.mesh].origin, self.origin);
+            placement.transform = transform.as_affine3a().to_cols_array_2d();
+        }
+    }
+
+    /// Copies every instance into one mesh in local coordinates, by instance, geometry and primitive.
     ///
     /// # Panics
     /// If the copies have more vertices than 32-bit indices can name.
     pub fn flatten(&self) -> TriangleMesh {
-        let vertex_count: u64 = self.placed_geometries().map(|(mesh, _)| mesh.positions.len() as u64).sum();
+        let geometries = self.placements.iter().flat_map(|placement| &self.meshes[placement.mesh].geometries);
+        let vertex_count: u64 = geometries.map(|geometry| geometry.positions.len() as u64).sum();
         assert!(vertex_count <= u32::MAX.into(), "{vertex_count} vertices are too many for one mesh");
         let mut flat = TriangleMesh::default();
-        for (geometry, placement) in self.placed_geometries() {
-            let (first, to_world) = (flat.positions.len() as u32, placement.to_world());
-            flat.indices.extend(geometry.indices.iter().map(|triangle| triangle.map(|index| first + index)));
-            flat.positions
-                .extend(geometry.positions.iter().map(|&point| to_world(point).as_vec3().to_array()));
+        for placement in &self.placements {
+            let mesh = &self.meshes[placement.mesh];
+            let transform = placement.between(mesh.origin, self.origin);
+            // Even the identity would turn -0 into 0, and spread a NaN to the other coordinates.
+            let moves = transform != DAffine3::IDENTITY;
+            let place = |&position: &[f32; 3]| match moves {
+                true => transform.transform_point3(Vec3::from(position).as_dvec3()).as_vec3().to_array(),
+                false => position,
+            };
+            for TriangleMesh { positions, indices } in &mesh.geometries {
+                let first = flat.positions.len() as u32;
+                flat.indices.extend(indices.iter().map(|triangle| triangle.map(|index| first + index)));
+                flat.positions.extend(positions.iter().map(place));
+            }
         }
         flat
-    }
-
-    fn placed_geometries(&self) -> impl Iterator<Item = (&TriangleMesh, Placement)> {
-        self.placements.iter().flat_map(|&placement| {
-            self.meshes[placement.mesh].geometries.iter().map(move |geometry| (geometry, placement))
-        })
     }
 }

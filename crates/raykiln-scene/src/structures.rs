@@ -8,7 +8,11 @@ use rayon::prelude::*;
 
 use crate::{Mesh, Placement, Scene};
 
+/// The degradation of a refitted structure from which building it again pays.
+const REBUILD_FROM: f32 = 1.5;
+
 /// The built and compacted structures of a scene.
+#[derive(Debug)]
 pub struct Structures {
     /// What to trace: the instance structure, or the only mesh of a scene without instances.
     pub root: AccelerationStructure,
@@ -16,6 +20,17 @@ pub struct Structures {
     pub children: Vec<AccelerationStructure>,
     /// What `sizes()` asked for, for each child and then for the root.
     pub sizes: Vec<Sizes>,
+    usage: Usage,
+}
+
+/// What [`Structures::update`] did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Update {
+    /// The structures that were refitted.
+    pub refits: usize,
+    /// Those among them that were then built again.
+    pub rebuilds: usize,
 }
 
 impl Mesh {
@@ -40,7 +55,7 @@ impl Scene {
         let build_mesh = |mesh: &Mesh| build_compacted(&mesh.descriptor().usage(usage), &mesh.name);
         let Some(placements) = self.instances() else {
             let (root, sizes) = build_mesh(&self.meshes()[0])?;
-            return Ok(Structures { root, children: Vec::new(), sizes: vec![sizes] });
+            return Ok(Structures { root, children: Vec::new(), sizes: vec![sizes], usage });
         };
         let (children, mut sizes): (Vec<_>, Vec<_>) =
             self.meshes().par_iter().map(build_mesh).collect::<Result<_>>()?;
@@ -48,8 +63,38 @@ impl Scene {
         let (root, root_sizes) =
             build_compacted(&InstanceDescriptor::new(&children, &instances).usage(usage), "scene")?;
         sizes.push(root_sizes);
-        Ok(Structures { root, children, sizes })
+        Ok(Structures { root, children, sizes, usage })
     }
+}
+
+impl Structures {
+    /// Follows a change of [pose](Scene::pose) in the scene that these were built from, with
+    /// [`Usage::REFIT`]. No tracer of them may be alive.
+    ///
+    /// It refits the meshes that deform, and then the root. A structure whose refit reports a
+    /// degradation of 1.5 or more is replaced by a new build.
+    pub fn update(&mut self, scene: &Scene) -> Result<Update> {
+        let Some(placements) = scene.instances() else { return Ok(Update::default()) };
+        let usage = self.usage;
+        let deforming = self.children.par_iter_mut().zip(scene.meshes()).filter(|(_, mesh)| mesh.deforms);
+        let mut rebuilt: Vec<bool> = deforming
+            .map(|(child, mesh)| refit_or_rebuild(child, &mesh.descriptor().usage(usage)))
+            .collect::<Result<_>>()?;
+        let instances: Vec<Instance> = placements.iter().map(Placement::instance).collect();
+        let descriptor = InstanceDescriptor::new(&self.children, &instances).usage(usage);
+        rebuilt.push(refit_or_rebuild(&mut self.root, &descriptor)?);
+        Ok(Update { refits: rebuilt.len(), rebuilds: rebuilt.iter().filter(|&&rebuilt| rebuilt).count() })
+    }
+}
+
+/// Says whether it built again.
+fn refit_or_rebuild(structure: &mut AccelerationStructure, descriptor: &Descriptor<&[u8]>) -> Result<bool> {
+    let mut scratch = vec![0; descriptor.sizes()?.refit_scratch];
+    let is_degraded = structure.refit(descriptor, &mut scratch)?.degradation >= REBUILD_FROM;
+    if is_degraded {
+        *structure = build_compacted(descriptor, &structure.label())?.0;
+    }
+    Ok(is_degraded)
 }
 
 fn build_compacted(descriptor: &Descriptor<&[u8]>, label: &str) -> Result<(AccelerationStructure, Sizes)> {

@@ -59,6 +59,12 @@ impl<'a> Lines<'a> {
         Self { rest: text, number: 0 }
     }
 
+    /// The next line that is not just a comment.
+    #[inline]
+    pub(crate) fn next_statement(&mut self) -> Option<Line<'a>> {
+        self.find(|line| line.text.iter().find(|&&byte| !is_blank(byte)) != Some(&b'#'))
+    }
+
     /// The text after the last line given and its line end.
     pub(crate) fn rest(&self) -> &'a [u8] {
         self.rest
@@ -127,33 +133,102 @@ impl<'a> Line<'a> {
         (!word.is_empty()).then_some(word)
     }
 
+    /// The next word, which stays on the line.
+    #[inline]
+    pub(crate) fn peek(&self) -> Option<&'a [u8]> {
+        { *self }.word()
+    }
+
+    /// Takes some bytes from the start of the next word.
+    pub(crate) fn take(&mut self, length: usize) {
+        self.skip_blanks();
+        self.text = &self.text[length..];
+    }
+
     /// Takes the next word, which must be a number.
     #[inline]
-    pub(crate) fn float<F: fast_float2::FastFloat>(&mut self) -> Result<F, Cause> {
+    pub(crate) fn float(&mut self) -> Result<f64, Cause> {
         self.skip_blanks();
         match fast_float2::parse_partial(self.text) {
-            Ok((value, length)) if self.text.get(length).is_none_or(|&byte| ends_word(byte)) => {
+            Ok((value, length)) if self.text.get(length).is_none_or(|&byte| is_blank(byte)) => {
                 self.text = &self.text[length..];
                 Ok(value)
             }
-            _ => {
-                let word = self.word();
-                Err(self.expected("a number", word))
-            }
+            _ => self.unusual_float(),
         }
+    }
+
+    /// A number before a comment, or as Fortran and Microsoft's C library write it.
+    #[cold]
+    fn unusual_float(&mut self) -> Result<f64, Cause> {
+        let whole = self.text.split(|&byte| is_blank(byte)).next().unwrap_or_default().to_ascii_lowercase();
+        // The `#` of `-1.#IND00` starts no comment.
+        let special = match whole.strip_prefix(b"-").unwrap_or(&whole) {
+            name if name.starts_with(b"1.#inf") => Some(f64::INFINITY),
+            [b'1', b'.', b'#', b'i' | b'q' | b's', ..] | [b'n', b'a', b'n', b'(', ..] => Some(f64::NAN),
+            _ => None,
+        };
+        if let Some(value) = special {
+            self.take(whole.len());
+            return Ok(if whole[0] == b'-' { -value } else { value });
+        }
+        let word = self.word();
+        let parse_with = |from: u8, to: u8| {
+            let swap = |byte: &u8| if byte.eq_ignore_ascii_case(&from) { to } else { *byte };
+            fast_float2::parse::<f64, _>(word?.iter().map(swap).collect::<Vec<_>>()).ok()
+        };
+        parse_with(b'd', b'e').ok_or_else(|| match parse_with(b',', b'.') {
+            Some(_) => self.error(format!(
+                "expected a number, but found {}, whose comma may mark decimals or thousands or part two values; \
+                 write decimal points, and spaces between values",
+                quote(word.unwrap_or_default())
+            )),
+            None => self.expected("a number", word),
+        })
+    }
+
+    /// Takes a number whose value does not matter, without the work of converting it.
+    #[inline]
+    pub(crate) fn skip_value(&mut self) -> Result<(), Cause> {
+        let mut after = *self;
+        if after.word().is_none() || after.text.starts_with(b"#") {
+            return self.float().map(drop);
+        }
+        *self = after;
+        Ok(())
     }
 
     /// Takes three numbers.
     #[inline]
-    pub(crate) fn point(&mut self) -> Result<[f32; 3], Cause> {
+    pub(crate) fn point(&mut self) -> Result<[f64; 3], Cause> {
         Ok([self.float()?, self.float()?, self.float()?])
     }
 
-    /// Takes the next word, which must be a whole number.
+    /// Takes the rest of the line, which must be numbers, and counts them.
+    #[inline]
+    pub(crate) fn skip_numbers(&mut self) -> Result<usize, Cause> {
+        let mut count = 0;
+        while self.peek().is_some() {
+            self.float()?;
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    /// Takes the next word, which must be a whole number. NumPy writes those as `3.000e+00`.
     #[inline]
     pub(crate) fn integer(&mut self) -> Result<i64, Cause> {
         let word = self.word();
-        word.and_then(parse_integer).ok_or_else(|| self.expected("a whole number", word))
+        let as_float = |word| fast_float2::parse::<f64, _>(word).ok().filter(|value| value.fract() == 0.0);
+        let value = word.and_then(|word| parse_integer(word).or_else(|| Some(as_float(word)? as i64)));
+        value.ok_or_else(|| self.expected("a whole number", word))
+    }
+
+    /// Takes the next word, which must be a whole number that is not negative.
+    #[inline]
+    pub(crate) fn count(&mut self) -> Result<usize, Cause> {
+        let count = self.integer()?;
+        usize::try_from(count).map_err(|_| self.error(format!("{count} is not a count")))
     }
 
     /// Checks that no word is left.

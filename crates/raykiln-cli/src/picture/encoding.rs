@@ -13,8 +13,28 @@ use crate::output;
 /// Red, green and blue in sRGB.
 pub type Colour = [u8; 3];
 
-/// How long an animation's loop lasts, whatever its number of frames.
-const LOOP_SECONDS: u16 = 2;
+/// The frames of a loop, and how long they last together.
+#[derive(Clone, Copy)]
+pub struct Frames {
+    pub count: u16,
+    pub seconds: f64,
+}
+
+impl From<u16> for Frames {
+    /// A loop of two seconds.
+    fn from(count: u16) -> Self {
+        Self { count, seconds: 2.0 }
+    }
+}
+
+impl Frames {
+    /// The seconds for each frame, as a fraction of 16-bit numbers. Viewers slow down what is under 1/60.
+    fn delay(self) -> (u16, u16) {
+        let seconds = (self.seconds / f64::from(self.count)).max(1.0 / 60.0);
+        let denominator = (60_000.0 / seconds.max(1.0)).floor().max(1.0);
+        ((seconds * denominator).round() as u16, denominator as u16)
+    }
+}
 
 /// Encodes linear light, clipped to the range from 0 to 1.
 pub fn to_srgb(light: Vec3A) -> Colour {
@@ -30,15 +50,16 @@ pub fn to_srgb(light: Vec3A) -> Colour {
     light.to_array().map(|linear| TABLE[((linear * STEPS as f32 + 0.5) as usize).min(STEPS)])
 }
 
-/// Makes a PNG of `count` frames, which loops for ever if there are several, and writes it to `path`.
+/// Makes a PNG, which loops for ever if it has several frames, and writes it to `path`.
 ///
 /// It grows in memory, so that an interrupted run leaves no file behind.
 pub fn write_png(
     path: &Path,
     size: Size,
-    count: u16,
+    frames: impl Into<Frames>,
     mut draw: impl FnMut(u16) -> Result<Vec<Colour>>,
 ) -> Result<()> {
+    let frames @ Frames { count, .. } = frames.into();
     let mut bytes = Vec::new();
     let mut encoder = Encoder::new(&mut bytes, size.width as u32, size.height as u32);
     encoder.set_color(ColorType::Rgb);
@@ -46,7 +67,8 @@ pub fn write_png(
     encoder.set_source_srgb(SrgbRenderingIntent::Perceptual);
     if count > 1 {
         encoder.set_animated(count.into(), 0)?;
-        encoder.set_frame_delay(LOOP_SECONDS, count)?;
+        let (numerator, denominator) = frames.delay();
+        encoder.set_frame_delay(numerator, denominator)?;
         // Other threads wait while a frame is compressed.
         encoder.set_deflate_compression(DeflateCompression::Level(2));
         encoder.set_filter(Filter::Paeth);

@@ -1,46 +1,29 @@
 //! Rays as text, from scripts and spreadsheets: any common separator, with or without a title and a
 //! header, and with decimal points or decimal commas.
 
-use raykiln::Ray;
 use raykiln_scene::Cause;
 use raykiln_scene::text::{self, Line, Lines, quote};
 
-use super::{COLUMNS_NEEDED, is_ray_width, ray};
+use super::columns::{self, Order};
+use super::{COLUMNS_NEEDED, FileRay, is_ray_width};
 
-pub fn read(bytes: &[u8]) -> Result<Vec<Ray>, Cause> {
+pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
     let text = text::decode(bytes);
     let mut lines = Lines::new(&text).peekable();
-    let mut above = None;
-    while let Some(line) = lines.next_if(|line| is_comment(line) || !looks_like_data(line)) {
-        // NumPy writes its header as a comment.
-        let is_header = is_ray_width(fields(line.text, separator(line.text)).len());
-        if is_header || (above.is_none() && !is_comment(&line)) {
-            above = Some(line);
-        }
-    }
-    let header = above.map(|line| (line, fields(line.text, separator(line.text))));
+    let above = std::iter::from_fn(|| lines.next_if(|line| is_comment(line) || !looks_like_data(line)));
+    let above: Vec<Line> = above.collect();
     let Some(first) = lines.peek() else {
-        return match header {
-            Some((line, names)) if !is_ray_width(names.len()) => {
+        let is_header = |line: &Line| is_ray_width(names(line).len()) || is_named_header(line);
+        return match above.iter().find(|line| !is_comment(line)) {
+            Some(line) if !above.iter().any(is_header) => {
                 Err(line.error(format!("found {} and no rays after it; {COLUMNS_NEEDED}", quote(line.text))))
             }
             _ => Ok(Vec::new()),
         };
     };
-
     let separator = separator(first.text);
-    let columns = fields(first.text, separator).len();
-    if !is_ray_width(columns) {
-        return Err(first.error(format!("there are {columns} columns, but {COLUMNS_NEEDED}")));
-    }
-    let order = match header {
-        Some((line, names)) if is_ray_width(names.len()) => column_order(&line, &names, columns)?,
-        _ if fields(first.text, separator).iter().zip(b'0'..).all(|(field, digit)| *field == [digit]) => {
-            return Err(first
-                .error("this may be a ray or the header that pandas writes; remove it, or write 0.0 for 0"));
-        }
-        _ => (0..columns).collect(),
-    };
+    let order = column_order(&above, first, separator)?;
+    let (columns, width) = (order.len(), order.iter().flatten().count());
 
     let (mut rays, mut numbers) = (Vec::new(), Numbers::default());
     for line in lines.filter(|line| !is_comment(line)) {
@@ -55,13 +38,46 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Ray>, Cause> {
         }
         let mut values = [0.0; 8];
         for (&place, field) in order.iter().zip(fields) {
-            values[place] = numbers.read(field, &line)?;
+            if let Some(place) = place {
+                values[place] = numbers.read(field, &line)?;
+            }
         }
-        rays.push(ray(columns, |column| values[column]));
+        rays.push(FileRay::new(width, |column| values[column]));
     }
     // A spreadsheet separates with semicolons because its decimal mark is the comma.
     numbers.finish(separator == b';')?;
     Ok(rays)
+}
+
+/// The header is the line above the rays that names the most columns; others are titles or units.
+fn column_order(above: &[Line], first: &Line, separator: u8) -> Result<Order, Cause> {
+    let values = fields(first.text, separator);
+    let named = above.iter().filter(|line| is_named_header(line));
+    if let Some(header) = named.max_by_key(|line| columns::known_count(&names(line))) {
+        return columns::by_name(header, &names(header), values.len());
+    }
+    if values.len() > 5 && values.iter().zip(b'0'..=b'9').all(|(field, digit)| *field == [digit]) {
+        let has_header = above.iter().any(|line| names(line).len() == values.len());
+        if !has_header {
+            return Err(first
+                .error("this may be a ray or the header that pandas writes; remove it, or write 0.0 for 0"));
+        }
+    }
+    columns::by_place(first, values.len())
+}
+
+/// A title may have a word such as "max" in it, but is not mostly such words.
+fn is_named_header(line: &Line) -> bool {
+    let names = names(line);
+    let known = columns::known_count(&names);
+    let is_table_row = separator(line.text) != b' ' && names.len() >= 6;
+    (known >= 3 && 2 * known >= names.len()) || (known > 0 && is_table_row)
+}
+
+/// NumPy writes its header as a comment.
+fn names<'a>(line: &Line<'a>) -> Vec<&'a [u8]> {
+    let text = line.text.trim_ascii_start().strip_prefix(b"#").unwrap_or(line.text);
+    fields(text, separator(text))
 }
 
 /// A row that begins with a spreadsheet's error is not one: to skip it would renumber the rays.
@@ -82,11 +98,12 @@ fn looks_like_data(line: &Line) -> bool {
     let fields = fields(line.text, separator(line.text));
     let starts_like_number = |field: &&&[u8]| {
         matches!(field, [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9' | b'.', ..])
-            || fast_float2::parse::<f32, _>(field).is_ok()
+            || fast_float2::parse::<f64, _>(field).is_ok()
             || is_spreadsheet_error(field)
     };
     let numbers = fields.iter().filter(starts_like_number).count();
-    numbers >= 3 || (numbers == 2 && fields.len() == 2)
+    let filled = fields.iter().filter(|field| !field.is_empty()).count();
+    (numbers >= 3 && 2 * numbers >= filled) || (numbers == 2 && filled == 2)
 }
 
 /// The comma comes late, since beside another separator it is a decimal mark.
@@ -119,42 +136,6 @@ fn trim(mut field: &[u8]) -> &[u8] {
     }
 }
 
-/// Which value of a ray each column holds: what its name says, or else what its place says.
-fn column_order(header: &Line, names: &[&[u8]], columns: usize) -> Result<Vec<usize>, Cause> {
-    let known: Vec<Option<usize>> = names.iter().map(|name| named_value(name)).collect();
-    if known.iter().all(Option::is_none) {
-        return Ok((0..columns).collect());
-    }
-    if names.len() != columns {
-        return Err(
-            header.error(format!("the header has {} columns, but the first ray has {columns}", names.len()))
-        );
-    }
-    let order: Vec<usize> = known.iter().enumerate().map(|(place, value)| value.unwrap_or(place)).collect();
-    if !(0..columns).all(|value| order.contains(&value)) {
-        return Err(header
-            .error("the columns are unclear; name them ox,oy,oz,dx,dy,dz and, if there are 8, tmin,tmax"));
-    }
-    Ok(order)
-}
-
-fn named_value(name: &[u8]) -> Option<usize> {
-    let letters = name.iter().filter(|byte| byte.is_ascii_alphanumeric());
-    let name: String = letters.map(|byte| char::from(byte.to_ascii_lowercase())).collect();
-    match name.as_str() {
-        "tmin" | "min" | "mindistance" | "near" | "tnear" => return Some(6),
-        "tmax" | "max" | "maxdistance" | "far" | "tfar" => return Some(7),
-        _ => {}
-    }
-    let (axis, vector) =
-        (0..).zip(['x', 'y', 'z']).find_map(|(axis, letter)| Some((axis, name.strip_suffix(letter)?)))?;
-    match vector {
-        "o" | "org" | "orig" | "origin" => Some(axis),
-        "d" | "dir" | "direction" => Some(3 + axis),
-        _ => None,
-    }
-}
-
 /// Reads numbers, and watches that a comma is never taken for the wrong mark.
 #[derive(Default)]
 struct Numbers {
@@ -166,7 +147,7 @@ struct Numbers {
 }
 
 impl Numbers {
-    fn read(&mut self, field: &[u8], line: &Line) -> Result<f32, Cause> {
+    fn read(&mut self, field: &[u8], line: &Line) -> Result<f64, Cause> {
         let value = fast_float2::parse(field).or_else(|_| self.read_with_comma(field, line))?;
         self.has_point = self.has_point || field.contains(&b'.');
         if self.has_point && (self.has_decimal_comma || self.doubt.is_some()) {
@@ -178,7 +159,7 @@ impl Numbers {
         Ok(value)
     }
 
-    fn read_with_comma(&mut self, field: &[u8], line: &Line) -> Result<f32, Cause> {
+    fn read_with_comma(&mut self, field: &[u8], line: &Line) -> Result<f64, Cause> {
         let not_a_number = || line.error(format!("expected a number, but found {}", quote(field)));
         let comma = field.iter().position(|&byte| byte == b',').ok_or_else(not_a_number)?;
         let (whole, fraction) = (&field[..comma], &field[comma + 1..]);

@@ -1,5 +1,6 @@
 //! Files of rays: a table of 6 columns (origin, direction) or 8 (then min and max distance).
 
+mod columns;
 mod csv;
 mod npy;
 
@@ -7,15 +8,41 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use raykiln::Ray;
+use raykiln_scene::Origin;
 
 use crate::progress;
 
 const COLUMNS_NEEDED: &str = "a ray needs 6 columns (origin, direction) or 8 (then min and max distance)";
 
+/// A ray in the model's own coordinates, whose origin is not yet rounded.
+pub struct FileRay {
+    origin: [f64; 3],
+    direction: [f32; 3],
+    range: [f32; 2],
+}
+
+impl FileRay {
+    /// The ray of one row, given the value in each of its columns.
+    fn new(columns: usize, value: impl Fn(usize) -> f64) -> Self {
+        let rounded = |column| value(column) as f32;
+        let range = if columns == 8 { [6, 7].map(rounded) } else { [0.0, f32::INFINITY] };
+        Self { origin: [0, 1, 2].map(&value), direction: [3, 4, 5].map(rounded), range }
+    }
+
+    /// Whether 32-bit floats hold the origin exactly.
+    pub fn fits(&self) -> bool {
+        self.origin.iter().all(|&coordinate| f64::from(coordinate as f32) == coordinate)
+    }
+
+    pub fn to_local(&self, origin: Origin) -> Ray {
+        Ray::new(origin.to_local(self.origin), self.direction).range(self.range[0], self.range[1])
+    }
+}
+
 /// Reads a NumPy array or CSV, either perhaps gzipped.
-pub fn read(path: &Path) -> Result<Vec<Ray>> {
+pub fn read(path: &Path) -> Result<Vec<FileRay>> {
     let _spinner = progress::spinner(format!("reading {}", path.display()));
-    let bytes = raykiln_scene::read_file(path)?;
+    let bytes = raykiln_scene::file::read(path)?;
     ensure!(!bytes.is_empty(), "the file is empty");
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
         return npy::read(rest);
@@ -31,10 +58,4 @@ pub fn read(path: &Path) -> Result<Vec<Ray>> {
 
 fn is_ray_width(columns: usize) -> bool {
     columns == 6 || columns == 8
-}
-
-/// The ray of one row, given the value in each of its columns.
-fn ray(columns: usize, value: impl Fn(usize) -> f32) -> Ray {
-    let ray = Ray::new([0, 1, 2].map(&value), [3, 4, 5].map(&value));
-    if columns == 8 { ray.range(value(6), value(7)) } else { ray }
 }

@@ -1,14 +1,13 @@
 //! Rays in NumPy's `.npy` format, versions 1 to 3: any byte order, C or Fortran layout.
 
 use anyhow::{Context, Result, bail, ensure};
-use raykiln::Ray;
 
-use super::{COLUMNS_NEEDED, is_ray_width, ray};
+use super::{COLUMNS_NEEDED, FileRay, is_ray_width};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// Reads what follows the magic number.
-pub fn read(bytes: &[u8]) -> Result<Vec<Ray>> {
+pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>> {
     let (header, data) = split_header(bytes)?;
     let header = String::from_utf8_lossy(header).replace('"', "'").replace(char::is_whitespace, "");
     let field = |name: &str, open: &str, close: &[char]| {
@@ -34,7 +33,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Ray>> {
     let (row_step, column_step) = if is_column_major { (1, count) } else { (columns, 1) };
     let value =
         |row: usize, column: usize| convert(&data[(row * row_step + column * column_step) * size..][..size]);
-    Ok((0..count).map(|row| ray(columns, |column| value(row, column))).collect())
+    Ok((0..count).map(|row| FileRay::new(columns, |column| value(row, column))).collect())
 }
 
 fn split_header(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
@@ -50,12 +49,12 @@ fn split_header(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
 }
 
 /// The size of an element of a type such as `<f8`, and a function that reads one.
-fn converter(element: &str) -> Result<(usize, impl Fn(&[u8]) -> f32)> {
-    let (size, from_bits): (usize, fn(u64) -> f32) = match element.get(1..) {
-        Some("f4") => (4, |bits| f32::from_bits(bits as u32)),
-        Some("f8") => (8, |bits| f64::from_bits(bits) as f32),
-        Some("i4") => (4, |bits| bits as i32 as f32),
-        Some("i8") => (8, |bits| bits as i64 as f32),
+fn converter(element: &str) -> Result<(usize, impl Fn(&[u8]) -> f64)> {
+    let (size, from_bits): (usize, fn(u64) -> f64) = match element.get(1..) {
+        Some("f4") => (4, |bits| f32::from_bits(bits as u32).into()),
+        Some("f8") => (8, f64::from_bits),
+        Some("i4") => (4, |bits| (bits as i32).into()),
+        Some("i8") => (8, |bits| bits as i64 as f64),
         _ => bail!("the array has the type {element:?}, but float32, float64, int32 or int64 is needed"),
     };
     let is_big_endian = element.starts_with('>');

@@ -85,6 +85,9 @@ fn csv_reads_as_scripts_and_spreadsheets_write_it() {
         format!("\u{feff}Survey 12, north wall\n\na,b,c,d,e,f\n{CSV},,,,,\n# the end"),
         format!("sep=;\r\n{}", CSV.replace(',', ";").replace('.', ",").replace('\n', ";\r\n")),
         CSV.replace(',', "\t").replace('.', ","),
+        format!("Scan of 12 March 2026 at 10:30, with max range\n{CSV}"),
+        ",ox,oy,oz,dx,dy,dz\n0,.75,.25,2,0,0,-1\n1,5,5,1,0,0,-1\n2,.25,.75,-3,0,0,2".into(),
+        "x_dir,y_dir,z_dir,ox (m),oy (m),oz (m)\n-,-,-,m,m,m\n0,0,-1,.75,.25,2\n0,0,-1,5,5,1\n0,0,2,.25,.75,-3".into(),
         CSV.replace(',', "   "),
         CSV.replace(',', " , ").replace('\n', "\r"),
         CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\"").replace('.', ","))).collect(),
@@ -112,6 +115,8 @@ fn csv_that_is_damaged_or_ambiguous_is_refused_with_its_line() {
         format!("0,1,2,3,4,5\n{CSV}"),
         "line 1: this may be a ray or the header that pandas writes",
     );
+    assert_refused(format!("x1,y1,z1,x2,y2,z2\n{CSV}"), "line 1: \"x2\" names a point");
+    assert_refused(format!("id,ox,oy,oz,dx,dy,dz\n{CSV}"), "line 1: the header has 7 columns");
     assert_refused("", "the file is empty");
     assert_refused("not rays", "line 1: found \"not rays\" and no rays");
 }
@@ -139,4 +144,32 @@ fn npy_that_is_not_a_whole_table_of_rays_is_refused() {
     assert_refused(npy("<f4", "False", "(1, 6)", [0; 48]), "the file holds more");
     assert_refused(npy("|O", "False", "(1, 6)", [0; 48]), "the array has the type \"|O\"");
     assert_refused(&npy("<f4", "False", "(1, 6)", [])[..20], "the file is cut short");
+}
+
+#[test]
+fn hits_may_be_written_as_a_numpy_array_of_records() {
+    let folder = Folder::new();
+    folder.write("rays.csv", "11,0.5,4,0,0,-1\n5,5,1,0,0,-1\n");
+    folder.run("cast pair.gltf rays.csv -o hits.npy");
+    let bytes = folder.read("hits.npy");
+    let (header, records) = bytes.split_at(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
+    assert!(header.starts_with(b"\x93NUMPY\x01\0") && header.ends_with(b"\n") && header.len() % 64 == 0);
+    assert_eq!(
+        str::from_utf8(&header[10..]).unwrap().trim_end(),
+        "{'descr': [('ray', '<i8'), ('distance', '<f4'), ('instance', '<i8'), ('geometry', '<i8'), \
+         ('primitive', '<i8'), ('u', '<f4'), ('v', '<f4'), ('front', '|b1')], 'fortran_order': False, 'shape': (2,), }"
+    );
+    let record = |ray: i64, distance: f32, numbers: [i64; 3], weights: [f32; 2], front: u8| {
+        let (numbers, weights) = (numbers.map(i64::to_le_bytes), weights.map(f32::to_le_bytes));
+        [
+            &ray.to_le_bytes(),
+            &distance.to_le_bytes()[..],
+            numbers.as_flattened(),
+            weights.as_flattened(),
+            &[front],
+        ]
+        .concat()
+    };
+    let miss = record(1, f32::INFINITY, [-1; 3], [f32::NAN; 2], 0);
+    assert_eq!(records, [record(0, 4.0, [1, 0, 0], [0.5, 0.25], 1), miss].concat());
 }

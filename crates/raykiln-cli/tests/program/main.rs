@@ -1,9 +1,11 @@
 //! The program, run as a process.
 
+mod animation;
 mod cast;
 mod info;
 mod pictures;
 mod real_files;
+mod survey;
 mod usage;
 
 use std::path::PathBuf;

@@ -6,7 +6,7 @@ use crate::{Folder, SQUARE};
 pub struct Picture {
     width: usize,
     height: usize,
-    frames: Vec<Vec<u8>>,
+    pub frames: Vec<Vec<u8>>,
 }
 
 impl Picture {
@@ -19,7 +19,7 @@ impl Picture {
         Self { width, height, frames }
     }
 
-    fn pixel(&self, x: usize, y: usize) -> &[u8] {
+    pub fn pixel(&self, x: usize, y: usize) -> &[u8] {
         &self.frames[0][3 * (y * self.width + x)..][..3]
     }
 
@@ -75,6 +75,47 @@ fn a_floor_darkens_towards_a_wall() {
     folder.run("render corner.obj -o out.png --size 40x40 --eye 0.5,0.5,2 --at 0.5,0.5,0 --fov 28");
     let picture = Picture::open(&folder, "out.png");
     assert!(picture.pixel(1, 20)[0] + 25 < picture.pixel(38, 20)[0]);
+}
+
+#[test]
+fn normals_and_depth_can_be_read_back() {
+    let folder = Folder::new();
+    let render = |options: &str| {
+        let words =
+            folder.run(&format!("render square.obj -o out.png --size 41x41 --at 0.5,0.5,0 {options}"));
+        (Picture::open(&folder, "out.png"), words)
+    };
+    assert_eq!(render("--shade normals --eye 0,0,3").0.pixel(20, 20), [128, 128, 255]);
+    assert_eq!(render("--shade normals --eye 0,0,-3").0.pixel(20, 20), [128, 128, 0]);
+
+    let (picture, words) = render("--shade depth --eye 0.5,-1.5,1.5");
+    let numbers: Vec<f32> = words.split(' ').filter_map(|word| word.parse().ok()).collect();
+    let part = (1.0 - f32::from(picture.pixel(20, 20)[0]) / 255.0) / 0.85;
+    assert!((numbers[0] + part * (numbers[1] - numbers[0]) - 2.5).abs() < 0.01, "{words}");
+    assert_eq!(picture.pixel(0, 0), [0; 3]);
+}
+
+#[test]
+fn each_instance_has_a_colour_of_its_own() {
+    let folder = Folder::new();
+    folder
+        .run("render pair.gltf -o out.png --size 200x100 --eye 5,0,5 --at 5,0,0 --fov 90 --shade instances");
+    let picture = Picture::open(&folder, "out.png");
+    let [first, second, neither] = [52, 152, 100].map(|x| picture.pixel(x, 47));
+    assert!(first != second && first != neither && second != neither);
+}
+
+#[test]
+fn cost_is_hotter_on_the_model_and_has_a_legend() {
+    let folder = Folder::new();
+    let words = folder.run("render square.obj -o out.png --size 300x200 --shade cost");
+    assert_eq!(words, "cost: from 0 (black) to 4 or more (yellow) nodes and leaves a ray\n");
+    let picture = Picture::open(&folder, "out.png");
+    let lightness = |x, y| picture.pixel(x, y).iter().map(|&value| u32::from(value)).sum::<u32>();
+    assert!(lightness(150, 100) > lightness(0, 0));
+    // A hit visits one node and one leaf, which is the middle of the legend's bar.
+    assert!(lightness(150, 100).abs_diff(lightness(73, 180)) < 5);
+    assert!(lightness(4, 180) < 20 && lightness(143, 180) > 650);
 }
 
 #[test]

@@ -35,3 +35,15 @@ fn real_scenes_give_their_expected_figures_and_are_framed() {
         Picture::open(&folder, "out.png").assert_framed();
     }
 }
+
+#[test]
+#[ignore = "needs RAYKILN_TEST_DATA"]
+fn a_skinned_character_runs() {
+    let data = PathBuf::from(std::env::var_os("RAYKILN_TEST_DATA").expect("RAYKILN_TEST_DATA"));
+    let folder = Folder::new();
+    std::fs::copy(data.join("scenes/mannequiny.glb"), folder.path("runner.glb")).unwrap();
+    assert_eq!(folder.info("runner.glb")["animations"].as_array().unwrap().len(), 10);
+    folder.run("render runner.glb -o out.png --size 80x80 --animation run --frames 6");
+    let frames = Picture::open(&folder, "out.png").frames;
+    assert!(frames.len() == 6 && frames.windows(2).all(|pair| pair[0] != pair[1]));
+}

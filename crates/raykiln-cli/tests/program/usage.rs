@@ -18,6 +18,8 @@ fn wrong_usage_has_status_2() {
         ("render square.obj -o a.png --size 0x5", "--size"),
         ("render square.obj -o a.png --eye 1,2", "--eye"),
         ("render square.obj -o a.png --at 1,2,nan", "--at"),
+        ("render square.obj -o a.png --frames 3", "--animation"),
+        ("render square.obj -o a.png --shade gold", "--shade"),
         ("render square.obj -o a.png --fov 180", "--fov"),
         ("render square.obj -o a.png --eye 1,2,3 --at 1,2,3", "the same point"),
     ] {
@@ -69,4 +71,23 @@ fn a_closed_pipe_ends_the_program_quietly() {
     child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+}
+
+#[test]
+fn every_help_has_examples() {
+    for command in ["", "demo", "info", "render", "cast"] {
+        let help = Folder::new().run(&format!("{command} --help"));
+        assert!(help.contains(&format!("Examples:\n  raykiln {command}")), "{help}");
+    }
+}
+
+#[test]
+fn a_buffer_outside_the_models_folder_needs_the_flag() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("model")).unwrap();
+    folder.write("corners.bin", [0, 0, 0, 1, 0, 0, 0, 1, 0]);
+    let embedded = "data:application/octet-stream;base64,AAAAAQAAAAEA";
+    folder.write("model/pair.gltf", crate::PAIR.replace(embedded, "../corners.bin"));
+    folder.assert_fails("info model/pair.gltf", 1, "pass --allow-outside-buffers");
+    assert_eq!(folder.info("model/pair.gltf --allow-outside-buffers")["area"], 2.5);
 }

@@ -1,16 +1,14 @@
 //! Typed arrays in a glTF file's buffers: strided, quantised or sparse.
 
-use std::cell::Cell;
-
 use super::buffers::Buffers;
 use super::document::{Accessor, Document, SparseArray, lookup};
-use crate::{Cause, MAX_BYTES};
+use crate::Cause;
 
-/// The most elements of an accessor without a buffer view, whose count no bytes bear out.
-const MAX_UNBACKED_COUNT: usize = 1 << 24;
+/// The most elements of an accessor without a buffer view, unless another array bears its count out.
+const MAX_UNBACKED_COUNT: usize = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Component {
+pub(super) enum Component {
     I8,
     U8,
     I16,
@@ -20,7 +18,7 @@ enum Component {
 }
 
 impl Component {
-    fn from_code(code: u32) -> Result<Self, Cause> {
+    pub(super) fn from_code(code: u32) -> Result<Self, Cause> {
         Ok(match code {
             5120 => Self::I8,
             5121 => Self::U8,
@@ -60,46 +58,98 @@ impl Component {
     #[inline]
     fn float(self, bytes: &[u8], normalized: bool) -> f32 {
         let bits = self.unsigned(bytes);
-        let (value, greatest) = match self {
-            Self::F32 => return f32::from_bits(bits),
-            Self::I8 => (f32::from(bits as i8), f32::from(i8::MAX)),
-            Self::U8 => (bits as f32, f32::from(u8::MAX)),
-            Self::I16 => (f32::from(bits as i16), f32::from(i16::MAX)),
-            Self::U16 => (bits as f32, f32::from(u16::MAX)),
-            Self::U32 => (bits as f32, u32::MAX as f32),
+        let value = match self {
+            Self::F32 => f32::from_bits(bits),
+            Self::I8 => (bits as i8).into(),
+            Self::I16 => (bits as i16).into(),
+            Self::U8 | Self::U16 | Self::U32 => bits as f32,
         };
-        if normalized { (value / greatest).max(-1.0) } else { value }
+        if normalized { self.normalize(value) } else { value }
+    }
+
+    /// Scales an integer so that the greatest of its type is 1.
+    #[inline]
+    pub(super) fn normalize(self, value: f32) -> f32 {
+        let greatest = match self {
+            Self::F32 => return value,
+            Self::I8 => i8::MAX.into(),
+            Self::U8 => u8::MAX.into(),
+            Self::I16 => i16::MAX.into(),
+            Self::U16 => u16::MAX.into(),
+            Self::U32 => u32::MAX as f32,
+        };
+        (value / greatest).max(-1.0)
     }
 }
 
 /// Reads a document's accessors.
 pub(super) struct Accessors<'a> {
     accessors: &'a [Accessor],
-    buffers: Buffers<'a>,
-    /// A small file can name one large accessor any number of times, so the total is limited.
-    decoded_bytes: Cell<u64>,
+    pub buffers: Buffers<'a>,
 }
 
 impl<'a> Accessors<'a> {
     pub(super) fn new(document: &'a Document, buffers: Buffers<'a>) -> Self {
-        Self { accessors: &document.accessors, buffers, decoded_bytes: Cell::new(0) }
+        Self { accessors: &document.accessors, buffers }
     }
 
     pub(super) fn get(&self, index: usize) -> Result<&'a Accessor, Cause> {
         lookup(self.accessors, index, "accessor")
     }
 
+    /// See [`Buffers::spend`].
+    pub(super) fn spend(&self, count: usize, size: usize) -> Result<(), Cause> {
+        self.buffers.spend(count, size)
+    }
+
+    /// Checks that an accessor has an element for each of `count` things.
+    pub(super) fn check_count(&self, index: usize, count: usize, things: &str) -> Result<(), Cause> {
+        match self.get(index)?.count {
+            held if held == count => Ok(()),
+            held => Err(Cause::Invalid(format!("accessor {index} has {held} elements for {count} {things}"))),
+        }
+    }
+
+    /// Checks that the file has at least a byte for each element, or that there are few.
+    pub(super) fn check_backing(&self, index: usize) -> Result<(), Cause> {
+        match *self.get(index)? {
+            Accessor { buffer_view: Some(view), count, .. } => {
+                self.elements(index, view, 0, 1, count).map(drop)
+            }
+            Accessor { count, .. } if count <= MAX_UNBACKED_COUNT => Ok(()),
+            Accessor { count, .. } => Err(Cause::Invalid(format!(
+                "accessor {index} declares {count} elements, but has no buffer view"
+            ))),
+        }
+    }
+
     /// Reads vectors or matrices of `N` components.
     pub(super) fn floats<const N: usize>(&self, index: usize) -> Result<Vec<[f32; N]>, Cause> {
+        if self.get(index)?.buffer_view.is_none() {
+            self.check_backing(index)?;
+        }
+        self.read_floats(index)
+    }
+
+    /// Reads a morph target, which is often sparse, for vertices that have been read.
+    pub(super) fn offsets(&self, index: usize, vertex_count: usize) -> Result<Vec<[f32; 3]>, Cause> {
+        self.check_count(index, vertex_count, "vertices")?;
+        self.read_floats(index)
+    }
+
+    /// Reads indices of vertices.
+    pub(super) fn indices(&self, index: usize) -> Result<Vec<u32>, Cause> {
+        if self.get(index)?.buffer_view.is_none() {
+            self.check_backing(index)?;
+        }
+        let component = Component::for_indices(self.get(index)?.component_type)?;
+        Ok(self.read::<_, 1>(index, component, |bytes| component.unsigned(bytes))?.into_flattened())
+    }
+
+    fn read_floats<const N: usize>(&self, index: usize) -> Result<Vec<[f32; N]>, Cause> {
         let accessor = self.get(index)?;
         let component = Component::from_code(accessor.component_type)?;
         self.read(index, component, |bytes| component.float(bytes, accessor.normalized))
-    }
-
-    /// Reads indices of vertices or joints.
-    pub(super) fn indices<const N: usize>(&self, index: usize) -> Result<Vec<[u32; N]>, Cause> {
-        let component = Component::for_indices(self.get(index)?.component_type)?;
-        self.read(index, component, |bytes| component.unsigned(bytes))
     }
 
     fn read<T: Copy + Default, const N: usize>(
@@ -123,13 +173,7 @@ impl<'a> Accessors<'a> {
 
         let stored =
             buffer_view.map(|view| self.elements(index, view, *byte_offset, size, *count)).transpose()?;
-        if stored.is_none() && *count > MAX_UNBACKED_COUNT {
-            return Err(invalid(format!("declares {count} elements, but has no buffer view")));
-        }
-        self.decoded_bytes.set(self.decoded_bytes.get() + *count as u64 * size_of::<[T; N]>() as u64);
-        if self.decoded_bytes.get() > MAX_BYTES {
-            return Err(Cause::TooLarge("the decoded geometry"));
-        }
+        self.spend(*count, size_of::<[T; N]>())?;
         let mut values: Vec<[T; N]> = match stored {
             Some(elements) => elements.map(decode).collect(),
             None => vec![[T::default(); N]; *count],

@@ -1,16 +1,13 @@
-//! Where a glTF file's bytes are: in the GLB container, in data URIs, or in files beside it.
+//! Where a glTF file's bytes are: in the GLB container, behind URIs, or compressed in either.
 
 use std::borrow::Cow;
-use std::cell::OnceCell;
-use std::path::Path;
+use std::cell::{Cell, OnceCell};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
-use percent_encoding::percent_decode_str;
-
-use super::document::{Buffer, Document, lookup, refuse_compression};
+use super::document::{Buffer, Document, Meshopt, lookup};
+use super::meshopt;
+use super::uri::Access;
+use crate::Cause;
 use crate::text::quote;
-use crate::{Cause, file};
 
 /// Splits a GLB file into its JSON and its binary chunk. Any other file is all JSON.
 pub(super) fn split_container(bytes: &[u8]) -> Result<(&[u8], Option<&[u8]>), Cause> {
@@ -48,38 +45,74 @@ fn two_words(bytes: &[u8]) -> Option<(u32, u32, &[u8])> {
 pub(super) struct Buffers<'a> {
     document: &'a Document,
     binary_chunk: Option<&'a [u8]>,
-    folder: &'a Path,
+    access: Access<'a>,
     loaded: Vec<OnceCell<Cow<'a, [u8]>>>,
+    decompressed: Vec<OnceCell<Vec<u8>>>,
+    /// A small file can name one large array any number of times, so the total is limited.
+    bytes_left: Cell<u64>,
 }
 
 impl<'a> Buffers<'a> {
-    pub(super) fn new(document: &'a Document, binary_chunk: Option<&'a [u8]>, folder: &'a Path) -> Self {
-        Self { document, binary_chunk, folder, loaded: vec![OnceCell::new(); document.buffers.len()] }
+    pub(super) fn new(document: &'a Document, binary_chunk: Option<&'a [u8]>, access: Access<'a>) -> Self {
+        Self {
+            document,
+            binary_chunk,
+            access,
+            loaded: vec![OnceCell::new(); document.buffers.len()],
+            decompressed: vec![OnceCell::new(); document.buffer_views.len()],
+            bytes_left: Cell::new(access.max_bytes),
+        }
+    }
+
+    pub(super) fn bytes_left(&self) -> u64 {
+        self.bytes_left.get()
+    }
+
+    /// Counts an array against the limit, before it is allocated.
+    pub(super) fn spend(&self, count: usize, size: usize) -> Result<(), Cause> {
+        let left = self.bytes_left().checked_sub((count as u64).saturating_mul(size as u64));
+        let too_large = Cause::TooLarge { what: "the decoded geometry", limit: self.access.max_bytes };
+        left.map(|left| self.bytes_left.set(left)).ok_or(too_large)
     }
 
     /// The bytes of a buffer view, and its stride (0 if packed).
     pub(super) fn view(&self, index: usize) -> Result<(&[u8], usize), Cause> {
         let view = lookup(&self.document.buffer_views, index, "buffer view")?;
-        let buffer = lookup(&self.document.buffers, view.buffer, "buffer")?;
-        let slot = &self.loaded[view.buffer];
-        let buffer = match slot.get() {
-            Some(bytes) => bytes,
-            None => {
-                let bytes = self.load(view.buffer, buffer);
-                let bytes = bytes.or_else(|cause| refuse_compression(&view.extensions).and(Err(cause)))?;
-                slot.get_or_init(|| bytes)
-            }
+        let bytes = match &view.extensions.meshopt {
+            Some(compressed) => cached(&self.decompressed[index], || self.decompress(index, compressed))?,
+            None => self.slice(index, view.buffer, view.byte_offset, view.byte_length)?,
         };
-        let bytes = buffer.get(view.byte_offset..).and_then(|rest| rest.get(..view.byte_length));
-        let past_end = || Cause::Invalid(format!("buffer view {index} reaches past the end of its buffer"));
-        Ok((bytes.ok_or_else(past_end)?, view.byte_stride))
+        Ok((bytes, view.byte_stride))
+    }
+
+    fn decompress(&self, view: usize, compressed: &Meshopt) -> Result<Vec<u8>, Cause> {
+        let bytes = self.slice(view, compressed.buffer, compressed.byte_offset, compressed.byte_length)?;
+        self.spend(compressed.count, compressed.byte_stride)?;
+        meshopt::decode(compressed, bytes).map_err(|fault| {
+            Cause::Invalid(format!("cannot decode the meshopt stream of buffer view {view}: {fault}"))
+        })
+    }
+
+    fn slice(&self, view: usize, buffer: usize, offset: usize, length: usize) -> Result<&[u8], Cause> {
+        let source = lookup(&self.document.buffers, buffer, "buffer")?;
+        let bytes = cached(&self.loaded[buffer], || self.load(buffer, source))?;
+        let past_end = || Cause::Invalid(format!("buffer view {view} reaches past the end of its buffer"));
+        bytes.get(offset..).and_then(|rest| rest.get(..length)).ok_or_else(past_end)
     }
 
     fn load(&self, index: usize, buffer: &Buffer) -> Result<Cow<'a, [u8]>, Cause> {
         let bytes = match (&buffer.uri, self.binary_chunk) {
-            (Some(uri), _) => Cow::Owned(read_uri(uri, self.folder).map_err(|reason| {
-                Cause::Invalid(format!("cannot read buffer {index} from {}: {reason}", quote(uri.as_bytes())))
-            })?),
+            (Some(uri), _) => {
+                let bytes = self.access.read(uri).map_err(|reason| {
+                    if matches!(reason, Cause::OutsideFolder(_) | Cause::TooLarge { .. }) {
+                        return reason;
+                    }
+                    let uri = if uri.len() > 256 { quote(uri.as_bytes()) } else { format!("{uri:?}") };
+                    Cause::Invalid(format!("cannot read buffer {index} from {uri}: {reason}"))
+                })?;
+                self.spend(bytes.len(), 1)?;
+                Cow::Owned(bytes)
+            }
             (None, Some(chunk)) if index == 0 => Cow::Borrowed(chunk),
             (None, _) => return Err(Cause::Invalid(format!("buffer {index} has no data"))),
         };
@@ -93,25 +126,9 @@ impl<'a> Buffers<'a> {
     }
 }
 
-fn read_uri(uri: &str, folder: &Path) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    if let Some(data) = uri.strip_prefix("data:") {
-        let (media_type, payload) = data.split_once(',').ok_or("the data URI has no comma")?;
-        if media_type.ends_with(";base64") {
-            return Ok(STANDARD_NO_PAD.decode(payload.trim_end_matches('='))?);
-        }
-        return Ok(percent_decode_str(payload).collect());
+fn cached<T>(slot: &OnceCell<T>, make: impl FnOnce() -> Result<T, Cause>) -> Result<&T, Cause> {
+    match slot.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| slot.get_or_init(|| value)),
     }
-    if uri.contains("://") {
-        return Err("only files in the model's folder are read, and nothing from a network".into());
-    }
-    // A model from a stranger must not read other files, through `..` or through a link.
-    let folder = Path::new(".").join(folder).canonicalize()?;
-    let path = folder.join(&*percent_decode_str(uri).decode_utf8()?).canonicalize()?;
-    if !path.starts_with(&folder) {
-        return Err("it is outside the model's folder".into());
-    }
-    if !path.is_file() {
-        return Err("it is not a regular file".into());
-    }
-    Ok(file::read_raw(&path)?)
 }

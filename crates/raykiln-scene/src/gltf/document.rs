@@ -7,9 +7,6 @@ use serde::de::IgnoredAny;
 
 use crate::Cause;
 
-/// Only the names of an object's extensions.
-pub(super) type Extensions = BTreeMap<String, IgnoredAny>;
-
 /// Accessors, by the name of the attribute.
 pub(super) type Attributes = BTreeMap<String, usize>;
 
@@ -21,6 +18,7 @@ pub(super) struct Document {
     pub nodes: Vec<Node>,
     pub meshes: Vec<Mesh>,
     pub skins: Vec<Skin>,
+    pub animations: Vec<Animation>,
     pub accessors: Vec<Accessor>,
     pub buffer_views: Vec<BufferView>,
     pub buffers: Vec<Buffer>,
@@ -57,7 +55,19 @@ pub(super) struct Node {
     pub translation: Option<[f64; 3]>,
     pub rotation: Option<[f64; 4]>,
     pub scale: Option<[f64; 3]>,
-    pub extensions: Extensions,
+    pub extensions: NodeExtensions,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct NodeExtensions {
+    #[serde(rename = "EXT_mesh_gpu_instancing")]
+    pub instancing: Option<Instancing>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Instancing {
+    pub attributes: Attributes,
 }
 
 #[derive(Default, Deserialize)]
@@ -75,7 +85,63 @@ pub(super) struct Primitive {
     pub indices: Option<usize>,
     pub mode: Option<u32>,
     pub targets: Vec<Attributes>,
-    pub extensions: Extensions,
+    pub extensions: PrimitiveExtensions,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct PrimitiveExtensions {
+    #[serde(rename = "KHR_draco_mesh_compression")]
+    pub draco: Option<DracoStream>,
+    #[serde(flatten)]
+    pub others: BTreeMap<String, IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct DracoStream {
+    pub buffer_view: usize,
+    pub attributes: Attributes,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Animation {
+    pub name: Option<String>,
+    pub channels: Vec<Channel>,
+    pub samplers: Vec<Sampler>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Channel {
+    pub sampler: Option<usize>,
+    pub target: Target,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Target {
+    pub node: Option<usize>,
+    pub path: String,
+    pub extensions: TargetExtensions,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct TargetExtensions {
+    #[serde(rename = "KHR_animation_pointer")]
+    pub pointer: Option<Pointer>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Pointer {
+    pub pointer: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Sampler {
+    pub input: Option<usize>,
+    pub output: Option<usize>,
+    pub interpolation: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -128,7 +194,26 @@ pub(super) struct BufferView {
     #[serde(default)]
     pub byte_stride: usize,
     #[serde(default)]
-    pub extensions: Extensions,
+    pub extensions: ViewExtensions,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct ViewExtensions {
+    #[serde(rename = "KHR_meshopt_compression", alias = "EXT_meshopt_compression")]
+    pub meshopt: Option<Meshopt>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Meshopt {
+    pub buffer: usize,
+    #[serde(default)]
+    pub byte_offset: usize,
+    pub byte_length: usize,
+    pub byte_stride: usize,
+    pub count: usize,
+    pub mode: String,
+    pub filter: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -144,14 +229,6 @@ pub(super) fn lookup<'a, T>(items: &'a [T], index: usize, what: &str) -> Result<
     items
         .get(index)
         .ok_or_else(|| Cause::Invalid(format!("{what} {index} is named, but the file has {count}")))
-}
-
-/// Refuses an object whose data is only in one of its extensions.
-pub(super) fn refuse_compression(extensions: &Extensions) -> Result<(), Cause> {
-    extensions
-        .keys()
-        .find(|name| name.ends_with("_compression"))
-        .map_or(Ok(()), |name| Err(unsupported(name)))
 }
 
 pub(super) fn unsupported(extension: &str) -> Cause {

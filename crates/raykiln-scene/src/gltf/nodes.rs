@@ -1,13 +1,15 @@
 //! The hierarchy of glTF nodes: where each one is, and which belong to the scene.
 
-use glam::{DAffine3, DMat4, DQuat, DVec3, DVec4};
+use glam::{DAffine3, DMat4, DVec3, DVec4};
 
 use super::document::{Document, Node, lookup};
 use crate::Cause;
+use crate::rig::{self, Parts};
 
-/// Every node's place in the world, in rest pose.
 pub(super) struct Hierarchy {
-    pub world: Vec<DAffine3>,
+    pub nodes: Vec<rig::Node>,
+    /// Every node, each after its parent.
+    pub order: Vec<usize>,
     pub in_scene: Vec<bool>,
 }
 
@@ -15,7 +17,6 @@ impl Hierarchy {
     pub(super) fn new(document: &Document) -> Result<Self, Cause> {
         let nodes = &document.nodes;
         let parents = parents(nodes)?;
-        let mut world = vec![DAffine3::IDENTITY; nodes.len()];
         let mut in_scene = vec![document.scenes.is_empty(); nodes.len()];
         if !document.scenes.is_empty() {
             for &root in &lookup(&document.scenes, document.scene.unwrap_or(0), "scene")?.nodes {
@@ -25,20 +26,19 @@ impl Hierarchy {
         }
 
         // No node has two parents, so those that no root reaches are in or under a cycle.
-        let mut reached = vec![false; nodes.len()];
+        let (mut reached, mut order) = (vec![false; nodes.len()], Vec::new());
         let mut pending: Vec<usize> = (0..nodes.len()).filter(|&node| parents[node].is_none()).collect();
         while let Some(node) = pending.pop() {
             reached[node] = true;
-            world[node] = local_transform(&nodes[node]);
+            order.push(node);
             if let Some(parent) = parents[node] {
-                world[node] = world[parent] * world[node];
                 in_scene[node] |= in_scene[parent];
             }
             pending.extend(&nodes[node].children);
         }
         match reached.iter().position(|&reached| !reached) {
             Some(node) => Err(Cause::Invalid(format!("the ancestors of node {node} form a cycle"))),
-            None => Ok(Self { world, in_scene }),
+            None => Ok(Self { nodes: nodes.iter().zip(parents).map(at_rest).collect(), order, in_scene }),
         }
     }
 }
@@ -58,15 +58,19 @@ fn parents(nodes: &[Node]) -> Result<Vec<Option<usize>>, Cause> {
     Ok(parents)
 }
 
-fn local_transform(node: &Node) -> DAffine3 {
-    if let Some(matrix) = &node.matrix {
-        return DAffine3::from_mat4(DMat4::from_cols_array(matrix));
-    }
-    // Exporters round their quaternions, which would otherwise scale the mesh a little.
-    let rotation = node.rotation.and_then(|rotation| DVec4::from(rotation).try_normalize());
-    DAffine3::from_scale_rotation_translation(
-        node.scale.map_or(DVec3::ONE, DVec3::from),
-        rotation.map_or(DQuat::IDENTITY, DQuat::from_vec4),
-        node.translation.map_or(DVec3::ZERO, DVec3::from),
-    )
+fn at_rest((node, parent): (&Node, Option<usize>)) -> rig::Node {
+    let matrix = node.matrix.map(|matrix| DAffine3::from_mat4(DMat4::from_cols_array(&matrix)));
+    // An animated node may not have a matrix, but some exporters give it one.
+    let defaults =
+        matrix.filter(|matrix| matrix.matrix3.determinant().is_normal()).map_or(Parts::IDENTITY, |matrix| {
+            let (scale, rotation, translation) = matrix.to_scale_rotation_translation();
+            Parts { translation, rotation: rotation.into(), scale }
+        });
+    let parts = Parts {
+        translation: node.translation.map_or(defaults.translation, DVec3::from),
+        rotation: node.rotation.map_or(defaults.rotation, DVec4::from),
+        scale: node.scale.map_or(defaults.scale, DVec3::from),
+    };
+    // Some also write the identity beside the parts.
+    rig::Node { parent, parts, matrix: matrix.filter(|&matrix| matrix != DAffine3::IDENTITY) }
 }

@@ -1,9 +1,9 @@
-//! One glTF primitive as triangles, deformed by its morph targets and then by its skin.
-
-use glam::{DAffine3, DVec3, Mat4, Vec3};
+//! One glTF primitive as triangles, with the data that deforms it.
 
 use super::accessor::Accessors;
-use super::document::{Primitive, Skin, lookup, refuse_compression};
+use super::document::{Primitive, unsupported};
+use super::draco::Draco;
+use crate::rig::{Influences, MorphTarget, Shape};
 use crate::{Cause, TriangleMesh, polygon};
 
 const TRIANGLES: u32 = 4;
@@ -11,128 +11,149 @@ const TRIANGLE_STRIP: u32 = 5;
 const TRIANGLE_FAN: u32 = 6;
 
 /// How a node deforms its mesh.
-pub(super) struct Pose<'a> {
-    pub morph_weights: &'a [f64],
-    /// From bind space to the world, for each joint, if the node has a skin.
-    pub joints: Option<Vec<DAffine3>>,
+pub(super) struct Deformation<'a> {
+    /// Of the morph targets, at rest.
+    pub weights: &'a [f64],
+    /// Whether an animation changes the weights.
+    pub morphs: bool,
+    /// If the node has a skin.
+    pub joint_count: Option<usize>,
 }
 
-/// The skin's joint matrices, given every node's world transform.
-pub(super) fn joint_matrices(
-    skin: &Skin,
-    world: &[DAffine3],
-    accessors: &Accessors,
-) -> Result<Vec<DAffine3>, Cause> {
-    let inverse_binds = skin.inverse_bind_matrices.map(|index| accessors.floats::<16>(index)).transpose()?;
-    let joint_matrix = |(joint, &node)| {
-        let world = *lookup(world, node, "node")?;
-        let Some(matrices) = &inverse_binds else { return Ok(world) };
-        let inverse_bind = Mat4::from_cols_array(lookup(matrices, joint, "inverse bind matrix")?);
-        Ok(world * DAffine3::from_mat4(inverse_bind.as_dmat4()))
-    };
-    skin.joints.iter().enumerate().map(joint_matrix).collect()
+impl Deformation<'_> {
+    pub(super) fn has_effect(&self) -> bool {
+        self.morphs || self.joint_count.is_some() || self.weights.iter().any(|&weight| weight != 0.0)
+    }
+
+    fn uses_target(&self, target: usize) -> bool {
+        self.morphs || self.weights.get(target).is_some_and(|&weight| weight != 0.0)
+    }
 }
 
 pub(super) fn is_skinned(primitive: &Primitive) -> bool {
     primitive.attributes.contains_key("JOINTS_0")
 }
 
-/// Points and lines give vertices but no triangles, so that later primitives keep their numbers.
-pub(super) fn read(primitive: &Primitive, pose: &Pose, accessors: &Accessors) -> Result<TriangleMesh, Cause> {
-    let Some(&position) = primitive.attributes.get("POSITION") else { return Ok(TriangleMesh::default()) };
-    for accessor in primitive.indices.into_iter().chain([position]) {
-        // Such an accessor would read as zeros.
-        if accessors.get(accessor)?.buffer_view.is_none() {
-            refuse_compression(&primitive.extensions)?;
-        }
-    }
-    let mut positions = accessors.floats::<3>(position)?;
-    let indices = triangles(primitive, positions.len(), accessors)?;
-    morph(&mut positions, primitive, pose.morph_weights, accessors)?;
-    if let Some(joints) = &pose.joints {
-        skin(&mut positions, primitive, joints, accessors)?;
-    }
-    Ok(TriangleMesh { positions, indices })
+/// As declared.
+pub(super) fn vertex_count(primitive: &Primitive, accessors: &Accessors) -> Result<usize, Cause> {
+    primitive.attributes.get("POSITION").map_or(Ok(0), |&accessor| Ok(accessors.get(accessor)?.count))
 }
 
-fn triangles(
+/// Points and lines give an empty geometry, so that later primitives keep their numbers.
+pub(super) fn read(
     primitive: &Primitive,
-    vertex_count: usize,
+    deformation: &Deformation,
     accessors: &Accessors,
-) -> Result<Vec<[u32; 3]>, Cause> {
+) -> Result<(TriangleMesh, Shape), Cause> {
+    accessors.spend(1, size_of::<(TriangleMesh, Shape)>())?;
     let mode = primitive.mode.unwrap_or(TRIANGLES);
-    if mode < TRIANGLES {
-        return Ok(Vec::new());
+    if mode < TRIANGLES || !primitive.attributes.contains_key("POSITION") {
+        return Ok(Default::default());
     }
-    let corners = match primitive.indices {
-        Some(accessor) => accessors.indices::<1>(accessor)?.into_flattened(),
-        None => (0..vertex_count as u32).collect(),
-    };
-    polygon::check_indices(&corners, vertex_count).map_err(Cause::Invalid)?;
-    match (mode, corners.as_chunks()) {
-        (TRIANGLES, (triangles, [])) => Ok(triangles.to_vec()),
-        (TRIANGLES, _) => {
-            Err(Cause::Invalid(format!("{} corners do not make whole triangles", corners.len())))
-        }
-        (TRIANGLE_STRIP, _) => Ok(polygon::strip(&corners).collect()),
-        // glTF puts a fan's hub last, which decides what the barycentrics mean.
-        (TRIANGLE_FAN, _) => Ok(polygon::fan(&corners).map(|[hub, a, b]| [a, b, hub]).collect()),
-        _ => Err(Cause::Invalid(format!("{mode} is not a glTF primitive mode"))),
+    let source = Source::new(primitive, accessors)?;
+    let positions = source.floats::<3>("POSITION", None)?;
+    let indices = source.triangles(mode, positions.len())?;
+    polygon::check_indices(indices.as_flattened(), positions.len())?;
+
+    let mut shape = Shape::default();
+    if deformation.has_effect() {
+        shape.positions = positions.clone();
+        shape.targets = source.targets(deformation, positions.len())?;
     }
+    if let Some(joint_count) = deformation.joint_count {
+        shape.influences = source.influences(joint_count, positions.len())?;
+    }
+    Ok((TriangleMesh { positions, indices }, shape))
 }
 
-fn morph(
-    positions: &mut [[f32; 3]],
-    primitive: &Primitive,
-    weights: &[f64],
-    accessors: &Accessors,
-) -> Result<(), Cause> {
-    for (target, &weight) in primitive.targets.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
-        let Some(&accessor) = target.get("POSITION") else { continue };
-        check_count(accessor, positions.len(), accessors)?;
-        for (position, offset) in positions.iter_mut().zip(accessors.floats::<3>(accessor)?) {
-            *position = (Vec3::from(*position) + Vec3::from(offset) * weight as f32).into();
-        }
-    }
-    Ok(())
+/// A primitive's arrays, from its Draco stream if that has them, and else from their accessors.
+struct Source<'a, 'file> {
+    primitive: &'a Primitive,
+    accessors: &'a Accessors<'file>,
+    draco: Option<Draco<'a>>,
 }
 
-fn skin(
-    positions: &mut [[f32; 3]],
-    primitive: &Primitive,
-    joints: &[DAffine3],
-    accessors: &Accessors,
-) -> Result<(), Cause> {
-    let mut sums = vec![(DVec3::ZERO, 0.0); positions.len()];
-    for set in 0.. {
-        let attribute = |name: &str| primitive.attributes.get(&format!("{name}_{set}")).copied();
-        let Some(indices) = attribute("JOINTS") else { break };
-        let no_weights = || Cause::Invalid(format!("a primitive has JOINTS_{set} but no WEIGHTS_{set}"));
-        let weights = attribute("WEIGHTS").ok_or_else(no_weights)?;
-        check_count(indices, positions.len(), accessors)?;
-        check_count(weights, positions.len(), accessors)?;
-        let influences = accessors.indices::<4>(indices)?.into_iter().zip(accessors.floats::<4>(weights)?);
-        for ((&position, (sum, total)), (indices, weights)) in positions.iter().zip(&mut sums).zip(influences)
-        {
-            for (joint, weight) in indices.into_iter().zip(weights).filter(|&(_, weight)| weight != 0.0) {
-                let joint = lookup(joints, joint as usize, "joint")?;
-                *sum += joint.transform_point3(Vec3::from(position).as_dvec3()) * f64::from(weight);
-                *total += f64::from(weight);
+impl<'a, 'file> Source<'a, 'file> {
+    fn new(primitive: &'a Primitive, accessors: &'a Accessors<'file>) -> Result<Self, Cause> {
+        let extensions = &primitive.extensions;
+        let draco = extensions.draco.as_ref().map(|draco| Draco::decode(draco, accessors)).transpose()?;
+        if let Some(name) = extensions.others.keys().find(|name| name.contains("_compression")) {
+            for &accessor in primitive.indices.iter().chain(primitive.attributes.get("POSITION")) {
+                // Such an accessor would read as zeros.
+                if draco.is_none() && accessors.get(accessor)?.buffer_view.is_none() {
+                    return Err(unsupported(name));
+                }
             }
         }
+        Ok(Self { primitive, accessors, draco })
     }
-    // Quantised weights do not quite add up to 1. A vertex without any stays where it is.
-    for (position, (sum, total)) in positions.iter_mut().zip(sums).filter(|(_, (_, total))| *total != 0.0) {
-        *position = (sum / total).as_vec3().into();
-    }
-    Ok(())
-}
 
-fn check_count(accessor: usize, vertex_count: usize, accessors: &Accessors) -> Result<(), Cause> {
-    match accessors.get(accessor)?.count {
-        count if count == vertex_count => Ok(()),
-        count => Err(Cause::Invalid(format!(
-            "accessor {accessor} has {count} elements for {vertex_count} vertices"
-        ))),
+    fn floats<const N: usize>(&self, name: &str, count: Option<usize>) -> Result<Vec<[f32; N]>, Cause> {
+        let missing = || Cause::Invalid(format!("a primitive has no {name}"));
+        let accessor = *self.primitive.attributes.get(name).ok_or_else(missing)?;
+        let compressed =
+            self.draco.as_ref().and_then(|draco| draco.floats(name, accessor, self.accessors).transpose());
+        let values = compressed.unwrap_or_else(|| self.accessors.floats(accessor))?;
+        match count {
+            Some(count) if count != values.len() => {
+                Err(Cause::Invalid(format!("{name} has {} elements for {count} vertices", values.len())))
+            }
+            _ => Ok(values),
+        }
+    }
+
+    fn triangles(&self, mode: u32, vertex_count: usize) -> Result<Vec<[u32; 3]>, Cause> {
+        if let Some(draco) = &self.draco {
+            return Ok(draco.triangles());
+        }
+        let corners = match self.primitive.indices {
+            Some(accessor) => self.accessors.indices(accessor)?,
+            None => (0..vertex_count as u32).collect(),
+        };
+        if mode != TRIANGLES {
+            self.accessors.spend(corners.len(), 2 * size_of::<u32>())?;
+        }
+        match (mode, corners.as_chunks()) {
+            (TRIANGLES, (triangles, [])) => Ok(triangles.to_vec()),
+            (TRIANGLES, _) => {
+                Err(Cause::Invalid(format!("{} corners do not make whole triangles", corners.len())))
+            }
+            (TRIANGLE_STRIP, _) => Ok(polygon::strip(&corners).collect()),
+            // glTF puts a fan's hub last, which decides what the barycentrics mean.
+            (TRIANGLE_FAN, _) => Ok(polygon::fan(&corners).map(|[hub, a, b]| [a, b, hub]).collect()),
+            _ => Err(Cause::Invalid(format!("{mode} is not a glTF primitive mode"))),
+        }
+    }
+
+    fn targets(&self, deformation: &Deformation, vertex_count: usize) -> Result<Vec<MorphTarget>, Cause> {
+        let mut targets = Vec::new();
+        for (target, attributes) in self.primitive.targets.iter().enumerate() {
+            if let Some(&accessor) = attributes.get("POSITION").filter(|_| deformation.uses_target(target)) {
+                targets.push(MorphTarget {
+                    number: target,
+                    offsets: self.accessors.offsets(accessor, vertex_count)?,
+                });
+            }
+        }
+        Ok(targets)
+    }
+
+    fn influences(&self, joint_count: usize, vertex_count: usize) -> Result<Vec<Influences>, Cause> {
+        let mut sets = Vec::new();
+        for set in (0..).take_while(|set| self.primitive.attributes.contains_key(&format!("JOINTS_{set}"))) {
+            // Joints have 16 bits at most, which floats hold.
+            let joints = self.floats::<4>(&format!("JOINTS_{set}"), Some(vertex_count))?;
+            let weights = self.floats::<4>(&format!("WEIGHTS_{set}"), Some(vertex_count))?;
+            let mut pairs = joints.as_flattened().iter().zip(weights.as_flattened());
+            let exists = |joint: f32| joint >= 0.0 && (joint as usize) < joint_count;
+            if let Some((joint, _)) = pairs.find(|&(&joint, &weight)| weight != 0.0 && !exists(joint)) {
+                return Err(Cause::Invalid(format!(
+                    "joint {joint} is named, but the skin has {joint_count}"
+                )));
+            }
+            let joints = joints.into_iter().map(|joints| joints.map(|joint| joint as u32)).collect();
+            sets.push(Influences { joints, weights });
+        }
+        Ok(sets)
     }
 }

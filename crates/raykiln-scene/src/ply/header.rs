@@ -132,9 +132,13 @@ impl Header {
             match keyword.to_ascii_lowercase().as_slice() {
                 b"format" => encoding = Some(read_encoding(&mut line)?),
                 b"element" => {
-                    let name = name(&mut line)?;
-                    let count =
-                        u64::try_from(line.integer()?).map_err(|_| line.error("the count is negative"))?;
+                    let name = match name(&mut line)? {
+                        name if name == "vertices" => "vertex".into(),
+                        name if name == "faces" => "face".into(),
+                        name => name,
+                    };
+                    let count = line.count()? as u64;
+                    line.finish()?;
                     if name == "vertex" && elements.iter().any(|element| element.name == name) {
                         return Err(line.error("there is a second vertex element"));
                     }

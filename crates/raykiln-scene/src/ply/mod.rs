@@ -6,20 +6,22 @@ mod values;
 use header::{Element, Encoding, Header, Property, Role};
 use values::{Binary, Text, Values};
 
-use crate::polygon::{self, Faces};
-use crate::text::{self, Line, Lines};
-use crate::{Cause, TriangleMesh};
+use crate::Cause;
+use crate::polygon::{self, Surface};
+use crate::text::{self, Lines};
 
 /// The index that ends one triangle strip and starts the next: -1, signed or not.
 const RESTART: u32 = u32::MAX;
 
-pub(crate) fn read(bytes: &[u8]) -> Result<TriangleMesh, Cause> {
+pub(crate) fn read(bytes: &[u8]) -> Result<Surface, Cause> {
     let bytes = text::decode(bytes);
     let mut lines = Lines::new(&bytes);
     let header = Header::read(&mut lines)?;
     let body = binary_body(&bytes, bytes.len() - lines.rest().len());
     match header.encoding {
-        Encoding::Text => read_body(&header, Text { lines, line: Line::default() }),
+        Encoding::Text => read_body(&header, Text::<false>::new(lines.clone()))
+            // A fault is easier to place if records keep to their lines, so the first one is reported.
+            .or_else(|cause| read_body(&header, Text::<true>::new(lines)).map_err(|_| cause)),
         Encoding::LittleEndian => read_body(&header, Binary::<false>(body)),
         Encoding::BigEndian => read_body(&header, Binary::<true>(body)),
     }
@@ -32,8 +34,8 @@ fn binary_body(bytes: &[u8], header_length: usize) -> &[u8] {
     &bytes[header_length - usize::from(took_data)..]
 }
 
-fn read_body(header: &Header, mut values: impl Values) -> Result<TriangleMesh, Cause> {
-    let (mut positions, mut faces) = (Vec::new(), Faces::default());
+fn read_body(header: &Header, mut values: impl Values) -> Result<Surface, Cause> {
+    let mut surface = Surface::default();
     for element in header.elements.iter().filter(|element| !element.properties.is_empty()) {
         let Element { name, count, .. } = element;
         let room = values.room_for(element);
@@ -42,25 +44,20 @@ fn read_body(header: &Header, mut values: impl Values) -> Result<TriangleMesh, C
                 format!("the header declares {count} {name} records, but at most {room} can follow");
             return Err(Cause::CutShort(message));
         }
-        read_element(element, &mut values, &mut positions, &mut faces)?;
+        read_element(element, &mut values, &mut surface)?;
     }
     if !values.is_exhausted() {
         return Err(values.error("the file holds more than its header declares".into()));
     }
-    faces.into_mesh(positions)
+    Ok(surface)
 }
 
-fn read_element(
-    element: &Element,
-    values: &mut impl Values,
-    positions: &mut Vec<[f32; 3]>,
-    faces: &mut Faces,
-) -> Result<(), Cause> {
+fn read_element(element: &Element, values: &mut impl Values, surface: &mut Surface) -> Result<(), Cause> {
     let is_vertex = element.has(Role::Coordinate(0));
     if is_vertex {
-        positions.reserve_exact(element.count as usize);
+        surface.reserve_vertices(element.count as usize);
     } else if element.has(Role::Polygon) {
-        faces.reserve(element.count as usize);
+        surface.reserve_faces(element.count as usize);
     }
     let mut corners = Vec::new();
     for _ in 0..element.count {
@@ -71,18 +68,18 @@ fn read_element(
                 Role::Coordinate(axis) => position[axis] = values.float(property.scalar)?,
                 Role::Polygon => match read_length(property, values)? {
                     // Nearly all faces are triangles, which need no trip through `corners`.
-                    3 => faces.push(&[
+                    3 => surface.push_face(&[
                         read_corner(property, values)?,
                         read_corner(property, values)?,
                         read_corner(property, values)?,
                     ]),
-                    length => faces.push(read_corners(length, property, values, &mut corners)?),
+                    length => surface.push_face(read_corners(length, property, values, &mut corners)?),
                 },
                 Role::Strips => {
                     let corners =
                         read_corners(read_length(property, values)?, property, values, &mut corners)?;
                     let strips = corners.split(|&corner| corner == RESTART);
-                    strips.flat_map(polygon::strip).for_each(|triangle| faces.push(&triangle));
+                    strips.flat_map(polygon::strip).for_each(|triangle| surface.push_face(&triangle));
                 }
                 Role::Unused => {
                     (0..read_length(property, values)?).try_for_each(|_| values.skip(property.scalar))?
@@ -91,7 +88,7 @@ fn read_element(
         }
         values.end_record()?;
         if is_vertex {
-            positions.push(position);
+            surface.push_vertex(position);
         }
     }
     Ok(())

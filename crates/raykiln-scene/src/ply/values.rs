@@ -9,7 +9,7 @@ pub(super) trait Values {
     /// The most records of this element that the rest of the file could hold.
     fn room_for(&self, element: &Element) -> u64;
     fn start_record(&mut self) -> Result<(), Cause>;
-    fn float(&mut self, scalar: Scalar) -> Result<f32, Cause>;
+    fn float(&mut self, scalar: Scalar) -> Result<f64, Cause>;
     fn integer(&mut self, scalar: Scalar) -> Result<i64, Cause>;
     fn skip(&mut self, scalar: Scalar) -> Result<(), Cause>;
     fn end_record(&mut self) -> Result<(), Cause>;
@@ -24,46 +24,73 @@ fn cut_short() -> Cause {
     Cause::CutShort("it holds less than its header declares".into())
 }
 
-/// One record a line. A line of another length shows that the header does not describe the body.
-pub(super) struct Text<'a> {
-    pub lines: Lines<'a>,
-    pub line: Line<'a>,
+/// One record a line: a line of another length shows that the header does not describe the body.
+///
+/// With `FREE`, a record may instead take several whole lines, or a line several whole records.
+pub(super) struct Text<'a, const FREE: bool> {
+    lines: Lines<'a>,
+    line: Line<'a>,
+    /// Whether the record began at the start of a line.
+    may_wrap: bool,
+    is_wrapped: bool,
 }
 
-impl Values for Text<'_> {
+impl<'a, const FREE: bool> Text<'a, FREE> {
+    pub(super) fn new(lines: Lines<'a>) -> Self {
+        Self { lines, line: Line::default(), may_wrap: false, is_wrapped: false }
+    }
+
+    #[inline]
+    fn next_line(&mut self) -> Result<(), Cause> {
+        loop {
+            self.line = self.lines.next_statement().ok_or_else(cut_short)?;
+            if !self.line.text.get(..7).is_some_and(|start| start.eq_ignore_ascii_case(b"comment")) {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The line that has the record's next value.
+    #[inline]
+    fn line(&mut self) -> Result<&mut Line<'a>, Cause> {
+        if FREE && self.may_wrap && self.line.peek().is_none() {
+            self.is_wrapped = true;
+            self.next_line()?;
+        }
+        Ok(&mut self.line)
+    }
+}
+
+impl<const FREE: bool> Values for Text<'_, FREE> {
     fn room_for(&self, element: &Element) -> u64 {
         // A digit and a separator for each value, though the last line may lack its end.
-        ((self.lines.rest().len() + 1) / (2 * element.properties.len())) as u64
+        ((self.line.text.len() + self.lines.rest().len() + 2) / (2 * element.properties.len())) as u64
     }
 
     #[inline]
     fn start_record(&mut self) -> Result<(), Cause> {
-        let is_comment = |line: &Line| line.text.trim_ascii_start().starts_with(b"#");
-        self.line = self.lines.find(|line| !is_comment(line)).ok_or_else(cut_short)?;
-        Ok(())
+        (self.may_wrap, self.is_wrapped) = (!FREE || self.line.peek().is_none(), false);
+        if self.may_wrap { self.next_line() } else { Ok(()) }
     }
 
     #[inline]
-    fn float(&mut self, _: Scalar) -> Result<f32, Cause> {
-        self.line.float()
+    fn float(&mut self, _: Scalar) -> Result<f64, Cause> {
+        self.line()?.float()
     }
 
     #[inline]
-    fn integer(&mut self, scalar: Scalar) -> Result<i64, Cause> {
-        match scalar {
-            Scalar::F32 | Scalar::F64 => whole(self.line.float()?).map_err(|message| self.error(message)),
-            _ => self.line.integer(),
-        }
+    fn integer(&mut self, _: Scalar) -> Result<i64, Cause> {
+        self.line()?.integer()
     }
 
     #[inline]
     fn skip(&mut self, _: Scalar) -> Result<(), Cause> {
-        self.line.word().map(drop).ok_or_else(|| self.line.expected("a number", None))
+        self.line()?.skip_value()
     }
 
     #[inline]
     fn end_record(&mut self) -> Result<(), Cause> {
-        self.line.finish()
+        if FREE && !self.is_wrapped { Ok(()) } else { self.line.finish() }
     }
 
     fn is_exhausted(&mut self) -> bool {
@@ -102,11 +129,11 @@ impl<const BIG_ENDIAN: bool> Values for Binary<'_, BIG_ENDIAN> {
     }
 
     #[inline]
-    fn float(&mut self, scalar: Scalar) -> Result<f32, Cause> {
+    fn float(&mut self, scalar: Scalar) -> Result<f64, Cause> {
         Ok(match scalar {
-            Scalar::F32 => f32::from_le_bytes(self.take()?),
-            Scalar::F64 => f64::from_le_bytes(self.take()?) as f32,
-            _ => self.integer(scalar)? as f32,
+            Scalar::F32 => f32::from_le_bytes(self.take()?).into(),
+            Scalar::F64 => f64::from_le_bytes(self.take()?),
+            _ => self.integer(scalar)? as f64,
         })
     }
 

@@ -5,7 +5,7 @@ use std::io::Write;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use crate::{assert_refused, gltf, load, mesh, obj, ply, square, stl};
+use crate::{assert_refused, gltf, load, mesh, obj, off, ply, square, stl};
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
@@ -13,11 +13,12 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-fn text_samples() -> [(&'static str, Vec<u8>); 4] {
+fn text_samples() -> [(&'static str, Vec<u8>); 5] {
     let gltf = gltf::Model::square().embedded();
     [
         ("a.obj", obj::SQUARE.into()),
         ("a.ply", ply::SQUARE.into()),
+        ("a.off", off::SQUARE.into()),
         ("a.stl", stl::TEXT.into()),
         ("a.gltf", gltf.into()),
     ]
@@ -38,9 +39,32 @@ fn every_format_may_be_gzipped_and_named_in_capitals() {
 }
 
 #[test]
-fn ply_and_glb_are_known_without_their_extension() {
-    assert_eq!(mesh("download", ply::SQUARE), square());
-    assert_eq!(mesh("download", gltf::Model::square().glb()), square());
+fn all_formats_but_obj_are_known_without_their_extension() {
+    let samples = text_samples().into_iter().chain(binary_samples());
+    for (name, bytes) in samples.filter(|(name, _)| !name.contains("obj")) {
+        assert_eq!(mesh("download", &bytes), mesh(name, &bytes), "{name}");
+    }
+}
+
+#[test]
+fn the_limit_holds_for_what_a_file_is_unpacks_to_and_decodes_to() {
+    let mut model = gltf::Model::square();
+    model.json["accessors"][0] = serde_json::json!({"componentType": 5126, "type": "VEC3", "count": 1000});
+    let padded = |length: usize| format!("{:length$}", obj::SQUARE).into_bytes();
+    let folder = tempfile::tempdir().unwrap();
+    let load = |name: &str, bytes: Vec<u8>| {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        raykiln_scene::Loader::new().max_bytes(2000).load(folder.path().join(name))
+    };
+    assert_eq!(load("a.obj.gz", gzip(&padded(2000))).unwrap().flatten(), square());
+    for (name, bytes, what) in [
+        ("a.obj", padded(2001), "the file"),
+        ("a.obj.gz", gzip(&padded(2001)), "the unpacked file"),
+        ("a.glb", model.glb(), "the decoded geometry"),
+    ] {
+        let message = load(name, bytes).unwrap_err().to_string();
+        assert!(message.ends_with(&format!("{what} is over the limit of 2000 bytes")), "{message}");
+    }
 }
 
 #[test]

@@ -1,10 +1,10 @@
 use base64::Engine;
-use raykiln_scene::Scene;
+use raykiln_scene::{Loader, Scene};
 use serde_json::{Value, json};
 
 use crate::{assert_refused, load, mesh, square};
 
-const BYTE: u32 = 5121;
+pub const BYTE: u32 = 5121;
 const SHORT: u32 = 5122;
 const FLOAT: u32 = 5126;
 
@@ -44,7 +44,7 @@ impl Model {
         self.push("bufferViews", view)
     }
 
-    fn accessor(&mut self, component: u32, shape: &str, count: usize, bytes: &[u8]) -> usize {
+    pub fn accessor(&mut self, component: u32, shape: &str, count: usize, bytes: &[u8]) -> usize {
         let view = self.view(bytes);
         self.push(
             "accessors",
@@ -52,7 +52,7 @@ impl Model {
         )
     }
 
-    fn floats(&mut self, shape: &str, count: usize, values: &[f32]) -> usize {
+    pub fn floats(&mut self, shape: &str, count: usize, values: &[f32]) -> usize {
         self.accessor(FLOAT, shape, count, &float_bytes(values))
     }
 
@@ -108,14 +108,51 @@ fn a_buffer_outside_the_folder_is_not_read() {
     let (outside, path) = (folder.path().join("outside.bin"), folder.path().join("model/a.gltf"));
     std::fs::write(&outside, &model.buffer).unwrap();
     std::fs::create_dir(folder.path().join("model")).unwrap();
-    for uri in
-        ["../outside.bin", "%2e%2e/outside.bin", outside.to_str().unwrap(), "https://example.invalid/a.bin"]
+    let mut uris = vec!["../outside.bin", "%2e%2e/outside.bin", "..\\outside.bin", outside.to_str().unwrap()];
+    #[cfg(unix)]
     {
+        std::os::unix::fs::symlink(&outside, folder.path().join("model/link.bin")).unwrap();
+        uris.push("link.bin");
+    }
+    let trusting = Loader::new().allow_outside_buffers(true);
+    for uri in uris {
         std::fs::write(&path, model.text(uri.into())).unwrap();
         let message = raykiln_scene::load(&path).unwrap_err().to_string();
-        assert!(message.contains("the model's folder"), "{message}");
+        assert!(message.contains("outside the model's folder"), "{message}");
+        assert_eq!(trusting.load(&path).unwrap().flatten(), square());
     }
+    std::fs::write(&path, model.text("https://example.invalid/a.bin".into())).unwrap();
+    assert!(trusting.load(&path).unwrap_err().to_string().contains("nothing is fetched"));
     assert_refused("a.gltf", model.text("missing.bin".into()), "missing.bin");
+}
+
+#[test]
+fn integers_may_have_a_fraction_and_what_is_absent_may_be_null() {
+    let mut model = Model::square();
+    model.json["accessors"][0]["count"] = json!(4.0);
+    model.json["nodes"][0]["children"] = Value::Null;
+    assert_eq!(model.scene().flatten(), square());
+}
+
+#[test]
+fn gpu_instances_are_placed_inside_their_node_and_numbered_in_order() {
+    let mut model = Model::square();
+    let translations = model.floats("VEC3", 2, &[1.0, 0.0, 0.0, 0.0, 0.0, 3.0]);
+    let rotations = model.floats("VEC4", 2, &[0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0]);
+    let scales = model.floats("VEC3", 2, &[1.0, 1.0, 1.0, 2.0, 5.0, 1.0]);
+    let attributes = json!({"TRANSLATION": translations, "ROTATION": rotations, "SCALE": scales});
+    model.json["nodes"] = json!([
+        {"mesh": 0, "scale": [10, 10, 10], "children": [1], "extensions": {"EXT_mesh_gpu_instancing": {"attributes": attributes}}},
+        {"mesh": 0},
+    ]);
+    let scene = model.scene();
+    let far_corners: Vec<_> = scene.flatten().positions.chunks(4).map(|square| square[2]).collect();
+    assert_eq!(far_corners, [[20.0, 10.0, 0.0], [-20.0, -50.0, 30.0], [10.0, 10.0, 0.0]]);
+    assert_eq!(scene.instances().unwrap().iter().map(|placed| placed.node).collect::<Vec<_>>(), [0, 0, 1]);
+    assert_eq!((scene.meshes().len(), scene.measure().area), (1, 1200.0));
+
+    model.json["accessors"][scales]["count"] = json!(1);
+    assert_refused("a.glb", model.glb(), "has 1 elements for 2 instances");
 }
 
 #[test]
@@ -210,11 +247,7 @@ fn what_is_wrong_or_unsupported_is_named() {
         ("/nodes/0", json!({"mesh": 0, "children": [0]}), "cycle"),
         ("/nodes", json!([{"children": [1]}, {"children": [2]}, {"children": [1]}]), "cycle"),
         ("/nodes/0/mesh", json!(3), "mesh 3 is named, but the file has 1"),
-        (
-            "/nodes/0",
-            json!({"mesh": 0, "extensions": {"EXT_mesh_gpu_instancing": {}}}),
-            "EXT_mesh_gpu_instancing",
-        ),
+        ("/scenes/0/nodes", json!([]), "no node of its default scene places one"),
         ("/accessors/0/count", json!(3), "names vertex 3, but there are 3"),
         ("/accessors/0/count", json!(u64::MAX), "but buffer view 0 holds 4"),
         ("/accessors/0", unbacked(1 << 40), "has no buffer view"),
@@ -230,17 +263,17 @@ fn what_is_wrong_or_unsupported_is_named() {
 }
 
 #[test]
-fn compression_is_refused_unless_the_file_has_plain_data_too() {
-    const DRACO: &str = "KHR_draco_mesh_compression";
+fn an_unknown_extension_is_named_if_the_geometry_depends_on_it() {
+    const UNKNOWN: &str = "ACME_mesh_compression";
     let mut model = Model::square();
-    model.primitive()["extensions"] = json!({DRACO: {}});
+    model.primitive()["extensions"] = json!({UNKNOWN: {}});
     assert_eq!(model.scene().flatten(), square());
     model.json["accessors"][0]["bufferView"] = Value::Null;
-    assert_refused("a.glb", model.glb(), DRACO);
+    assert_refused("a.glb", model.glb(), UNKNOWN);
 
-    for name in [DRACO, "EXT_meshopt_compression", "ACME_displacement"] {
+    for name in [UNKNOWN, "ACME_materials_displacement"] {
         let mut model = Model::square();
-        model.json["extensionsRequired"] = json!([name]);
+        model.json["extensionsRequired"] = json!(["KHR_materials_unlit", name]);
         assert_refused("a.glb", model.glb(), name);
     }
 }

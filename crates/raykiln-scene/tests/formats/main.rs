@@ -1,12 +1,16 @@
 //! The readers, on files that the tests write.
 
+mod animation;
+mod compression;
 mod files;
 mod gltf;
 mod obj;
+mod off;
 mod ply;
 mod real_files;
 mod stl;
 mod structures;
+mod survey;
 
 use raykiln_scene::{Error, Scene, TriangleMesh};
 

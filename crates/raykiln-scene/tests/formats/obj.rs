@@ -30,6 +30,14 @@ fn weights_colours_and_legacy_names_are_skipped() {
 }
 
 #[test]
+fn numbers_read_as_fortran_and_old_c_libraries_write_them() {
+    let text = format!("{SQUARE}v 1.5D+01 -1.#INF00 -1.#IND00\nv 1 2 3.#third\n");
+    let positions = mesh("a.obj", text).positions;
+    assert_eq!((&positions[4][..2], positions[5]), (&[15.0, f32::NEG_INFINITY][..], [1.0, 2.0, 3.0]));
+    assert!(positions[4][2].is_nan());
+}
+
+#[test]
 fn faults_are_named_with_their_line() {
     for (line, cause) in [
         ("f 1 2 5", "line 5: a face names vertex 5, but there are 4"),
@@ -40,6 +48,9 @@ fn faults_are_named_with_their_line() {
         ("f 1 2", "cut short"),
         ("v 1 2", "line 5: expected a number, but found the end"),
         ("v 1,5 2 3", "line 5: expected a number, but found \"1,5\""),
+        ("f 1/1/1 2/2/2 3/", "cut short"),
+        ("v 1 2 3 v 4 5 6", "line 5: expected a number, but found \"v\""),
+        ("call other.obj", "the call of another file"),
         ("v1 2 3", "line 5: expected an OBJ keyword"),
         ("surf 0 1 0 1 1 2 3 4", "free-form surface"),
         ("p 1 2", "only points"),
@@ -52,7 +63,7 @@ fn faults_are_named_with_their_line() {
 fn triangles_that_are_not_finite_are_numbered_but_not_measured() {
     let scene = load("a.obj", format!("{SQUARE}v nan 0 9\nf 1 2 5")).unwrap();
     assert_eq!(scene.triangle_count(), 3);
-    assert_eq!(scene.measure(), raykiln_scene::Scene::from(square()).measure());
+    assert_eq!(scene.measure(), load("a.obj", SQUARE).unwrap().measure());
 }
 
 /// Whichever corner comes first and whichever way they run, the triangles must have the outline's

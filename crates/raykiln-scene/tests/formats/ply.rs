@@ -66,6 +66,19 @@ fn data_that_begins_with_a_line_feed_survives_any_line_end_in_the_header() {
 }
 
 #[test]
+fn text_may_have_any_layout_that_keeps_records_apart() {
+    for (from, to) in [
+        ("4 0 1 2 3", "4.0e0 0.0 1.0 2.0 3.0"),
+        ("4 0 1 2 3", "4\n0 1\n2 3"),
+        ("0 0 0\n1 0 0\n", "0 0 0 1 0 0\ncomment the rest\n"),
+        ("element vertex", "element vertices"),
+    ] {
+        assert_eq!(mesh("a.ply", SQUARE.replace(from, to)), square(), "{to}");
+    }
+    assert_refused("a.ply", SQUARE.replace("0 0 0\n1 0 0\n", "0 0\n0 1 0 0\n"), "line 11: expected a number");
+}
+
+#[test]
 fn strips_keep_their_winding_and_restart_at_minus_one() {
     let text = SQUARE.replace("face", "tristrips").replace("4 0 1 2 3", "8 0 1 3 2 -1 1 2 0");
     assert_eq!(mesh("a.ply", text).indices, [[0, 1, 3], [1, 2, 3], [1, 2, 0]]);

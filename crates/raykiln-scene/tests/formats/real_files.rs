@@ -5,15 +5,6 @@ use std::path::{Path, PathBuf};
 
 use raykiln_scene::{Cause, Scene, load};
 
-/// Files that must be refused, with what the message must name.
-const REFUSED: [(&str, &str); 5] = [
-    (".off", "unknown format"),
-    ("Box_Draco.glb", "KHR_draco_mesh_compression"),
-    ("BoxMeshopt.glb", "EXT_meshopt_compression"),
-    ("GpuInstancesMetadata.gltf", "EXT_mesh_gpu_instancing"),
-    ("computers_gpu_instancing.glb", "EXT_me"),
-];
-
 type Row<'a> = HashMap<&'a str, &'a str>;
 
 fn check_figures(scene: &Scene, row: &Row) {
@@ -32,15 +23,13 @@ fn check_figures(scene: &Scene, row: &Row) {
 fn check_file(folder: &Path, row: &Row) {
     let file = row["file"];
     let loaded = load(folder.join(file));
-    if let Some((_, named)) = REFUSED.iter().find(|(ending, _)| file.ends_with(ending)) {
-        let message = loaded.unwrap_err().to_string();
-        assert!(message.contains(named), "{message}");
-    } else if row["triangles"] == "0" {
+    if row["triangles"] == "0" {
         assert!(matches!(loaded.unwrap_err().cause, Cause::PointsOnly(_)), "{file}");
     } else {
-        let scene = loaded.unwrap_or_else(|error| panic!("{error}"));
+        let mut scene = loaded.unwrap_or_else(|error| panic!("{error}"));
         check_figures(&scene, row);
-        check_figures(&scene.flatten().into(), row);
+        scene.localize();
+        check_figures(&scene, row);
     }
 }
 

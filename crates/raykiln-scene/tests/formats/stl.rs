@@ -40,13 +40,21 @@ pub fn binary(header: &[u8], declared_count: u32) -> Vec<u8> {
 #[test]
 fn all_solids_of_a_text_file_make_one_mesh() {
     assert_eq!(mesh("a.stl", TEXT), unwelded_square());
+    assert_eq!(mesh("a.stl", TEXT.replace("end", "end ")), unwelded_square());
 }
 
 #[test]
 fn a_binary_header_may_begin_with_anything_and_the_file_may_be_padded() {
-    for header in [b"".as_slice(), b"solid part\n facet normal", b"\0\0\0\0"] {
+    for header in [b"".as_slice(), b"solid part\n facet normal", b"\0\0\0\0", b"glTF export", b"OFF\n"] {
         assert_eq!(mesh("a.stl", binary(header, 2)), unwelded_square());
         assert_eq!(mesh("a.stl", [binary(header, 2), vec![0; 70]].concat()), unwelded_square());
+    }
+}
+
+#[test]
+fn a_binary_header_may_look_like_another_format() {
+    for header in [b"ply\n".as_slice(), b"glTF\x02\0\0\0", b"\x1f\x8b\x08", b"\xff\xfes\0"] {
+        assert_eq!(mesh("a.stl", binary(header, 2)), unwelded_square());
     }
 }
 

@@ -1,9 +1,8 @@
 use raykiln::{Ray, Usage};
-use raykiln_scene::Scene;
 use serde_json::json;
 
 use crate::gltf::Model;
-use crate::square;
+use crate::{load, obj};
 
 fn ray_down(x: f32, y: f32) -> Ray {
     Ray::new([x, y, 1.0], [0.0, 0.0, -1.0])
@@ -11,7 +10,7 @@ fn ray_down(x: f32, y: f32) -> Ray {
 
 #[test]
 fn a_plain_mesh_is_one_structure() {
-    let structures = Scene::from(square()).build(Usage::empty()).unwrap();
+    let structures = load("a.obj", obj::SQUARE).unwrap().build(Usage::empty()).unwrap();
     assert_eq!((structures.children.len(), structures.sizes.len()), (0, 1));
     let tracer = structures.root.tracer().unwrap();
     let hit = tracer.closest_hit(ray_down(0.25, 0.75)).unwrap();

@@ -1,0 +1,99 @@
+//! The channels of glTF animations that move geometry, read and checked.
+
+use super::accessor::Accessors;
+use super::document::{self, Document, Sampler, Target, lookup};
+use crate::rig::{Channel, Interpolation, Property};
+use crate::{Animation, Cause};
+
+/// A fault stays with its animation: it does not matter to anyone who does not play that one.
+pub(super) fn read_all(document: &Document, accessors: &Accessors) -> Vec<Animation> {
+    let read = |source: &document::Animation| {
+        let channels = read_channels(source, document, accessors).map_err(|cause| cause.to_string());
+        let ends = channels.iter().flatten().filter_map(|channel| channel.times.last());
+        let duration = ends.fold(0.0, |latest, &end| f64::max(latest, end.into()));
+        Animation { name: source.name.clone().unwrap_or_default(), duration, channels }
+    };
+    document.animations.iter().map(read).collect()
+}
+
+fn read_channels(
+    animation: &document::Animation,
+    document: &Document,
+    accessors: &Accessors,
+) -> Result<Vec<Channel>, Cause> {
+    let mut channels = Vec::new();
+    for channel in &animation.channels {
+        let Some((node, property)) = animated_property(&channel.target)? else { continue };
+        let mesh = lookup(&document.nodes, node, "node")?.mesh.and_then(|mesh| document.meshes.get(mesh));
+        let width = match property {
+            Property::Translation | Property::Scale => 3,
+            Property::Rotation => 4,
+            Property::Weights => {
+                let primitives = mesh.iter().flat_map(|mesh| &mesh.primitives);
+                primitives.map(|primitive| primitive.targets.len()).max().unwrap_or(0)
+            }
+        };
+        if width > 0 {
+            let sampler = lookup(&animation.samplers, required(channel.sampler, "sampler")?, "sampler")?;
+            channels.push(read_channel(node, property, width, sampler, accessors)?);
+        }
+    }
+    Ok(channels)
+}
+
+fn required(field: Option<usize>, name: &str) -> Result<usize, Cause> {
+    field.ok_or_else(|| Cause::Invalid(format!("a channel has no {name}")))
+}
+
+/// The node and what changes in it, or `None` if that is no geometry, as with a colour.
+fn animated_property(target: &Target) -> Result<Option<(usize, Property)>, Cause> {
+    let property = |path: &str| match path {
+        "translation" => Some(Property::Translation),
+        "rotation" => Some(Property::Rotation),
+        "scale" => Some(Property::Scale),
+        "weights" => Some(Property::Weights),
+        _ => None,
+    };
+    let Some(pointer) = target.extensions.pointer.as_ref().map(|extension| &extension.pointer) else {
+        return Ok(target.node.zip(property(&target.path)));
+    };
+    let unsupported = || Cause::Unsupported(format!("the animation pointer {pointer:?}"));
+    match pointer.split('/').collect::<Vec<_>>()[..] {
+        ["", "nodes", node, path] => node.parse().ok().zip(property(path)).map(Some).ok_or_else(unsupported),
+        ["", "nodes" | "meshes", ..] => Err(unsupported()),
+        _ => Ok(None),
+    }
+}
+
+fn read_channel(
+    node: usize,
+    property: Property,
+    width: usize,
+    sampler: &Sampler,
+    accessors: &Accessors,
+) -> Result<Channel, Cause> {
+    let interpolation = match sampler.interpolation.as_deref() {
+        None | Some("LINEAR") => Interpolation::Linear,
+        Some("STEP") => Interpolation::Step,
+        Some("CUBICSPLINE") => Interpolation::CubicSpline,
+        Some(other) => return Err(Cause::Unsupported(format!("the interpolation {other:?}"))),
+    };
+    let (input, output) = (required(sampler.input, "input")?, required(sampler.output, "output")?);
+    let times = accessors.floats::<1>(input)?.into_flattened();
+    if times.is_empty() || !times.is_sorted() || !times.iter().all(|time| time.is_finite()) {
+        return Err(Cause::Invalid(format!("accessor {input} does not hold times in rising order")));
+    }
+    let values = match property {
+        Property::Translation | Property::Scale => accessors.floats::<3>(output)?.into_flattened(),
+        Property::Rotation => accessors.floats::<4>(output)?.into_flattened(),
+        Property::Weights => accessors.floats::<1>(output)?.into_flattened(),
+    };
+    let needed = times.len().saturating_mul(width * interpolation.values_per_key());
+    if values.len() != needed {
+        let (held, keys) = (values.len(), times.len());
+        return Err(Cause::Invalid(format!(
+            "accessor {output} holds {held} numbers, but {keys} keyframes need {needed}"
+        )));
+    }
+    Ok(Channel { node, property, interpolation, times, values })
+}

@@ -1,0 +1,128 @@
+//! From a path to a scene: the options, and the choice of a reader.
+
+use std::path::Path;
+
+use crate::file::{self, MAX_BYTES};
+use crate::text::{self, Lines};
+use crate::{Cause, Error, Scene, gltf, obj, off, ply, stl};
+
+/// Reads a mesh file with the default options of a [`Loader`].
+pub fn load(path: impl AsRef<Path>) -> Result<Scene, Error> {
+    Loader::new().load(path)
+}
+
+/// Options for reading mesh files.
+///
+/// ```no_run
+/// let scene = raykiln_scene::Loader::new().max_bytes(100 << 20).load("upload.glb")?;
+/// # Ok::<(), raykiln_scene::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Loader {
+    allow_outside_buffers: bool,
+    max_bytes: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Obj,
+    Ply,
+    Stl,
+    Off,
+    Gltf,
+}
+
+impl Default for Loader {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Loader {
+    /// The default options.
+    pub fn new() -> Self {
+        Self { allow_outside_buffers: false, max_bytes: MAX_BYTES }
+    }
+
+    /// Lets a glTF file read buffers from outside its own folder. It never reads from a network.
+    #[must_use]
+    pub fn allow_outside_buffers(self, allow_outside_buffers: bool) -> Self {
+        Self { allow_outside_buffers, ..self }
+    }
+
+    /// Lowers the most that a file may hold, unpack to, or (for glTF) decode to, from 4 GiB.
+    #[must_use]
+    pub fn max_bytes(self, bytes: u64) -> Self {
+        Self { max_bytes: bytes.min(MAX_BYTES), ..self }
+    }
+
+    /// Reads the triangles of a mesh file.
+    ///
+    /// All formats but OBJ are known by their contents if the name does not tell. A file without
+    /// triangles is an error, which says so if the file holds points.
+    pub fn load(&self, path: impl AsRef<Path>) -> Result<Scene, Error> {
+        let path = path.as_ref();
+        self.read(path).map_err(|cause| Error { path: path.to_owned(), cause })
+    }
+
+    fn read(&self, path: &Path) -> Result<Scene, Cause> {
+        let mut bytes = file::read_raw(path, self.max_bytes)?;
+        if !stl::is_whole_binary(&bytes) {
+            bytes = file::unpack(bytes, self.max_bytes)?;
+        }
+        if bytes.is_empty() {
+            return Err(Cause::Invalid("the file is empty".into()));
+        }
+        let surface = match Format::of(path, &bytes).ok_or(Cause::UnknownFormat)? {
+            Format::Obj => obj::read(&bytes)?,
+            Format::Ply => ply::read(&bytes)?,
+            Format::Stl => stl::read(&bytes)?,
+            Format::Off => off::read(&bytes)?,
+            Format::Gltf => {
+                let folder = path.parent().unwrap_or(Path::new(""));
+                let Self { allow_outside_buffers, max_bytes } = *self;
+                return gltf::read(&bytes, gltf::Access { folder, allow_outside_buffers, max_bytes });
+            }
+        };
+        drop(bytes);
+        Ok(Scene::single(surface.into_mesh()?))
+    }
+}
+
+impl Format {
+    fn of(path: &Path, bytes: &[u8]) -> Option<Self> {
+        let named = Self::named(path);
+        match bytes {
+            // A binary STL's header is free text, which may look like the start of any other format.
+            _ if matches!(named, None | Some(Self::Stl)) && stl::is_whole_binary(bytes) => Some(Self::Stl),
+            [b'g', b'l', b'T', b'F', _, 0, 0, 0, ..] => Some(Self::Gltf),
+            [b'p', b'l', b'y', b'\n' | b'\r', ..] => Some(Self::Ply),
+            _ => named.or_else(|| Self::by_first_word(bytes)),
+        }
+    }
+
+    /// PLY for `Bunny.PLY.gz`.
+    fn named(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_string_lossy().to_lowercase();
+        Some(match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?.1 {
+            "obj" => Self::Obj,
+            "ply" => Self::Ply,
+            "stl" => Self::Stl,
+            "off" | "coff" => Self::Off,
+            "gltf" | "glb" => Self::Gltf,
+            _ => return None,
+        })
+    }
+
+    fn by_first_word(bytes: &[u8]) -> Option<Self> {
+        let start = text::decode(&bytes[..bytes.len().min(4096)]);
+        let word = Lines::new(&start).find_map(|mut line| line.word())?.to_ascii_lowercase();
+        Some(match word.as_slice() {
+            b"ply" => Self::Ply,
+            b"solid" => Self::Stl,
+            b"off" | b"coff" | b"noff" | b"cnoff" => Self::Off,
+            [b'{', ..] => Self::Gltf,
+            _ => return None,
+        })
+    }
+}
