@@ -53,6 +53,12 @@ impl Surface {
         self.doubles.push(position);
     }
 
+    /// For a file that has only 32-bit vertices.
+    pub(crate) fn extend_vertices(&mut self, positions: impl Iterator<Item = [f32; 3]>) {
+        debug_assert!(self.doubles.is_empty());
+        self.singles.extend(positions);
+    }
+
     #[cold]
     fn widen(&mut self) {
         let singles = std::mem::take(&mut self.singles);

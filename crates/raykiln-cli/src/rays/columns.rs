@@ -5,7 +5,7 @@ use raykiln_scene::text::{Line, quote};
 
 use super::{COLUMNS_NEEDED, is_ray_width};
 
-/// For each column, the value of a ray that it holds, or `None` for the rays' own numbers.
+/// For each column, the value of a ray that it holds, or `None` if it is skipped.
 pub type Order = Vec<Option<usize>>;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -13,11 +13,13 @@ enum Meaning {
     Value(usize),
     /// A second point, which would be misread as a direction.
     Target,
+    /// What tells rays apart, such as the row numbers that pandas and R put in front.
+    Label,
 }
 
-/// How many of the names mean something.
+/// How many of the names are those of a ray's values.
 pub fn known_count(names: &[&[u8]]) -> usize {
-    names.iter().filter_map(|name| meaning(name)).count()
+    names.iter().filter_map(|name| meaning(name)).filter(|&meaning| meaning != Meaning::Label).count()
 }
 
 /// Without a header, a column's place says what it holds.
@@ -28,38 +30,31 @@ pub fn by_place(first_ray: &Line, columns: usize) -> Result<Order, Cause> {
     Ok((0..columns).map(Some).collect())
 }
 
-/// Each column holds what its name says, or else what its place says.
-pub fn by_name(header: &Line, names: &[&[u8]], columns: usize) -> Result<Order, Cause> {
-    let error = |message: String| Err(header.error(message));
-    if names.len() != columns {
-        return error(format!("the header has {} columns, but the first ray has {columns}", names.len()));
+/// Each column holds what its name says, or else what its place among those that are no labels says.
+pub fn by_name(header: &Line, names: &[&[u8]]) -> Result<Order, Cause> {
+    let meanings: Vec<_> = names.iter().map(|name| meaning(name)).collect();
+    if let Some(column) = meanings.iter().position(|&meaning| meaning == Some(Meaning::Target)) {
+        let name = quote(names[column]);
+        return Err(header.error(format!("{name} names a point, but a ray needs a direction: dx,dy,dz")));
     }
-    // pandas and R put the number of the row in front.
-    let is_numbered = is_ray_width(columns - 1)
-        && matches!(
-            letters(names[0]).as_str(),
-            "" | "i" | "id" | "index" | "n" | "ray" | "rayid" | "unnamed0"
-        );
-    let names = &names[usize::from(is_numbered)..];
-    if !is_ray_width(names.len()) {
-        return error(format!("there are {columns} columns, but {COLUMNS_NEEDED}"));
+    let is_named = |value: usize| meanings.contains(&Some(Meaning::Value(value)));
+    let width = meanings.iter().filter(|&&meaning| meaning != Some(Meaning::Label)).count();
+    let (mut order, mut place) = (Order::new(), 0);
+    for &meaning in &meanings {
+        order.push(match meaning {
+            Some(Meaning::Value(value)) => Some(value),
+            // Unless the whole ray is named, an unknown column may be a part of it.
+            None if !(0..8).all(is_named) => Some(place),
+            _ => None,
+        });
+        place += usize::from(meaning != Some(Meaning::Label));
     }
-    let mut order = Order::from_iter(is_numbered.then_some(None));
-    for (place, name) in names.iter().enumerate() {
-        match meaning(name).unwrap_or(Meaning::Value(place)) {
-            Meaning::Value(value) => order.push(Some(value)),
-            Meaning::Target => {
-                return error(format!(
-                    "{} names a point, but a ray needs a direction: dx,dy,dz",
-                    quote(name)
-                ));
-            }
-        }
-    }
-    if !(0..names.len()).all(|value| order.contains(&Some(value))) {
-        return error(
-            "the columns are unclear; name them ox,oy,oz,dx,dy,dz and, if there are 8, tmin,tmax".into(),
-        );
+    let count = |value: usize| order.iter().filter(|&&held| held == Some(value)).count();
+    let is_guess_sound = is_ray_width(width) || (0..8).all(is_named) || !meanings.contains(&None);
+    if !is_guess_sound || (0..6).any(|value| count(value) != 1) || count(6) > 1 || count(7) > 1 {
+        let message =
+            "the columns are unclear; name them ox,oy,oz,dx,dy,dz and, if there are more, tmin,tmax or id";
+        return Err(header.error(message));
     }
     Ok(order)
 }
@@ -76,6 +71,9 @@ fn meaning(name: &[u8]) -> Option<Meaning> {
     let name = letters(name);
     let name = name.strip_prefix("ray").unwrap_or(&name);
     match name {
+        "" | "i" | "id" | "index" | "label" | "n" | "name" | "note" | "notes" | "comment" | "unnamed0" => {
+            return Some(Meaning::Label);
+        }
         "tmin" | "min" | "mint" | "mindist" | "mindistance" | "near" | "tnear" => {
             return Some(Meaning::Value(6));
         }

@@ -23,7 +23,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
     };
     let separator = separator(first.text);
     let order = column_order(&above, first, separator)?;
-    let (columns, width) = (order.len(), order.iter().flatten().count());
+    let columns = order.len();
 
     let (mut rays, mut numbers) = (Vec::new(), Numbers::default());
     for line in lines.filter(|line| !is_comment(line)) {
@@ -31,22 +31,27 @@ pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
         if fields.is_empty() {
             continue;
         }
-        if fields.len() != columns {
+        if !fills(&order, fields.len()) {
             return Err(
                 line.error(format!("there are {} columns, but the first ray has {columns}", fields.len()))
             );
         }
-        let mut values = [0.0; 8];
+        let mut values = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, f64::INFINITY];
         for (&place, field) in order.iter().zip(fields) {
             if let Some(place) = place {
                 values[place] = numbers.read(field, &line)?;
             }
         }
-        rays.push(FileRay::new(width, |column| values[column]));
+        rays.push(FileRay::new(values.len(), |column| values[column]));
     }
     // A spreadsheet separates with semicolons because its decimal mark is the comma.
     numbers.finish(separator == b';')?;
     Ok(rays)
+}
+
+/// Whether a row of this length has all the values. Columns at the end that are skipped may be empty.
+fn fills(order: &Order, length: usize) -> bool {
+    order.get(length..).is_some_and(|rest| rest.iter().all(Option::is_none))
 }
 
 /// The header is the line above the rays that names the most columns; others are titles or units.
@@ -54,7 +59,12 @@ fn column_order(above: &[Line], first: &Line, separator: u8) -> Result<Order, Ca
     let values = fields(first.text, separator);
     let named = above.iter().filter(|line| is_named_header(line));
     if let Some(header) = named.max_by_key(|line| columns::known_count(&names(line))) {
-        return columns::by_name(header, &names(header), values.len());
+        let order = columns::by_name(header, &names(header))?;
+        if !fills(&order, values.len()) {
+            let (named, held) = (order.len(), values.len());
+            return Err(header.error(format!("the header has {named} columns, but the first ray has {held}")));
+        }
+        return Ok(order);
     }
     if values.len() > 5 && values.iter().zip(b'0'..=b'9').all(|(field, digit)| *field == [digit]) {
         let has_header = above.iter().any(|line| names(line).len() == values.len());

@@ -17,7 +17,7 @@ const SUPPORTED_EXTENSIONS: [&str; 6] = [
 
 /// Parts of the names of extensions that a file may require without changing its geometry.
 const HARMLESS_EXTENSIONS: [&str; 8] =
-    ["_materials_", "_texture_", "_lights_", "_techniques_", "_audio", "_xmp", "_metadata", "_features"];
+    ["_materials_", "_texture_", "_lights_", "_technique", "_audio", "_xmp", "_metadata", "_features"];
 
 pub(super) fn parse(json: &[u8]) -> Result<Document, Cause> {
     let json = text::decode(json);

@@ -1,6 +1,7 @@
 //! Stanford PLY, as text or in either byte order, with any types and order of properties.
 
 mod header;
+mod packed;
 mod values;
 
 use header::{Element, Encoding, Header, Property, Role};
@@ -60,7 +61,7 @@ fn read_element(element: &Element, values: &mut impl Values, surface: &mut Surfa
         surface.reserve_faces(element.count as usize);
     }
     let mut corners = Vec::new();
-    for _ in 0..element.count {
+    for _ in values.read_packed(element, surface)..element.count {
         values.start_record()?;
         let mut position = [0.0; 3];
         for property in &element.properties {
@@ -82,7 +83,8 @@ fn read_element(element: &Element, values: &mut impl Values, surface: &mut Surfa
                     strips.flat_map(polygon::strip).for_each(|triangle| surface.push_face(&triangle));
                 }
                 Role::Unused => {
-                    (0..read_length(property, values)?).try_for_each(|_| values.skip(property.scalar))?
+                    let length = read_length(property, values)?;
+                    values.skip(property.scalar, length)?;
                 }
             }
         }

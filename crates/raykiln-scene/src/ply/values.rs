@@ -1,17 +1,23 @@
 //! The values in the body of a PLY file, as text or in either byte order.
 
 use super::header::{Element, Scalar};
+use super::packed;
 use crate::Cause;
+use crate::polygon::Surface;
 use crate::text::{Line, Lines};
 
 /// A source of records and their values.
 pub(super) trait Values {
     /// The most records of this element that the rest of the file could hold.
     fn room_for(&self, element: &Element) -> u64;
+    /// Reads as many of an element's first records as there is a quick way for, and counts them.
+    fn read_packed(&mut self, _: &Element, _: &mut Surface) -> u64 {
+        0
+    }
     fn start_record(&mut self) -> Result<(), Cause>;
     fn float(&mut self, scalar: Scalar) -> Result<f64, Cause>;
     fn integer(&mut self, scalar: Scalar) -> Result<i64, Cause>;
-    fn skip(&mut self, scalar: Scalar) -> Result<(), Cause>;
+    fn skip(&mut self, scalar: Scalar, count: u64) -> Result<(), Cause>;
     fn end_record(&mut self) -> Result<(), Cause>;
     /// Whether only padding is left.
     fn is_exhausted(&mut self) -> bool;
@@ -84,8 +90,8 @@ impl<const FREE: bool> Values for Text<'_, FREE> {
     }
 
     #[inline]
-    fn skip(&mut self, _: Scalar) -> Result<(), Cause> {
-        self.line()?.skip_value()
+    fn skip(&mut self, _: Scalar, count: u64) -> Result<(), Cause> {
+        (0..count).try_for_each(|_| self.line()?.skip_value())
     }
 
     #[inline]
@@ -124,6 +130,12 @@ impl<const BIG_ENDIAN: bool> Values for Binary<'_, BIG_ENDIAN> {
         (self.0.len() / sizes.sum::<usize>()) as u64
     }
 
+    fn read_packed(&mut self, element: &Element, surface: &mut Surface) -> u64 {
+        packed::vertices::<BIG_ENDIAN>(element, &mut self.0, surface)
+            .or_else(|| packed::triangles::<BIG_ENDIAN>(element, &mut self.0, surface))
+            .unwrap_or(0)
+    }
+
     fn start_record(&mut self) -> Result<(), Cause> {
         Ok(())
     }
@@ -154,8 +166,9 @@ impl<const BIG_ENDIAN: bool> Values for Binary<'_, BIG_ENDIAN> {
     }
 
     #[inline]
-    fn skip(&mut self, scalar: Scalar) -> Result<(), Cause> {
-        self.0 = self.0.get(scalar.size()..).ok_or_else(cut_short)?;
+    fn skip(&mut self, scalar: Scalar, count: u64) -> Result<(), Cause> {
+        let length = usize::try_from(count).unwrap_or(usize::MAX).saturating_mul(scalar.size());
+        self.0 = self.0.get(length..).ok_or_else(cut_short)?;
         Ok(())
     }
 

@@ -59,6 +59,35 @@ fn text_and_both_byte_orders_give_the_same_mesh() {
 }
 
 #[test]
+fn the_usual_binary_layout_may_turn_to_quads_or_go_wrong_at_any_face() {
+    for (order, word) in [("little", u32::to_le_bytes as fn(u32) -> [u8; 4]), ("big", u32::to_be_bytes)] {
+        let file = |faces: &[&[i32]]| {
+            let mut bytes = format!(
+                "ply\nformat binary_{order}_endian 1.0\nelement vertex 4\nproperty uchar id\nproperty float x\n\
+                 property float y\nproperty float z\nproperty uchar red\nelement face {}\nproperty uchar flags\n\
+                 property list uchar int vertex_indices\nproperty uchar red\nend_header\n",
+                faces.len()
+            )
+            .into_bytes();
+            for position in square().positions {
+                bytes.extend(
+                    [3].into_iter().chain(position.map(f32::to_bits).into_iter().flat_map(word)).chain([3]),
+                );
+            }
+            for face in faces {
+                let corners = face.iter().flat_map(|corner| word(corner.cast_unsigned()));
+                bytes.extend([3, face.len() as u8].into_iter().chain(corners).chain([3]));
+            }
+            bytes
+        };
+        assert_eq!(mesh("a.ply", file(&[&[0, 1, 2], &[0, 2, 3]])), square());
+        let mixed = mesh("a.ply", file(&[&[3, 2, 1], &[0, 1, 2, 3], &[1, 2, 3]]));
+        assert_eq!(mixed.indices, [[3, 2, 1], [0, 1, 2], [0, 2, 3], [1, 2, 3]]);
+        assert_refused("a.ply", file(&[&[0, 1, 2], &[0, -2, 3]]), "a face names vertex -2");
+    }
+}
+
+#[test]
 fn data_that_begins_with_a_line_feed_survives_any_line_end_in_the_header() {
     for line_end in ["\r", "\r\n"] {
         assert_eq!(mesh("a.ply", edit_header(&binary(false), "\n", line_end)), square());
