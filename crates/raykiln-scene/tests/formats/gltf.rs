@@ -212,6 +212,19 @@ fn positions_may_be_quantised_strided_and_sparse() {
 }
 
 #[test]
+fn a_meshopt_sequence_has_two_baselines() {
+    let mut model = Model::square();
+    // 0, +1, +1, -2 from the first baseline, then +2, +1 from the second.
+    let view = model.view(&[0xd1, 0, 4, 4, 6, 9, 5, 0, 0, 0, 0]);
+    let mut stream = model.json["bufferViews"][view].clone();
+    (stream["mode"], stream["count"], stream["byteStride"]) = (json!("INDICES"), json!(6), json!(2));
+    model.json["bufferViews"][1] =
+        json!({"buffer": 1, "byteLength": 12, "extensions": {"EXT_meshopt_compression": stream}});
+    model.json["accessors"][1]["componentType"] = json!(5123);
+    assert_eq!(model.scene().flatten(), square());
+}
+
+#[test]
 fn a_nodes_morph_weights_replace_its_meshs() {
     let mut model = Model::square();
     let target = model.floats("VEC3", 4, [[0.0, 0.0, 8.0]; 4].as_flattened());
