@@ -68,10 +68,11 @@ fn letters(name: &[u8]) -> String {
 }
 
 fn meaning(name: &[u8]) -> Option<Meaning> {
-    let name = letters(name);
+    // A name in another script has no letters that we know, but is not empty.
+    let name = Some(letters(name)).filter(|letters| !letters.is_empty() || name.is_ascii())?;
     let name = name.strip_prefix("ray").unwrap_or(&name);
     match name {
-        "" | "i" | "id" | "index" | "label" | "n" | "name" | "note" | "notes" | "comment" | "unnamed0" => {
+        "" | "id" | "index" | "label" | "name" | "note" | "notes" | "comment" | "unnamed0" => {
             return Some(Meaning::Label);
         }
         "tmin" | "min" | "mint" | "mindist" | "mindistance" | "near" | "tnear" => {

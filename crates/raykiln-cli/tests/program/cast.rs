@@ -89,6 +89,7 @@ fn csv_reads_as_scripts_and_spreadsheets_write_it() {
         ",ox,oy,oz,dx,dy,dz\n0,.75,.25,2,0,0,-1\n1,5,5,1,0,0,-1\n2,.25,.75,-3,0,0,2".into(),
         "x_dir,y_dir,z_dir,ox (m),oy (m),oz (m)\n-,-,-,m,m,m\n0,0,-1,.75,.25,2\n0,0,-1,5,5,1\n0,0,2,.25,.75,-3".into(),
         "ox,oy,oz,dx,dy,dz,tmax,note\n.75,.25,2,0,0,-1,9\n.5,.5,1,0,0,-1,.5,short\n.25,.75,-3,0,0,2,9,".into(),
+        "ox,oy,oz,i,j,k,最小,最大\n.75,.25,2,0,0,-1,0,9\n.5,.5,1,0,0,-1,0,.5\n.25,.75,-3,0,0,2,0,9".into(),
         CSV.replace(',', "   "),
         CSV.replace(',', " , ").replace('\n', "\r"),
         CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\"").replace('.', ","))).collect(),
