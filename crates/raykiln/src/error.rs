@@ -7,7 +7,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 ///
 /// A `label` is that of the structure or geometry at fault, or a stand-in such as `structure 7` or
 /// `geometry 0` if it has none.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields mean")]
 pub enum Error {
@@ -35,7 +35,15 @@ pub enum Error {
     #[error("{label}: unknown bits {bits:#x} in the {what}")]
     UnknownFlags { label: String, what: &'static str, bits: u32 },
 
-    /// A stride or an element size is too small or not a multiple of 4.
+    /// A number stands for none of the values of its enum.
+    #[error("{label}: {value} is not a supported {what}")]
+    UnknownValue { label: String, what: &'static str, value: u32 },
+
+    /// The descriptor lacks a buffer that its other fields call for.
+    #[error("{label}: there is no {buffer} buffer")]
+    MissingBuffer { label: String, buffer: &'static str },
+
+    /// A stride or an element size is too small, or not the multiple that it must be.
     #[error("{label}: the {what} is {value}, but must be a multiple of {multiple} and at least {minimum}")]
     InvalidStride { label: String, what: &'static str, value: usize, minimum: usize, multiple: usize },
 
@@ -50,6 +58,48 @@ pub enum Error {
     /// A triangle names a vertex that the vertex buffer does not hold.
     #[error("{label}: triangle {primitive} names vertex {index}, but there are {vertex_count} vertices")]
     IndexOutOfRange { label: String, primitive: usize, index: u32, vertex_count: usize },
+
+    /// A segment of a curve runs past the control points.
+    #[error(
+        "{label}: segment {segment} takes {points} control points from {index}, but there are {point_count}"
+    )]
+    SegmentOutOfRange { label: String, segment: usize, index: u32, points: usize, point_count: usize },
+
+    /// A curve's basis has no segments of this many control points.
+    #[error("{label}: a {basis} segment cannot have {points} control points")]
+    InvalidSegment { label: String, basis: String, points: usize },
+
+    /// A curve has a radius below zero.
+    #[error("{label}: control point {point} has the negative radius {radius} in keyframe {keyframe}")]
+    NegativeRadius { label: String, keyframe: usize, point: usize, radius: f32 },
+
+    /// The geometries of one structure differ in their number of keyframes. One that stands still has 1.
+    #[error("{label} has {keyframes} keyframes, but the first geometry has {expected}")]
+    KeyframeMismatch { label: String, keyframes: usize, expected: usize },
+
+    /// The times of a motion are not finite, or run backwards.
+    #[error("{label}: a motion cannot run from time {start} to time {end}")]
+    InvalidTimes { label: String, start: f32, end: f32 },
+
+    /// A moving instance has no keyframes, or some that the descriptor does not hold.
+    #[error(
+        "{label} takes {count} motion transforms from {first}, but needs at least 1 and there are {total}"
+    )]
+    MotionOutOfRange { label: String, first: u32, count: u32, total: usize },
+
+    /// The rotation of a component transform is not a unit quaternion.
+    #[error("{label}: the rotation of motion transform {transform} has length {length}, not 1")]
+    NotUnitQuaternion { label: String, transform: usize, length: f32 },
+
+    /// An instance is marked both opaque and not opaque.
+    #[error("{label}: the options OPAQUE and NON_OPAQUE exclude each other")]
+    ConflictingOpacity { label: String },
+
+    /// An instance names its child by an id that none of the children has.
+    #[error(
+        "{label}: instance {instance} names the resource id {id}, which is that of no structure in reach"
+    )]
+    UnknownResource { label: String, instance: usize, id: u64 },
 
     /// An instance names a child that the descriptor does not list.
     #[error("{label}: instance {instance} names child {child}, but there are {child_count} children")]
@@ -67,7 +117,7 @@ pub enum Error {
     #[error("{label}: a refit cannot change the {what} (built with {built}, given {given})")]
     RefitMismatch { label: String, what: &'static str, built: String, given: String },
 
-    /// A refit's triangles have other indices than the build's.
+    /// A refit's triangles or curves have other indices than the build's.
     #[error("{label}: a refit cannot change the indices; build again instead")]
     IndicesChanged { label: String },
 
@@ -94,6 +144,30 @@ pub enum Error {
     /// A batch has another number of results than of rays.
     #[error("the batch has {rays} rays, but room for {results} results")]
     BatchLengthMismatch { rays: usize, results: usize },
+
+    /// A function table has no slot at this index.
+    #[error("function {index} is asked for, but the table has {count} slots")]
+    FunctionOutOfRange { index: u64, count: usize },
+
+    /// A primitive led to a function for another kind.
+    #[error(
+        "function {index} is for a {expected}, but primitive {primitive} of geometry {geometry} is a {found}"
+    )]
+    WrongFunctionKind {
+        index: u64,
+        expected: &'static str,
+        found: &'static str,
+        geometry: u32,
+        primitive: u32,
+    },
+
+    /// A ray query was told to commit while it had no candidate.
+    #[error("the ray query has no candidate to commit")]
+    NoCandidate,
+
+    /// A ray query was given a distance for a candidate that has its own.
+    #[error("only a bounding box is committed at a distance, but the candidate is a {found}")]
+    WrongCandidateKind { found: &'static str },
 
     /// `validate()` found bytes that break the layout's rules.
     #[error("{label} is damaged at byte {offset}: {reason}")]

@@ -14,9 +14,11 @@
 //!
 //! | To | See |
 //! |---|---|
-//! | describe what to build | [`Triangles`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
+//! | describe what to build | [`Triangles`], [`BoundingBoxes`], [`Curves`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
+//! | make things move | [`Motion`], [`MotionInstance`] |
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
 //! | trace | [`Tracer`], [`Ray`], [`Hit`] |
+//! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
 //!
 //! Builds, refits, copies and batches of rays run in the current [rayon](https://github.com/rayon-rs/rayon)
 //! pool. Without the default feature `parallel`, no thread is started.
@@ -44,11 +46,16 @@ mod simd;
 #[doc(hidden)]
 pub mod testing;
 
-pub use descriptor::{Geometry, Index, IndexType, Instance, InstanceOptions, RefitOptions, Triangles, Usage};
+pub use descriptor::{
+    BorderMode, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, DefaultInstance, EndCaps,
+    Geometry, Index, IndexType, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout,
+    InstanceOptions, InstanceType, MatrixLayout, Motion, MotionInstance, MotionTransform, PrimitiveKind,
+    PrimitiveKinds, RadiusFormat, RefitOptions, TransformType, Triangles, Usage, VertexFormat,
+};
 pub use error::{Error, Result};
 pub use math::transform::Transform;
 pub use structure::{
-    AccelerationStructure, Descriptor, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes, Statistics,
-    Tracer,
+    AccelerationStructure, Descriptor, FunctionTable, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes,
+    Statistics, Tracer,
 };
-pub use trace::{Cull, Hit, Ray, Winding, Work};
+pub use trace::{Candidate, Cull, Decision, Hit, Opacity, Ray, RayQuery, Winding, Work};

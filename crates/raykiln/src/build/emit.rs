@@ -1,4 +1,4 @@
-//! Writes the collapsed tree to the destination.
+//! Writes the collapsed tree to the destination. Later keyframes of the nodes are left to a refit.
 
 use super::collapse::children;
 use super::tree::Tree;
@@ -18,9 +18,12 @@ pub(super) fn emit<S: Simd>(
     references: &[Reference],
     block: &mut BlockMut,
 ) {
-    let emitter = Emitter { simd, source, tree, references, item_bytes: block.header.item_bytes() };
+    let (item_bytes, keyframes) =
+        (block.header.slot_bytes() * block.header.leaf_keyframes(), block.header.keyframes());
+    let emitter = Emitter { simd, source, tree, references, item_bytes, keyframes };
     let written = emitter.node(Tree::ROOT, block.tree.reborrow());
-    Fit { bounds: tree.at(Tree::ROOT).bounds(simd), area: written.area, inactive: 0 }.record(block.header);
+    let fit = Fit { bounds: tree.at(Tree::ROOT).bounds(simd), area: written.area, inactive: 0 };
+    (block.header.bounds, block.header.cost) = (fit.bounds.corners(), fit.cost());
     (block.header.leaves, block.header.depth) = (written.leaves, written.depth);
 }
 
@@ -47,6 +50,7 @@ struct Emitter<'a, S, L> {
     tree: &'a Tree<'a>,
     references: &'a [Reference],
     item_bytes: usize,
+    keyframes: usize,
 }
 
 impl<S: Simd, L: Source> Emitter<'_, S, L> {
@@ -99,7 +103,7 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
             || {
                 let subtrees_per_task = if region.is_large() { 1 } else { WIDTH };
                 let (places, count) = self.ordered_children(place);
-                let node = region.take_node();
+                let node = region.take_node(self.keyframes);
                 node.children = [Child::UNUSED; WIDTH];
                 let (mut boxes, mut own) = ([Bounds::empty(simd); WIDTH], Written::default());
                 for slot in 0..count {
@@ -127,7 +131,7 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
                     let subtree = self.tree.at(places[slot]);
                     if let Some(fork) = subtree.fork() {
                         node.children[slot] = region.first_node();
-                        let nodes = self.tree.notes[fork][1] as usize;
+                        let nodes = self.tree.notes[fork][1] as usize * self.keyframes;
                         jobs[job_count] =
                             (places[slot], region.take_front(nodes, subtree.count() * self.item_bytes));
                         job_count += 1;

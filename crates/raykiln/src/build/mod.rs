@@ -3,6 +3,8 @@
 //! Triangles are joined in pairs, and perhaps split. A binary tree is grown over these references from
 //! the top, improved by moving its largest subtrees, and collapsed to nodes of eight. All that happens
 //! in scratch; only the last step, which cannot fail, writes the destination.
+//!
+//! What moves gets the tree of one moment, and then a refit for each keyframe.
 
 mod binning;
 mod collapse;
@@ -10,17 +12,18 @@ mod emit;
 mod gaps;
 mod pairing;
 mod partition;
+mod plan;
 mod presplit;
 mod reinsert;
 mod top_down;
 mod tree;
 
-use self::top_down::Rule;
+use self::plan::Plan;
 use self::tree::Tree;
-use crate::descriptor::Usage;
+use crate::descriptor::{Geometry, PrimitiveKind, Usage, numbered};
 use crate::error::Result;
-use crate::layout::{BlockMut, Header};
-use crate::leaf::{InstanceSource, Reference, Source, TriangleSource};
+use crate::layout::{Block, BlockMut, Group, Header};
+use crate::leaf::{InstanceSource, PrimitiveSource, Reference, Source, check_for_build, write_data};
 use crate::math::Bounds;
 use crate::memory::{ALIGNMENT, carve};
 use crate::parallel;
@@ -30,67 +33,10 @@ use crate::simd::Simd;
 /// Fewer references than this are not worth handing to another thread.
 pub(crate) const PARALLEL_ITEMS: usize = 2048;
 
-/// What the usage hints come to.
-#[derive(Clone, Copy)]
-struct Plan {
-    /// Two triangles pair if their box is at most this much larger than their own two together.
-    pair_growth: f32,
-    /// Triangles look for partners across the whole mesh if more than this share is left alone.
-    tolerated_singles: f32,
-    rule: Rule,
-    /// The share of the binary tree's subtrees that are tried in other places, the most of them, and how
-    /// many times. One thread does this, and the gain is in the top of the tree.
-    reinserted: f32,
-    max_reinserted: usize,
-    reinsertion_passes: usize,
-    /// What a node costs besides its area, in root areas.
-    node_price: f32,
-}
-
-impl Plan {
-    const DEFAULT: Self = Self {
-        pair_growth: 1.2,
-        tolerated_singles: 0.12,
-        rule: Rule::SurfaceArea,
-        reinserted: 0.08,
-        max_reinserted: 8192,
-        reinsertion_passes: 2,
-        node_price: 0.0,
-    };
-
-    /// A price that outweighs any area.
-    const FEWEST_NODES: f32 = 1024.0;
-
-    /// The tree that [`Header::max_nodes`] always has room for.
-    const FALLBACK: Self =
-        Self { rule: Rule::Median, reinsertion_passes: 0, node_price: Self::FEWEST_NODES, ..Self::DEFAULT };
-
-    fn new(usage: Usage) -> Self {
-        let mut plan = Self::DEFAULT;
-        if usage.contains(Usage::MINIMIZE_MEMORY) {
-            plan = Self {
-                pair_growth: 4.0,
-                tolerated_singles: 0.01,
-                rule: Rule::FullLeaves,
-                node_price: 0.01,
-                ..plan
-            };
-        }
-        if usage.contains(Usage::PREFER_FAST_BUILD) {
-            plan = Self {
-                tolerated_singles: 0.6,
-                rule: Rule::Middle,
-                reinserted: 0.002,
-                reinsertion_passes: 1,
-                ..plan
-            };
-        }
-        if usage.contains(Usage::PREFER_FAST_INTERSECTION) {
-            plan = Self { reinserted: 0.5, max_reinserted: 1 << 17, reinsertion_passes: 3, ..plan };
-        }
-        plan
-    }
-}
+/// The tree of a motion's middle is kept if its mean cost over the keyframes is within this factor of its cost
+/// in the middle, or of that of a good tree. Otherwise things pass through each other there, and the ends are tried.
+const TOLERATED_MOTION: f32 = 1.5;
+const GOOD_COST: f32 = 64.0;
 
 /// The scratch that suffices for any contents: for each item a reference and what the tree needs,
 /// and room to align each array. Pairing needs nothing more, and splitting less than the tree.
@@ -102,23 +48,42 @@ pub(crate) fn scratch_bytes(header: &Header) -> u128 {
 /// `header` gives the counts, and the two buffers must have the sizes that follow from it.
 pub(crate) fn build_primitives<S: Simd>(
     simd: S,
-    source: &TriangleSource,
+    geometries: &[Geometry<&[u8]>],
     mut header: Header,
     scratch: &mut [u8],
     destination: &mut [u8],
 ) -> Result<()> {
-    let table = source.check_for_build(simd)?;
-    let plan = Plan::new(header.usage());
+    let table = check_for_build(simd, geometries, header.usage())?;
+    let source = &PrimitiveSource::new(geometries, &header);
     let (references, spare) = carve(scratch, header.max_items());
-    let (mut count, inactive) =
-        pairing::pair(simd, source, &plan, &mut references[..header.primitives as usize]);
+    let (triangles, mut counts) = (&mut references[..header.counts[0] as usize], [0; 3]);
+    (counts[0], header.inactive) =
+        pairing::pair(simd, source.triangles(), &Plan::new(header.usage()), triangles);
     if header.may_split() {
-        count = presplit::split(simd, source, references, count, spare);
+        let room = &mut references[..header.max_groups()[0].items];
+        counts[0] = presplit::split(simd, source.triangles(), room, counts[0], spare);
     }
-    header.inactive = inactive;
-    let mut block = build_tree(simd, source, plan, header, count, scratch, destination);
+    for kind in [PrimitiveKind::BoundingBox, PrimitiveKind::Curve]
+        .into_iter()
+        .filter(|&kind| header.counts[kind.slot()] > 0)
+    {
+        let own = &mut references[counts.iter().sum()..][..header.counts[kind.slot()] as usize];
+        let of_kind = numbered(geometries).filter(|geometry| geometry.source.kind == kind);
+        for (reference, id) in
+            own.iter_mut().zip(of_kind.flat_map(|geometry| (geometry.first..).take(geometry.count as usize)))
+        {
+            *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
+        }
+        let inactive = measure(simd, own, header.keeps_inactive(), |_, words| {
+            (source.bounds_at(simd, words, 0.0), words)
+        });
+        (counts[kind.slot()], header.inactive) = (gaps::close(own).items, header.inactive + inactive);
+    }
+    header.opaque_geometries = geometries.iter().filter(|geometry| geometry.is_opaque).count() as u32;
+    header.drift = if header.is_plain() { 0.0 } else { PrimitiveSource::DRIFT };
+    let mut block = build_tree(simd, source, header, &Header::groups(counts), scratch, destination);
     block.table().copy_from_slice(&table);
-    source.write_data(&mut block);
+    write_data(geometries, &mut block);
     Ok(())
 }
 
@@ -131,49 +96,96 @@ pub(crate) fn build_instances<S: Simd>(
     destination: &mut [u8],
 ) {
     let references: &mut [Reference] = carve(scratch, header.primitives as usize).0;
-    let keep_inactive = header.usage().contains(Usage::REFIT);
-    let measure = |start: usize, chunk: &mut [Reference]| {
+    header.inactive = measure(
+        simd,
+        references,
+        header.keeps_inactive(),
+        #[inline(always)]
+        |number, _| (source.bounds(simd, number), [number, 0]),
+    );
+    let group = Group { items: gaps::close(references).items, leaf_capacity: 1 };
+    let mut block = build_tree(simd, &source, header, &[group], scratch, destination);
+    source.write_table(&mut block);
+}
+
+/// Gives each reference the box and the words that `item` makes of its position and its words. Returns the
+/// number of inactive ones, which become gaps unless they are to be kept.
+fn measure<S: Simd>(
+    simd: S,
+    references: &mut [Reference],
+    keeps_inactive: bool,
+    item: impl Fn(u32, [u32; 2]) -> (Bounds<S>, [u32; 2]) + Sync,
+) -> u32 {
+    let chunk = |start: usize, chunk: &mut [Reference]| {
         simd.run(
             #[inline(always)]
             || {
                 let mut inactive = 0;
-                for (number, reference) in (start..).zip(chunk) {
-                    *reference = Reference::new(simd, source.bounds(simd, number), [number as u32, 0]);
+                for (number, reference) in (start as u32..).zip(chunk) {
+                    let (bounds, words) = item(number, reference.words());
+                    *reference = Reference::new(simd, bounds, words);
                     if reference.is_inactive() {
                         inactive += 1;
-                        *reference = if keep_inactive { *reference } else { gaps::marker(1) };
+                        *reference = if keeps_inactive { *reference } else { gaps::marker(1) };
                     }
                 }
                 inactive
             },
         )
     };
-    header.inactive = parallel::map_chunks(references, PARALLEL_ITEMS / 2, measure, |a, b| a + b);
-    let count = gaps::close(references).items;
-    let mut block = build_tree(simd, &source, Plan::new(header.usage()), header, count, scratch, destination);
-    source.write_table(&mut block);
+    parallel::map_chunks(references, PARALLEL_ITEMS / 2, chunk, |a, b| a + b)
 }
 
-/// Builds over the `count` references at the start of `scratch`.
+/// Builds over the references at the start of `scratch`, which holds each of the `groups` in turn.
 fn build_tree<'a, S: Simd>(
     simd: S,
     source: &impl Source,
-    plan: Plan,
     mut header: Header,
-    count: usize,
+    groups: &[Group],
     scratch: &mut [u8],
     destination: &'a mut [u8],
 ) -> BlockMut<'a> {
-    let (references, spare) = carve(scratch, count);
-    let holds_inactive = header.inactive > 0 && header.usage().contains(Usage::REFIT);
-    if holds_inactive {
+    header.items = groups.iter().map(|group| group.items as u32).sum();
+    let (references, spare) = carve(scratch, header.items as usize);
+    // Returns the cost of the tree at this share of the motion, and over all of it.
+    let mut build_at = |share: f64| {
+        if source.moves() {
+            measure(simd, references, true, |_, words| (source.bounds_at(simd, words, share), words));
+        }
+        let grown = write_tree(simd, source, header, groups, (references, spare), destination);
+        (grown, Block(destination).header().cost)
+    };
+    let (grown, cost) = build_at(0.5);
+    let is_in_haste = header.usage().contains(Usage::PREFER_FAST_BUILD);
+    if source.moves() && !is_in_haste && cost > TOLERATED_MOTION * grown.min(GOOD_COST) {
+        let (first, last) = (build_at(0.0).1, build_at(1.0).1);
+        if first.min(cost) < last {
+            build_at(if first < cost { 0.0 } else { 0.5 });
+        }
+    }
+    let block = BlockMut::open(destination);
+    block.header.built_cost = block.header.cost;
+    block
+}
+
+/// Writes a block but for its table and its data. Returns the cost of the tree with the references' own boxes.
+fn write_tree<S: Simd>(
+    simd: S,
+    source: &impl Source,
+    mut header: Header,
+    groups: &[Group],
+    (references, spare): (&mut [Reference], &mut [u8]),
+    destination: &mut [u8],
+) -> f32 {
+    let needs_refit = source.moves() || (header.inactive > 0 && header.keeps_inactive());
+    if needs_refit {
         lodge_inactive(simd, references);
     }
-    let mut tree = Tree::new(spare, count);
-    let leaf_capacity = header.leaf_capacity();
-    for plan in [plan, Plan::FALLBACK] {
-        top_down::grow(simd, &mut tree, references, plan.rule, leaf_capacity);
-        let subtrees = 2.0 * count as f32 / leaf_capacity as f32;
+    let mut tree = Tree::new(spare, references.len());
+    let subtrees: f32 =
+        groups.iter().map(|group| 2.0 * group.items as f32 / group.leaf_capacity as f32).sum();
+    for plan in [Plan::new(header.usage()), Plan::FALLBACK] {
+        top_down::grow(simd, &mut tree, references, plan.rule, groups);
         for _ in 0..plan.reinsertion_passes {
             reinsert::improve(
                 simd,
@@ -186,15 +198,18 @@ fn build_tree<'a, S: Simd>(
             break;
         }
     }
-    header.items = count as u32;
+    // What the tree leaves of its bound can hold more keyframes of it.
+    let room = header.max_nodes() * header.keyframes() / header.nodes as usize;
+    header.timeline.keyframes = source.keyframes(room) as u32;
     let mut block = BlockMut::create(destination, &header);
     emit::emit(simd, source, &tree, references, &mut block);
-    if holds_inactive {
-        // This takes the lent boxes away again.
+    let grown = block.header.cost;
+    if needs_refit {
+        // This fills the keyframes, and takes the lent boxes away again. It counts only what is in the tree.
         refit(simd, source, &mut block);
+        block.header.inactive += if header.keeps_inactive() { 0 } else { header.inactive };
     }
-    block.header.built_cost = block.header.cost;
-    block
+    grown
 }
 
 /// Lends each inactive reference the box of the active one before it, so that it has a place in the tree

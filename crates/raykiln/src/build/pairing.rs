@@ -6,7 +6,6 @@
 
 use super::partition::{centres, split_in_the_middle};
 use super::{Plan, gaps};
-use crate::descriptor::Reader;
 use crate::layout::LaneId;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, MAX_COORDINATE};
@@ -29,10 +28,19 @@ pub(super) fn pair<S: Simd>(
     references: &mut [Reference],
 ) -> (usize, u32) {
     let pairer = Pairer { simd, source, growth: plan.pair_growth };
-    let in_order = |start: usize, chunk: &mut [Reference]| pairer.pair_chunk(chunk, Some(start as u32));
-    let inactive = parallel::map_chunks(references, CHUNK, in_order, |a, b| a + b);
+    let (mut inactive, mut rest) = (0, &mut *references);
+    // Other kinds of geometry leave holes among the ids.
+    for run in source.meshes.0.chunk_by(|mesh, next| mesh.geometry.position + 1 == next.geometry.position) {
+        let own;
+        (own, rest) = rest.split_at_mut(run.iter().map(|mesh| mesh.geometry.count as usize).sum());
+        let first = run[0].geometry.first;
+        let in_order =
+            |start: usize, chunk: &mut [Reference]| pairer.pair_chunk(chunk, Some(first + start as u32));
+        inactive += parallel::map_chunks(own, CHUNK, in_order, |a, b| a + b);
+    }
     let (triangles, remaining) = (references.len(), gaps::close(references));
-    let can_pair = !source.refittable || source.meshes.0.iter().any(|mesh| mesh.source.index_bytes() > 0);
+    let can_pair =
+        !source.may_move || source.meshes.0.iter().any(|mesh| mesh.geometry.source.index_bytes() > 0);
     if triangles <= CHUNK
         || !can_pair
         || remaining.singles as f32 <= plan.tolerated_singles * triangles as f32
@@ -55,7 +63,7 @@ pub(super) fn pair<S: Simd>(
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Free,
-    /// Paired, or inactive in a refittable structure.
+    /// Paired, or inactive in a structure that keeps those.
     Settled,
     Gone,
 }
@@ -78,7 +86,7 @@ struct Pairer<'a, S> {
     growth: f32,
 }
 
-impl<'a, S: Simd> Pairer<'a, S> {
+impl<S: Simd> Pairer<'_, S> {
     fn pair_by_place(&self, singles: &mut [Reference], centres: Bounds<S>, depth: usize) {
         if singles.len() <= CHUNK {
             self.pair_chunk(singles, None);
@@ -117,7 +125,7 @@ impl<'a, S: Simd> Pairer<'a, S> {
                         let reference = &mut chunk[start + lane];
                         *reference = Reference::new(self.simd, Bounds::empty(self.simd), reference.words());
                         facts.states[start + lane] =
-                            if self.source.refittable { State::Settled } else { State::Gone };
+                            if self.source.may_move { State::Settled } else { State::Gone };
                         inactive += 1;
                     }
                 }
@@ -150,22 +158,17 @@ impl<'a, S: Simd> Pairer<'a, S> {
     /// The positions of eight triangles by corner and then by axis, and their vertex numbers in `indices`.
     #[inline(always)]
     fn gather(&self, ids: [u32; 8], indices: &mut [[u32; 4]]) -> [[S::Vector; 4]; 3] {
-        let mut vertices = [[&[0; 16]; 3]; 8];
-        let mut read = |mesh: &Reader<'a>, lane: usize| {
-            let [a, b, c] = mesh.corners(ids[lane], 0);
-            (indices[lane], vertices[lane]) =
-                ([a, b, c, a], [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c)]);
-        };
+        let (mut vertices, copies) = ([[&[0; 16]; 3]; 8], &mut None);
         let mesh = self.source.meshes.holding(ids[0]);
-        if ids.iter().fold(true, |all, &id| all & mesh.holds(id)) {
+        if ids.iter().fold(mesh.is_direct, |all, &id| all & mesh.holds(id)) {
             let mesh = mesh.reader();
             for lane in 0..8 {
-                read(&mesh, lane);
+                let [a, b, c] = mesh.corners(ids[lane], 0);
+                (indices[lane], vertices[lane]) =
+                    ([a, b, c, a], [mesh.vertex(a), mesh.vertex(b), mesh.vertex(c)]);
             }
         } else {
-            for lane in 0..8 {
-                read(&self.source.meshes.holding(ids[lane]).reader(), lane);
-            }
+            vertices = copies.insert(self.copy_vertices(ids, indices)).each_ref().map(<[_; 3]>::each_ref);
         }
         let mut corners = [[self.simd.splat(0.0); 4]; 3];
         for corner in 0..3 {
@@ -176,6 +179,17 @@ impl<'a, S: Simd> Pairer<'a, S> {
             corners[corner] = Vector::transpose_halves(corners[corner]);
         }
         corners
+    }
+
+    /// The part of [`Pairer::gather`] for triangles of several meshes, or with vertices to convert.
+    #[inline(never)]
+    fn copy_vertices(&self, ids: [u32; 8], indices: &mut [[u32; 4]]) -> [[[u8; 16]; 3]; 8] {
+        std::array::from_fn(|lane| {
+            let mesh = self.source.meshes.holding(ids[lane]);
+            let corners @ [a, b, c] = mesh.reader().corners(ids[lane], 0);
+            indices[lane] = [a, b, c, a];
+            corners.map(|index| mesh.vertex(index))
+        })
     }
 
     /// Writes the facts and the references of up to eight triangles from `start`, each on its own.
@@ -193,9 +207,9 @@ impl<'a, S: Simd> Pairer<'a, S> {
         let indices = &mut facts.indices[start..][..8];
         let corners = self.gather(ids, indices);
 
-        // Vertices at one position are one vertex, unless a refit may part them.
+        // Vertices at one position are one vertex, unless a refit or a keyframe may part them.
         let mut hashes = corners[0];
-        if self.source.refittable {
+        if self.source.may_move {
             for lane in 0..4 {
                 hashes[lane] = simd
                     .load_halves(bytemuck::cast(indices[lane]), bytemuck::cast(indices[lane + 4]))
@@ -287,10 +301,10 @@ impl<'a, S: Simd> Pairer<'a, S> {
     #[inline(always)]
     fn is_shared(&self, lanes: [LaneId; 2], [a, b]: [u32; 2], [c, d]: [u32; 2]) -> bool {
         let mesh = self.source.meshes.holding(lanes[0].triangle());
-        let position = |index| mesh.reader().vertex(index).first_chunk::<12>();
+        let position = |index| u128::from_le_bytes(mesh.vertex(index)) << 32;
         mesh.holds(lanes[1].triangle())
             && ((a, b) == (d, c)
-                || (!self.source.refittable && (position(a), position(b)) == (position(d), position(c))))
+                || (!self.source.may_move && (position(a), position(b)) == (position(d), position(c))))
     }
 }
 

@@ -39,7 +39,10 @@ pub(super) fn split<S: Simd>(
     let priorities: &mut [f32] = carve(spare, count).0;
     parallel::for_chunks(priorities, PARALLEL_ITEMS, |start, chunk| {
         for (priority, reference) in chunk.iter_mut().zip(&references[start..]) {
-            *priority = grid.priority(&corners_of(reference));
+            // A ray can meet several pieces of one pair.
+            let may_repeat =
+                source.mesh_of(bytemuck::cast(reference.words())).geometry.source.allows_duplicates;
+            *priority = if may_repeat { grid.priority(&corners_of(reference)) } else { 0.0 };
         }
     });
     let rate = splits_per_priority(priorities, budget);

@@ -4,6 +4,7 @@ use super::PARALLEL_ITEMS;
 use super::binning::cheapest_plane;
 use super::partition::{Plane, centres, must_halve, split};
 use super::tree::{Notes, Subtree, Tree};
+use crate::layout::Group;
 use crate::leaf::Reference;
 use crate::math::Bounds;
 use crate::parallel;
@@ -28,22 +29,49 @@ const SMALL_SET: usize = 64;
 /// So few instances are split in the middle: binning them costs far more than it gains.
 const TINY_SET: usize = 4;
 
+/// `references` holds each of the `groups` in turn.
 pub(super) fn grow<S: Simd>(
     simd: S,
     tree: &mut Tree,
     references: &mut [Reference],
     rule: Rule,
-    leaf_capacity: usize,
+    groups: &[Group],
 ) {
     let mut free = Forks { forks: &mut tree.forks[1..], notes: &mut tree.notes[1..], first: 1 };
-    let task = Task { centres: centres(simd, references), references, first: 0, place: Tree::ROOT, depth: 0 };
+    let task = Task { centres: Bounds::empty(simd), references, first: 0, place: Tree::ROOT, depth: 0 };
     let mut root = bytemuck::Zeroable::zeroed();
-    let grower = Grower { simd, rule, leaf_capacity };
-    simd.run(
-        #[inline(always)]
-        || grower.subtree(task, &mut free, &mut root),
-    );
+    grow_groups(simd, rule, groups, task, &mut free, &mut root);
     tree.forks[0][0] = root;
+}
+
+/// Gives each group a subtree of its own, so that no leaf mixes them. Reinsertion may mingle them later.
+fn grow_groups<S: Simd>(
+    simd: S,
+    rule: Rule,
+    groups: &[Group],
+    task: Task<S>,
+    free: &mut Forks,
+    out: &mut Subtree,
+) -> u32 {
+    let (Group { items, leaf_capacity }, others) = (groups[0], &groups[1..]);
+    if items == task.references.len() {
+        let task = Task { centres: centres(simd, task.references), ..task };
+        return simd.run(
+            #[inline(always)]
+            || Grower { simd, rule, leaf_capacity }.subtree(task, free, out),
+        );
+    }
+    if items == 0 {
+        return grow_groups(simd, rule, others, task, free, out);
+    }
+    let (own, place, centres) = (free.take(1), task.place, task.centres);
+    let [left, right] = task.divide(items, [centres; 2], own.first);
+    let [left_out, right_out] = &mut own.forks[0];
+    let heights = (
+        grow_groups(simd, rule, &groups[..1], left, free, left_out),
+        grow_groups(simd, rule, others, right, free, right_out),
+    );
+    own.close(simd, place, heights, out)
 }
 
 /// Unused forks, and the number of the first.
@@ -62,6 +90,15 @@ impl Forks<'_> {
         (first, self.first) = (self.first, self.first + count);
         Self { forks, notes, first }
     }
+
+    /// Writes the subtree of this one fork, whose children have these heights, and returns its own.
+    #[inline(always)]
+    fn close<S: Simd>(self, simd: S, place: usize, heights: (u32, u32), out: &mut Subtree) -> u32 {
+        let height = 1 + heights.0.max(heights.1);
+        self.notes[0] = [place as u32, height];
+        *out = Subtree::joining(simd, self.first, &self.forks[0]);
+        height
+    }
 }
 
 /// A subtree to be grown.
@@ -72,6 +109,18 @@ struct Task<'a, S: Simd> {
     first: usize,
     place: usize,
     depth: usize,
+}
+
+impl<S: Simd> Task<'_, S> {
+    /// The tasks of the two children in `fork`, of which the left gets `count` references.
+    #[inline(always)]
+    fn divide(self, count: usize, centres: [Bounds<S>; 2], fork: usize) -> [Self; 2] {
+        let ((left, right), first, depth) = (self.references.split_at_mut(count), self.first, self.depth + 1);
+        [
+            Task { references: left, centres: centres[0], first, place: 2 * fork, depth },
+            Task { references: right, centres: centres[1], first: first + count, place: 2 * fork + 1, depth },
+        ]
+    }
 }
 
 struct Grower<S> {
@@ -100,7 +149,8 @@ impl<S: Simd> Grower<S> {
         simd.run(
             #[inline(always)]
             || {
-                let Task { references, centres, first, place, depth } = task;
+                let Task { centres, place, depth, .. } = task;
+                let references = &mut *task.references;
                 let total = references.len();
                 let plane = match self.rule {
                     _ if must_halve(total, depth) => None,
@@ -115,21 +165,7 @@ impl<S: Simd> Grower<S> {
                 let (count, centres) = split(simd, references, centres, plane, self.leaf_capacity);
 
                 let own = free.take(1);
-                let (left, right) = references.split_at_mut(count);
-                let left = Task {
-                    references: left,
-                    centres: centres[0],
-                    first,
-                    place: 2 * own.first,
-                    depth: depth + 1,
-                };
-                let right = Task {
-                    references: right,
-                    centres: centres[1],
-                    first: first + count,
-                    place: left.place + 1,
-                    depth: depth + 1,
-                };
+                let [left, right] = task.divide(count, centres, own.first);
                 let [left_out, right_out] = &mut own.forks[0];
                 let heights = if total > PARALLEL_ITEMS {
                     // Each side gets the forks that it can need at worst, whichever thread runs it.
@@ -142,10 +178,7 @@ impl<S: Simd> Grower<S> {
                 } else {
                     (self.subtree(left, free, left_out), self.subtree(right, free, right_out))
                 };
-                let height = 1 + heights.0.max(heights.1);
-                own.notes[0] = [place as u32, height];
-                *out = Subtree::joining(simd, own.first, &own.forks[0]);
-                height
+                own.close(simd, place, heights, out)
             },
         )
     }

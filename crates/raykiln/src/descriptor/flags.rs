@@ -3,6 +3,7 @@
 use bitflags::{Flags, bitflags};
 use bytemuck::{Pod, Zeroable};
 
+use super::geometry::PrimitiveKind;
 use crate::error::{Error, Result};
 
 bitflags! {
@@ -13,7 +14,8 @@ bitflags! {
         const REFIT = 1;
         /// Build sooner, and trace a little slower.
         const PREFER_FAST_BUILD = 2;
-        /// Instance masks have 32 bits. Otherwise only their low 8 count.
+        /// Instance masks have 32 bits; otherwise only their low 8 count. There may be more than 2^24
+        /// instances or geometries.
         const EXTENDED_LIMITS = 4;
         /// Trace faster, for a longer build and a little more memory.
         const PREFER_FAST_INTERSECTION = 16;
@@ -24,13 +26,13 @@ bitflags! {
     /// What a refit of a primitive structure reads again. The rest is carried over.
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
     pub struct RefitOptions: u32 {
-        /// The positions of the vertices.
+        /// Vertices and their transform, boxes, control points and radii.
         const VERTEX_DATA = 1;
         /// The per-primitive data.
         const PER_PRIMITIVE_DATA = 2;
     }
 
-    /// How the triangles of one instance are seen. Under nesting, the innermost instance's options count.
+    /// How the primitives of one instance are seen. Under nesting, the innermost instance's options count.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
     #[repr(transparent)]
     pub struct InstanceOptions: u32 {
@@ -38,6 +40,28 @@ bitflags! {
         const DISABLE_TRIANGLE_CULLING = 1;
         /// The winding is counterclockwise, whatever the tracer's is.
         const COUNTER_CLOCKWISE = 2;
+        /// The primitives are opaque, whatever their geometry says.
+        const OPAQUE = 4;
+        /// The primitives are not opaque, whatever their geometry says.
+        const NON_OPAQUE = 8;
+    }
+
+    /// A set of [`PrimitiveKind`]s.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    pub struct PrimitiveKinds: u32 {
+        /// Triangles.
+        const TRIANGLES = 1;
+        /// Bounding boxes.
+        const BOUNDING_BOXES = 2;
+        /// Curves.
+        const CURVES = 4;
+    }
+}
+
+impl From<PrimitiveKind> for PrimitiveKinds {
+    #[inline]
+    fn from(kind: PrimitiveKind) -> Self {
+        Self::from_bits_retain(1 << kind.slot())
     }
 }
 

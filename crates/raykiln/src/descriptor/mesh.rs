@@ -2,29 +2,21 @@
 
 use std::hint::select_unpredictable;
 
-use twox_hash::XxHash3_64;
+use super::buffer::Strided;
+use super::geometry::{Numbered, PrimitiveKind};
+use crate::math::transform::Affine;
+use crate::simd::{opaque, prefetch};
 
-use super::Geometry;
-use super::triangles::{Triangles, VERTEX_BYTES};
-use crate::error::{Error, Result};
-use crate::parallel;
-use crate::simd::{Simd, opaque, prefetch};
-
-/// How many triangles one task scans.
-const SCAN_CHUNK: usize = 1 << 15;
-
-/// One geometry whose format has been checked. Its buffers must be checked before they are read.
+/// One keyframe of one geometry whose buffers have been checked.
 pub(crate) struct Mesh<'a> {
-    pub(crate) source: &'a Triangles<&'a [u8]>,
-    /// The position in the descriptor.
-    pub(crate) position: usize,
-    /// The id of the first triangle. Ids run through all the geometries of a structure.
-    pub(crate) first: u32,
-    pub(crate) count: u32,
-    vertices: &'a [u8],
-    stride: usize,
+    pub(crate) geometry: Numbered<'a>,
+    vertices: Strided<'a>,
+    transform: Option<Affine>,
+    /// Whether the buffer holds each position as it is to be used. Only then may a [`Reader`] give vertices.
+    pub(crate) is_direct: bool,
     /// Vertices are read 16 bytes at a time, which the buffer may not have at its end.
     last_vertex: [u8; 16],
+    /// 0 unless the mesh is direct, so that a reader finds no inner vertices.
     last_index: usize,
     indices: &'a [u8],
     index_bytes: usize,
@@ -116,43 +108,13 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// All the geometries of a structure.
+/// One keyframe of all the triangle geometries of a structure.
 pub(crate) struct Meshes<'a>(pub(crate) Vec<Mesh<'a>>);
 
 impl<'a> Meshes<'a> {
-    /// The formats and the limits must have been checked.
-    pub(crate) fn new(geometries: &'a [Geometry<&'a [u8]>]) -> Self {
-        let mut next = 0;
-        let meshes = geometries.iter().map(Geometry::triangles).enumerate().map(|(position, source)| {
-            let (first, count) = (next, source.triangle_count() as u32);
-            next += count;
-            let (vertices, stride) = (source.vertices, source.vertex_stride);
-            let (last_index, mut last_vertex) =
-                (vertices.len().saturating_sub(VERTEX_BYTES) / stride, [0; 16]);
-            if let Some(position) = vertices[last_index * stride..].first_chunk::<VERTEX_BYTES>() {
-                last_vertex[..VERTEX_BYTES].copy_from_slice(position);
-            }
-            let indices = source.indices.map_or(&[][..], |(bytes, _)| bytes);
-            let triples = match source.index_bytes() {
-                2 => Indices::U16(indices.as_chunks().0.as_chunks().0),
-                4 => Indices::U32(indices.as_chunks().0.as_chunks().0),
-                _ => Indices::Consecutive,
-            };
-            Mesh {
-                triples,
-                source,
-                position,
-                first,
-                count,
-                vertices,
-                stride,
-                last_vertex,
-                last_index,
-                indices,
-                index_bytes: source.index_bytes(),
-            }
-        });
-        Self(meshes.collect())
+    pub(crate) fn new(geometries: impl Iterator<Item = Numbered<'a>>, keyframe: usize) -> Self {
+        let triangles = geometries.filter(|geometry| geometry.source.kind == PrimitiveKind::Triangle);
+        Self(triangles.map(|geometry| Mesh::new(geometry, keyframe)).collect())
     }
 
     /// The mesh that holds the triangle `id`.
@@ -160,141 +122,82 @@ impl<'a> Meshes<'a> {
     pub(crate) fn holding(&self, id: u32) -> &Mesh<'a> {
         match &self.0[..] {
             [only] => only,
-            all => &all[all.partition_point(|mesh| mesh.first <= id) - 1],
+            all => &all[all.partition_point(|mesh| mesh.geometry.first <= id) - 1],
         }
     }
 }
 
-impl Mesh<'_> {
+impl<'a> Mesh<'a> {
+    fn new(geometry: Numbered<'a>, keyframe: usize) -> Self {
+        let (source, vertices, indices) =
+            (geometry.source, geometry.positions(keyframe), geometry.index_buffer());
+        let transform = source
+            .transform
+            .map(|(bytes, layout)| Affine::new(&layout.decode(bytemuck::pod_read_unaligned(&bytes[..48]))));
+        let is_direct = source.format.is_direct() && transform.is_none();
+        let (mut last_index, mut last_vertex) = (0, [0; 16]);
+        if is_direct && vertices.count() > 0 {
+            last_index = vertices.count() - 1;
+            last_vertex[..12].copy_from_slice(&vertices.at(last_index)[..12]);
+        }
+        let index_bytes = source.index_bytes();
+        let triples = match index_bytes {
+            2 => Indices::U16(indices.as_chunks().0.as_chunks().0),
+            4 => Indices::U32(indices.as_chunks().0.as_chunks().0),
+            _ => Indices::Consecutive,
+        };
+        Self {
+            geometry,
+            vertices,
+            transform,
+            is_direct,
+            last_vertex,
+            last_index,
+            indices,
+            index_bytes,
+            triples,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn holds(&self, id: u32) -> bool {
-        id.wrapping_sub(self.first) < self.count
+        id.wrapping_sub(self.geometry.first) < self.geometry.count
     }
 
     /// A copy of what reading needs, small enough for a loop to keep in registers.
     #[inline(always)]
     pub(crate) fn reader(&self) -> Reader<'_> {
-        let (vertices, last_vertex) = (self.vertices.as_ptr(), &self.last_vertex);
         Reader {
-            first: self.first,
+            first: self.geometry.first,
             indices: self.triples,
-            vertices,
-            stride: self.stride,
+            vertices: self.vertices.bytes.as_ptr(),
+            stride: self.vertices.spacing.stride,
             last_index: self.last_index,
-            last_vertex,
+            last_vertex: &self.last_vertex,
         }
+    }
+
+    /// [`Reader::vertex`] for any mesh.
+    #[inline(always)]
+    pub(crate) fn vertex(&self, index: u32) -> [u8; 16] {
+        if self.is_direct { *self.reader().vertex(index) } else { self.convert(index) }
+    }
+
+    #[inline(never)]
+    fn convert(&self, index: u32) -> [u8; 16] {
+        let position = self.geometry.source.format.decode(self.vertices.at(index as usize));
+        let [x, y, z] = match &self.transform {
+            Some(transform) => transform.point(position.map(f64::from)).map(|coordinate| coordinate as f32),
+            None => position,
+        };
+        bytemuck::cast([x, y, z, 0.0])
     }
 
     /// Starts to fetch the indices of the triangle `id`.
     #[inline(always)]
     pub(crate) fn prefetch(&self, id: u32) {
-        prefetch(self.indices.as_ptr().wrapping_add((id - self.first) as usize * 3 * self.index_bytes));
-    }
-
-    fn check_length(&self, buffer: &'static str, length: usize, stride: usize, element: usize) -> Result<()> {
-        let needed = (self.count as usize)
-            .checked_sub(1)
-            .map_or(0, |last| last.saturating_mul(stride).saturating_add(element));
-        if length < needed {
-            return Err(Error::BufferTooShort {
-                label: self.source.name(self.position),
-                buffer,
-                length,
-                needed,
-            });
-        }
-        Ok(())
-    }
-
-    pub(crate) fn check_index_buffer(&self) -> Result<()> {
-        self.check_length("index", self.indices.len(), 3 * self.index_bytes, 3 * self.index_bytes)
-    }
-
-    pub(crate) fn check_data_buffer(&self) -> Result<()> {
-        match &self.source.data {
-            Some(data) if data.element_size > 0 => {
-                self.check_length("primitive data", data.bytes.len(), data.stride, data.element_size)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Checks that the vertex buffer reaches `highest`, the highest index in use.
-    pub(crate) fn check_vertex_buffer(&self, highest: u32) -> Result<()> {
-        let length = self.vertices.len();
-        if self.index_bytes == 0 {
-            let to_last_corner = self.stride.saturating_mul(2).saturating_add(VERTEX_BYTES);
-            return self.check_length("vertex", length, self.stride.saturating_mul(3), to_last_corner);
-        }
-        let vertex_count = length.checked_sub(VERTEX_BYTES).map_or(0, |rest| rest / self.stride + 1);
-        if (highest as usize) < vertex_count {
-            return Ok(());
-        }
-        let fault = (0..self.count).find_map(|triangle| {
-            let index = self
-                .reader()
-                .corners(self.first + triangle, 0)
-                .into_iter()
-                .find(|&index| index as usize >= vertex_count)?;
-            let label = self.source.name(self.position);
-            Some(Error::IndexOutOfRange { label, primitive: triangle as usize, index, vertex_count })
-        });
-        fault.map_or(Ok(()), Err)
-    }
-
-    /// Scans the indices in chunks; gives the default without indices.
-    fn scan_indices<R: Send + Default>(
-        &self,
-        scan: impl Fn(usize, &[u8]) -> R + Sync,
-        merge: impl Fn(R, R) -> R + Sync,
-    ) -> R {
-        let bytes = 3 * self.index_bytes;
-        if bytes == 0 {
-            return R::default();
-        }
-        let chunk = |range: std::ops::Range<usize>| {
-            scan(range.start, &self.indices[range.start * bytes..range.end * bytes])
-        };
-        parallel::map_ranges(self.count as usize, SCAN_CHUNK, chunk, merge)
-    }
-
-    pub(crate) fn highest_index<S: Simd>(&self, simd: S) -> u32 {
-        let highest = |_, bytes: &[u8]| {
-            simd.run(
-                #[inline(always)]
-                || match self.index_bytes {
-                    2 => bytes
-                        .as_chunks()
-                        .0
-                        .iter()
-                        .fold(0, |most, &index| u16::from_ne_bytes(index).max(most))
-                        .into(),
-                    _ => {
-                        bytes.as_chunks().0.iter().fold(0, |most, &index| u32::from_ne_bytes(index).max(most))
-                    }
-                },
-            )
-        };
-        self.scan_indices(highest, u32::max)
-    }
-
-    /// A digest of the indices, by which a refit knows that they are those of the build.
-    pub(crate) fn index_digest(&self) -> u64 {
-        self.scan_indices(
-            |start, bytes| XxHash3_64::oneshot_with_seed(start as u64, bytes),
-            u64::wrapping_add,
-        )
-    }
-
-    /// Writes the per-primitive data, tightly packed, to all of `destination`.
-    pub(crate) fn copy_data(&self, destination: &mut [u8]) {
-        let Some(data) = &self.source.data else { return };
-        if destination.is_empty() || data.stride == data.element_size {
-            return parallel::copy(destination, data.bytes);
-        }
-        for (element, source) in destination.chunks_mut(data.element_size).zip(data.bytes.chunks(data.stride))
-        {
-            element.copy_from_slice(&source[..data.element_size]);
-        }
+        prefetch(
+            self.indices.as_ptr().wrapping_add((id - self.geometry.first) as usize * 3 * self.index_bytes),
+        );
     }
 }

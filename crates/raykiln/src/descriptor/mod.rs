@@ -1,38 +1,64 @@
 //! What goes into a build or a refit, and the checks on it.
 
+mod boxes;
+mod buffer;
+mod contents;
+mod curves;
 mod flags;
-mod instance;
+mod formats;
+mod geometry;
+mod instances;
 mod mesh;
+mod motion;
+mod records;
 mod triangles;
 
-pub use flags::{InstanceOptions, RefitOptions, Usage};
-pub use instance::Instance;
-pub(crate) use instance::check_instances;
-pub(crate) use mesh::{Meshes, Reader};
-pub use triangles::{Index, IndexType, Triangles};
+pub use boxes::BoundingBoxes;
+pub(crate) use buffer::Strided;
+pub(crate) use curves::Segments;
+pub use curves::{CurveBasis, CurveType, Curves, EndCaps};
+pub use flags::{InstanceOptions, PrimitiveKinds, RefitOptions, Usage};
+pub use formats::{Index, IndexType, MatrixLayout, RadiusFormat, VertexFormat};
+pub use geometry::{Geometry, PrimitiveKind};
+pub(crate) use geometry::{Numbered, numbered};
+pub(crate) use instances::{InstanceReader, Instances, MotionTransforms, Placement};
+pub(crate) use mesh::{Mesh, Meshes, Reader};
+pub use motion::{BorderMode, ComponentTransform, Motion, MotionTransform, TransformType};
+pub use records::{
+    DefaultInstance, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout, InstanceType,
+    MotionInstance,
+};
+pub use triangles::Triangles;
 
 use crate::error::{Error, Result};
 
-/// One geometry of a primitive structure. `B` is where its bytes live.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Geometry<B> {
-    /// A triangle mesh.
-    Triangles(Triangles<B>),
-}
+/// Turns a buffer, whose role is named, into one that lives elsewhere.
+pub(crate) type Relocate<'f, 's, B, C> = &'f mut dyn FnMut(&'s B, &'static str) -> Result<C>;
 
-impl<B> From<Triangles<B>> for Geometry<B> {
-    fn from(triangles: Triangles<B>) -> Self {
-        Self::Triangles(triangles)
-    }
-}
+/// An enum with Metal's values, which converts from them.
+macro_rules! metal_enum {
+    ($(#[$meta:meta])* $name:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $value:literal),* $(,)? }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$doc])* $variant = $value),*
+        }
 
-impl<B> Geometry<B> {
-    pub(crate) fn triangles(&self) -> &Triangles<B> {
-        let Self::Triangles(triangles) = self;
-        triangles
-    }
+        /// From the value that Metal gives it.
+        impl TryFrom<u32> for $name {
+            type Error = $crate::error::Error;
+
+            fn try_from(value: u32) -> $crate::error::Result<Self> {
+                match value {
+                    $($value => Ok(Self::$variant),)*
+                    _ => Err($crate::error::Error::UnknownValue { label: "descriptor".into(), what: $what, value }),
+                }
+            }
+        }
+    };
 }
+use metal_enum;
 
 /// Refuses a `value` above `limit`.
 pub(crate) fn check_limit(

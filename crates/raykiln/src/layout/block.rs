@@ -5,6 +5,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut, from_bytes, from_bytes_mut};
 use super::header::Header;
 use super::node::{Child, Node};
 use super::region::Region;
+use crate::math::{Keyframe, Track};
 
 /// The bytes of a built structure, starting on a cache line, and perhaps unused bytes after them.
 #[derive(Clone, Copy)]
@@ -29,6 +30,27 @@ impl<'a> Block<'a> {
 
     pub(crate) fn data(self) -> &'a [u8] {
         &self.0[self.header().sections().data]
+    }
+
+    /// The track of each instance, and the keyframes that they name. Both are empty without motion records.
+    pub(crate) fn motion(self) -> (&'a [Track], &'a [Keyframe]) {
+        let (tracks, keyframes) =
+            self.data().split_at_checked(self.header().track_bytes() as usize).unwrap_or_default();
+        (
+            bytemuck::try_cast_slice(tracks).unwrap_or_default(),
+            bytemuck::try_cast_slice(keyframes).unwrap_or_default(),
+        )
+    }
+
+    /// The bytes from one keyframe of a leaf of primitives on.
+    #[inline]
+    pub(crate) fn leaf(self, leaf: Child, keyframe: usize) -> &'a [u8] {
+        let bytes = &self.0[leaf.offset()..];
+        if keyframe == 0 {
+            bytes
+        } else {
+            &bytes[keyframe * leaf.item_count(bytes) * self.header().slot_bytes()..]
+        }
     }
 
     /// Without the unused bytes.

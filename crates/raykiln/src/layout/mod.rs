@@ -5,23 +5,27 @@
 //! | Section | Holds |
 //! |---|---|
 //! | header | counts, from which the places of the other sections follow |
-//! | nodes | the tree, depth first, root first |
-//! | leaves | triangle pairs or instances; those of a node, then those of each subtree in turn |
+//! | nodes | the tree, depth first, root first; each node once for each keyframe, in a row |
+//! | leaves | primitives or instances; those of a node, then those of each subtree in turn |
 //! | table | a record for each geometry, or for each instance |
-//! | data | the per-primitive data of each geometry in turn |
+//! | data | the per-primitive data of each geometry in turn; or the tracks and keyframes of motion records |
 
 mod block;
 mod bound;
 mod header;
+mod leaves;
 mod node;
 mod records;
 mod region;
 mod validate;
 
 pub(crate) use block::{Block, BlockMut};
-pub(crate) use bound::{MAX_DEPTH, MAX_GEOMETRIES, MAX_INSTANCES, MAX_LEVELS, MAX_TRIANGLES};
-pub(crate) use header::{Header, Kind};
+pub(crate) use bound::{MAX_DEPTH, MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
+pub(crate) use header::{Group, Header, Kind};
+pub(crate) use leaves::{
+    BoxLeaf, CURVES_PER_LEAF, CurveLeaf, CurveShape, InstanceLeaf, LaneId, PairLeaf, PairView, Segment,
+};
 pub(crate) use node::{Child, Node, WIDTH};
-pub(crate) use records::{GeometryRecord, InstanceLeaf, InstanceRecord, LaneId, PairLeaf};
+pub(crate) use records::{GeometryRecord, InstanceRecord};
 pub(crate) use region::Region;
 pub(crate) use validate::validate;

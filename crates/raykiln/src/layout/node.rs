@@ -5,21 +5,23 @@ use std::mem::offset_of;
 use bytemuck::{Pod, Zeroable};
 
 use super::header::Header;
-use super::records::PAIRS_PER_LEAF;
+use super::leaves::{CurveLeaf, PAIRS_PER_LEAF};
+use crate::descriptor::PrimitiveKind;
 use crate::math::Bounds;
 use crate::simd::{Simd, Vector, lanes};
 
 pub(crate) const WIDTH: usize = 8;
 
 /// A byte offset into the block, which is a multiple of 8, plus a code for what lies there:
-/// 0 for a node, 1 to 4 for a leaf of that many triangle pairs, 5 for an instance.
+/// 0 for a node, 1 to 4 for a leaf of that many triangle pairs, 5 for one box or one instance, 6 for curves.
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Child(pub(crate) u32);
 
 impl Child {
     const CODE: u32 = 7;
-    const INSTANCE: u32 = 5;
+    const SINGLE: u32 = 5;
+    const CURVES: u32 = 6;
 
     pub(crate) const ROOT: Self = Self(size_of::<Header>() as u32);
     /// An unused slot. No ray enters its empty box; even so, it names readable bytes.
@@ -35,8 +37,22 @@ impl Child {
         Self((offset + count) as u32)
     }
 
-    pub(crate) const fn instance(offset: usize) -> Self {
-        Self(offset as u32 + Self::INSTANCE)
+    pub(crate) const fn single(offset: usize) -> Self {
+        Self(offset as u32 + Self::SINGLE)
+    }
+
+    pub(crate) const fn primitives(kind: PrimitiveKind, offset: usize, count: usize) -> Self {
+        match kind {
+            PrimitiveKind::Triangle => Self::pairs(offset, count),
+            PrimitiveKind::BoundingBox => Self::single(offset),
+            PrimitiveKind::Curve => Self(offset as u32 + Self::CURVES),
+        }
+    }
+
+    /// The same node at a later keyframe.
+    #[inline(always)]
+    pub(crate) const fn keyframe(self, number: usize) -> Self {
+        Self(self.0 + (number * size_of::<Node>()) as u32)
     }
 
     #[inline(always)]
@@ -55,8 +71,28 @@ impl Child {
     }
 
     #[inline(always)]
-    pub(crate) fn is_instance(self) -> bool {
-        self.0 & Self::CODE == Self::INSTANCE
+    pub(crate) fn is_single(self) -> bool {
+        self.0 & Self::CODE == Self::SINGLE
+    }
+
+    /// Meaningful for a leaf of a primitive structure only.
+    #[inline(always)]
+    pub(crate) fn primitive_kind(self) -> PrimitiveKind {
+        match self.0 & Self::CODE {
+            Self::SINGLE => PrimitiveKind::BoundingBox,
+            Self::CURVES => PrimitiveKind::Curve,
+            _ => PrimitiveKind::Triangle,
+        }
+    }
+
+    /// The items of a leaf that starts `bytes`.
+    #[inline(always)]
+    pub(crate) fn item_count(self, bytes: &[u8]) -> usize {
+        match self.0 & Self::CODE {
+            Self::SINGLE => 1,
+            Self::CURVES => CurveLeaf::count(bytes),
+            pairs => pairs as usize,
+        }
     }
 
     /// Meaningful for a leaf of pairs only.

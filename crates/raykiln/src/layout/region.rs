@@ -60,9 +60,10 @@ impl<'a> Region<'a> {
         front
     }
 
+    /// Cuts off a node, and returns the first of its keyframes.
     #[inline(always)]
-    pub(crate) fn take_node(&mut self) -> &'a mut Node {
-        &mut self.take_front(1, 0).nodes[0]
+    pub(crate) fn take_node(&mut self, keyframes: usize) -> &'a mut Node {
+        &mut self.take_front(keyframes, 0).nodes[0]
     }
 
     /// Cuts off a leaf, and returns its offset with it.

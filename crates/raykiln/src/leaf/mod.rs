@@ -1,27 +1,51 @@
 //! The kinds of leaf. The builder and the refit are written once, over [`Source`].
 
+mod boxes;
+mod curves;
 mod instances;
+mod primitives;
+mod sweep;
+mod table;
 mod triangles;
 
 use bytemuck::{Pod, Zeroable};
 
 pub(crate) use instances::InstanceSource;
+pub(crate) use primitives::PrimitiveSource;
+pub(crate) use table::{check_for_build, check_for_refit, write_data};
 pub(crate) use triangles::TriangleSource;
 
-use crate::layout::{Child, Header};
+use crate::layout::Child;
 use crate::math::{Bounds, PADDING};
 use crate::simd::Simd;
 
 /// The input of a build or a refit, after its checks.
 pub(crate) trait Source: Sync {
+    /// Whether the boxes of the items depend on the time.
+    fn moves(&self) -> bool;
+
+    /// How many keyframes the nodes should have, if there is room for `most`.
+    fn keyframes(&self, most: usize) -> usize;
+
+    /// The box of the item with these [words](Reference::words), when this share of the motion has passed.
+    fn bounds_at<S: Simd>(&self, simd: S, words: [u32; 2], share: f64) -> Bounds<S>;
+
     /// Starts to fetch what [`Source::write_leaf`] will read for an item.
     fn prefetch(&self, item: &Reference);
 
     /// Fills `bytes`, which lie at `offset` in the block, with a leaf of these items.
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child;
 
-    /// Reads again what the leaf at the start of `bytes` holds.
-    fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8]) -> Fit<S>;
+    /// Fits the leaf at the start of `bytes` to one keyframe of the nodes. The first keyframe comes first,
+    /// and reads again what the leaf holds.
+    fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: Frame) -> Fit<S>;
+}
+
+/// One of the keyframes of the nodes. Between two of them, the blend of a leaf's boxes holds the leaf.
+#[derive(Clone, Copy)]
+pub(crate) struct Frame {
+    pub(crate) number: usize,
+    pub(crate) count: usize,
 }
 
 /// What a parent needs to know of a leaf or a subtree.
@@ -39,16 +63,27 @@ impl<S: Simd> Fit<S> {
         Self { bounds, area: 0.0, inactive }
     }
 
-    /// Records the fit of the whole tree.
-    pub(crate) fn record(&self, header: &mut Header) {
-        header.bounds = self.bounds.corners();
-        let [x, y, z] = [0, 1, 2].map(|axis| f64::from(header.bounds[1][axis] - header.bounds[0][axis]));
+    /// The fit of a leaf whose primitives have these boxes, empty for the inactive ones.
+    #[inline(always)]
+    fn around(simd: S, primitives: impl Iterator<Item = Bounds<S>>) -> Self {
+        let mut fit = Self::leaf(Bounds::empty(simd), 0);
+        for bounds in primitives {
+            (fit.bounds, fit.inactive) =
+                (fit.bounds.union(bounds), fit.inactive + u32::from(bounds.is_empty()));
+        }
+        fit
+    }
+
+    /// The cost of a whole tree; see [`Header::cost`](crate::layout::Header::cost).
+    pub(crate) fn cost(&self) -> f32 {
+        let [low, high] = self.bounds.corners();
+        let [x, y, z] = [0, 1, 2].map(|axis| f64::from(high[axis] - low[axis]));
         // All the boxes of a mesh that is collapsed to a point are one speck of padding, which no ray meets.
-        let padding = PADDING * header.bounds[1].iter().fold(0.0, |most, plane| plane.abs().max(most));
+        let padding = PADDING * high.iter().fold(0.0, |most, plane| plane.abs().max(most));
         let is_speck = x.max(y).max(z) <= 4.0 * f64::from(padding + f32::MIN_POSITIVE);
         let relative_area =
             if is_speck || self.bounds.is_empty() { 0.0 } else { self.area / (x * (y + z) + y * z) };
-        header.cost = 1.0 + relative_area as f32;
+        1.0 + relative_area as f32
     }
 }
 
@@ -68,7 +103,7 @@ impl Reference {
         Bounds::load(simd, &self.0)
     }
 
-    /// For a pair, the ids of its two lanes. For an instance, its number first.
+    /// For a pair, the ids of its two lanes. For any other item, its id or its number first.
     #[inline(always)]
     pub(crate) fn words(&self) -> [u32; 2] {
         [self.0[3].to_bits(), self.0[7].to_bits()]

@@ -2,27 +2,26 @@
 
 use bytemuck::{cast_slice_mut, from_bytes, from_bytes_mut};
 
-use super::{Fit, Reference, Source};
-use crate::descriptor::{Meshes, Reader, RefitOptions, Usage, check_unchanged};
-use crate::error::{Error, Result};
-use crate::layout::{Block, BlockMut, Child, GeometryRecord, Header, LaneId, PairLeaf};
-use crate::math::{Bounds, MAX_COORDINATE};
+use super::primitives::Shapes;
+use super::{Fit, Reference};
+use crate::descriptor::{Mesh, Meshes, Reader, Usage};
+use crate::layout::{Header, LaneId, PairLeaf, PairView};
+use crate::math::{Bounds, MAX_COORDINATE, is_in_range};
 use crate::simd::{Simd, Vector};
 
+/// One keyframe of all the triangles.
 pub(crate) struct TriangleSource<'a> {
     pub(crate) meshes: Meshes<'a>,
-    pub(crate) refittable: bool,
+    /// Whether a refit or a keyframe may give the vertices other positions.
+    pub(crate) may_move: bool,
+    stores_indices: bool,
     may_split: bool,
 }
 
 /// The vertices a, b, c and d of each pair.
 type Quads<'a, const N: usize> = [[&'a [u8; 16]; 4]; N];
 
-const NOT_A_VERTEX: &[u8; 16] = &bytemuck::must_cast([f32::NAN; 4]);
-
-fn position(vertex: &[u8; 16]) -> [f32; 4] {
-    bytemuck::cast(*vertex)
-}
+const NOT_A_VERTEX: [u8; 16] = bytemuck::must_cast([f32::NAN; 4]);
 
 /// The vertex numbers of a, b, c and d.
 #[inline(always)]
@@ -33,75 +32,49 @@ fn pair_indices(mesh: &Reader, [first, second]: [LaneId; 2]) -> [u32; 4] {
 }
 
 impl<'a> TriangleSource<'a> {
-    pub(crate) fn new(meshes: Meshes<'a>, header: &Header) -> Self {
-        Self { meshes, refittable: header.usage().contains(Usage::REFIT), may_split: header.may_split() }
+    pub(super) fn new(meshes: Meshes<'a>, header: &Header) -> Self {
+        let stores_indices = header.usage().contains(Usage::REFIT);
+        Self { meshes, may_move: header.keeps_inactive(), stores_indices, may_split: header.may_split() }
     }
 
-    /// Checks all the buffers, and returns the table of a new block.
-    pub(crate) fn check_for_build<S: Simd>(&self, simd: S) -> Result<Vec<GeometryRecord>> {
-        let mut data_offset = 0;
-        let records = self.meshes.0.iter().map(|mesh| {
-            mesh.check_index_buffer()?;
-            mesh.check_data_buffer()?;
-            let highest_index = mesh.highest_index(simd);
-            mesh.check_vertex_buffer(highest_index)?;
-            let record = GeometryRecord {
-                first: mesh.first,
-                count: mesh.count,
-                index_bytes: mesh.source.index_bytes() as u32,
-                highest_index,
-                index_digest: if self.refittable { mesh.index_digest() } else { 0 },
-                data_bytes: mesh.source.data_bytes() as u64,
-                data_offset,
-            };
-            data_offset = record.data_range().end as u64;
-            Ok(record)
-        });
-        records.collect()
-    }
-
-    /// Checks the geometries against those of `built`, and the buffers that `options` will read.
-    pub(crate) fn check_for_refit(&self, built: Block, options: RefitOptions) -> Result<()> {
-        for (mesh, record) in self.meshes.0.iter().zip(built.table::<GeometryRecord>()) {
-            let label = || mesh.source.name(mesh.position);
-            check_unchanged(label, "triangle count", record.count, mesh.count)?;
-            check_unchanged(label, "index size", record.index_bytes as usize, mesh.source.index_bytes())?;
-            check_unchanged(
-                label,
-                "primitive data size",
-                record.data_bytes as usize,
-                mesh.source.data_bytes(),
-            )?;
-            if options.contains(RefitOptions::VERTEX_DATA) {
-                mesh.check_index_buffer()?;
-                if mesh.index_digest() != record.index_digest {
-                    return Err(Error::IndicesChanged { label: label() });
-                }
-                mesh.check_vertex_buffer(record.highest_index)?;
-            }
-            if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
-                mesh.check_data_buffer()?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The table must be written.
-    pub(crate) fn write_data(&self, block: &mut BlockMut) {
-        for mesh in &self.meshes.0 {
-            let range = block.table::<GeometryRecord>()[mesh.position].data_range();
-            mesh.copy_data(&mut block.data[range]);
-        }
-    }
-
-    fn mesh_of(&self, [first, _]: [LaneId; 2]) -> Reader<'_> {
-        self.meshes.holding(first.triangle()).reader()
+    pub(crate) fn mesh_of(&self, [first, _]: [LaneId; 2]) -> &Mesh<'a> {
+        self.meshes.holding(first.triangle())
     }
 
     /// The vertices a, b, c and d of a pair.
     pub(crate) fn pair_vertices(&self, lanes: [LaneId; 2]) -> [[f32; 4]; 4] {
         let mesh = self.mesh_of(lanes);
-        pair_indices(&mesh, lanes).map(|index| position(mesh.vertex(index)))
+        pair_indices(&mesh.reader(), lanes).map(|index| bytemuck::cast(mesh.vertex(index)))
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, item: &Reference) {
+        let lanes @ [first, second] = bytemuck::cast::<_, [LaneId; 2]>(item.words());
+        let mesh = self.mesh_of(lanes);
+        mesh.prefetch(first.triangle());
+        mesh.prefetch(second.triangle());
+    }
+
+    /// [`Shapes::write`], to be inlined.
+    #[inline(always)]
+    pub(super) fn write_pairs<S: Simd>(&self, simd: S, items: &[Reference], bytes: &mut [u8]) {
+        match items.len() {
+            4 => self.write_leaf::<S, 4>(simd, items, bytes),
+            3 => self.write_leaf::<S, 3>(simd, items, bytes),
+            2 => self.write_leaf::<S, 2>(simd, items, bytes),
+            _ => self.write_leaf::<S, 1>(simd, items, bytes),
+        }
+    }
+
+    /// [`Shapes::reread`] and [`Shapes::measure`] at once, to be inlined.
+    #[inline(always)]
+    pub(super) fn refit_pairs<S: Simd>(&self, simd: S, count: usize, bytes: &mut [u8]) -> Fit<S> {
+        match count {
+            4 => self.refit::<S, 4>(simd, bytes),
+            3 => self.refit::<S, 3>(simd, bytes),
+            2 => self.refit::<S, 2>(simd, bytes),
+            _ => self.refit::<S, 1>(simd, bytes),
+        }
     }
 
     /// The mesh of all the pairs, if they have the same.
@@ -113,7 +86,7 @@ impl<'a> TriangleSource<'a> {
     }
 
     #[cfg_attr(optimized, inline(always))]
-    fn write<S: Simd, const N: usize>(&self, simd: S, items: &[Reference], bytes: &mut [u8]) {
+    fn write_leaf<S: Simd, const N: usize>(&self, simd: S, items: &[Reference], bytes: &mut [u8]) {
         let (leaf, stored_indices) = bytes.split_at_mut(size_of::<PairLeaf<N>>());
         let (leaf, mut indices) = (from_bytes_mut::<PairLeaf<N>>(leaf), [[0; 4]; N]);
         for pair in 0..N {
@@ -124,7 +97,7 @@ impl<'a> TriangleSource<'a> {
                 #[inline(always)]
                 |pair| indices[pair] = pair_indices(&mesh, leaf.ids[pair]),
             ),
-            None => indices = leaf.ids.map(|lanes| pair_indices(&self.mesh_of(lanes), lanes)),
+            None => indices = leaf.ids.map(|lanes| pair_indices(&self.mesh_of(lanes).reader(), lanes)),
         }
         for pair in 1..N {
             // Two pieces of a split pair can land in one leaf. Without an area, the second costs a ray nothing.
@@ -133,8 +106,8 @@ impl<'a> TriangleSource<'a> {
                 indices[pair] = [a, b, b, b];
             }
         }
-        if self.refittable {
-            cast_slice_mut(stored_indices).copy_from_slice(&indices);
+        if self.stores_indices {
+            cast_slice_mut(&mut stored_indices[..size_of_val(&indices)]).copy_from_slice(&indices);
         }
         self.fill(simd, leaf, &indices);
     }
@@ -163,7 +136,8 @@ impl<'a> TriangleSource<'a> {
         Fit::leaf(bounds, inactive)
     }
 
-    /// The same for a leaf that mixes meshes, holds the last vertex of one, or has inactive triangles.
+    /// The same for a leaf that mixes meshes, holds the last vertex of one, has vertices to convert, or
+    /// has inactive triangles.
     #[inline(never)]
     fn fill_with_care<S: Simd, const N: usize>(
         &self,
@@ -171,39 +145,36 @@ impl<'a> TriangleSource<'a> {
         leaf: &mut PairLeaf<N>,
         indices: &[[u32; 4]; N],
     ) -> Fit<S> {
-        let mut quads: Quads<N> = std::array::from_fn(|pair| {
+        let mut vertices: [[[u8; 16]; 4]; N] = std::array::from_fn(|pair| {
             let mesh = self.mesh_of(leaf.ids[pair]);
             indices[pair].map(|index| mesh.vertex(index))
         });
+        for vertex in vertices.as_flattened_mut() {
+            if !is_in_range(&bytemuck::cast::<_, [f32; 4]>(*vertex)[..3]) {
+                *vertex = NOT_A_VERTEX;
+            }
+        }
+        let quads: Quads<N> = vertices.each_ref().map(<[_; 4]>::each_ref);
         simd.run(
             #[inline(always)]
-            || {
-                if let Some(bounds) = store_rows(simd, leaf, &quads) {
-                    return Fit::leaf(bounds.padded(simd), 0);
-                }
-                for vertex in quads.as_flattened_mut() {
-                    if !position(vertex)[..3].iter().all(|value| value.abs() <= MAX_COORDINATE) {
-                        *vertex = NOT_A_VERTEX;
-                    }
-                }
-                store_rows(simd, leaf, &quads);
-                let (mut bounds, mut inactive) = (Bounds::empty(simd), 0);
-                for (quad, [first, second]) in quads.into_iter().zip(leaf.ids) {
-                    for apex in if first == second { 2..3 } else { 2..4 } {
-                        let corners = [quad[0], quad[1], quad[apex]];
-                        if corners.contains(&NOT_A_VERTEX) {
-                            inactive += 1;
-                            continue;
-                        }
-                        for corner in corners {
-                            bounds = bounds.union(Bounds::point(simd, position(corner)));
-                        }
-                    }
-                }
-                Fit::leaf(if bounds.is_empty() { bounds } else { bounds.padded(simd) }, inactive)
+            || match store_rows(simd, leaf, &quads) {
+                Some(bounds) => Fit::leaf(bounds.padded(simd), 0),
+                None => self.measure(simd, N, bytemuck::bytes_of(leaf)),
             },
         )
     }
+}
+
+/// The box of a triangle, which is empty if it is inactive.
+#[inline(always)]
+fn bounds_of<S: Simd>(simd: S, corners: [[f32; 3]; 3]) -> Bounds<S> {
+    let mut bounds = Bounds::empty(simd);
+    if is_in_range(corners.as_flattened()) {
+        for [x, y, z] in corners {
+            bounds = bounds.union(Bounds::point(simd, [x, y, z, 0.0]));
+        }
+    }
+    bounds
 }
 
 /// Transposes the vertices into rows. Returns their box, unless some may be out of range or NaN.
@@ -238,33 +209,41 @@ fn store_rows<S: Simd, const N: usize>(
     (squares.le(simd.splat(MAX_COORDINATE * MAX_COORDINATE)).sign_bits() == 0xFF).then_some(bounds)
 }
 
-impl Source for TriangleSource<'_> {
-    #[inline(always)]
-    fn prefetch(&self, item: &Reference) {
-        let [first, second] = bytemuck::cast::<_, [LaneId; 2]>(item.words());
-        let mesh = self.meshes.holding(first.triangle());
-        mesh.prefetch(first.triangle());
-        mesh.prefetch(second.triangle());
+impl Shapes for TriangleSource<'_> {
+    fn bounds<S: Simd>(&self, simd: S, words: [u32; 2]) -> Bounds<S> {
+        let [a, b, c, d] = self.pair_vertices(bytemuck::cast(words)).map(|[x, y, z, _]| [x, y, z]);
+        simd.run(
+            #[inline(always)]
+            || bounds_of(simd, [a, b, c]).union(bounds_of(simd, [a, b, d])).padded_unless_empty(simd),
+        )
     }
 
-    #[inline(always)]
-    fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
-        match items.len() {
-            4 => self.write::<S, 4>(simd, items, bytes),
-            3 => self.write::<S, 3>(simd, items, bytes),
-            2 => self.write::<S, 2>(simd, items, bytes),
-            _ => self.write::<S, 1>(simd, items, bytes),
-        }
-        Child::pairs(offset, items.len())
+    fn write<S: Simd>(&self, simd: S, items: &[Reference], bytes: &mut [u8]) {
+        simd.run(
+            #[inline(always)]
+            || self.write_pairs(simd, items, bytes),
+        );
     }
 
-    #[inline(always)]
-    fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8]) -> Fit<S> {
-        match leaf.pair_count() {
-            4 => self.refit::<S, 4>(simd, bytes),
-            3 => self.refit::<S, 3>(simd, bytes),
-            2 => self.refit::<S, 2>(simd, bytes),
-            _ => self.refit::<S, 1>(simd, bytes),
-        }
+    fn reread<S: Simd>(&self, simd: S, count: usize, bytes: &mut [u8]) {
+        simd.run(
+            #[inline(always)]
+            || self.refit_pairs(simd, count, bytes),
+        );
+    }
+
+    fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S> {
+        let pairs = PairView::new(bytes, count);
+        simd.run(
+            #[inline(always)]
+            || {
+                let triangles = pairs.triangles().map(
+                    #[inline(always)]
+                    |lane| bounds_of(simd, pairs.vertices(lane)),
+                );
+                let fit = Fit::around(simd, triangles);
+                Fit { bounds: fit.bounds.padded_unless_empty(simd), ..fit }
+            },
+        )
     }
 }

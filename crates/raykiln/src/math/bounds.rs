@@ -91,6 +91,11 @@ impl<S: Simd> Bounds<S> {
         Self(self.0 + Self::padding(simd, self.0, self.longest_side()))
     }
 
+    #[inline(always)]
+    pub(crate) fn padded_unless_empty(self, simd: S) -> Self {
+        if self.is_empty() { self } else { self.padded(simd) }
+    }
+
     /// How far to move planes outward. The smallest normal number stands for errors of underflow.
     #[inline(always)]
     pub(crate) fn padding(simd: S, planes: S::Vector, longest_side: S::Vector) -> S::Vector {

@@ -1,9 +1,14 @@
-//! Boxes and transforms.
+//! Boxes, transforms, curves and keyframes.
 
+pub(crate) mod bezier;
 mod bounds;
+mod timeline;
+mod track;
 pub(crate) mod transform;
 
 pub(crate) use bounds::Bounds;
+pub(crate) use timeline::{Blend, Timeline};
+pub(crate) use track::{Keyframe, Pose, Track};
 
 /// The relative error of one rounding to `f32`. Comments call it u.
 pub(crate) const ROUNDING: f32 = power_of_two(-24);
@@ -29,6 +34,12 @@ pub(crate) const MAX_COORDINATE: f32 = power_of_two(60);
 ///
 /// Neither share depends on the rest of the scene, so one huge object does not slow the others.
 pub(crate) const PADDING: f32 = 8.0 * ROUNDING;
+
+/// Whether a primitive with these coordinates is active.
+#[inline(always)]
+pub(crate) fn is_in_range(coordinates: &[f32]) -> bool {
+    coordinates.iter().all(|value| value.abs() <= MAX_COORDINATE)
+}
 
 pub(crate) const fn power_of_two(exponent: i32) -> f32 {
     f32::from_bits(((127 + exponent) as u32) << 23)

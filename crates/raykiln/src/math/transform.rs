@@ -26,9 +26,21 @@ impl Affine {
     }
 
     #[inline]
-    fn vector(&self, vector: [f64; 3]) -> [f64; 3] {
+    pub(crate) fn vector(&self, vector: [f64; 3]) -> [f64; 3] {
         let [x, y, z, _] = self.0;
         from_fn(|row| x[row] * vector[0] + y[row] * vector[1] + z[row] * vector[2])
+    }
+
+    #[inline]
+    pub(crate) fn point(&self, point: [f64; 3]) -> [f64; 3] {
+        let turned = self.vector(point);
+        from_fn(|row| turned[row] + self.0[3][row])
+    }
+
+    /// The magnitude of each element.
+    #[inline]
+    pub(crate) fn magnitudes(&self) -> Self {
+        Self(from_fn(|column| from_fn(|row| self.0[column][row].abs())))
     }
 
     /// Applies the transpose of the linear part, as normals need of an inverse.
@@ -38,9 +50,8 @@ impl Affine {
 
     /// The transform that applies `inner` first and then `self`.
     pub(crate) fn after(&self, inner: &Self) -> Self {
-        let mut columns = inner.0.map(|column| self.vector(column));
-        columns[3] = from_fn(|row| columns[3][row] + self.0[3][row]);
-        Self(columns)
+        let [x, y, z, translation] = inner.0;
+        Self([self.vector(x), self.vector(y), self.vector(z), self.point(translation)])
     }
 
     /// `None` if the linear part is not finite, or its determinant is lost in the rounding of its terms.
@@ -62,8 +73,7 @@ impl Affine {
     /// It is at most 3 for any scaling followed by a rotation.
     #[inline]
     pub(crate) fn condition(&self, inverse: &Self) -> f64 {
-        let magnitudes = |affine: &Self| Self(from_fn(|column| from_fn(|row| affine.0[column][row].abs())));
-        let [x, y, z] = magnitudes(self).vector(magnitudes(inverse).vector([1.0; 3]));
+        let [x, y, z] = self.magnitudes().vector(inverse.magnitudes().vector([1.0; 3]));
         x.max(y).max(z)
     }
 }

@@ -145,6 +145,11 @@ impl Vector for Avx2Vector {
     }
 
     #[cfg_attr(optimized, inline(always))]
+    fn sqrt(self) -> Self {
+        Self(avx2!(_mm256_sqrt_ps(self.0)))
+    }
+
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         avx2!(_mm256_movemask_ps(self.0)) as u32
     }

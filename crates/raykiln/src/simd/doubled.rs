@@ -20,6 +20,7 @@ pub(crate) trait Quad: Copy + Send + Sync {
     fn max(self, other: Self) -> Self;
     fn lt(self, other: Self) -> Self;
     fn le(self, other: Self) -> Self;
+    fn sqrt(self) -> Self;
     fn sub_bits(self, other: Self) -> Self;
     fn sign_bits(self) -> u32;
     fn to_integers(self) -> Self;
@@ -114,7 +115,7 @@ macro_rules! operators {
 operators!(Add add, Sub sub, Mul mul, Div div, BitAnd bitand, BitOr bitor, BitXor bitxor);
 
 impl<Q: Quad> Vector for Halves<Q> {
-    by_halves!(min(other), max(other), lt(other), le(other), sub_bits(other));
+    by_halves!(min(other), max(other), lt(other), le(other), sqrt(), sub_bits(other));
     by_halves!(mul_add(factor, term), select(then, otherwise), to_integers(), to_floats());
 
     #[cfg_attr(optimized, inline(always))]

@@ -87,6 +87,8 @@ pub(crate) trait Vector:
     /// `self * factor + term`, rounded once or twice as the set prefers.
     fn mul_add(self, factor: Self, term: Self) -> Self;
 
+    fn sqrt(self) -> Self;
+
     /// Where a lane is NaN, or both are zeros, the result is either operand.
     fn min(self, other: Self) -> Self;
     /// See [`Vector::min`].

@@ -40,7 +40,7 @@ impl Quad for Neon {
         bitand(other) vandq_u32, bitor(other) vorrq_u32, bitxor(other) veorq_u32,
         min(other) vminnmq_f32, max(other) vmaxnmq_f32, lt(other) vcltq_f32, le(other) vcleq_f32,
         sub_bits(other) vsubq_u32, to_integers() vcvtq_s32_f32, to_floats() vcvtq_f32_s32,
-        select(then, otherwise) vbslq_f32
+        sqrt() vsqrtq_f32, select(then, otherwise) vbslq_f32
     );
 
     #[cfg_attr(optimized, inline(always))]

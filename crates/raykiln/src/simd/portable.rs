@@ -38,6 +38,11 @@ impl Quad for Portable {
     }
 
     #[cfg_attr(optimized, inline(always))]
+    fn sqrt(self) -> Self {
+        Self::new(self.to_array().map(f32::sqrt))
+    }
+
+    #[cfg_attr(optimized, inline(always))]
     fn sign_bits(self) -> u32 {
         (0..4).map(|index| self.0[index] >> 31 << index).sum()
     }

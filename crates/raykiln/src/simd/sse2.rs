@@ -25,7 +25,8 @@ impl Quad for Sse2 {
         add(other) _mm_add_ps, sub(other) _mm_sub_ps, mul(other) _mm_mul_ps, div(other) _mm_div_ps,
         bitand(other) _mm_and_ps, bitor(other) _mm_or_ps, bitxor(other) _mm_xor_ps,
         min(other) _mm_min_ps, max(other) _mm_max_ps, lt(other) _mm_cmplt_ps, le(other) _mm_cmple_ps,
-        sub_bits(other) _mm_sub_epi32, to_integers() _mm_cvttps_epi32, to_floats() _mm_cvtepi32_ps
+        sqrt() _mm_sqrt_ps, sub_bits(other) _mm_sub_epi32,
+        to_integers() _mm_cvttps_epi32, to_floats() _mm_cvtepi32_ps
     );
 
     #[cfg_attr(optimized, inline(always))]

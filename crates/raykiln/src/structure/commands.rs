@@ -5,10 +5,10 @@ use super::hierarchy::{self, Hierarchy};
 use super::slot::{Contents, Link};
 use super::{AccelerationStructure, Report};
 use crate::build::{PARALLEL_ITEMS, build_instances, build_primitives};
-use crate::descriptor::{Meshes, RefitOptions, Usage, check_unchanged};
+use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Usage, check_unchanged};
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, Header, Kind};
-use crate::leaf::{InstanceSource, TriangleSource};
+use crate::leaf::{InstanceSource, PrimitiveSource, check_for_refit, write_data};
 use crate::parallel;
 use crate::refit::refit;
 use crate::simd::{Backend, dispatch};
@@ -22,15 +22,15 @@ impl AccelerationStructure {
         self.check_scratch(scratch, sizes.build_scratch)?;
         self.run(&header, |backend, contents| {
             match &descriptor.input {
-                Input::Primitives(geometries) => {
-                    let source = TriangleSource::new(Meshes::new(geometries), &header);
-                    dispatch!(backend, simd => build_primitives(simd, &source, header, scratch, &mut contents.storage))?;
+                Input::Primitives { geometries, .. } => {
+                    dispatch!(backend, simd => build_primitives(simd, geometries, header, scratch, &mut contents.storage))?;
                     contents.children.clear();
                 }
-                Input::Instances { children, records, .. } => {
+                Input::Instances { children, instances } => {
+                    let (reader, header) = self.read_instances(children, instances, descriptor.usage)?;
                     let below = hierarchy::pin_current(children, Some(self))?;
                     let blocks = blocks(&below, children.len());
-                    let source = InstanceSource::new(|| self.label(), bytemuck::cast_slice(records), &blocks, descriptor.usage)?;
+                    let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
                     dispatch!(backend, simd => build_instances(simd, source, header, scratch, &mut contents.storage));
                     contents.children = links(&below, children.len());
                 }
@@ -43,7 +43,7 @@ impl AccelerationStructure {
     ///
     /// This is far quicker than a build, but keeps the tree's shape; the report says what that costs.
     /// The structure must have been built with [`Usage::REFIT`], and `descriptor` must have the same
-    /// usage, counts and indices. Instances may change in every field, their children too.
+    /// usage, counts, indices, formats, flags and times. Instances may change in every field, their children too.
     pub fn refit(&self, descriptor: &Descriptor<&[u8]>, scratch: &mut [u8]) -> Result<Report> {
         self.refit_with(descriptor, RefitOptions::all(), None, scratch)
     }
@@ -65,30 +65,30 @@ impl AccelerationStructure {
         let other = if destination.is(self) { None } else { Some(self.0.read()?) };
         destination.run(&given, |backend, contents| {
             let built = other.as_deref().unwrap_or(contents);
-            self.check_refit(built, &given)?;
-            destination.check_capacity(built.block().bytes().len())?;
+            let check = |given: &Header| {
+                self.check_refit(built, given)?;
+                destination.check_capacity(built.block().bytes().len())
+            };
             match &descriptor.input {
-                Input::Primitives(geometries) => {
-                    let source = TriangleSource::new(Meshes::new(geometries), &given);
-                    source.check_for_refit(built.block(), options)?;
+                Input::Primitives { geometries, .. } => {
+                    check(&given)?;
+                    check_for_refit(geometries, built.block(), options)?;
                     let mut block = open(contents, other.as_deref());
                     if options.contains(RefitOptions::VERTEX_DATA) {
+                        let source = PrimitiveSource::new(geometries, &given);
                         dispatch!(backend, simd => refit(simd, &source, &mut block));
                     }
                     if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
-                        source.write_data(&mut block);
+                        write_data(geometries, &mut block);
                     }
                     contents.children.clear();
                 }
-                Input::Instances { children, records, .. } => {
+                Input::Instances { children, instances } => {
+                    let (reader, given) = self.read_instances(children, instances, descriptor.usage)?;
+                    check(&given)?;
                     let below = hierarchy::pin_current(children, Some(destination))?;
                     let blocks = blocks(&below, children.len());
-                    let source = InstanceSource::new(
-                        || self.label(),
-                        bytemuck::cast_slice(records),
-                        &blocks,
-                        descriptor.usage,
-                    )?;
+                    let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
                     let mut block = open(contents, other.as_deref());
                     dispatch!(backend, simd => refit(simd, &source, &mut block));
                     source.write_table(&mut block);
@@ -121,6 +121,18 @@ impl AccelerationStructure {
     /// hits, and can be refitted if this structure can.
     pub fn copy_and_compact(&self, destination: &Self) -> Result<()> {
         self.copy(destination)
+    }
+
+    /// Opens the buffers of instances, and returns the counts that they hold with them.
+    fn read_instances<'a>(
+        &self,
+        children: &[Self],
+        instances: &Instances<&'a [u8]>,
+        usage: Usage,
+    ) -> Result<(InstanceReader<'a>, Header)> {
+        let reader = InstanceReader::new(|| self.label(), instances, children.iter().map(Self::resource_id))?;
+        let header = Header::of_instances(usage, reader.count, reader.transform_count);
+        Ok((reader, header))
     }
 
     /// Runs a build or a refit of this many primitives on the contents.
@@ -166,8 +178,18 @@ impl AccelerationStructure {
         let label = || self.label();
         check_unchanged(label, "kind of structure", built.kind(), given.kind())?;
         check_unchanged(label, "usage", built.usage(), given.usage())?;
-        let records = if built.kind() == Kind::Instances { "instance count" } else { "geometry count" };
-        check_unchanged(label, records, built.records, given.records)
+        if built.kind() == Kind::Instances {
+            check_unchanged(label, "instance count", built.records, given.records)?;
+            return check_unchanged(
+                label,
+                "motion transform count",
+                built.transform_count(),
+                given.transform_count(),
+            );
+        }
+        check_unchanged(label, "geometry count", built.records, given.records)?;
+        check_unchanged(label, "keyframe count", built.keyframes(), given.keyframes())?;
+        check_unchanged(label, "motion", Motion::of(&built.timeline), Motion::of(&given.timeline))
     }
 }
 

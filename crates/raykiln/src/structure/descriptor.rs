@@ -4,14 +4,17 @@ use std::ops::Deref;
 
 use super::AccelerationStructure;
 use crate::build::scratch_bytes;
-use crate::descriptor::{Geometry, Instance, Triangles, Usage, check_limit};
-use crate::error::Result;
-use crate::layout::{Header, Kind, MAX_GEOMETRIES, MAX_INSTANCES, MAX_TRIANGLES};
+use crate::descriptor::{
+    BoundingBoxes, Curves, Geometry, InstanceLayout, InstanceReader, InstanceType, Instances, MatrixLayout,
+    Motion, MotionTransform, MotionTransforms, Relocate, TransformType, Triangles, Usage, check_limit,
+};
+use crate::error::{Error, Result};
+use crate::layout::{Header, Kind, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
 
 /// What to build or refit. `B` is where the bytes of the input live.
 ///
 /// A reference to a [`PrimitiveDescriptor`] or an [`InstanceDescriptor`] serves as one, and a single
-/// [`Triangles`] converts into one.
+/// geometry converts into one.
 #[derive(Clone, Debug)]
 pub struct Descriptor<B> {
     pub(super) usage: Usage,
@@ -20,8 +23,8 @@ pub struct Descriptor<B> {
 
 #[derive(Clone, Debug)]
 pub(super) enum Input<B> {
-    Primitives(Vec<Geometry<B>>),
-    Instances { children: Vec<AccelerationStructure>, records: B, count: usize },
+    Primitives { geometries: Vec<Geometry<B>>, motion: Motion },
+    Instances { children: Vec<AccelerationStructure>, instances: Instances<B> },
 }
 
 /// The bytes that a descriptor needs, whatever its buffers hold. They also suffice for lower counts.
@@ -45,37 +48,96 @@ impl<B> Descriptor<B> {
 
     /// Checks all but the buffers, and returns the counts with the sizes that follow from them.
     pub(super) fn plan(&self) -> Result<(Header, Sizes)> {
-        const LABEL: &str = "descriptor";
         self.usage.check(LABEL)?;
-        let addressable = |what, bytes| {
-            check_limit(|| LABEL.into(), what, bytes, isize::MAX as u128).map(|()| bytes as usize)
-        };
-        let countable = |what, count, limit: usize| {
-            check_limit(|| LABEL.into(), what, count, limit as u128).map(|()| count as usize)
-        };
         let header = match &self.input {
-            Input::Primitives(geometries) => {
-                let (mut triangles, mut data_bytes) = (0, 0_u128);
-                for (position, geometry) in geometries.iter().map(Geometry::triangles).enumerate() {
-                    geometry.check_format(position)?;
-                    triangles += geometry.triangle_count() as u128;
-                    data_bytes = data_bytes
-                        .saturating_add(geometry.triangle_count() as u128 * geometry.data_bytes() as u128);
-                }
-                let triangles = countable("triangles", triangles, MAX_TRIANGLES)?;
-                let geometries = countable("geometries", geometries.len() as u128, MAX_GEOMETRIES)?;
-                let data_bytes = addressable("bytes of primitive data", data_bytes)?;
-                Header::new(Kind::Primitives, self.usage, triangles, geometries, data_bytes as u64)
-            }
-            &Input::Instances { count, .. } => {
-                let count = countable("instances", count as u128, MAX_INSTANCES)?;
-                Header::new(Kind::Instances, self.usage, count, count, 0)
+            Input::Primitives { geometries, motion } => plan_primitives(self.usage, geometries, *motion)?,
+            Input::Instances { instances, .. } => {
+                instances.check_format(|| LABEL.into())?;
+                let count =
+                    limited("instances", instances.count as u128, max_records(Kind::Instances, self.usage))?;
+                let transforms = instances.transform_count();
+                limited("motion transforms", transforms.unwrap_or(0) as u128, u32::MAX as usize)?;
+                Header::of_instances(self.usage, count, transforms)
             }
         };
-        let structure = addressable("bytes of structure", header.max_bytes())?;
-        let build_scratch = addressable("bytes of scratch", scratch_bytes(&header))?;
+        let largest = header.largest();
+        limited("bytes of nodes and leaves", largest.tree_bytes(), MAX_TREE_BYTES)?;
+        let structure = limited("bytes of structure", largest.bytes(), ADDRESSABLE)?;
+        let build_scratch = limited("bytes of scratch", scratch_bytes(&header), ADDRESSABLE)?;
         Ok((header, Sizes { structure, build_scratch, refit_scratch: 0 }))
     }
+
+    /// The same descriptor with its buffers elsewhere.
+    #[allow(dead_code, reason = "for commands")]
+    pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Descriptor<C>> {
+        let input = match &self.input {
+            Input::Primitives { geometries, motion } => Input::Primitives {
+                geometries: geometries
+                    .iter()
+                    .map(|geometry| geometry.try_map(relocate))
+                    .collect::<Result<_>>()?,
+                motion: *motion,
+            },
+            Input::Instances { children, instances } => {
+                Input::Instances { children: children.clone(), instances: instances.try_map(relocate)? }
+            }
+        };
+        Ok(Descriptor { usage: self.usage, input })
+    }
+
+    /// Empty for a primitive structure.
+    #[allow(dead_code, reason = "for commands")]
+    pub(crate) fn children(&self) -> &[AccelerationStructure] {
+        match &self.input {
+            Input::Primitives { .. } => &[],
+            Input::Instances { children, .. } => children,
+        }
+    }
+
+    #[allow(dead_code, reason = "for commands")]
+    pub(crate) fn set_children(&mut self, list: Vec<AccelerationStructure>) {
+        if let Input::Instances { children, .. } = &mut self.input {
+            *children = list;
+        }
+    }
+}
+
+impl Descriptor<&[u8]> {
+    /// The distinct ids by which indirect records name their children.
+    #[allow(dead_code, reason = "for commands")]
+    pub(crate) fn resource_ids(&self) -> Result<Vec<u64>> {
+        let Input::Instances { instances, .. } = &self.input else { return Ok(Vec::new()) };
+        instances.check_format(|| LABEL.into())?;
+        Ok(InstanceReader::new(|| LABEL.into(), instances, std::iter::empty())?.resource_ids())
+    }
+}
+
+const LABEL: &str = "descriptor";
+const ADDRESSABLE: usize = isize::MAX as usize;
+
+fn limited(what: &'static str, value: u128, limit: usize) -> Result<usize> {
+    check_limit(|| LABEL.into(), what, value, limit as u128).map(|()| value as usize)
+}
+
+fn plan_primitives<B>(usage: Usage, geometries: &[Geometry<B>], motion: Motion) -> Result<Header> {
+    let (mut counts, mut data_bytes) = ([0; 3], 0_u128);
+    let expected = geometries.first().map_or(1, Geometry::keyframe_count);
+    for (position, geometry) in geometries.iter().enumerate() {
+        geometry.check_format(position)?;
+        let (count, keyframes) = (geometry.primitive_count() as u128, geometry.keyframe_count());
+        if keyframes != expected {
+            return Err(Error::KeyframeMismatch { label: geometry.name(position), keyframes, expected });
+        }
+        counts[geometry.kind.slot()] += count;
+        data_bytes = data_bytes.saturating_add(count * geometry.data_bytes() as u128);
+    }
+    let what = if counts[1..] == [0, 0] { "triangles" } else { "primitives" };
+    limited(what, counts.iter().sum(), MAX_PRIMITIVES)?;
+    let geometries = limited("geometries", geometries.len() as u128, max_records(Kind::Primitives, usage))?;
+    let data_bytes = limited("bytes of primitive data", data_bytes, ADDRESSABLE)? as u64;
+    let timeline =
+        motion.timeline(|| LABEL.into(), limited("keyframes", expected as u128, MAX_KEYFRAMES)? as u32)?;
+    Ok(Header::of_primitives(usage, counts.map(|count| count as u32), geometries, data_bytes, timeline))
 }
 
 /// Describes a structure of geometries. A geometry's position in the list is its number in hits.
@@ -83,18 +145,37 @@ impl<B> Descriptor<B> {
 pub struct PrimitiveDescriptor<B>(Descriptor<B>);
 
 impl<B> PrimitiveDescriptor<B> {
-    /// Takes [`Triangles`], or [`Geometry`].
+    /// Takes [`Triangles`], [`BoundingBoxes`] or [`Curves`], or any mix of them as [`Geometry`].
+    /// All must have the same number of keyframes.
     pub fn new(geometries: impl IntoIterator<Item = impl Into<Geometry<B>>>) -> Self {
-        let input = Input::Primitives(geometries.into_iter().map(Into::into).collect());
-        Self(Descriptor { usage: Usage::empty(), input })
+        let geometries = geometries.into_iter().map(Into::into).collect();
+        Self(Descriptor {
+            usage: Usage::empty(),
+            input: Input::Primitives { geometries, motion: Motion::default() },
+        })
+    }
+
+    /// Sets when the keyframes of the geometries apply.
+    #[must_use]
+    pub fn motion(mut self, times: Motion) -> Self {
+        if let Input::Primitives { motion, .. } = &mut self.0.input {
+            *motion = times;
+        }
+        self
     }
 }
 
-impl<B> From<Triangles<B>> for Descriptor<B> {
-    fn from(triangles: Triangles<B>) -> Self {
-        PrimitiveDescriptor::new([triangles]).0
-    }
+macro_rules! from_geometry {
+    ($($name:ident),*) => {$(
+        impl<B> From<$name<B>> for Descriptor<B> {
+            fn from(geometry: $name<B>) -> Self {
+                PrimitiveDescriptor::new([geometry]).0
+            }
+        }
+    )*};
 }
+
+from_geometry!(Triangles, BoundingBoxes, Curves, Geometry);
 
 /// Describes a structure of instances, whose children may themselves be structures of instances.
 ///
@@ -116,16 +197,101 @@ impl<B> From<Triangles<B>> for Descriptor<B> {
 pub struct InstanceDescriptor<B>(Descriptor<B>);
 
 impl<'a> InstanceDescriptor<&'a [u8]> {
-    /// Each instance names one of `children` by its position. All the children must be built by the
-    /// time this is.
-    pub fn new<'c>(
+    /// Takes records of any [`InstanceLayout`], such as [`Instance`](crate::Instance). Each names one of
+    /// `children`, by its position or by its id. All the children must be built by the time this is.
+    pub fn new<'c, R: InstanceLayout>(
         children: impl IntoIterator<Item = &'c AccelerationStructure>,
-        instances: &'a [Instance],
+        instances: &'a [R],
     ) -> Self {
+        Self::from_bytes(children, bytemuck::cast_slice(instances), R::TYPE, 0, instances.len())
+    }
+
+    /// Sets the keyframes through which motion records run.
+    ///
+    /// ```
+    /// use raykiln::{AccelerationStructure, ComponentTransform, InstanceDescriptor, MotionInstance, Ray, Triangles};
+    ///
+    /// let blade = [[1.0, -0.1, 0.0], [2.0, 0.0, 0.0], [1.0, 0.1, 0.0]];
+    /// let blade = AccelerationStructure::new(&Triangles::unindexed(&blade).into())?;
+    /// let quarter_turn = [0.0, 0.0, 0.5_f32.sqrt(), 0.5_f32.sqrt()];
+    /// let keyframes = [ComponentTransform::default(), ComponentTransform { rotation: quarter_turn, ..Default::default() }];
+    /// let instances = [MotionInstance::new(0, 0, 2)];
+    /// let fan = InstanceDescriptor::new([&blade], &instances).motion_transforms(&keyframes);
+    /// let tracer = AccelerationStructure::new(&fan)?.tracer()?;
+    ///
+    /// let ray = Ray::new([1.0, 1.0, 1.0], [0.0, 0.0, -1.0]);
+    /// assert_eq!([0.0, 0.5, 1.0].map(|time| tracer.any_hit(ray.time(time))), [false, true, false]);
+    /// # Ok::<(), raykiln::Error>(())
+    /// ```
+    #[must_use]
+    pub fn motion_transforms<T: MotionTransform>(self, transforms: &'a [T]) -> Self {
+        self.motion_transform_bytes(bytemuck::cast_slice(transforms), T::TYPE, 0, transforms.len())
+    }
+}
+
+impl<B> InstanceDescriptor<B> {
+    /// As [`new`](InstanceDescriptor::new), with a record every `stride` bytes of a buffer that may start at
+    /// any address. The stride is a multiple of 4; 0 packs the records.
+    pub fn from_bytes<'c>(
+        children: impl IntoIterator<Item = &'c AccelerationStructure>,
+        records: B,
+        record_type: InstanceType,
+        stride: usize,
+        count: usize,
+    ) -> Self {
+        let instances = Instances {
+            records,
+            record_type,
+            stride,
+            count,
+            count_buffer: None,
+            layout: MatrixLayout::ColumnMajor,
+            transforms: None,
+            transform_count_buffer: None,
+        };
         let children = children.into_iter().cloned().collect();
-        let input =
-            Input::Instances { children, records: bytemuck::cast_slice(instances), count: instances.len() };
-        Self(Descriptor { usage: Usage::empty(), input })
+        Self(Descriptor { usage: Usage::empty(), input: Input::Instances { children, instances } })
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut Instances<B>)) -> Self {
+        if let Input::Instances { instances, .. } = &mut self.0.input {
+            change(instances);
+        }
+        self
+    }
+
+    /// Sets the order of the floats in the matrices of records and of motion transforms; by default, by columns.
+    #[must_use]
+    pub fn matrix_layout(self, layout: MatrixLayout) -> Self {
+        self.with(|instances| instances.layout = layout)
+    }
+
+    /// [`motion_transforms`](InstanceDescriptor::motion_transforms) from a buffer, with one every `stride` bytes.
+    /// The stride is a multiple of 4; 0 packs them.
+    #[must_use]
+    pub fn motion_transform_bytes(
+        self,
+        bytes: B,
+        transform_type: TransformType,
+        stride: usize,
+        count: usize,
+    ) -> Self {
+        self.with(|instances| {
+            instances.transforms = Some(MotionTransforms { bytes, transform_type, stride, count })
+        })
+    }
+
+    /// Reads the number of instances from the `u32` that starts `buffer`, when a command runs. The count
+    /// given before is then the most that it may be, and gives the sizes.
+    #[must_use]
+    pub fn instance_count(self, buffer: B) -> Self {
+        self.with(|instances| instances.count_buffer = Some(buffer))
+    }
+
+    /// As [`instance_count`](Self::instance_count), for the number of motion transforms.
+    #[must_use]
+    pub fn motion_transform_count(self, buffer: B) -> Self {
+        self.with(|instances| instances.transform_count_buffer = Some(buffer))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod commands;
 mod descriptor;
+mod functions;
 mod hierarchy;
 mod report;
 mod slot;
@@ -10,6 +11,7 @@ mod tracer;
 use std::sync::Arc;
 
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
+pub use functions::FunctionTable;
 pub use report::{Report, Statistics};
 pub use tracer::Tracer;
 
@@ -18,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::layout::validate;
 use crate::memory::Storage;
 
-/// Memory of a fixed capacity for one acceleration structure: triangles, or instances of other structures.
+/// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
 ///
 /// This is a shared handle: a clone is the same structure, and an instance structure keeps its children
 /// alive. Any number of calls may read a structure at once, but a write needs it alone. A call that
@@ -65,6 +67,12 @@ impl AccelerationStructure {
         self.0.capacity
     }
 
+    /// The id by which indirect instance records name the structure. It is never 0, and no other structure
+    /// of this process has it or will have it.
+    pub fn resource_id(&self) -> u64 {
+        self.0.serial
+    }
+
     /// The structure's name in errors.
     pub fn label(&self) -> String {
         self.0.label()
@@ -72,7 +80,7 @@ impl AccelerationStructure {
 
     /// Names the structure in errors.
     pub fn set_label(&self, label: &str) {
-        self.0.set_label(label);
+        self.0.set_label(Some(label.to_owned()));
     }
 
     /// The exact capacity that [`copy_and_compact`](Self::copy_and_compact) needs. It is also enough
@@ -81,10 +89,11 @@ impl AccelerationStructure {
         Ok(self.0.read()?.block().bytes().len())
     }
 
-    /// A copy in a new structure of the least capacity.
+    /// A copy in a new structure of the least capacity, with the same label.
     pub fn compacted(&self) -> Result<Self> {
         let compacted = Self::with_capacity(self.compacted_size()?)?;
         self.copy_and_compact(&compacted)?;
+        compacted.0.set_label(self.0.given_label());
         Ok(compacted)
     }
 

@@ -6,7 +6,7 @@ use crate::layout::Header;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
-    /// What can never be hit: triangles with a coordinate that is NaN or beyond ±2^60, and instances
+    /// What can never be hit: primitives with a coordinate that is NaN or beyond ±2^60, and instances
     /// whose transform is singular, shrinks by more than 2^64, is not finite, or takes their child
     /// beyond ±2^61.
     pub inactive: usize,
@@ -27,21 +27,22 @@ impl Report {
 pub struct Statistics {
     /// The bytes in use, which is the compacted size.
     pub bytes: usize,
-    /// The triangles or the instances, inactive ones included.
+    /// The primitives or the instances, inactive ones included.
     pub primitives: usize,
     /// See [`Report::inactive`].
     pub inactive: usize,
     /// The nodes, of up to eight boxes each.
     pub nodes: usize,
-    /// The leaves, of up to eight triangles or one instance each.
+    /// The leaves, of up to eight triangles or segments, or one box or instance each.
     pub leaves: usize,
     /// The nodes on the longest path from the root.
     pub depth: usize,
-    /// The structures on the longest path down to triangles: 1 for a primitive structure.
+    /// The structures on the longest path down to primitives: 1 for a primitive structure.
     pub levels: usize,
     /// The nodes and leaves that a random line through the bounds meets on average.
     pub cost: f32,
-    /// The low and the high corner of a box that is a little larger than everything active, if anything is.
+    /// The low and the high corner of a box that is a little larger than everything active at any time,
+    /// if anything is.
     pub bounds: Option<[[f32; 3]; 2]>,
 }
 

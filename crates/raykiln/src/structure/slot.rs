@@ -66,11 +66,15 @@ impl Slot {
     }
 
     pub(super) fn label(&self) -> String {
-        self.state().label.clone().unwrap_or_else(|| format!("structure {}", self.serial))
+        self.given_label().unwrap_or_else(|| format!("structure {}", self.serial))
     }
 
-    pub(super) fn set_label(&self, label: &str) {
-        self.state().label = Some(label.to_owned());
+    pub(super) fn given_label(&self) -> Option<String> {
+        self.state().label.clone()
+    }
+
+    pub(super) fn set_label(&self, label: Option<String>) {
+        self.state().label = label;
     }
 
     /// The built contents. Nothing can write them while the result lives.

@@ -4,17 +4,18 @@ use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 use super::hierarchy::Hierarchy;
-use crate::error::{Error, Result};
+use crate::descriptor::PrimitiveKinds;
+use crate::error::Result;
 use crate::layout::Block;
-use crate::simd::{Backend, dispatch};
+use crate::simd::Backend;
 use crate::trace::{
-    AnyHit, ClosestHit, Counted, Cull, Facing, Hit, Level, Place, Query, Ray, Scene, Winding, Work,
-    trace_batch, trace_one,
+    Candidate, Cull, Decision, Hit, Intersector, Level, Opacity, Ray, RayQuery, Scene, Settings, Winding,
+    Work,
 };
 
 /// Traces rays against a structure and all below it. A ray takes no lock and allocates nothing.
 ///
-/// While a tracer or a clone of it lives, a write to any of those structures fails with [`Error::Pinned`].
+/// While a tracer or a clone of it lives, a write to any of those structures fails with [`Error::Pinned`](crate::Error::Pinned).
 /// So make one for each frame, after the builds and refits, and share it among threads.
 ///
 /// ```
@@ -33,10 +34,9 @@ use crate::trace::{
 #[derive(Clone)]
 pub struct Tracer {
     pinned: Arc<Pinned>,
-    backend: Backend,
     /// Borrows from `pinned` in truth, and is lent out only for as long as the tracer is borrowed.
     /// Always initialised; the wrapper lets the tracer be dropped while it holds these references.
-    top: MaybeUninit<Place<'static>>,
+    intersector: MaybeUninit<Intersector<'static>>,
 }
 
 struct Pinned {
@@ -59,86 +59,156 @@ impl Tracer {
         let scene = unsafe { Scene::new(levels.collect()) };
         let pinned = Arc::new(Pinned { scene, hierarchy });
         // SAFETY: the scene stays in place, unchanged, while any clone of the tracer holds the `Arc`.
-        let top = Place::top(unsafe { &*std::ptr::from_ref(&pinned.scene) }, Facing::default());
-        Self { pinned, backend: Backend::detect(), top: MaybeUninit::new(top) }
+        let scene = unsafe { &*std::ptr::from_ref(&pinned.scene) };
+        Self {
+            pinned,
+            intersector: MaybeUninit::new(Intersector::new(scene, Backend::detect(), Settings::default())),
+        }
     }
 
     #[inline(always)]
-    fn top(&self) -> &Place<'static> {
+    pub(super) fn intersector(&self) -> &Intersector<'_> {
         // SAFETY: every tracer is made with a value here.
-        unsafe { self.top.assume_init_ref() }
+        unsafe { self.intersector.assume_init_ref() }
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+        // SAFETY: every tracer is made with a value here.
+        let intersector = unsafe { self.intersector.assume_init_mut() };
+        let mut settings = intersector.settings;
+        change(&mut settings);
+        *intersector = intersector.with_settings(settings);
+        self
     }
 
     /// Sets which triangles are ignored. By default, none is.
     #[must_use]
     pub fn cull(self, cull: Cull) -> Self {
-        Self {
-            top: MaybeUninit::new(self.top().with_settings(Facing { cull, ..self.top().settings })),
-            ..self
-        }
+        self.with(|settings| settings.facing.cull = cull)
     }
 
     /// Sets which face of a triangle is its front.
     #[must_use]
     pub fn winding(self, winding: Winding) -> Self {
-        Self {
-            top: MaybeUninit::new(self.top().with_settings(Facing { winding, ..self.top().settings })),
-            ..self
-        }
+        self.with(|settings| settings.facing.winding = winding)
+    }
+
+    /// Sets which kinds of primitive are ignored. By default, none is.
+    #[must_use]
+    pub fn cull_geometry(self, kinds: PrimitiveKinds) -> Self {
+        self.with(|settings| settings.culled_kinds = kinds)
+    }
+
+    /// Forces the opacity of all primitives, or ignores some by theirs.
+    #[must_use]
+    pub fn opacity(self, opacity: Opacity) -> Self {
+        self.with(|settings| settings.opacity = opacity)
+    }
+
+    /// Makes every search for the closest hit end at the first that it accepts, which need not be the
+    /// nearest, and may differ between builds. Where no hit is needed, [`any_hit`](Self::any_hit) is quicker.
+    #[must_use]
+    pub fn accept_any(self, accepts_any: bool) -> Self {
+        self.with(|settings| settings.accepts_any = accepts_any)
     }
 
     /// The nearest hit. Among hits at one distance, the lowest instance path, geometry and primitive wins.
+    ///
+    /// Without an intersection function, all triangles and curves count, and no box does.
     #[inline]
     pub fn closest_hit(&self, ray: Ray) -> Option<Hit<'_>> {
-        self.closest_hit_of(&ray)
+        self.intersector().closest_hit(&ray)
     }
 
     /// Whether the ray hits anything. This is quicker than finding the nearest hit.
     #[inline]
     pub fn any_hit(&self, ray: Ray) -> bool {
-        self.any_hit_of(&ray)
+        self.intersector().any_hit(&ray)
+    }
+
+    /// The nearest hit that is opaque, or that the intersection `function` accepts.
+    ///
+    /// It is asked about each box that the ray meets, and about each triangle and curve that is hit and not
+    /// opaque, in no fixed order, unless a nearer hit is already known. What it captures is its payload.
+    ///
+    /// ```
+    /// use raykiln::{AccelerationStructure, Ray, Triangles};
+    ///
+    /// let leaves = [1.0, 2.0].map(|z| [[0.0, 0.0, z], [1.0, 0.0, z], [0.0, 1.0, z]]);
+    /// let alphas = [0.2, 0.9];
+    /// let tracer = AccelerationStructure::new(&Triangles::unindexed(leaves.as_flattened()).into())?.tracer()?;
+    ///
+    /// let ray = Ray::new([0.25, 0.25, 0.0], [0.0, 0.0, 1.0]);
+    /// let hit = tracer.closest_hit_with(ray, |candidate| alphas[candidate.primitive() as usize] > 0.5);
+    /// assert_eq!(hit.map(|hit| hit.distance()), Some(2.0));
+    /// # Ok::<(), raykiln::Error>(())
+    /// ```
+    #[inline]
+    pub fn closest_hit_with<'a, D: Into<Decision>>(
+        &'a self,
+        ray: Ray,
+        mut function: impl FnMut(&Candidate<'a>) -> D,
+    ) -> Option<Hit<'a>> {
+        self.intersector().judged(&ray, false, |candidate| function(candidate).into()).0
+    }
+
+    /// Whether there is a hit that is opaque, or that `function` accepts; see
+    /// [`closest_hit_with`](Self::closest_hit_with).
+    #[inline]
+    pub fn any_hit_with<'a, D: Into<Decision>>(
+        &'a self,
+        ray: Ray,
+        mut function: impl FnMut(&Candidate<'a>) -> D,
+    ) -> bool {
+        self.intersector().judged(&ray, true, |candidate| function(candidate).into()).0.is_some()
+    }
+
+    /// Starts a search whose candidates the caller takes one at a time.
+    pub fn query(&self, ray: Ray) -> RayQuery<'_> {
+        RayQuery::new(self.intersector(), ray)
     }
 
     /// The [`closest_hit`](Self::closest_hit) of each ray, found on all the threads of the current pool.
     ///
-    /// This is quicker than single rays even on one thread, most of all if rays that are neighbours in
-    /// the slice are also neighbours in space, such as those of a small tile of pixels.
+    /// For triangles that stand still, this is quicker than single rays even on one thread, most of all if rays
+    /// that are neighbours in the slice are also neighbours in space, such as those of a small tile of pixels.
     pub fn closest_hits<'a>(&'a self, rays: &[Ray], hits: &mut [Option<Hit<'a>>]) -> Result<()> {
-        self.batch::<ClosestHit>(rays, hits)
+        self.intersector().closest_hits(rays, hits)
     }
 
     /// The [`any_hit`](Self::any_hit) of each ray; see [`closest_hits`](Self::closest_hits).
     pub fn any_hits(&self, rays: &[Ray], hits: &mut [bool]) -> Result<()> {
-        self.batch::<AnyHit>(rays, hits)
+        self.intersector().any_hits(rays, hits)
+    }
+
+    /// [`closest_hit_with`](Self::closest_hit_with) for each ray, on all the threads of the current pool.
+    /// `function` is given the ray's position with each candidate.
+    pub fn closest_hits_with<'a, D: Into<Decision>>(
+        &'a self,
+        rays: &[Ray],
+        hits: &mut [Option<Hit<'a>>],
+        function: impl Fn(usize, &Candidate<'a>) -> D + Sync,
+    ) -> Result<()> {
+        Intersector::each(rays, hits, |number, &ray| {
+            self.closest_hit_with(ray, |candidate| function(number, candidate))
+        })
+    }
+
+    /// [`any_hit_with`](Self::any_hit_with) for each ray; see [`closest_hits_with`](Self::closest_hits_with).
+    pub fn any_hits_with<'a, D: Into<Decision>>(
+        &'a self,
+        rays: &[Ray],
+        hits: &mut [bool],
+        function: impl Fn(usize, &Candidate<'a>) -> D + Sync,
+    ) -> Result<()> {
+        Intersector::each(rays, hits, |number, &ray| {
+            self.any_hit_with(ray, |candidate| function(number, candidate))
+        })
     }
 
     /// What [`closest_hit`](Self::closest_hit) visits for this ray.
     pub fn work(&self, ray: Ray) -> Work {
-        self.single::<Counted>(&ray)
-    }
-
-    // These two keep the kernels compiled in this crate, with its optimisation level, and not in the caller's.
-    #[inline(never)]
-    fn closest_hit_of(&self, ray: &Ray) -> Option<Hit<'_>> {
-        self.single::<ClosestHit>(ray)
-    }
-
-    #[inline(never)]
-    fn any_hit_of(&self, ray: &Ray) -> bool {
-        self.single::<AnyHit>(ray)
-    }
-
-    #[inline(always)]
-    fn single<'a, Q: Query<'a>>(&'a self, ray: &Ray) -> Q::Answer {
-        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, self.top(), ray))
-    }
-
-    fn batch<'a, Q: Query<'a>>(&'a self, rays: &[Ray], answers: &mut [Q::Answer]) -> Result<()> {
-        if rays.len() != answers.len() {
-            return Err(Error::BatchLengthMismatch { rays: rays.len(), results: answers.len() });
-        }
-        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, self.top(), rays, answers));
-        Ok(())
+        self.intersector().work(&ray)
     }
 }
 
@@ -147,7 +217,7 @@ impl std::fmt::Debug for Tracer {
         let mut fields = formatter.debug_struct("Tracer");
         fields
             .field("structure", &self.pinned.hierarchy.pins[0].structure)
-            .field("settings", &self.top().settings)
+            .field("settings", &self.intersector().settings)
             .finish_non_exhaustive()
     }
 }

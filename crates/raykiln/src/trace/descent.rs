@@ -2,14 +2,15 @@
 
 use std::hint::select_unpredictable;
 
-use super::scene::Level;
 use super::slabs::Entries;
 use super::stack::Stack;
 use crate::layout::{Child, Node};
 use crate::simd::{Simd, Vector, keep_branch, prefetch_all};
 
 pub(super) struct Descent<'a> {
-    pub(super) level: &'a Level<'a>,
+    /// See [`BoxTest::ahead`](super::slabs::BoxTest::ahead).
+    pub(super) start: *const u8,
+    pub(super) bytes: usize,
     pub(super) node: &'a Node,
     pub(super) stack: &'a mut Stack,
     pub(super) height: &'a mut usize,
@@ -44,7 +45,7 @@ impl Descent<'_> {
     #[inline(always)]
     fn fetch(&self, slot: u32) -> Child {
         let child = self.node.children[slot as usize % 8];
-        prefetch_all(self.level.near(child), size_of::<Node>());
+        prefetch_all(self.start.wrapping_add(child.0 as usize), self.bytes);
         child
     }
 

@@ -1,43 +1,113 @@
 //! What a ray hit.
 
+use super::curve::Contact;
 use super::query::Crossing;
-use super::scene::{Level, Scene};
+use super::scene::{Level, Place, Scene};
 use super::triangle::Axes;
-use crate::layout::{GeometryRecord, InstanceRecord, Kind};
+use crate::descriptor::{Motion, PrimitiveKind};
+use crate::layout::{Child, GeometryRecord, InstanceRecord, Kind, PairView};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
 use crate::math::{cross, subtract};
 
-/// Where a ray met a triangle. It borrows the tracer, to look up what is asked for.
+/// Where a ray met a primitive. It borrows the tracer, to look up what is asked for.
 #[derive(Clone, Copy)]
 pub struct Hit<'a> {
     scene: &'a Scene<'a>,
     /// The number of the primitive structure's level.
     level: u32,
     path: u64,
-    /// The triangle's id times 2, plus 1 if it faces the ray.
-    id_and_front: u32,
+    /// The primitive's id times 8, plus twice its kind's slot, plus 1 if it faces the ray.
+    tagged_id: u32,
     distance: f32,
-    barycentrics: [f32; 2],
+    /// The barycentrics, or the curve parameter and 0.
+    parameters: [f32; 2],
     object_normal: [f32; 3],
+    /// That of a triangle.
+    leaf: Child,
+    /// Kept only where something moves.
+    time: f32,
+}
+
+#[inline(always)]
+fn tag(id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
+    id << 3 | (kind.slot() as u32) << 1 | u32::from(is_front)
 }
 
 impl<'a> Hit<'a> {
+    /// A hit on nothing yet.
     #[inline(always)]
-    pub(super) fn new(scene: &'a Scene<'a>, crossing: &Crossing<'a>) -> Self {
-        let Crossing { distance, triangle, path, level, is_front, weights: [u, v, w] } = *crossing;
-        let barycentrics = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
-        let [a, b, c] = triangle.vertices(Axes::UNCHANGED);
-        let object_normal = cross(subtract(b, a), subtract(c, a));
-        let id_and_front = triangle.id.triangle() << 1 | u32::from(is_front);
+    pub(super) fn blank(top: &Place<'a>, time: f32) -> Self {
+        Self::within(top.scene, 0, 0, time)
+    }
+
+    #[inline(always)]
+    fn within(scene: &'a Scene<'a>, level: u32, path: u64, time: f32) -> Self {
+        let (parameters, object_normal) = ([0.0; 2], [0.0; 3]);
         Self {
             scene,
-            level: level.number,
+            level,
             path,
-            id_and_front,
-            distance: distance.abs(),
-            barycentrics,
+            tagged_id: 0,
+            distance: 0.0,
+            parameters,
             object_normal,
+            leaf: Child::END,
+            time,
         }
+    }
+
+    /// A hit on a triangle that stands still.
+    #[inline(always)]
+    pub(super) fn of_crossing(scene: &'a Scene<'a>, crossing: &Crossing<'a>) -> Self {
+        let (mut hit, triangle) =
+            (Self::within(scene, crossing.level.number, crossing.path, 0.0), crossing.triangle);
+        hit.set_triangle(crossing, triangle.leaf(crossing.level), triangle.vertices(Axes::UNCHANGED));
+        hit
+    }
+
+    /// Moves it to the primitive structure at `place`.
+    #[inline(always)]
+    pub(super) fn enter(&mut self, place: &Place) {
+        (self.level, self.path) = (place.level.number, place.path);
+    }
+
+    #[inline(always)]
+    pub(super) fn set_triangle(&mut self, crossing: &Crossing, leaf: Child, [a, b, c]: [[f32; 3]; 3]) {
+        let Crossing { distance, triangle, is_front, weights: [u, v, w], .. } = *crossing;
+        self.tagged_id = tag(triangle.id.triangle(), PrimitiveKind::Triangle, is_front);
+        self.parameters = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
+        (self.distance, self.object_normal, self.leaf) =
+            (distance.abs(), cross(subtract(b, a), subtract(c, a)), leaf);
+    }
+
+    #[inline(always)]
+    pub(super) fn set_box(&mut self, id: u32, distance: f32) {
+        (self.tagged_id, self.distance) = (tag(id, PrimitiveKind::BoundingBox, true), distance);
+        (self.parameters, self.object_normal) = ([0.0; 2], [0.0; 3]);
+    }
+
+    #[inline(always)]
+    pub(super) fn set_curve(&mut self, id: u32, contact: &Contact) {
+        (self.tagged_id, self.distance) = (tag(id, PrimitiveKind::Curve, true), contact.distance.abs());
+        (self.parameters, self.object_normal) = ([contact.parameter, 0.0], contact.normal);
+    }
+
+    /// The same at another distance.
+    #[inline(always)]
+    pub(super) fn at(self, distance: f32) -> Self {
+        Self { distance, ..self }
+    }
+
+    /// The primitive's id, which runs through all the geometries of its structure.
+    #[inline(always)]
+    fn id(&self) -> u32 {
+        self.tagged_id >> 3
+    }
+
+    /// Among hits at one distance, the lowest wins.
+    #[inline(always)]
+    pub(super) fn rank(&self) -> (u64, u32) {
+        (self.path, self.id())
     }
 
     #[inline]
@@ -51,24 +121,40 @@ impl<'a> Hit<'a> {
         self.distance
     }
 
-    /// The weights of the triangle's second and third vertex. The first has the rest.
+    /// What kind of primitive was hit.
+    #[inline]
+    pub fn kind(&self) -> PrimitiveKind {
+        match self.tagged_id >> 1 & 3 {
+            0 => PrimitiveKind::Triangle,
+            1 => PrimitiveKind::BoundingBox,
+            _ => PrimitiveKind::Curve,
+        }
+    }
+
+    /// The weights of a triangle's second and third vertex. The first has the rest. Other kinds give zeros.
     #[inline]
     pub fn barycentrics(&self) -> [f32; 2] {
-        self.barycentrics
+        if self.kind() == PrimitiveKind::Curve { [0.0; 2] } else { self.parameters }
     }
 
-    /// Whether the ray met the triangle's front; see [`Winding`](crate::Winding). This is decided in
-    /// object space, so a mirroring instance does not change it.
+    /// The place along a curve's segment, from 0 to 1. It is exactly 0 or 1 only on an end cap, or on the
+    /// elbow between two segments. Other kinds give 0.
+    #[inline]
+    pub fn curve_parameter(&self) -> f32 {
+        if self.kind() == PrimitiveKind::Curve { self.parameters[0] } else { 0.0 }
+    }
+
+    /// Whether the ray met a triangle's front; see [`Winding`](crate::Winding). This is decided in
+    /// object space, so a mirroring instance does not change it. Other kinds give `true`.
     #[inline]
     pub fn front_facing(&self) -> bool {
-        self.id_and_front & 1 == 1
+        self.tagged_id & 1 == 1
     }
 
-    /// The triangle's position in its geometry.
+    /// The position of the triangle, the box or the segment in its geometry.
     #[inline]
     pub fn primitive(&self) -> u32 {
-        (self.id_and_front >> 1)
-            - if self.level().has_one_geometry { 0 } else { self.find_geometry().1.first }
+        self.id() - if self.level().has_one_geometry { 0 } else { self.find_geometry().1.first }
     }
 
     /// The geometry's position in its descriptor.
@@ -79,18 +165,54 @@ impl<'a> Hit<'a> {
 
     fn find_geometry(&self) -> (u32, &'a GeometryRecord) {
         let records = self.level().block.table::<GeometryRecord>();
-        let position = records.partition_point(|record| record.first <= self.id_and_front >> 1) - 1;
+        let position = GeometryRecord::holding(records, self.id());
         (position as u32, &records[position])
     }
 
-    /// The bytes stored for this triangle, aligned to 4. Empty if its geometry has none.
-    pub fn primitive_data(&self) -> &'a [u8] {
-        let (_, record) = self.find_geometry();
-        let (size, primitive) = (record.data_bytes as usize, (self.id_and_front >> 1) - record.first);
-        &self.level().block.data()[record.data_range()][primitive as usize * size..][..size]
+    /// What the geometry says.
+    pub(super) fn is_built_opaque(&self) -> bool {
+        self.find_geometry().1.is_opaque != 0
     }
 
-    /// `cross(v1 - v0, v2 - v0)` in the space of the triangle's own structure. Its length is twice the area.
+    /// The bytes stored for this primitive, aligned to 4. Empty if its geometry has none.
+    pub fn primitive_data(&self) -> &'a [u8] {
+        let (_, record) = self.find_geometry();
+        let (size, primitive) = (record.data_bytes as usize, (self.id() - record.first) as usize);
+        &self.level().block.data()[record.data_range()][primitive * size..][..size]
+    }
+
+    /// The geometry's term in the index into a [`FunctionTable`](crate::FunctionTable).
+    pub fn geometry_function_offset(&self) -> u32 {
+        self.find_geometry().1.function_offset
+    }
+
+    /// The innermost instance's term in that index; 0 if a primitive structure was traced.
+    pub fn instance_function_offset(&self) -> u32 {
+        self.instances().last().map_or(0, |(_, _, record)| record.function_offset)
+    }
+
+    /// The number of keyframes of the primitive's structure, and when they apply; `None` if it stands still.
+    pub fn primitive_motion(&self) -> Option<(usize, Motion)> {
+        let timeline = &self.level().timeline;
+        timeline.moves().then(|| (timeline.keyframes as usize, Motion::of(timeline)))
+    }
+
+    /// A triangle's vertices in the space of its own structure, at the ray's time; `None` for other kinds.
+    pub fn object_vertices(&self) -> Option<[[f32; 3]; 3]> {
+        (self.kind() == PrimitiveKind::Triangle).then_some(())?;
+        let (level, pairs) = (self.level(), self.leaf.pair_count());
+        let blend = level.timeline.blend(self.time);
+        let [near, other] =
+            [blend.near, blend.other].map(|at| PairView::new(level.block.leaf(self.leaf, at), pairs));
+        let lane = near.triangles().find(|&lane| near.id(lane).triangle() == self.id())?;
+        let (near, other) = (near.vertices(lane), other.vertices(lane));
+        Some(std::array::from_fn(|corner| blend.points(near[corner], other[corner])))
+    }
+
+    /// The geometric normal in the space of the primitive's own structure, not of unit length.
+    ///
+    /// For a triangle it is `cross(v1 - v0, v2 - v0)`, whose length is twice the area. On a round curve it
+    /// points outward, and on a flat one against the ray. For a box it is zero.
     #[inline]
     pub fn object_normal(&self) -> [f32; 3] {
         self.object_normal
@@ -107,22 +229,22 @@ impl<'a> Hit<'a> {
         normal.map(|component| if length > 0.0 { (component / length) as f32 } else { 0.0 })
     }
 
-    /// The number and the record of each instance on the path, outermost first.
-    fn instances(&self) -> impl Iterator<Item = (u32, &'a InstanceRecord)> + use<'a> {
+    /// The level, the number and the record of each instance on the path, outermost first.
+    fn instances(&self) -> impl Iterator<Item = (&'a Level<'a>, u32, &'a InstanceRecord)> + use<'a> {
         let (scene, mut level, mut path) = (self.scene, self.scene.root(), self.path);
         std::iter::from_fn(move || {
             (level.kind == Kind::Instances).then(|| {
-                let instance = level.instance_on(path);
+                let (parent, instance) = (level, level.instance_on(path));
                 let record = &level.records()[instance];
                 (level, path) = (scene.child(level, record.child), path - record.first_path);
-                (instance as u32, record)
+                (parent, instance as u32, record)
             })
         })
     }
 
-    /// The number of each instance through which the ray reached the triangle, outermost first.
+    /// The number of each instance through which the ray reached the primitive, outermost first.
     pub fn instance_path(&self) -> impl Iterator<Item = u32> + use<'a> {
-        self.instances().map(|(instance, _)| instance)
+        self.instances().map(|(_, instance, _)| instance)
     }
 
     /// The number of the innermost instance; `None` if a primitive structure was traced.
@@ -138,13 +260,21 @@ impl<'a> Hit<'a> {
 
     /// The user id of the innermost instance; `None` if a primitive structure was traced.
     pub fn user_id(&self) -> Option<u32> {
-        self.instances().last().map(|(_, record)| record.user_id)
+        self.instances().last().map(|(_, _, record)| record.user_id)
     }
 
-    /// The product of the transforms on the path.
+    /// The transforms on the path at the ray's time, outermost first.
+    fn transforms(&self) -> impl Iterator<Item = Affine> {
+        let transforms =
+            self.instances().filter_map(|(level, instance, _)| level.transform(instance, self.time));
+        transforms.map(|transform| Affine::new(&transform))
+    }
+
+    /// The product of the transforms on the path, at the ray's time.
     pub fn object_to_world(&self) -> Transform {
-        let transforms = self.instances().map(|(_, record)| Affine::new(&record.transform));
-        transforms.reduce(|outer, inner| outer.after(&inner)).map_or(IDENTITY, |product| product.rounded())
+        self.transforms()
+            .reduce(|outer, inner| outer.after(&inner))
+            .map_or(IDENTITY, |product| product.rounded())
     }
 
     /// The inverse of [`object_to_world`](Self::object_to_world).
@@ -154,18 +284,18 @@ impl<'a> Hit<'a> {
 
     /// Each instance on the path of a hit is active, and so has an inverse.
     fn inverse(&self) -> Affine {
-        let inverses = self.instances().filter_map(|(_, record)| Affine::new(&record.transform).inverse());
+        let inverses = self.transforms().filter_map(|transform| transform.inverse());
         inverses.reduce(|outer, inner| inner.after(&outer)).unwrap_or(Affine::new(&IDENTITY))
     }
 }
 
-/// Hits are equal if they name the same point of the same triangle, even in different structures.
+/// Hits are equal if they name the same point of the same primitive, even in different structures.
 impl PartialEq for Hit<'_> {
     fn eq(&self, other: &Self) -> bool {
-        let point = |hit: &Self| (hit.distance, hit.barycentrics, hit.front_facing(), hit.object_normal);
-        let triangle = |hit: &Self| (hit.geometry(), hit.primitive());
+        let point = |hit: &Self| (hit.distance, hit.parameters, hit.front_facing(), hit.object_normal);
+        let primitive = |hit: &Self| (hit.kind(), hit.geometry(), hit.primitive());
         point(self) == point(other)
-            && triangle(self) == triangle(other)
+            && primitive(self) == primitive(other)
             && self.instance_path().eq(other.instance_path())
     }
 }
@@ -174,11 +304,13 @@ impl std::fmt::Debug for Hit<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter
             .debug_struct("Hit")
+            .field("kind", &self.kind())
             .field("distance", &self.distance)
             .field("instance_path", &self.instance_path().collect::<Vec<_>>())
             .field("geometry", &self.geometry())
             .field("primitive", &self.primitive())
-            .field("barycentrics", &self.barycentrics)
+            .field("barycentrics", &self.barycentrics())
+            .field("curve_parameter", &self.curve_parameter())
             .field("front_facing", &self.front_facing())
             .finish_non_exhaustive()
     }

@@ -116,7 +116,7 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
     while busy != 0 {
         for index in queues.take(Step::CHANGE) {
             let (slot, stack) = (&mut slots[index], &mut stacks[index]);
-            if slot.child.is_instance() {
+            if slot.child.is_single() {
                 slot.enter_instance(simd, stack);
             } else if slot.is_inside {
                 slot.leave_instance(simd, top, stack);
@@ -153,8 +153,7 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
     #[inline(always)]
     fn idle(simd: S, top: &Place<'a>) -> Self {
         let ray = LocalRay::new(simd, &Ray::new([0.0; 3], [1.0; 3]));
-        let (boxes, outer_boxes) =
-            NodeTest::new(simd, &ray, top.level, Kind::Primitives).expect("the ray is valid");
+        let (boxes, outer_boxes) = NodeTest::new(simd, &ray, top.level, false).expect("the ray is valid");
         Self {
             boxes,
             block: top.level.block.0.as_ptr(),
@@ -179,7 +178,8 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
         let (far, ray) = (ray.far(), LocalRay::new(simd, ray));
         (self.number, self.query) = (number, Q::new(far.unwrap_or(0.0)));
         if far.is_some()
-            && let Some((boxes, parked)) = NodeTest::new(simd, &ray, top.level, top.level.kind)
+            && let Some((boxes, parked)) =
+                NodeTest::new(simd, &ray, top.level, top.level.kind == Kind::Instances)
         {
             (self.boxes, self.child, self.height) = (boxes, Child::ROOT, FLOOR);
             match top.level.kind {
@@ -292,7 +292,7 @@ impl<'a, S: Simd, Q: Query<'a>> Slot<'a, S, Q> {
             let is_over = trace_nested(simd, &self.place, instance, &self.ray, &mut self.query);
             self.trim(simd, stack, is_over);
         } else if let Some(ray) = self.ray.inside(simd, instance)
-            && let Some((boxes, _)) = NodeTest::new(simd, &ray, inside.level, Kind::Primitives)
+            && let Some((boxes, _)) = NodeTest::new(simd, &ray, inside.level, false)
         {
             (self.boxes, self.place, self.is_inside) = (boxes, inside, true);
             self.block = inside.level.block.0.as_ptr();

@@ -1,27 +1,40 @@
 //! Finds what rays hit.
 //!
-//! Only [`triangle`] decides whether and where a ray hits, and only [`query`] which hit wins. The three
-//! traversals merely skip what cannot win, so they all give the same hits, whatever the tree's shape.
+//! Only [`triangle`], [`boxes`] and [`curve`] decide whether and where a ray hits, and only [`query`] and
+//! [`judge`] which hit wins. The traversals merely skip what cannot win, so they all give the same hits,
+//! whatever the tree's shape.
 
 mod batch;
+mod blended;
+mod boxes;
+mod candidate;
+mod curve;
 mod descent;
 mod hit;
+mod inline;
 mod instance;
 mod interleaved;
+mod intersector;
+mod judge;
 mod packet;
 mod query;
 mod ray;
 mod scene;
+mod search;
+mod settings;
 mod single;
 mod slabs;
 mod stack;
 mod triangle;
+mod walk;
 
-pub(crate) use batch::trace_batch;
+pub use candidate::Candidate;
 pub use hit::Hit;
-pub use query::Work;
-pub(crate) use query::{AnyHit, ClosestHit, Counted, Query};
-pub(crate) use ray::Facing;
-pub use ray::{Cull, Ray, Winding};
-pub(crate) use scene::{Level, Place, Scene};
-pub(crate) use single::trace_one;
+pub use inline::RayQuery;
+pub(crate) use intersector::Intersector;
+pub use judge::Decision;
+pub use ray::Ray;
+pub(crate) use scene::{Level, Scene};
+pub(crate) use settings::Settings;
+pub use settings::{Cull, Opacity, Winding};
+pub use walk::Work;

@@ -1,14 +1,15 @@
-//! What a traversal is looking for.
+//! What a traversal of plain triangles is looking for.
 
 use super::hit::Hit;
 use super::scene::{Level, Scene};
-use super::triangle::Candidate;
+use super::triangle::Triangle;
+use super::walk::{Goal, Work};
 
 /// A triangle through which a ray's line passes.
 #[derive(Clone, Copy)]
 pub(crate) struct Crossing<'a> {
     pub(super) distance: f32,
-    pub(super) triangle: Candidate<'a>,
+    pub(super) triangle: Triangle<'a>,
     pub(super) path: u64,
     pub(super) level: &'a Level<'a>,
     pub(super) is_front: bool,
@@ -16,24 +17,18 @@ pub(crate) struct Crossing<'a> {
     pub(super) weights: [f64; 3],
 }
 
-pub(crate) trait Query<'a>: Copy {
-    type Answer: Send;
+/// Takes the triangles that a ray crosses.
+pub(crate) trait Collector<'a>: Goal {
+    /// Takes a crossing within the range, and returns whether the search is over.
+    fn offer(&mut self, crossing: Crossing<'a>) -> bool;
+}
 
-    /// Whether nearer boxes should be entered first.
-    const NEAREST_FIRST: bool;
+pub(crate) trait Query<'a>: Collector<'a> + Copy {
+    type Answer: Send;
 
     fn new(far: f32) -> Self;
 
-    /// The greatest distance still of interest; negative once there is none.
-    fn far(&self) -> f32;
-
-    /// Takes a crossing within the range, and returns whether the search is over.
-    fn offer(&mut self, crossing: Crossing<'a>) -> bool;
-
     fn answer(&self, scene: &'a Scene<'a>) -> Self::Answer;
-
-    #[inline(always)]
-    fn count(&mut self, _: Work) {}
 }
 
 #[derive(Clone, Copy)]
@@ -42,20 +37,16 @@ pub(crate) struct ClosestHit<'a> {
     best: Option<Crossing<'a>>,
 }
 
-impl<'a> Query<'a> for ClosestHit<'a> {
-    type Answer = Option<Hit<'a>>;
+impl Goal for ClosestHit<'_> {
     const NEAREST_FIRST: bool = true;
-
-    #[inline(always)]
-    fn new(far: f32) -> Self {
-        Self { far, best: None }
-    }
 
     #[inline(always)]
     fn far(&self) -> f32 {
         self.far
     }
+}
 
+impl<'a> Collector<'a> for ClosestHit<'a> {
     #[inline(always)]
     fn offer(&mut self, crossing: Crossing<'a>) -> bool {
         let rank = |crossing: &Crossing| (crossing.path, crossing.triangle.id.0);
@@ -65,10 +56,19 @@ impl<'a> Query<'a> for ClosestHit<'a> {
         }
         false
     }
+}
+
+impl<'a> Query<'a> for ClosestHit<'a> {
+    type Answer = Option<Hit<'a>>;
+
+    #[inline(always)]
+    fn new(far: f32) -> Self {
+        Self { far, best: None }
+    }
 
     #[inline(always)]
     fn answer(&self, scene: &'a Scene<'a>) -> Option<Hit<'a>> {
-        Some(Hit::new(scene, self.best.as_ref()?))
+        Some(Hit::of_crossing(scene, self.best.as_ref()?))
     }
 }
 
@@ -78,24 +78,29 @@ pub(crate) struct AnyHit {
     found: bool,
 }
 
-impl<'a> Query<'a> for AnyHit {
-    type Answer = bool;
+impl Goal for AnyHit {
     const NEAREST_FIRST: bool = false;
-
-    #[inline(always)]
-    fn new(far: f32) -> Self {
-        Self { far, found: false }
-    }
 
     #[inline(always)]
     fn far(&self) -> f32 {
         self.far
     }
+}
 
+impl Collector<'_> for AnyHit {
     #[inline(always)]
     fn offer(&mut self, _: Crossing) -> bool {
         *self = Self { far: -1.0, found: true };
         true
+    }
+}
+
+impl Query<'_> for AnyHit {
+    type Answer = bool;
+
+    #[inline(always)]
+    fn new(far: f32) -> Self {
+        Self { far, found: false }
     }
 
     #[inline(always)]
@@ -104,41 +109,36 @@ impl<'a> Query<'a> for AnyHit {
     }
 }
 
-/// What the search for one ray's closest hit visits, at all levels together.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Work {
-    /// Nodes of up to eight boxes.
-    pub nodes: usize,
-    /// Leaves of up to eight triangles, and instances.
-    pub leaves: usize,
-}
-
 /// Searches as [`ClosestHit`] does, and answers with the work that took.
 #[derive(Clone, Copy)]
 pub(crate) struct Counted<'a>(ClosestHit<'a>, Work);
 
-impl<'a> Query<'a> for Counted<'a> {
-    type Answer = Work;
+impl Goal for Counted<'_> {
     const NEAREST_FIRST: bool = true;
-
-    fn new(far: f32) -> Self {
-        Self(ClosestHit::new(far), Work::default())
-    }
 
     fn far(&self) -> f32 {
         self.0.far
     }
 
+    fn count(&mut self, work: Work) {
+        self.1.add(work);
+    }
+}
+
+impl<'a> Collector<'a> for Counted<'a> {
     fn offer(&mut self, crossing: Crossing<'a>) -> bool {
         self.0.offer(crossing)
+    }
+}
+
+impl<'a> Query<'a> for Counted<'a> {
+    type Answer = Work;
+
+    fn new(far: f32) -> Self {
+        Self(ClosestHit::new(far), Work::default())
     }
 
     fn answer(&self, _: &Scene) -> Work {
         self.1
-    }
-
-    fn count(&mut self, work: Work) {
-        self.1 = Work { nodes: self.1.nodes + work.nodes, leaves: self.1.leaves + work.leaves };
     }
 }

@@ -1,6 +1,7 @@
-//! Rays, and the settings that decide which triangles they see.
+//! Rays.
 
-use crate::descriptor::InstanceOptions;
+use bytemuck::{Pod, Zeroable};
+
 use crate::math::power_of_two;
 use crate::simd::{Simd, Vector, opaque};
 
@@ -14,10 +15,10 @@ pub(super) const MAX_COMPONENT: f32 = power_of_two(100);
 ///
 /// The direction need not be of unit length; distances are in multiples of it. An invalid ray misses:
 /// one with a zero direction, a component that is NaN or beyond ±2^100, or a range that is negative,
-/// reversed or NaN. No hit is reported beyond t = 2^80.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// reversed or NaN. If anything in the hierarchy moves, so does one whose time is NaN. No hit is reported
+/// beyond t = 2^80.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
-#[non_exhaustive]
 pub struct Ray {
     /// Where the ray starts.
     pub origin: [f32; 3],
@@ -29,13 +30,15 @@ pub struct Ray {
     pub max_distance: f32,
     /// The ray enters an instance only if their masks share a bit.
     pub mask: u32,
+    /// The instant at which the ray sees what moves; see [`Motion`](crate::Motion).
+    pub time: f32,
 }
 
 impl Ray {
-    /// A ray from 0 to infinity that sees every instance.
+    /// A ray from 0 to infinity that sees every instance, at time 0.
     #[inline]
     pub fn new(origin: [f32; 3], direction: [f32; 3]) -> Self {
-        Self { origin, min_distance: 0.0, direction, max_distance: f32::INFINITY, mask: u32::MAX }
+        Self { origin, min_distance: 0.0, direction, max_distance: f32::INFINITY, mask: u32::MAX, time: 0.0 }
     }
 
     /// Sets the range of distances.
@@ -50,6 +53,13 @@ impl Ray {
     #[must_use]
     pub fn mask(self, mask: u32) -> Self {
         Self { mask, ..self }
+    }
+
+    /// Sets the time.
+    #[inline]
+    #[must_use]
+    pub fn time(self, time: f32) -> Self {
+        Self { time, ..self }
     }
 
     /// The origin and the least distance, then the direction and the greatest distance.
@@ -93,59 +103,5 @@ impl<S: Simd> LocalRay<S> {
             (simd.abs(self.origin), simd.abs(self.direction), simd.splat(MAX_COMPONENT));
         let in_range = (origin.le(limit) & direction.le(limit)).sign_bits();
         (in_range & 7 == 7) & (simd.splat(0.0).lt(direction).sign_bits() & 7 != 0)
-    }
-}
-
-/// Which triangles a tracer ignores.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Cull {
-    /// Both faces are hit.
-    #[default]
-    None,
-    /// Triangles that face the ray are ignored.
-    Front,
-    /// Triangles that face away from the ray are ignored.
-    Back,
-}
-
-/// Which face of a triangle is its front. The names are Metal's, which assume a left-handed space.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Winding {
-    /// The front is the side to which `cross(v1 - v0, v2 - v0)` points. In a right-handed space, the
-    /// corners run counterclockwise when seen from there, as in OBJ, STL and glTF.
-    #[default]
-    Clockwise,
-    /// The front is the other side.
-    CounterClockwise,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Facing {
-    pub(crate) cull: Cull,
-    pub(crate) winding: Winding,
-}
-
-impl Facing {
-    /// The tracer's settings as they apply inside an instance.
-    #[inline(always)]
-    pub(super) fn within(self, options: InstanceOptions) -> Self {
-        let cull =
-            if options.contains(InstanceOptions::DISABLE_TRIANGLE_CULLING) { Cull::None } else { self.cull };
-        let winding = if options.contains(InstanceOptions::COUNTER_CLOCKWISE) {
-            Winding::CounterClockwise
-        } else {
-            self.winding
-        };
-        Self { cull, winding }
-    }
-
-    #[inline(always)]
-    pub(super) fn is_front(self, against_normal: bool) -> bool {
-        against_normal == (self.winding == Winding::Clockwise)
-    }
-
-    #[inline(always)]
-    pub(super) fn culls(self, against_normal: bool) -> bool {
-        self.cull != Cull::None && self.is_front(against_normal) == (self.cull == Cull::Front)
     }
 }

@@ -1,7 +1,10 @@
 //! A hierarchy of built structures, as traversal reads it: without locks, counts or checks.
 
-use super::ray::Facing;
+use super::settings::Facing;
+use crate::descriptor::{PrimitiveKind, PrimitiveKinds};
 use crate::layout::{Block, Child, InstanceLeaf, InstanceRecord, Kind, Node};
+use crate::math::Timeline;
+use crate::math::transform::Transform;
 
 /// One structure in its role as the root or as a child of another.
 #[derive(Clone, Copy)]
@@ -18,6 +21,11 @@ pub(crate) struct Level<'a> {
     /// Whether all its children are primitive structures, so that each instance is one path.
     pub(super) is_flat: bool,
     pub(super) has_one_geometry: bool,
+    pub(super) kinds: PrimitiveKinds,
+    /// `None` if it differs among the geometries.
+    pub(super) is_opaque: Option<bool>,
+    pub(super) timeline: Timeline,
+    pub(super) slot_bytes: usize,
 }
 
 impl<'a> Level<'a> {
@@ -34,6 +42,16 @@ impl<'a> Level<'a> {
             drift,
             is_flat,
             has_one_geometry: header.records == 1,
+            kinds: PrimitiveKind::ALL
+                .into_iter()
+                .filter(|&kind| header.holds(kind))
+                .map(Into::into)
+                .collect(),
+            is_opaque: [0, header.records]
+                .contains(&header.opaque_geometries)
+                .then_some(header.opaque_geometries > 0),
+            timeline: header.timeline,
+            slot_bytes: header.slot_bytes(),
         }
     }
 
@@ -50,7 +68,7 @@ impl<'a> Level<'a> {
     }
 
     /// # Safety
-    /// `child` is this level's root, or a node that one of its nodes names.
+    /// `child` is this level's root, or a node that one of its nodes names, at one of its keyframes.
     #[inline(always)]
     pub(super) unsafe fn node(&self, child: Child) -> &'a Node {
         debug_assert!(child.is_node() && self.block.header().sections().nodes.contains(&child.offset()));
@@ -62,9 +80,40 @@ impl<'a> Level<'a> {
     /// `child` is an instance that one of this level's nodes names.
     #[inline(always)]
     pub(super) unsafe fn instance(&self, child: Child) -> &'a InstanceLeaf {
-        debug_assert!(child.is_instance() && self.block.header().sections().leaves.contains(&child.offset()));
+        debug_assert!(child.is_single() && self.block.header().sections().leaves.contains(&child.offset()));
         // SAFETY: in a valid block, such a word holds the offset of an aligned instance leaf.
         unsafe { &*self.address(child).cast() }
+    }
+
+    /// The leaf of an instance as it is at `time`; `None` if it has vanished or is singular then.
+    #[inline(always)]
+    pub(super) fn posed<'l>(
+        &self,
+        leaf: &'l InstanceLeaf,
+        time: f32,
+        room: &'l mut Option<InstanceLeaf>,
+    ) -> Option<&'l InstanceLeaf> {
+        if !leaf.options.contains(InstanceLeaf::MOVING) {
+            return Some(leaf);
+        }
+        *room = self.pose(leaf, time);
+        room.as_ref()
+    }
+
+    #[inline(never)]
+    fn pose(&self, leaf: &InstanceLeaf, time: f32) -> Option<InstanceLeaf> {
+        let mut posed = *leaf;
+        posed.set_transform(&self.transform(leaf.instance, time)?).map(|_| posed)
+    }
+
+    /// The transform of an instance at `time`; `None` if it has vanished.
+    pub(super) fn transform(&self, instance: u32, time: f32) -> Option<Transform> {
+        let (tracks, keyframes) = self.block.motion();
+        let Some(track) = tracks.get(instance as usize).filter(|track| track.timeline.moves()) else {
+            return Some(self.records()[instance as usize].transform);
+        };
+        (!track.timeline.hides(time))
+            .then(|| track.transform_at(time.into(), |number| keyframes[number]).rounded())
     }
 
     /// The number of the first path through an instance.
@@ -90,6 +139,9 @@ impl<'a> Level<'a> {
 /// The root level comes first. The children of each structure lie in one run.
 pub(crate) struct Scene<'a> {
     levels: Vec<Level<'a>>,
+    /// Whether it holds nothing but triangles and instances, and they stand still.
+    pub(super) is_plain: bool,
+    pub(super) moves: bool,
 }
 
 impl<'a> Scene<'a> {
@@ -97,7 +149,10 @@ impl<'a> Scene<'a> {
     /// Every block must be one that the validator would accept, and no level may be below itself or
     /// more than `MAX_LEVELS` deep.
     pub(crate) unsafe fn new(levels: Vec<Level<'a>>) -> Self {
-        Self { levels }
+        let mut headers = levels.iter().map(|level| level.block.header());
+        let is_plain = headers.clone().all(|header| header.is_plain());
+        let moves = headers.any(|header| header.timeline.moves() || header.moving_instances > 0);
+        Self { levels, is_plain, moves }
     }
 
     #[inline(always)]
@@ -124,7 +179,7 @@ pub(crate) struct Place<'a> {
     /// The first path that leads through here.
     pub(super) path: u64,
     /// The tracer's settings, and what the innermost instance makes of them.
-    pub(crate) settings: Facing,
+    settings: Facing,
     pub(super) facing: Facing,
 }
 
@@ -132,11 +187,6 @@ impl<'a> Place<'a> {
     #[inline(always)]
     pub(crate) fn top(scene: &'a Scene<'a>, settings: Facing) -> Self {
         Self { scene, level: scene.root(), path: 0, settings, facing: settings }
-    }
-
-    /// The same top under other settings.
-    pub(crate) fn with_settings(self, settings: Facing) -> Self {
-        Self::top(self.scene, settings)
     }
 
     #[inline(always)]

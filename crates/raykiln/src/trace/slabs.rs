@@ -3,7 +3,7 @@
 
 use super::ray::{LocalRay, MAX_DISTANCE};
 use super::scene::Level;
-use crate::layout::{Kind, Node};
+use crate::layout::{Child, Node};
 use crate::math::{PADDING, power_of_two};
 use crate::simd::{SIGN_BIT, Simd, Vector};
 
@@ -71,11 +71,59 @@ pub(super) fn origin_size<S: Simd>(
     largest.mul_add(simd.splat(level.drift), magnitude)
 }
 
-/// One ray against the eight boxes of a node.
+/// One probe against the eight boxes of a node, in registers.
+pub(super) trait BoxTest<S: Simd>: Copy {
+    /// The same, put aside in memory while a leaf needs the registers.
+    type Parked;
+
+    fn resume(simd: S, parked: &Self::Parked) -> Self;
+
+    /// Returns a keyframe of the node, and which of its boxes the probe meets up to `far`.
+    ///
+    /// # Safety
+    /// `node` is the root of the level for which this test was made, or a node that one of its nodes names.
+    unsafe fn visit<'a>(
+        &self,
+        simd: S,
+        level: &Level<'a>,
+        node: Child,
+        far: S::Vector,
+    ) -> (&'a Node, Entries<S>);
+
+    /// What to fetch for a child: its word counts from this address, and it has this many bytes.
+    #[inline(always)]
+    fn ahead(&self, level: &Level) -> (*const u8, usize) {
+        (level.near(Child::node(0)), size_of::<Node>())
+    }
+}
+
+impl<S: Simd> BoxTest<S> for NodeTest<S> {
+    type Parked = ParkedTest;
+
+    #[inline(always)]
+    fn resume(simd: S, parked: &ParkedTest) -> Self {
+        parked.resume(simd)
+    }
+
+    #[inline(always)]
+    unsafe fn visit<'a>(
+        &self,
+        simd: S,
+        level: &Level<'a>,
+        node: Child,
+        far: S::Vector,
+    ) -> (&'a Node, Entries<S>) {
+        // SAFETY: the caller's promise.
+        let node = unsafe { level.node(node) };
+        (node, self.test(simd, node, far))
+    }
+}
+
+/// One ray against boxes that stand still.
 #[derive(Clone, Copy)]
 pub(super) struct NodeTest<S: Simd> {
-    axes: [Slab<S>; 3],
-    near: S::Vector,
+    pub(super) axes: [Slab<S>; 3],
+    pub(super) near: S::Vector,
     /// For each axis, the offsets in a node of the planes through which the ray enters and leaves.
     rows: &'static [[u32; 2]; 4],
 }
@@ -143,11 +191,16 @@ impl<S: Simd> Entries<S> {
 }
 
 impl<S: Simd> NodeTest<S> {
-    /// `None` for an invalid ray.
+    /// `None` for an invalid ray. `may_drift` may be false only for a level of plain triangles.
     #[cfg_attr(optimized, inline(always))]
-    pub(super) fn new(simd: S, ray: &LocalRay<S>, level: &Level, kind: Kind) -> Option<(Self, ParkedTest)> {
+    pub(super) fn new(
+        simd: S,
+        ray: &LocalRay<S>,
+        level: &Level,
+        may_drift: bool,
+    ) -> Option<(Self, ParkedTest)> {
         let mut size = simd.abs(ray.origin);
-        if kind == Kind::Instances {
+        if may_drift {
             let [x, y, z] = size.spread();
             size = origin_size(simd, size, x.max(y).max(z), level);
         }

@@ -5,7 +5,7 @@
 //! appears, so the mesh stays closed. A filter in `f32` then drops the triangles that are surely missed,
 //! and the rest are decided in `f64`, where products of `f32` are exact and so are the signs.
 
-use super::query::{Crossing, Query};
+use super::query::{Collector, Crossing};
 use super::ray::LocalRay;
 use super::scene::{Level, Place};
 use crate::layout::{Child, LaneId};
@@ -107,6 +107,14 @@ impl<'a> Pairs<'a> {
         }
     }
 
+    /// # Safety
+    /// This is the first keyframe of a leaf of `level`, which has the keyframe `number`.
+    #[inline(always)]
+    pub(super) unsafe fn keyframe(self, level: &Level, number: usize) -> Self {
+        // SAFETY: the caller's promise.
+        Self { start: unsafe { self.start.byte_add(number * (self.lanes / 2) * level.slot_bytes) }, ..self }
+    }
+
     #[inline(always)]
     pub(super) fn rows<S: Simd>(self, simd: S, axes: Axes) -> Rows<S> {
         let mut rows = [[simd.splat(0.0); 3]; 2];
@@ -125,9 +133,9 @@ impl<'a> Pairs<'a> {
     /// # Safety
     /// `lane` is in [`Pairs::mask`].
     #[inline(always)]
-    pub(super) unsafe fn candidate(self, lane: usize) -> Candidate<'a> {
+    pub(super) unsafe fn candidate(self, lane: usize) -> Triangle<'a> {
         // SAFETY: the seventh row has an id for each lane.
-        Candidate { leaf: self, lane, id: unsafe { *self.start.add(6 * self.lanes + lane).cast() } }
+        Triangle { leaf: self, lane, id: unsafe { *self.start.add(6 * self.lanes + lane).cast() } }
     }
 
     /// The lanes that hold triangles.
@@ -152,7 +160,7 @@ impl<'a> Pairs<'a> {
         rows: Rows<S>,
         ray: &Shear,
         place: &Place<'a>,
-        query: &mut impl Query<'a>,
+        query: &mut impl Collector<'a>,
     ) -> bool {
         let (projected, candidates) = self.filter(simd, rows, ray);
         if candidates == 0 {
@@ -187,7 +195,7 @@ impl Projected {
 
     /// One triangle, by axis and then in the original order of its vertices.
     #[inline(always)]
-    pub(super) fn of(&self, candidate: &Candidate) -> [[f32; 3]; 3] {
+    pub(super) fn of(&self, candidate: &Triangle) -> [[f32; 3]; 3] {
         let mut triangle = [[0.0; 3]; 3];
         for (corner, entry) in corners(8, candidate.lane, candidate.id).into_iter().enumerate() {
             for axis in 0..3 {
@@ -201,14 +209,27 @@ impl Projected {
 
 /// One of a leaf's triangles.
 #[derive(Clone, Copy)]
-pub(super) struct Candidate<'a> {
+pub(super) struct Triangle<'a> {
     leaf: Pairs<'a>,
     /// One of the leaf's.
     lane: usize,
     pub(super) id: LaneId,
 }
 
-impl<'a> Candidate<'a> {
+impl<'a> Triangle<'a> {
+    /// The word that names its leaf, which is in `level` and does not move.
+    #[inline(always)]
+    pub(super) fn leaf(&self, level: &Level) -> Child {
+        Child::pairs(self.leaf.start.addr() - level.block.0.as_ptr().addr(), self.leaf.lanes / 2)
+    }
+
+    /// # Safety
+    /// `leaf` has as many lanes as its own.
+    #[inline(always)]
+    pub(super) unsafe fn in_leaf(self, leaf: Pairs<'a>) -> Self {
+        Self { leaf, ..self }
+    }
+
     /// In their original order, with their coordinates in the order of `axes`.
     #[inline(always)]
     pub(super) fn vertices(&self, axes: Axes) -> [[f32; 3]; 3] {
@@ -262,7 +283,7 @@ impl<'a> Candidate<'a> {
         projected: [[f32; 3]; 3],
         ray: &Shear,
         place: &Place<'a>,
-        query: &mut impl Query<'a>,
+        query: &mut impl Collector<'a>,
     ) -> bool {
         match self.crossing::<true>(projected, ray, place) {
             Some(crossing) if ray.reaches(crossing.distance, query.far()) => query.offer(crossing),

@@ -24,7 +24,7 @@ fn scenes() -> [Scene; 3] {
             placed.child = i % children.len() as u32;
             placed
                 .mask([0x81, 0xff, 2, 3][i as usize])
-                .options(InstanceOptions::from_bits_truncate(i))
+                .options(InstanceOptions::from_bits_truncate(i % 4))
                 .user_id(i)
         });
         Scene::group(children.clone(), placed)

@@ -124,7 +124,10 @@ fn conflicting_usage() {
     let usage = Usage::PREFER_FAST_BUILD | Usage::PREFER_FAST_INTERSECTION;
     assert_error!(refittable(&mesh).usage(usage).sizes(), Error::ConflictingUsage);
     assert_error!(build_error(&refittable(&mesh).usage(usage)), Error::ConflictingUsage);
-    assert_error!(build_error(&InstanceDescriptor::new([], &[]).usage(usage)), Error::ConflictingUsage);
+    assert_error!(
+        build_error(&InstanceDescriptor::new([], &[] as &[Instance]).usage(usage)),
+        Error::ConflictingUsage
+    );
 }
 
 #[test]

@@ -175,7 +175,10 @@ fn an_instance_refit_reads_its_records_whatever_the_options() {
     let children = scenes.each_ref().map(|scene| build(scene, Usage::empty()));
     let before = Scene::group(scenes.clone(), [instance(Affine3A::ZERO), Instance::new(0).mask(0)]);
     let moved = instance(Affine3A::from_translation(vec3(3.0, 0.0, 0.0))).user_id(5);
-    let after = Scene::group(scenes, [moved, Instance::new(1).options(InstanceOptions::all())]);
+    let after = Scene::group(
+        scenes,
+        [moved, Instance::new(1).options(InstanceOptions::all() - InstanceOptions::OPAQUE)],
+    );
     for options in (0..4).map(RefitOptions::from_bits_truncate) {
         let structure = before.describe(&children, Usage::REFIT, AccelerationStructure::new).unwrap();
         let report =

@@ -174,7 +174,7 @@ impl<'a, Q: Query<'a>> Packet<'_, Q> {
                             // SAFETY: a node of this level names the leaf.
                             let pairs = unsafe { Pairs::new(&level, child) };
                             bundle.test_leaf(simd, pairs, rays, place, &mut self.queries);
-                        } else if child.is_instance() {
+                        } else if child.is_single() {
                             // SAFETY: a node of this level names the instance.
                             let instance = unsafe { level.instance(child) };
                             if self.trace_instance(simd, place, instance, groups, rays) == Outcome::GaveUp {

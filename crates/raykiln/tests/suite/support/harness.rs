@@ -2,7 +2,10 @@
 
 use glam::Vec3Swizzles;
 use raykiln::testing::{instruction_sets, with_instruction_set};
-use raykiln::{AccelerationStructure, Cull, Descriptor, Hit, Ray, Report, Tracer, Transform, Usage, Winding};
+use raykiln::{
+    AccelerationStructure, Cull, Descriptor, Hit, InstanceOptions, Ray, Report, Tracer, Transform, Usage,
+    Winding,
+};
 
 use super::reference;
 use super::scene::Scene;
@@ -150,7 +153,8 @@ fn disguised(scene: &Scene) -> Scene {
         Scene::Instances { instances, .. } => instances.iter_mut().for_each(|instance| {
             instance.transform.iter_mut().for_each(|column| column.rotate_left(1));
             (instance.mask, instance.user_id) = (!instance.mask, !instance.user_id);
-            instance.options = !instance.options;
+            instance.options ^=
+                InstanceOptions::DISABLE_TRIANGLE_CULLING | InstanceOptions::COUNTER_CLOCKWISE;
         }),
     }
     scene

@@ -1,0 +1,138 @@
+//! The checks on what the buffers of a geometry hold, which come before anything reads them.
+
+use twox_hash::XxHash3_64;
+
+use super::buffer::{Spacing, Strided};
+use super::geometry::{Numbered, PrimitiveKind};
+use crate::error::{Error, Result};
+use crate::math::transform::Transform;
+use crate::parallel;
+use crate::simd::Simd;
+
+/// How many indices one task scans.
+const SCAN_CHUNK: usize = 3 << 15;
+
+impl<'a> Numbered<'a> {
+    pub(crate) fn name(&self) -> String {
+        self.source.name(self.position)
+    }
+
+    /// The vertices, the boxes or the control points.
+    pub(crate) fn positions(&self, keyframe: usize) -> Strided<'a> {
+        self.source.spacing().over(self.source.positions.get(keyframe))
+    }
+
+    /// Empty without indices.
+    pub(super) fn index_buffer(&self) -> &'a [u8] {
+        self.source.indices.map_or(&[], |(bytes, _)| bytes)
+    }
+
+    pub(super) fn index(&self, position: usize) -> u32 {
+        self.source.indices.map_or(position as u32, |(bytes, index_type)| index_type.read(bytes, position))
+    }
+
+    pub(crate) fn check_index_buffer(&self) -> Result<()> {
+        let indices = Spacing::new(self.source.index_bytes(), 0).over(self.index_buffer());
+        indices.require(|| self.name(), "index", self.source.elements as usize)
+    }
+
+    pub(crate) fn check_data_buffer(&self) -> Result<()> {
+        match self.source.data {
+            Some((bytes, spacing)) if spacing.size > 0 => {
+                spacing.over(bytes).require(|| self.name(), "primitive data", self.count as usize)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks all that gives the primitives their place, given the highest index in use.
+    pub(crate) fn check_positions(&self, highest: u32) -> Result<()> {
+        let (source, label) = (self.source, || self.name());
+        if let Some((bytes, _)) = source.transform {
+            Spacing::new(size_of::<Transform>(), 0).over(bytes).require(label, "transform", 1)?;
+        }
+        for keyframe in 0..source.keyframe_count() {
+            let positions = self.positions(keyframe);
+            if let Some(strands) = &source.strands {
+                positions.require(label, source.role(), strands.point_count)?;
+                strands.check_radii(label, keyframe)?;
+                self.check_indices(highest, strands.style.segment_points, strands.point_count)?;
+            } else if source.indices.is_some() {
+                self.check_indices(highest, 1, positions.count())?;
+            } else {
+                positions.require(label, source.role(), source.elements as usize)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Each index must start a run of `points` positions among `available`.
+    fn check_indices(&self, highest: u32, points: usize, available: usize) -> Result<()> {
+        let fits = |index: u32| u64::from(index) + points as u64 <= available as u64;
+        let mut positions = 0..if fits(highest) { 0 } else { self.source.elements as usize };
+        let Some(position) = positions.find(|&position| !fits(self.index(position))) else { return Ok(()) };
+        let (label, index) = (self.name(), self.index(position));
+        Err(match self.source.kind {
+            PrimitiveKind::Curve => {
+                Error::SegmentOutOfRange { label, segment: position, index, points, point_count: available }
+            }
+            _ => Error::IndexOutOfRange { label, primitive: position / 3, index, vertex_count: available },
+        })
+    }
+
+    /// Scans the indices in chunks; gives the default without indices.
+    fn scan_indices<R: Send + Default>(
+        &self,
+        scan: impl Fn(usize, &[u8]) -> R + Sync,
+        merge: impl Fn(R, R) -> R + Sync,
+    ) -> R {
+        let (indices, bytes) = (self.index_buffer(), self.source.index_bytes());
+        if bytes == 0 {
+            return R::default();
+        }
+        let chunk = |range: std::ops::Range<usize>| {
+            scan(range.start, &indices[range.start * bytes..range.end * bytes])
+        };
+        parallel::map_ranges(self.source.elements as usize, SCAN_CHUNK, chunk, merge)
+    }
+
+    pub(crate) fn highest_index<S: Simd>(&self, simd: S) -> u32 {
+        let index_bytes = self.source.index_bytes();
+        let highest = |_, bytes: &[u8]| {
+            simd.run(
+                #[inline(always)]
+                || match index_bytes {
+                    2 => bytes
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .fold(0, |most, &index| u16::from_ne_bytes(index).max(most))
+                        .into(),
+                    _ => {
+                        bytes.as_chunks().0.iter().fold(0, |most, &index| u32::from_ne_bytes(index).max(most))
+                    }
+                },
+            )
+        };
+        self.scan_indices(highest, u32::max)
+    }
+
+    /// A digest of the indices, by which a refit knows that they are those of the build.
+    pub(crate) fn index_digest(&self) -> u64 {
+        self.scan_indices(
+            |start, bytes| XxHash3_64::oneshot_with_seed(start as u64, bytes),
+            u64::wrapping_add,
+        )
+    }
+
+    /// Writes the per-primitive data, tightly packed, to all of `destination`.
+    pub(crate) fn copy_data(&self, destination: &mut [u8]) {
+        let Some((bytes, Spacing { size, stride })) = self.source.data else { return };
+        if destination.is_empty() || stride == size {
+            return parallel::copy(destination, bytes);
+        }
+        for (element, source) in destination.chunks_mut(size).zip(bytes.chunks(stride)) {
+            element.copy_from_slice(&source[..size]);
+        }
+    }
+}

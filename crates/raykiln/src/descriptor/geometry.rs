@@ -1,0 +1,218 @@
+//! What every kind of geometry has.
+
+use super::buffer::{Keyframes, Spacing};
+use super::curves::Strands;
+use super::formats::{IndexType, MatrixLayout, VertexFormat};
+use super::{Relocate, metal_enum};
+use crate::error::{Error, Result};
+
+metal_enum! {
+    /// What a geometry is made of.
+    PrimitiveKind, "kind of primitive" {
+        /// From [`Triangles`](crate::Triangles).
+        Triangle = 1,
+        /// From [`BoundingBoxes`](crate::BoundingBoxes).
+        BoundingBox = 2,
+        /// A segment of [`Curves`](crate::Curves).
+        Curve = 3,
+    }
+}
+
+impl PrimitiveKind {
+    pub(crate) const ALL: [Self; 3] = [Self::Triangle, Self::BoundingBox, Self::Curve];
+
+    /// The position in [`PrimitiveKind::ALL`].
+    #[inline(always)]
+    pub(crate) const fn slot(self) -> usize {
+        self as usize - 1
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        ["triangle", "bounding box", "curve"][self.slot()]
+    }
+}
+
+/// One geometry of any kind, for a list that mixes kinds. `B` is where its bytes live.
+///
+/// [`Triangles`](crate::Triangles), [`BoundingBoxes`](crate::BoundingBoxes) and [`Curves`](crate::Curves)
+/// convert into it.
+#[derive(Clone, Debug)]
+pub struct Geometry<B> {
+    pub(crate) kind: PrimitiveKind,
+    /// The vertices, the boxes or the control points.
+    pub(super) positions: Keyframes<B>,
+    pub(super) stride: usize,
+    pub(crate) format: VertexFormat,
+    pub(super) indices: Option<(B, IndexType)>,
+    /// Three for each triangle, in a valid mesh; one for each box or segment.
+    pub(super) elements: u128,
+    pub(super) transform: Option<(B, MatrixLayout)>,
+    pub(crate) strands: Option<Strands<B>>,
+    pub(super) data: Option<(B, Spacing)>,
+    pub(crate) is_opaque: bool,
+    pub(crate) allows_duplicates: bool,
+    pub(crate) function_offset: u32,
+    pub(super) label: Option<String>,
+}
+
+impl<B> Geometry<B> {
+    pub(super) fn new(kind: PrimitiveKind, positions: B, stride: usize, elements: u128) -> Self {
+        Self {
+            kind,
+            positions: Keyframes::new(positions),
+            stride,
+            format: VertexFormat::Float3,
+            indices: None,
+            elements,
+            transform: None,
+            strands: None,
+            data: None,
+            is_opaque: false,
+            allows_duplicates: true,
+            function_offset: 0,
+            label: None,
+        }
+    }
+
+    pub(crate) fn primitive_count(&self) -> usize {
+        (if self.kind == PrimitiveKind::Triangle { self.elements / 3 } else { self.elements }) as usize
+    }
+
+    pub(crate) fn keyframe_count(&self) -> usize {
+        self.positions.count()
+    }
+
+    /// The bytes of one index, or 0 without indices.
+    pub(crate) fn index_bytes(&self) -> usize {
+        self.indices.as_ref().map_or(0, |(_, index_type)| index_type.bytes())
+    }
+
+    /// The bytes of per-primitive data for one primitive.
+    pub(crate) fn data_bytes(&self) -> usize {
+        self.data.as_ref().map_or(0, |(_, spacing)| spacing.size)
+    }
+
+    pub(crate) fn has_transform(&self) -> bool {
+        self.transform.is_some()
+    }
+
+    /// The name in errors of the geometry at this position.
+    pub(crate) fn name(&self, position: usize) -> String {
+        self.label.clone().unwrap_or_else(|| format!("geometry {position}"))
+    }
+
+    /// What errors call the buffer of positions.
+    pub(super) fn role(&self) -> &'static str {
+        ["vertex", "bounding box", "control point"][self.kind.slot()]
+    }
+
+    pub(super) fn spacing(&self) -> Spacing {
+        let positions_each = if self.kind == PrimitiveKind::BoundingBox { 2 } else { 1 };
+        Spacing::new(positions_each * self.format.bytes(), self.stride)
+    }
+
+    /// Checks everything but the buffers.
+    pub(crate) fn check_format(&self, position: usize) -> Result<()> {
+        let label = || self.name(position);
+        if self.kind == PrimitiveKind::Triangle && !self.elements.is_multiple_of(3) {
+            let what = if self.indices.is_some() { "indices" } else { "vertices" };
+            return Err(Error::IncompleteTriangle { label: label(), what, count: self.elements as usize });
+        }
+        let what = ["vertex stride", "bounding box stride", "control point stride"][self.kind.slot()];
+        self.spacing().check(label, what, self.format.component_bytes())?;
+        if let Some((_, spacing)) = self.data {
+            Spacing { size: 0, stride: spacing.size }.check(label, "primitive data size", 4)?;
+            spacing.check(label, "primitive data stride", 4)?;
+        }
+        self.strands.as_ref().map_or(Ok(()), |strands| strands.check_format(label))
+    }
+
+    pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Geometry<C>> {
+        fn paired<'s, B, C, T: Copy>(
+            pair: &'s Option<(B, T)>,
+            role: &'static str,
+            relocate: Relocate<'_, 's, B, C>,
+        ) -> Result<Option<(C, T)>> {
+            pair.as_ref().map(|(buffer, rest)| Ok((relocate(buffer, role)?, *rest))).transpose()
+        }
+        Ok(Geometry {
+            kind: self.kind,
+            positions: self.positions.try_map(self.role(), relocate)?,
+            stride: self.stride,
+            format: self.format,
+            indices: paired(&self.indices, "index", relocate)?,
+            elements: self.elements,
+            transform: paired(&self.transform, "transform", relocate)?,
+            strands: self.strands.as_ref().map(|strands| strands.try_map(relocate)).transpose()?,
+            data: paired(&self.data, "primitive data", relocate)?,
+            is_opaque: self.is_opaque,
+            allows_duplicates: self.allows_duplicates,
+            function_offset: self.function_offset,
+            label: self.label.clone(),
+        })
+    }
+}
+
+/// A geometry in its list, once the formats and the limits have been checked.
+#[derive(Clone, Copy)]
+pub(crate) struct Numbered<'a> {
+    pub(crate) source: &'a Geometry<&'a [u8]>,
+    pub(crate) position: usize,
+    /// The id of the first primitive. Ids run through all the geometries of a structure.
+    pub(crate) first: u32,
+    pub(crate) count: u32,
+}
+
+pub(crate) fn numbered<'a>(
+    geometries: &'a [Geometry<&'a [u8]>],
+) -> impl Iterator<Item = Numbered<'a>> + Clone {
+    geometries.iter().enumerate().scan(0, |next, (position, source)| {
+        let (first, count) = (*next, source.primitive_count() as u32);
+        *next += count;
+        Some(Numbered { source, position, first, count })
+    })
+}
+
+/// The setters that every kind has, for a type with a field `geometry`.
+macro_rules! shared_setters {
+    () => {
+        /// Stores `element_size` bytes for each primitive in the structure, for its hits to return.
+        /// The size and the stride are multiples of 4; a stride of 0 means the size.
+        #[must_use]
+        pub fn primitive_data(mut self, bytes: B, element_size: usize, stride: usize) -> Self {
+            self.geometry.data = Some((bytes, super::buffer::Spacing::new(element_size, stride)));
+            self
+        }
+
+        /// Opaque triangles and curves are hit without a call of the intersection function. Boxes always
+        /// call it, and are told. By default a geometry is not opaque.
+        #[must_use]
+        pub fn opaque(mut self, is_opaque: bool) -> Self {
+            self.geometry.is_opaque = is_opaque;
+            self
+        }
+
+        /// Whether one ray may call the intersection function more than once for a primitive, as it may
+        /// by default. That lets [`Usage::PREFER_FAST_INTERSECTION`](crate::Usage) split large triangles.
+        #[must_use]
+        pub fn allow_duplicate_calls(mut self, allows: bool) -> Self {
+            self.geometry.allows_duplicates = allows;
+            self
+        }
+
+        /// The geometry's term in the index into a [`FunctionTable`](crate::FunctionTable).
+        #[must_use]
+        pub fn function_offset(mut self, offset: u32) -> Self {
+            self.geometry.function_offset = offset;
+            self
+        }
+
+        /// Names the geometry in errors.
+        #[must_use]
+        pub fn label(mut self, label: impl Into<String>) -> Self {
+            self.geometry.label = Some(label.into());
+            self
+        }
+    };
+}
+pub(super) use shared_setters;

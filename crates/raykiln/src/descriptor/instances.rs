@@ -1,0 +1,314 @@
+//! The buffers of an instance structure: their checks, and how their records are read.
+
+use bytemuck::Zeroable;
+
+use super::buffer::{Spacing, Strided};
+use super::flags::{InstanceOptions, check_bits};
+use super::formats::MatrixLayout;
+use super::motion::{BorderMode, ComponentTransform, Motion, TransformType};
+use super::records::{
+    DefaultInstance, IndirectInstance, IndirectMotionInstance, Instance, InstanceType, MotionInstance,
+};
+use super::{Relocate, check_limit};
+use crate::error::{Error, Result};
+use crate::math::transform::Transform;
+use crate::math::{Keyframe, Timeline, Track};
+
+/// How far the length of a rotation may be from 1. Quaternions stored in 8 bits a component pass.
+const UNIT_TOLERANCE: f32 = 0.01;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Instances<B> {
+    pub(crate) records: B,
+    pub(crate) record_type: InstanceType,
+    pub(crate) stride: usize,
+    /// With a count buffer, the most that it may hold.
+    pub(crate) count: usize,
+    pub(crate) count_buffer: Option<B>,
+    pub(crate) layout: MatrixLayout,
+    pub(crate) transforms: Option<MotionTransforms<B>>,
+    pub(crate) transform_count_buffer: Option<B>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct MotionTransforms<B> {
+    pub(crate) bytes: B,
+    pub(crate) transform_type: TransformType,
+    pub(crate) stride: usize,
+    /// With a count buffer, the most that it may hold.
+    pub(crate) count: usize,
+}
+
+impl<B> MotionTransforms<B> {
+    fn spacing(&self) -> Spacing {
+        Spacing::new(self.transform_type.bytes(), self.stride)
+    }
+}
+
+impl<B> Instances<B> {
+    fn spacing(&self) -> Spacing {
+        Spacing::new(self.record_type.bytes(), self.stride)
+    }
+
+    /// The transforms, if the records use them.
+    fn used_transforms(&self) -> Option<&MotionTransforms<B>> {
+        self.transforms.as_ref().filter(|_| self.record_type.moves())
+    }
+
+    /// The most motion transforms; `None` for records that do not move.
+    pub(crate) fn transform_count(&self) -> Option<usize> {
+        self.used_transforms().map(|transforms| transforms.count)
+    }
+
+    /// Checks everything but the buffers.
+    pub(crate) fn check_format(&self, label: impl Fn() -> String) -> Result<()> {
+        self.spacing().check(&label, "instance stride", 4)?;
+        match self.used_transforms() {
+            Some(transforms) => transforms.spacing().check(label, "motion transform stride", 4),
+            None if self.record_type.moves() => {
+                Err(Error::MissingBuffer { label: label(), buffer: "motion transform" })
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Instances<C>> {
+        let records = relocate(&self.records, "instance")?;
+        let mut optional =
+            |buffer: Option<&'s B>, role| buffer.map(|buffer| relocate(buffer, role)).transpose();
+        let transforms = optional(self.transforms.as_ref().map(|given| &given.bytes), "motion transform")?;
+        Ok(Instances {
+            records,
+            record_type: self.record_type,
+            stride: self.stride,
+            count: self.count,
+            count_buffer: optional(self.count_buffer.as_ref(), "instance count")?,
+            layout: self.layout,
+            transforms: transforms.zip(self.transforms.as_ref()).map(|(bytes, given)| {
+                let &MotionTransforms { transform_type, stride, count, .. } = given;
+                MotionTransforms { bytes, transform_type, stride, count }
+            }),
+            transform_count_buffer: optional(self.transform_count_buffer.as_ref(), "motion transform count")?,
+        })
+    }
+}
+
+/// A record of any type.
+#[derive(Clone, Copy)]
+pub(crate) struct Placement {
+    /// For an instance that moves, its first keyframe.
+    pub(crate) transform: Transform,
+    pub(crate) options: InstanceOptions,
+    pub(crate) mask: u32,
+    pub(crate) function_offset: u32,
+    pub(crate) user_id: u32,
+    /// The position among the children; `None` for a null id.
+    pub(crate) child: Option<u32>,
+    pub(crate) track: Track,
+}
+
+/// Reads the records of a descriptor whose format has been checked.
+pub(crate) struct InstanceReader<'a> {
+    records: Strided<'a>,
+    record_type: InstanceType,
+    pub(crate) count: usize,
+    layout: MatrixLayout,
+    transforms: Strided<'a>,
+    transform_type: TransformType,
+    /// `None` for records that do not move.
+    pub(crate) transform_count: Option<usize>,
+    /// The id and the position of each child, sorted, if the records are indirect.
+    ids: Vec<(u64, u32)>,
+    child_count: usize,
+}
+
+/// A record as it is stored, but of one type: the child is an id or a position.
+struct Stored {
+    transform: Transform,
+    child: u64,
+    /// Its own child is unused.
+    rest: MotionInstance,
+}
+
+impl<'a> InstanceReader<'a> {
+    /// Reads the counts and checks the lengths of the buffers. `children` gives the id of each.
+    pub(crate) fn new(
+        label: impl Fn() -> String + Copy,
+        source: &Instances<&'a [u8]>,
+        children: impl ExactSizeIterator<Item = u64>,
+    ) -> Result<Self> {
+        let read_count = |buffer: Option<&[u8]>, role, what, most: usize| {
+            let Some(buffer) = buffer.map(|bytes| Spacing::new(4, 0).over(bytes)) else { return Ok(most) };
+            buffer.require(label, role, 1)?;
+            let count = buffer.read::<u32>(0);
+            check_limit(label, what, count.into(), most as u128).map(|()| count as usize)
+        };
+        let (records, child_count) = (source.spacing().over(source.records), children.len());
+        let count =
+            read_count(source.count_buffer, "instance count", "instances in the count buffer", source.count)?;
+        records.require(label, "instance", count)?;
+        let mut ids = Vec::new();
+        if source.record_type.is_indirect() {
+            ids.extend(children.zip(0..));
+            ids.sort_unstable();
+        }
+        let mut reader = Self {
+            records,
+            record_type: source.record_type,
+            count,
+            layout: source.layout,
+            transforms: Spacing::new(0, 0).over(&[]),
+            transform_type: TransformType::Matrix,
+            transform_count: None,
+            ids,
+            child_count,
+        };
+        if let Some(given) = source.used_transforms() {
+            let (role, what) = ("motion transform count", "motion transforms in the count buffer");
+            let count = read_count(source.transform_count_buffer, role, what, given.count)?;
+            (reader.transforms, reader.transform_type) =
+                (given.spacing().over(given.bytes), given.transform_type);
+            reader.transforms.require(label, "motion transform", count)?;
+            reader.transform_count = Some(count);
+        }
+        Ok(reader)
+    }
+
+    #[inline(always)]
+    fn stored(&self, number: usize) -> Stored {
+        macro_rules! read {
+            ($record:ty, $child:ident, [$($transform:ident)?] $($field:ident)*) => {{
+                let record: $record = self.records.read(number);
+                let rest = MotionInstance {
+                    options: record.options,
+                    mask: record.mask,
+                    function_offset: record.function_offset,
+                    $($field: record.$field,)*
+                    ..MotionInstance::zeroed()
+                };
+                let transform = [$(record.$transform,)? Transform::zeroed()][0];
+                Stored { transform, child: record.$child.into(), rest }
+            }};
+        }
+        match self.record_type {
+            InstanceType::Default => read!(DefaultInstance, child, [transform]),
+            InstanceType::UserId => read!(Instance, child, [transform] user_id),
+            InstanceType::Indirect => read!(IndirectInstance, resource_id, [transform] user_id),
+            InstanceType::Motion => {
+                let rest: MotionInstance = self.records.read(number);
+                Stored { transform: Transform::zeroed(), child: rest.child.into(), rest }
+            }
+            InstanceType::IndirectMotion => read!(IndirectMotionInstance, resource_id, []
+                user_id first_transform transform_count start_border end_border start_time end_time),
+        }
+    }
+
+    /// The position of the child that a record names, if there is one.
+    #[inline(always)]
+    fn child(&self, named: u64) -> Option<u32> {
+        if self.record_type.is_indirect() {
+            self.ids.binary_search_by_key(&named, |&(id, _)| id).ok().map(|found| self.ids[found].1)
+        } else {
+            (named < self.child_count as u64).then_some(named as u32)
+        }
+    }
+
+    /// The distinct ids that indirect records name, without the null id.
+    pub(crate) fn resource_ids(&self) -> Vec<u64> {
+        let numbers = 0..if self.record_type.is_indirect() { self.count } else { 0 };
+        let ids: std::collections::BTreeSet<_> = numbers.map(|number| self.stored(number).child).collect();
+        ids.into_iter().filter(|&id| id != 0).collect()
+    }
+
+    /// Checks every record, and the transforms that it names.
+    pub(crate) fn check(&self, label: impl Fn() -> String) -> Result<()> {
+        for instance in 0..self.count {
+            let Stored { child, rest, .. } = self.stored(instance);
+            let label_here = || format!("{}, instance {instance}", label());
+            match (self.child(child), self.record_type.is_indirect()) {
+                (None, true) if child != 0 => {
+                    return Err(Error::UnknownResource { label: label(), instance, id: child });
+                }
+                (None, false) => {
+                    let (child, child_count) = (child as u32, self.child_count);
+                    return Err(Error::ChildOutOfRange { label: label(), instance, child, child_count });
+                }
+                _ => {}
+            }
+            check_bits(rest.options, "instance options", label_here)?;
+            if rest.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE) {
+                return Err(Error::ConflictingOpacity { label: label_here() });
+            }
+            if let Some(total) = self.transform_count {
+                self.check_motion(label_here, &rest, total)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_motion(&self, label: impl Fn() -> String, record: &MotionInstance, total: usize) -> Result<()> {
+        let (first, count) = (record.first_transform, record.transform_count);
+        if count == 0 || u64::from(first) + u64::from(count) > total as u64 {
+            return Err(Error::MotionOutOfRange { label: label(), first, count, total });
+        }
+        for value in [record.start_border, record.end_border] {
+            if BorderMode::try_from(value).is_err() {
+                return Err(Error::UnknownValue { label: label(), what: "motion border mode", value });
+            }
+        }
+        Motion::new(record.start_time, record.end_time).timeline(&label, count)?;
+        if self.transform_type == TransformType::Components {
+            for transform in first as usize..first as usize + count as usize {
+                let rotation = self.transforms.read::<ComponentTransform>(transform).rotation;
+                let length = rotation.iter().map(|part| part * part).sum::<f32>().sqrt();
+                // One that is not finite makes the instance inactive.
+                if rotation.iter().all(|part| part.is_finite()) && (length - 1.0).abs() > UNIT_TOLERANCE {
+                    return Err(Error::NotUnitQuaternion { label: label(), transform, length });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The records must have passed [`InstanceReader::check`].
+    #[inline(always)]
+    pub(crate) fn get(&self, number: usize) -> Placement {
+        let Stored { transform, child, rest } = self.stored(number);
+        let MotionInstance { options, mask, function_offset, user_id, .. } = rest;
+        let (transform, track) = match self.transform_count {
+            None => (self.layout.decode(transform), Track::STILL),
+            Some(_) => self.track(&rest),
+        };
+        Placement { transform, options, mask, function_offset, user_id, child: self.child(child), track }
+    }
+
+    /// The first keyframe, and all of them.
+    #[inline(never)]
+    fn track(&self, record: &MotionInstance) -> (Transform, Track) {
+        let timeline = match record.transform_count {
+            1 => Timeline::STILL,
+            keyframes => Timeline {
+                keyframes,
+                start: record.start_time,
+                end: record.end_time,
+                vanishes: [record.start_border as u16, record.end_border as u16],
+            },
+        };
+        let track = Track { timeline, first: record.first_transform, turns: self.transform_type as u32 };
+        (track.transform_at(0.0, |number| self.keyframe(number)).rounded(), track)
+    }
+
+    /// One of the motion transforms.
+    pub(crate) fn keyframe(&self, number: usize) -> Keyframe {
+        match self.transform_type {
+            TransformType::Matrix => Keyframe::from_matrix(self.layout.decode(self.transforms.read(number))),
+            TransformType::Components => self.transforms.read(number),
+        }
+    }
+
+    /// The bytes of a record, to be fetched ahead.
+    #[inline(always)]
+    pub(crate) fn record_bytes(&self, number: usize) -> &'a [u8] {
+        self.records.at(number)
+    }
+}

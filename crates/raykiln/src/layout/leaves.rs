@@ -1,0 +1,205 @@
+//! The contents of leaves. A leaf of primitives that move is stored once for each keyframe, in a row.
+
+use bytemuck::{Pod, Zeroable, cast_slice};
+
+use crate::descriptor::{EndCaps, InstanceOptions, Usage};
+use crate::math::power_of_two;
+use crate::math::transform::{Affine, Transform};
+
+pub(crate) const PAIRS_PER_LEAF: usize = 4;
+pub(crate) const CURVES_PER_LEAF: usize = 8;
+
+/// Rows are read eight lanes at a time however short they are, so this many bytes follow the last leaf.
+pub(super) const OVERRUN: usize = 32;
+
+/// A leaf of `N` pairs. A pair is two triangles (a, b, c) and (b, a, d) of one geometry, in adjacent
+/// lanes. So a lane's first vertex is its edge entry, its second is its neighbour's, and its third is its
+/// apex. A triangle alone has d = b and its id twice; the second lane then has no area.
+///
+/// In a refittable structure, the vertex numbers of a, b, c and d follow, for each pair in turn.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct PairLeaf<const N: usize = 1> {
+    /// By axis, then edge or apex, then pair, then lane. A vertex that makes its triangles inactive is NaN.
+    pub(crate) rows: [[[[f32; 2]; N]; 2]; 3],
+    pub(crate) ids: [[LaneId; 2]; N],
+}
+
+// SAFETY: the fields are arrays of 4-byte `Pod` types, so there is no padding and any bits are valid.
+unsafe impl<const N: usize> Zeroable for PairLeaf<N> {}
+// SAFETY: as above.
+unsafe impl<const N: usize> Pod for PairLeaf<N> {}
+
+impl PairLeaf {
+    pub(crate) fn bytes_per_pair(usage: Usage) -> usize {
+        size_of::<Self>() + if usage.contains(Usage::REFIT) { size_of::<[u32; 4]>() } else { 0 }
+    }
+}
+
+/// A [`PairLeaf`] of any length, read one triangle at a time.
+#[derive(Clone, Copy)]
+pub(crate) struct PairView<'a> {
+    words: &'a [u32],
+    lanes: usize,
+}
+
+impl<'a> PairView<'a> {
+    /// The leaf at the start of `bytes`.
+    #[inline]
+    pub(crate) fn new(bytes: &'a [u8], pairs: usize) -> Self {
+        Self { words: cast_slice(&bytes[..pairs * size_of::<PairLeaf>()]), lanes: 2 * pairs }
+    }
+
+    #[inline]
+    pub(crate) fn id(self, lane: usize) -> LaneId {
+        LaneId(self.words[6 * self.lanes + lane])
+    }
+
+    /// Whether a lane holds a triangle of its own.
+    #[inline]
+    pub(crate) fn is_own(self, lane: usize) -> bool {
+        lane.is_multiple_of(2) || self.id(lane) != self.id(lane - 1)
+    }
+
+    /// The lanes that do.
+    #[inline]
+    pub(crate) fn triangles(self) -> impl Iterator<Item = usize> + use<'a> {
+        (0..self.lanes).filter(move |&lane| self.is_own(lane))
+    }
+
+    /// The vertices of a lane, in their original order.
+    #[inline]
+    pub(crate) fn vertices(self, lane: usize) -> [[f32; 3]; 3] {
+        let mut entries = [lane, lane ^ 1, self.lanes + lane];
+        entries.rotate_right(self.id(lane).rotation());
+        entries.map(|entry| [0, 2, 4].map(|row| f32::from_bits(self.words[row * self.lanes + entry])))
+    }
+}
+
+/// A triangle's id times 4, plus the number of its corner that comes first in the lane.
+#[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct LaneId(pub(crate) u32);
+
+impl LaneId {
+    #[inline(always)]
+    pub(crate) fn new(triangle: u32, rotation: usize) -> Self {
+        Self(triangle << 2 | rotation as u32)
+    }
+
+    #[inline(always)]
+    pub(crate) fn triangle(self) -> u32 {
+        self.0 >> 2
+    }
+
+    #[inline(always)]
+    pub(crate) fn rotation(self) -> usize {
+        self.0 as usize & 3
+    }
+}
+
+/// One of the user's boxes, without padding. Its corners are NaN if it is inactive.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct BoxLeaf {
+    pub(crate) low: [f32; 3],
+    pub(crate) id: u32,
+    pub(crate) high: [f32; 3],
+    pub(crate) unused: u32,
+}
+
+/// A leaf of n segments of curves: a row of n [`CurveShape`]s, seven rows of n floats, then n [`Segment`]s.
+///
+/// The floats give a capsule around each segment: x, y and z of one end, those of the other, and the
+/// radius. All the floats of an inactive segment are NaN.
+pub(crate) struct CurveLeaf;
+
+impl CurveLeaf {
+    pub(crate) const ROWS: usize = 8;
+    pub(crate) const BYTES_PER_CURVE: usize = Self::ROWS * size_of::<f32>() + size_of::<Segment>();
+
+    /// The number of segments in the leaf at the start of `bytes`.
+    #[inline(always)]
+    pub(crate) fn count(bytes: &[u8]) -> usize {
+        bytemuck::pod_read_unaligned::<CurveShape>(&bytes[..4]).count.into()
+    }
+
+    #[inline(always)]
+    pub(crate) fn shapes(bytes: &[u8], count: usize) -> &[CurveShape] {
+        cast_slice(&bytes[..count * size_of::<CurveShape>()])
+    }
+
+    #[inline(always)]
+    pub(crate) fn segments(bytes: &[u8], count: usize) -> &[Segment] {
+        cast_slice(&bytes[count * Self::ROWS * size_of::<f32>()..count * Self::BYTES_PER_CURVE])
+    }
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct CurveShape {
+    /// The segments in the whole leaf.
+    pub(crate) count: u8,
+    pub(crate) is_flat: u8,
+    /// For the start and the end, the [`EndCaps`] or [`CurveShape::JOINED`].
+    pub(crate) ends: [u8; 2],
+}
+
+impl CurveShape {
+    pub(crate) const DISK: u8 = EndCaps::Disk as u8;
+    pub(crate) const SPHERE: u8 = EndCaps::Sphere as u8;
+    /// The strand goes on.
+    pub(crate) const JOINED: u8 = 3;
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Segment {
+    /// A cubic Bézier curve, with the radius after each point.
+    pub(crate) points: [[f32; 4]; 4],
+    /// The tangent with which the next segment of the strand starts; 0 if there is none.
+    pub(crate) onward: [f32; 4],
+    pub(crate) id: u32,
+    pub(crate) unused: u32,
+}
+
+/// What a ray needs to enter an instance, in one cache line. It maps a point p to
+/// `inverse · (p - translation)`, which stays accurate far from the origin.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct InstanceLeaf {
+    pub(crate) inverse_x: [f32; 3],
+    /// 0 for an inactive instance.
+    pub(crate) mask: u32,
+    pub(crate) inverse_y: [f32; 3],
+    /// [`InstanceLeaf::NO_CHILD`] for an instance of the null id.
+    pub(crate) child: u32,
+    pub(crate) inverse_z: [f32; 3],
+    pub(crate) instance: u32,
+    pub(crate) translation: [f32; 3],
+    /// The user's, and those below.
+    pub(crate) options: InstanceOptions,
+}
+
+impl InstanceLeaf {
+    pub(crate) const NO_CHILD: u32 = u32::MAX;
+
+    pub(crate) const ACTIVE: InstanceOptions = InstanceOptions::from_bits_retain(1 << 30);
+    /// The transform is not in the leaf, but follows from the instance's track and the ray's time.
+    pub(crate) const MOVING: InstanceOptions = InstanceOptions::from_bits_retain(1 << 31);
+
+    /// A transform that shrinks by more than this is as good as singular: ordinary rays would be invalid inside.
+    const MAX_INVERSE: f32 = power_of_two(64);
+
+    /// Stores `transform` and returns its inverse, unless it is singular.
+    #[inline(always)]
+    pub(crate) fn set_transform(&mut self, transform: &Transform) -> Option<Affine> {
+        let inverse = Affine::new(transform).inverse()?;
+        let [columns @ .., _] = inverse.rounded();
+        if !columns.as_flattened().iter().all(|value| value.abs() <= Self::MAX_INVERSE) {
+            return None;
+        }
+        ([self.inverse_x, self.inverse_y, self.inverse_z], self.translation) = (columns, transform[3]);
+        Some(inverse)
+    }
+}

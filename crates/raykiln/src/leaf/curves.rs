@@ -1,0 +1,127 @@
+//! Leaves of up to eight segments of curves.
+//!
+//! Each bound here is a convex function of the control points. So the blend of its values at two
+//! keyframes also holds the blended segment.
+
+use std::array::from_fn;
+
+use bytemuck::cast_slice_mut;
+
+use super::primitives::{PrimitiveSource, Shapes};
+use super::{Fit, Reference};
+use crate::descriptor::{CurveType, Numbered, Segments};
+use crate::layout::{CURVES_PER_LEAF, CurveLeaf, CurveShape, Segment};
+use crate::math::bezier::{self, Points};
+use crate::math::{Bounds, PADDING, is_in_range};
+use crate::simd::{Simd, Vector};
+
+pub(super) struct CurveSource<'a> {
+    geometries: Vec<Segments<'a>>,
+    keyframe: usize,
+}
+
+const INACTIVE: Points = [[f32::NAN; 4]; 4];
+
+impl<'a> CurveSource<'a> {
+    pub(super) fn new(geometries: impl Iterator<Item = Numbered<'a>>, keyframe: usize) -> Self {
+        Self { geometries: geometries.filter_map(Segments::new).collect(), keyframe }
+    }
+
+    /// The geometry of a segment, and the segment's position in it.
+    fn find(&self, id: u32) -> (&Segments<'a>, u32) {
+        let curves =
+            &self.geometries[self.geometries.partition_point(|curves| curves.geometry.first <= id) - 1];
+        (curves, id - curves.geometry.first)
+    }
+
+    /// `None` for an inactive segment.
+    fn points(&self, id: u32) -> Option<Points> {
+        let (curves, number) = self.find(id);
+        Some(curves.bezier(number, self.keyframe)).filter(|points| is_in_range(points.as_flattened()))
+    }
+
+    fn fill(&self, ids: &[u32], bytes: &mut [u8]) {
+        let count = ids.len();
+        let (rows, segments) = bytes[..count * CurveLeaf::BYTES_PER_CURVE]
+            .split_at_mut(count * CurveLeaf::ROWS * size_of::<f32>());
+        let (shapes, rows) = rows.split_at_mut(count * size_of::<CurveShape>());
+        for (lane, &id) in ids.iter().enumerate() {
+            let (curves, number) = self.find(id);
+            let style = curves.strands.style;
+            let joined = [number > 0 && curves.continues(number - 1), curves.continues(number)];
+            cast_slice_mut(shapes)[lane] = CurveShape {
+                count: count as u8,
+                is_flat: (style.curve_type == CurveType::Flat).into(),
+                ends: joined.map(|joined| if joined { CurveShape::JOINED } else { style.end_caps as u8 }),
+            };
+            let (points, next) = (self.points(id), joined[1].then(|| self.points(id + 1)).flatten());
+            let onward = next.map_or([0.0; 4], |next| bezier::end_tangents(bezier::legs(&next))[0]);
+            cast_slice_mut(segments)[lane] =
+                Segment { points: points.unwrap_or(INACTIVE), onward, id, unused: 0 };
+            for (row, value) in points.map_or([f32::NAN; 7], capsule).into_iter().enumerate() {
+                cast_slice_mut(rows)[row * count + lane] = value;
+            }
+        }
+    }
+}
+
+/// The chord, and a radius around it that holds the segment.
+fn capsule(points @ [first, .., last]: Points) -> [f32; 7] {
+    // The inner points weigh at most 3/4 together, and on the chord's thirds they would give the chord.
+    let stray = |inner: usize, near: [f32; 4], far: [f32; 4]| {
+        let off = |axis: usize| {
+            f64::from(points[inner][axis]) - (2.0 * f64::from(near[axis]) + f64::from(far[axis])) / 3.0
+        };
+        (0..3).map(|axis| off(axis) * off(axis)).sum::<f64>().sqrt() as f32
+    };
+    let radius = bezier::widest(&points) + 0.75 * stray(1, first, last).max(stray(2, last, first));
+    [first[0], first[1], first[2], last[0], last[1], last[2], radius]
+}
+
+/// The box of the spheres at eight places along the curve, grown by how far it can stray between them.
+fn bounds_of<S: Simd>(simd: S, points: &Points) -> Bounds<S> {
+    simd.run(
+        #[inline(always)]
+        || {
+            if points[0][0].is_nan() {
+                return Bounds::empty(simd);
+            }
+            let centres = bezier::Weights::new(simd, simd.load(&bezier::SEVENTHS)).points(simd, points);
+            let (radii, strays) = (centres[3].max(simd.splat(0.0)), bezier::strays(bezier::legs(points)));
+            let mut lanes = [0.0; 8];
+            for axis in 0..3 {
+                let stray = (strays[axis] + strays[3]) / 49.0;
+                lanes[axis] = (radii - centres[axis]).reduce_max().first() + stray;
+                lanes[axis + 4] = (radii + centres[axis]).reduce_max().first() + stray;
+            }
+            // The test turns the points into the ray's frame, which mixes the errors of all the axes.
+            let bounds = simd.load(&lanes);
+            let share = simd.splat((1.0 + PrimitiveSource::DRIFT) * PADDING);
+            Bounds(bounds + (simd.abs(bounds).reduce_max() * share + simd.splat(f32::MIN_POSITIVE)))
+        },
+    )
+}
+
+impl Shapes for CurveSource<'_> {
+    fn bounds<S: Simd>(&self, simd: S, [id, _]: [u32; 2]) -> Bounds<S> {
+        bounds_of(simd, &self.points(id).unwrap_or(INACTIVE))
+    }
+
+    fn write<S: Simd>(&self, _: S, items: &[Reference], bytes: &mut [u8]) {
+        let ids: [_; CURVES_PER_LEAF] = from_fn(|lane| items.get(lane).map_or(0, |item| item.words()[0]));
+        self.fill(&ids[..items.len()], bytes);
+    }
+
+    fn reread<S: Simd>(&self, _: S, count: usize, bytes: &mut [u8]) {
+        let stored = CurveLeaf::segments(bytes, count);
+        let ids: [_; CURVES_PER_LEAF] = from_fn(|lane| stored.get(lane).map_or(0, |segment| segment.id));
+        self.fill(&ids[..count], bytes);
+    }
+
+    fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S> {
+        Fit::around(
+            simd,
+            CurveLeaf::segments(bytes, count).iter().map(|segment| bounds_of(simd, &segment.points)),
+        )
+    }
+}

@@ -1,0 +1,192 @@
+//! The leaves of a primitive structure, whatever their kinds and their keyframes.
+
+use bytemuck::cast_slice_mut;
+
+use super::boxes::BoxSource;
+use super::curves::CurveSource;
+use super::triangles::TriangleSource;
+use super::{Fit, Frame, Reference, Source};
+use crate::descriptor::{Geometry, Meshes, PrimitiveKind, Usage, numbered};
+use crate::layout::{Child, Header};
+use crate::math::Bounds;
+use crate::simd::Simd;
+
+/// One keyframe of all the geometries of one kind.
+pub(super) trait Shapes {
+    /// The padded box of the item with these words; empty if it is inactive.
+    fn bounds<S: Simd>(&self, simd: S, words: [u32; 2]) -> Bounds<S>;
+
+    /// Writes a leaf of `items` at the start of `bytes`. Whatever is inactive gets NaN for its floats.
+    fn write<S: Simd>(&self, simd: S, items: &[Reference], bytes: &mut [u8]);
+
+    /// Reads the leaf of `count` items again, from the buffers.
+    fn reread<S: Simd>(&self, simd: S, count: usize, bytes: &mut [u8]);
+
+    /// The fit of a leaf as it is stored.
+    fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S>;
+}
+
+struct Keyframe<'a> {
+    triangles: TriangleSource<'a>,
+    boxes: BoxSource<'a>,
+    curves: CurveSource<'a>,
+}
+
+/// Calls a method of [`Shapes`] for one kind.
+macro_rules! of_kind {
+    ($keyframe:expr, $kind:expr, $($call:tt)*) => {
+        match $kind {
+            PrimitiveKind::Triangle => $keyframe.triangles.$($call)*,
+            PrimitiveKind::BoundingBox => $keyframe.boxes.$($call)*,
+            PrimitiveKind::Curve => $keyframe.curves.$($call)*,
+        }
+    };
+}
+
+pub(crate) struct PrimitiveSource<'a> {
+    first: Keyframe<'a>,
+    later: Vec<Keyframe<'a>>,
+    slot_bytes: usize,
+    is_refittable: bool,
+    /// Only triangles, standing still.
+    is_plain: bool,
+}
+
+impl<'a> PrimitiveSource<'a> {
+    /// The second word of an item that is no pair is this plus its kind. No lane id is so large.
+    const NO_PAIR: u32 = 1 << 31;
+
+    /// What the tests of boxes and curves, and blending, add to the error of a ray's origin; see
+    /// [`Header::drift`]. The curves need most: a rotation into the ray's frame, which errs by about 20u.
+    pub(crate) const DRIFT: f32 = 4.0;
+
+    /// The buffers that give the positions must have been checked.
+    pub(crate) fn new(geometries: &'a [Geometry<&'a [u8]>], header: &Header) -> Self {
+        let keyframe = |number| Keyframe {
+            triangles: TriangleSource::new(Meshes::new(numbered(geometries), number), header),
+            boxes: BoxSource::new(numbered(geometries), number),
+            curves: CurveSource::new(numbered(geometries), number),
+        };
+        Self {
+            first: keyframe(0),
+            later: (1..header.keyframes()).map(keyframe).collect(),
+            slot_bytes: header.slot_bytes(),
+            is_refittable: header.usage().contains(Usage::REFIT),
+            is_plain: header.is_plain(),
+        }
+    }
+
+    /// The triangles of the first keyframe.
+    pub(crate) fn triangles(&self) -> &TriangleSource<'a> {
+        &self.first.triangles
+    }
+
+    /// The words of a box or a segment.
+    pub(crate) fn words(kind: PrimitiveKind, id: u32) -> [u32; 2] {
+        [id, Self::NO_PAIR + kind.slot() as u32]
+    }
+
+    fn kind_of([_, second]: [u32; 2]) -> PrimitiveKind {
+        PrimitiveKind::ALL[second.saturating_sub(Self::NO_PAIR) as usize]
+    }
+
+    fn keyframe(&self, number: usize) -> &Keyframe<'a> {
+        number.checked_sub(1).map_or(&self.first, |later| &self.later[later])
+    }
+
+    /// Lets `fill` write each keyframe of a leaf of `count` items.
+    #[inline(always)]
+    fn fill_keyframes(&self, count: usize, bytes: &mut [u8], fill: impl Fn(&Keyframe, &mut [u8])) {
+        let part_bytes = count * self.slot_bytes;
+        let bytes = &mut bytes[..(1 + self.later.len()) * part_bytes];
+        for (number, part) in bytes.chunks_mut(part_bytes).enumerate() {
+            fill(self.keyframe(number), part);
+        }
+        if self.moves() {
+            spread_inactive(cast_slice_mut(bytes), part_bytes / size_of::<u32>());
+        }
+    }
+
+    #[inline(never)]
+    fn write_any<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
+        let kind = Self::kind_of(items[0].words());
+        // A kind that is smaller than its slot leaves bytes unused.
+        bytes.fill(0);
+        self.fill_keyframes(items.len(), bytes, |keyframe, part| {
+            of_kind!(keyframe, kind, write(simd, items, part))
+        });
+        Child::primitives(kind, offset, items.len())
+    }
+
+    #[inline(never)]
+    fn refit_any<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: usize) -> Fit<S> {
+        let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
+        // Without this usage, only a build comes here, and it has just written the leaf.
+        if frame == 0 && self.is_refittable {
+            self.fill_keyframes(count, bytes, |keyframe, part| {
+                of_kind!(keyframe, kind, reread(simd, count, part))
+            });
+        }
+        let fit = of_kind!(self.first, kind, measure(simd, count, &bytes[frame * count * self.slot_bytes..]));
+        // Blending the vertices and the planes errs by less than one more padding.
+        if self.moves() { Fit { bounds: fit.bounds.padded_unless_empty(simd), ..fit } } else { fit }
+    }
+}
+
+/// Makes a float that is NaN in one keyframe NaN in all. Integers are the same in all, and stay.
+fn spread_inactive(words: &mut [u32], words_per_keyframe: usize) {
+    for place in 0..words_per_keyframe {
+        let places = (place..words.len()).step_by(words_per_keyframe);
+        if let Some(nan) =
+            places.clone().map(|place| words[place]).find(|&word| f32::from_bits(word).is_nan())
+        {
+            places.for_each(|place| words[place] = nan);
+        }
+    }
+}
+
+impl Source for PrimitiveSource<'_> {
+    fn moves(&self) -> bool {
+        !self.later.is_empty()
+    }
+
+    fn keyframes(&self, _: usize) -> usize {
+        1 + self.later.len()
+    }
+
+    fn bounds_at<S: Simd>(&self, simd: S, words: [u32; 2], share: f64) -> Bounds<S> {
+        let position = share * self.later.len() as f64;
+        let at =
+            |number: f64| of_kind!(self.keyframe(number as usize), Self::kind_of(words), bounds(simd, words));
+        if position.fract() == 0.0 {
+            return at(position);
+        }
+        let weight = simd.splat(position.fract() as f32);
+        Bounds(at(position.floor()).0 * (simd.splat(1.0) - weight) + at(position.ceil()).0 * weight)
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, item: &Reference) {
+        if item.words()[1] < Self::NO_PAIR {
+            self.first.triangles.prefetch(item);
+        }
+    }
+
+    #[inline(always)]
+    fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
+        if !self.is_plain {
+            return self.write_any(simd, items, offset, bytes);
+        }
+        self.first.triangles.write_pairs(simd, items, bytes);
+        Child::pairs(offset, items.len())
+    }
+
+    #[inline(always)]
+    fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: Frame) -> Fit<S> {
+        if !self.is_plain {
+            let Fit { bounds, inactive, .. } = self.refit_any(simd, leaf, bytes, frame.number);
+            return Fit::leaf(bounds, inactive);
+        }
+        self.first.triangles.refit_pairs(simd, leaf.pair_count(), bytes)
+    }
+}

@@ -1,0 +1,136 @@
+//! The table of a primitive structure, and the checks of its geometries that a command starts with.
+
+use std::fmt::Debug;
+
+use bytemuck::Zeroable;
+
+use crate::descriptor::{
+    CurveBasis, CurveType, EndCaps, Geometry, Numbered, PrimitiveKind, RadiusFormat, RefitOptions, Usage,
+    VertexFormat, check_unchanged, numbered,
+};
+use crate::error::{Error, Result};
+use crate::layout::{Block, BlockMut, GeometryRecord};
+use crate::simd::Simd;
+
+/// All of a record that follows from counts, formats and flags.
+fn describe(geometry: &Numbered) -> GeometryRecord {
+    let source = geometry.source;
+    let record = GeometryRecord {
+        first: geometry.first,
+        count: geometry.count,
+        kind: source.kind as u8,
+        is_opaque: source.is_opaque.into(),
+        allows_duplicates: source.allows_duplicates.into(),
+        has_transform: source.has_transform().into(),
+        index_bytes: source.index_bytes() as u8,
+        vertex_format: source.format as u8,
+        function_offset: source.function_offset,
+        data_bytes: source.data_bytes() as u64,
+        ..GeometryRecord::zeroed()
+    };
+    source.strands.as_ref().map_or(record, |strands| GeometryRecord {
+        radius_format: strands.style.radius_format as u8,
+        curve_basis: strands.style.basis as u8,
+        curve_type: strands.style.curve_type as u8,
+        end_caps: strands.style.end_caps as u8,
+        segment_points: strands.style.segment_points as u8,
+        ..record
+    })
+}
+
+/// Checks all the buffers, and returns the table of a new block.
+pub(crate) fn check_for_build<S: Simd>(
+    simd: S,
+    geometries: &[Geometry<&[u8]>],
+    usage: Usage,
+) -> Result<Vec<GeometryRecord>> {
+    let mut data_offset = 0;
+    let records = numbered(geometries).map(|geometry| {
+        geometry.check_index_buffer()?;
+        geometry.check_data_buffer()?;
+        let highest_index = geometry.highest_index(simd);
+        geometry.check_positions(highest_index)?;
+        let index_digest = if usage.contains(Usage::REFIT) { geometry.index_digest() } else { 0 };
+        let record = GeometryRecord { highest_index, index_digest, data_offset, ..describe(&geometry) };
+        data_offset = record.data_range().end as u64;
+        Ok(record)
+    });
+    records.collect()
+}
+
+/// Checks the geometries against those of `built`, and the buffers that `options` will read.
+pub(crate) fn check_for_refit(
+    geometries: &[Geometry<&[u8]>],
+    built: Block,
+    options: RefitOptions,
+) -> Result<()> {
+    for (geometry, record) in numbered(geometries).zip(built.table::<GeometryRecord>()) {
+        check_same(|| geometry.name(), record, &describe(&geometry))?;
+        if options.contains(RefitOptions::VERTEX_DATA) {
+            geometry.check_index_buffer()?;
+            if geometry.index_digest() != record.index_digest {
+                return Err(Error::IndicesChanged { label: geometry.name() });
+            }
+            geometry.check_positions(record.highest_index)?;
+        }
+        if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
+            geometry.check_data_buffer()?;
+        }
+    }
+    Ok(())
+}
+
+fn check_same(
+    label: impl Fn() -> String + Copy,
+    built: &GeometryRecord,
+    given: &GeometryRecord,
+) -> Result<()> {
+    /// The stored value of a `T`, which prints as its name.
+    #[derive(PartialEq)]
+    struct Named<T>(u8, std::marker::PhantomData<T>);
+
+    impl<T: TryFrom<u32> + Debug> Debug for Named<T> {
+        fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            match T::try_from(self.0.into()) {
+                Ok(value) => value.fmt(formatter),
+                Err(_) => self.0.fmt(formatter),
+            }
+        }
+    }
+
+    fn named<T>(value: u8) -> Named<T> {
+        Named(value, std::marker::PhantomData)
+    }
+
+    macro_rules! unchanged {
+        ($($what:expr => $field:ident $shown:expr;)*) => {
+            $(check_unchanged(label, $what, $shown(built.$field), $shown(given.$field))?;)*
+        };
+    }
+    let flag = |value: u8| value != 0;
+    unchanged! {
+        "kind of primitive" => kind named::<PrimitiveKind>;
+        ["triangle count", "bounding box count", "segment count"][usize::from(given.kind) - 1] => count u64::from;
+        "index size" => index_bytes u64::from;
+        "primitive data size" => data_bytes u64::from;
+        "vertex format" => vertex_format named::<VertexFormat>;
+        "presence of a transform" => has_transform flag;
+        "opaque flag" => is_opaque flag;
+        "flag for duplicate calls" => allows_duplicates flag;
+        "function offset" => function_offset u64::from;
+        "radius format" => radius_format named::<RadiusFormat>;
+        "curve basis" => curve_basis named::<CurveBasis>;
+        "curve type" => curve_type named::<CurveType>;
+        "end caps" => end_caps named::<EndCaps>;
+        "points of a segment" => segment_points u64::from;
+    }
+    Ok(())
+}
+
+/// Copies the per-primitive data. The table must be written.
+pub(crate) fn write_data(geometries: &[Geometry<&[u8]>], block: &mut BlockMut) {
+    for geometry in numbered(geometries) {
+        let range = block.table::<GeometryRecord>()[geometry.position].data_range();
+        geometry.copy_data(&mut block.data[range]);
+    }
+}

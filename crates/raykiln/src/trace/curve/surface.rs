@@ -1,0 +1,211 @@
+//! A segment in a ray's frame, and where the ray meets each part of its surface: a short chord, an end, a disk.
+
+use std::array::from_fn;
+
+use super::{RayFrame, SLACK};
+use crate::layout::CurveShape;
+use crate::math::bezier::{self, Legs, Points};
+use crate::math::transform::dot;
+use crate::math::{ROUNDING, power_of_two};
+use crate::simd::{Simd, Vector};
+
+/// Where a ray meets a segment.
+#[derive(Clone, Copy)]
+pub(in crate::trace) struct Contact {
+    pub(in crate::trace) distance: f32,
+    pub(in crate::trace) parameter: f32,
+    pub(in crate::trace) normal: [f32; 3],
+}
+
+/// A [`Contact`] in the ray's frame, whose depth counts from the segment's start.
+#[derive(Clone, Copy)]
+pub(super) struct Touch {
+    pub(super) depth: f32,
+    pub(super) parameter: f32,
+    pub(super) normal: [f32; 3],
+}
+
+/// A chord stands for the curve if it strays by less than this share of the radius, or this one of its own
+/// whole stray.
+const RADIUS_TOLERANCE: f32 = power_of_two(-12);
+const STRAY_TOLERANCE: f32 = power_of_two(-21);
+
+/// The parameters of the body. 0 and 1 are kept for caps and elbows.
+const BODY: [f32; 2] = [ROUNDING, 1.0 - ROUNDING];
+
+/// A centre and a radius.
+type Sphere = [f64; 4];
+
+fn widen(values: [f32; 4]) -> Sphere {
+    values.map(f64::from)
+}
+
+fn xyz([x, y, z, _]: [f64; 4]) -> [f64; 3] {
+    [x, y, z]
+}
+
+fn size(values: &[f32]) -> f32 {
+    values.iter().map(|value| value.abs()).sum()
+}
+
+pub(super) struct Local {
+    /// Their z counts from [`Local::depth`].
+    pub(super) points: Points,
+    pub(super) legs: Legs,
+    /// Of the first point.
+    pub(super) depth: f32,
+    onward: [f32; 4],
+    /// The size of the last point's own coordinates, whose rounding the onward tangent inherits in a blend.
+    joint_size: f32,
+    shape: CurveShape,
+    pub(super) stray: f32,
+    pub(super) tolerance: f32,
+    pub(super) slack: f32,
+}
+
+impl Local {
+    /// `front` holds the first two points, `back` the last two, and `onward` that tangent in its low half.
+    ///
+    /// The legs are taken before the turn, so they are accurate however far away the segment is, and
+    /// neighbours agree to the bit on the x and y of their joint.
+    #[cfg_attr(optimized, inline(always))]
+    pub(super) fn new<S: Simd>(
+        simd: S,
+        frame: &RayFrame,
+        shape: CurveShape,
+        [front, back, onward]: [S::Vector; 3],
+    ) -> Self {
+        let (ends, inner) = (front.low_halves(back.swap_halves()), front.swap_halves().low_halves(back));
+        let joint_size = size(&back.to_array()[4..]);
+        let inward = frame.turn(simd, inner - ends);
+        let rest = frame.turn(simd, (inner.swap_halves() - inner).low_halves(onward));
+        let ends = frame.turn(simd, ends - simd.load_halves(frame.origin, frame.origin));
+        let [[mut first, mut last], [leaving, returning], [middle, onward]]: [[[f32; 4]; 2]; 3] =
+            bytemuck::cast([ends.to_array(), inward.to_array(), rest.to_array()]);
+        let slack = SLACK * (size(&first) + size(&last));
+        let depth = std::mem::take(&mut first[2]);
+        last[2] = (leaving[2] - returning[2]) + middle[2];
+        let add = |a: [f32; 4], b: [f32; 4]| from_fn(|channel| a[channel] + b[channel]);
+        let points = [first, add(first, leaving), add(last, returning), last];
+        let legs = [leaving, middle, returning.map(|channel| -channel)];
+        let (stray, [start, end]) = (size(&bezier::strays(legs)), bezier::end_tangents(legs));
+        Self {
+            points,
+            legs: [start, middle, end],
+            depth,
+            onward,
+            joint_size,
+            shape,
+            stray,
+            tolerance: RADIUS_TOLERANCE * bezier::widest(&points) + STRAY_TOLERANCE * stray,
+            slack: slack + SLACK * stray,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_flat(&self) -> bool {
+        self.shape.is_flat != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn has_disk(&self, end: usize) -> bool {
+        self.shape.ends[end] == CurveShape::DISK && !self.is_flat()
+    }
+
+    /// Whether the strand is cut off square at the start, 0, or at the end, 1.
+    #[inline(always)]
+    fn is_cut(&self, end: usize) -> bool {
+        self.shape.ends[end] < CurveShape::SPHERE
+    }
+
+    /// The sphere at an end, and the tangent that points into the segment there.
+    fn end(&self, end: usize) -> (Sphere, [f64; 4]) {
+        let inward = if end == 0 { self.legs[0] } else { self.legs[2].map(|channel| -channel) };
+        (widen(self.points[3 * end]), widen(inward))
+    }
+
+    /// Where the ray enters one sphere, or crosses the disk that stands for it in a ribbon.
+    #[inline(always)]
+    fn on_sphere(&self, sphere @ [x, y, z, radius]: Sphere, parameter: f32) -> Option<Touch> {
+        let squared_height = radius * radius - (x * x + y * y);
+        (squared_height >= 0.0 && radius > 0.0).then_some(())?;
+        if self.is_flat() {
+            return Some(Touch { depth: z as f32, parameter, normal: [0.0, 0.0, -1.0] });
+        }
+        let height = squared_height.sqrt();
+        let is_cut_off = |end| self.is_cut(end) && self.cuts_off(end, sphere, z - height, parameter);
+        let normal = [-x as f32, -y as f32, -height as f32];
+        (!is_cut_off(0) && !is_cut_off(1)).then_some(Touch { depth: (z - height) as f32, parameter, normal })
+    }
+
+    /// Whether the point at `depth` on `sphere` lies where that sphere bulges through the plane of an end.
+    #[inline(never)]
+    fn cuts_off(&self, end: usize, sphere: Sphere, depth: f64, parameter: f32) -> bool {
+        let ([x, y, z, _], inward) = self.end(end);
+        let apart = [sphere[0] - x, sphere[1] - y, sphere[2] - z];
+        // A segment may come back to its start.
+        let is_close = dot(apart, apart) <= sphere[3] * sphere[3] && (parameter - end as f32).abs() < 0.75;
+        is_close && dot([-x, -y, depth - z], xyz(inward)) < 0.0
+    }
+
+    /// The touch of the spheres that are blended between two, which lie at these parameters.
+    #[inline(always)]
+    pub(super) fn along_chord(&self, [start, end]: [[f32; 4]; 2], [from, to]: [f32; 2]) -> Option<Touch> {
+        let start @ [x, y, _, radius] = widen(start);
+        let step @ [dx, dy, dz, widening]: [f64; 4] =
+            from_fn(|channel| f64::from(end[channel]) - start[channel]);
+        let share = if self.is_flat() {
+            -(x * dx + y * dy) / (dx * dx + dy * dy)
+        } else {
+            // With h(s) = c + 2·b·s - a·s², the depth is least where b - a·s = dz·√h(s).
+            let a = dx * dx + dy * dy - widening * widening;
+            let (b, c) = (radius * widening - (x * dx + y * dy), radius * radius - (x * x + y * y));
+            let length = a + dz * dz;
+            let lean = dz * ((b * b + a * c) / length).sqrt();
+            // The same root in two forms, each free of cancellation where it is used.
+            if b * lean > 0.0 { (b * b - dz * dz * c) / (length * (b + lean)) } else { (b - lean) / a }
+        };
+        let share = if share > 0.0 { share.min(1.0) } else { 0.0 };
+        let parameter = (from + share as f32 * (to - from)).clamp(BODY[0], BODY[1]);
+        self.on_sphere(from_fn(|channel| start[channel] + share * step[channel]), parameter)
+    }
+
+    /// The touch of the sphere at an end, given that no sphere next to it in this segment is entered sooner.
+    #[inline(never)]
+    pub(super) fn on_end(&self, end: usize) -> Option<Touch> {
+        let sphere @ [x, y, _, radius] = self.end(end).0;
+        let parameter = match self.shape.ends[end] {
+            CurveShape::SPHERE => end as f32,
+            // An elbow belongs to the segment before it.
+            CurveShape::JOINED if end == 0 => return None,
+            CurveShape::JOINED => {
+                let ([dx, dy, dz, widening], mut slope) = (widen(self.onward), 0.0);
+                if !self.is_flat() {
+                    slope = dz * (radius * radius - (x * x + y * y)).max(0.0).sqrt() - radius * widening;
+                }
+                slope += x * dx + y * dy;
+                // Where the next segment's slope is lost in rounding, both report the joint, as their body.
+                let doubt =
+                    radius * f64::from(size(&self.onward) / 1024.0 + 8.0 * ROUNDING * self.joint_size);
+                (slope >= -doubt).then_some(if slope > doubt { 1.0 } else { BODY[1] })?
+            }
+            _ if self.is_flat() => return None,
+            _ => BODY[end],
+        };
+        self.on_sphere(sphere, parameter)
+    }
+
+    /// The touch of the disk that closes an end.
+    #[inline(never)]
+    pub(super) fn on_disk(&self, end: usize) -> Option<Touch> {
+        let ([x, y, z, radius], inward @ [dx, dy, dz, widening]) = self.end(end);
+        let beyond = (x * dx + y * dy) / dz;
+        // A strand that widens from here is cut where it is already a little wider than its radius.
+        let steepness = widening.max(0.0).powi(2) / dot(xyz(inward), xyz(inward));
+        let widest = f64::from(bezier::widest(&self.points));
+        let squared_radius = (radius.max(0.0).powi(2) / (1.0 - steepness).max(0.0)).min(widest * widest);
+        let is_hit = dz > 0.0 && radius > 0.0 && x * x + y * y + beyond * beyond <= squared_radius;
+        let normal = xyz(inward).map(|part| -part as f32);
+        is_hit.then_some(Touch { depth: (z + beyond) as f32, parameter: end as f32, normal })
+    }
+}

@@ -1,0 +1,109 @@
+//! The settings that decide which primitives a ray sees.
+
+use crate::descriptor::{InstanceOptions, PrimitiveKinds};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Settings {
+    pub(crate) facing: Facing,
+    pub(crate) opacity: Opacity,
+    pub(crate) culled_kinds: PrimitiveKinds,
+    pub(crate) accepts_any: bool,
+}
+
+impl Settings {
+    /// Whether, without a function, nothing but its facing can hide a triangle, and the nearest wins.
+    pub(super) fn is_plain(&self) -> bool {
+        let culls_by_opacity = self.opacity.culls(true) || self.opacity.culls(false);
+        !culls_by_opacity && !self.culled_kinds.contains(PrimitiveKinds::TRIANGLES) && !self.accepts_any
+    }
+}
+
+/// What a tracer makes of the opacity of primitives. Metal's forced opacity and opacity cull mode exclude
+/// each other, so they are one setting.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Opacity {
+    /// A primitive is as its instance's options say, or else as its geometry says.
+    #[default]
+    AsBuilt,
+    /// All primitives are opaque.
+    ForceOpaque,
+    /// No primitive is opaque.
+    ForceNonOpaque,
+    /// Primitives that are opaque as built are ignored.
+    CullOpaque,
+    /// Primitives that are not opaque as built are ignored.
+    CullNonOpaque,
+}
+
+impl Opacity {
+    /// Whether the primitives inside an instance are opaque; `None` if that is up to their geometry.
+    #[inline(always)]
+    pub(super) fn within(self, options: InstanceOptions) -> Option<bool> {
+        match self {
+            Self::ForceOpaque => Some(true),
+            Self::ForceNonOpaque => Some(false),
+            _ if options.contains(InstanceOptions::OPAQUE) => Some(true),
+            _ => options.contains(InstanceOptions::NON_OPAQUE).then_some(false),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn culls(self, is_opaque: bool) -> bool {
+        self == if is_opaque { Self::CullOpaque } else { Self::CullNonOpaque }
+    }
+}
+
+/// Which triangles a tracer ignores.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Cull {
+    /// Both faces are hit.
+    #[default]
+    None,
+    /// Triangles that face the ray are ignored.
+    Front,
+    /// Triangles that face away from the ray are ignored.
+    Back,
+}
+
+/// Which face of a triangle is its front. The names are Metal's, which assume a left-handed space.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Winding {
+    /// The front is the side to which `cross(v1 - v0, v2 - v0)` points. In a right-handed space, the
+    /// corners run counterclockwise when seen from there, as in OBJ, STL and glTF.
+    #[default]
+    Clockwise,
+    /// The front is the other side.
+    CounterClockwise,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Facing {
+    pub(crate) cull: Cull,
+    pub(crate) winding: Winding,
+}
+
+impl Facing {
+    /// The tracer's settings as they apply inside an instance.
+    #[inline(always)]
+    pub(super) fn within(self, options: InstanceOptions) -> Self {
+        let cull =
+            if options.contains(InstanceOptions::DISABLE_TRIANGLE_CULLING) { Cull::None } else { self.cull };
+        let winding = if options.contains(InstanceOptions::COUNTER_CLOCKWISE) {
+            Winding::CounterClockwise
+        } else {
+            self.winding
+        };
+        Self { cull, winding }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_front(self, against_normal: bool) -> bool {
+        against_normal == (self.winding == Winding::Clockwise)
+    }
+
+    #[inline(always)]
+    pub(super) fn culls(self, against_normal: bool) -> bool {
+        self.cull != Cull::None && self.is_front(against_normal) == (self.cull == Cull::Front)
+    }
+}
