@@ -7,6 +7,7 @@ use self::{Calls::*, Work::*};
 use crate::engine::Engine;
 use crate::engine::embree::Mode;
 use crate::rays::Kind::{self, *};
+use crate::scene::subjects::Feature::{self, *};
 
 /// How rays are handed over.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +30,8 @@ pub enum Work {
     Compact,
     BuildInstances,
     TraceInstances(Kind, Calls),
+    TraceFeature(Feature, Kind),
+    BuildFeature(Feature),
     SmallBuilds,
     Leaks,
 }
@@ -85,6 +88,17 @@ const CASES: &[Case] = &[
     case("instances-diffuse", TraceInstances(Diffuse, Single), PLAIN, EMBREE),
     case("instances-primary-batch", TraceInstances(Primary, Batch), PLAIN, EMBREE),
     case("instances-diffuse-batch", TraceInstances(Diffuse, Batch), PLAIN, EMBREE),
+    case("hair-primary", TraceFeature(Hair, Primary), PLAIN, EMBREE),
+    case("hair-diffuse", TraceFeature(Hair, Diffuse), PLAIN, EMBREE),
+    case("hair-build", BuildFeature(Hair), PLAIN, EMBREE),
+    case("motion-primary", TraceFeature(Motion, Primary), PLAIN, EMBREE),
+    case("motion-diffuse", TraceFeature(Motion, Diffuse), PLAIN, EMBREE),
+    case("motion-build", BuildFeature(Motion), PLAIN, EMBREE),
+    case("spheres-primary", TraceFeature(Spheres, Primary), PLAIN, EMBREE),
+    case("spheres-diffuse", TraceFeature(Spheres, Diffuse), PLAIN, EMBREE),
+    case("spheres-build", BuildFeature(Spheres), PLAIN, EMBREE),
+    case("alpha-primary", TraceFeature(Alpha, Primary), PLAIN, EMBREE),
+    case("alpha-diffuse", TraceFeature(Alpha, Diffuse), PLAIN, EMBREE),
     case("small-builds", SmallBuilds, PLAIN, EMBREE),
     case("copy", Duplicate, PLAIN, Engine::Memcpy),
     case("compact", Compact, PLAIN, Engine::Memcpy),

@@ -46,6 +46,7 @@ pub struct Landing {
     point: Vec3,
     /// Of unit length, on the side that the ray came from.
     normal: Vec3,
+    time: f32,
 }
 
 impl Landing {
@@ -56,11 +57,11 @@ impl Landing {
         let point = Vec3::from(ray.origin) + distance * direction;
         // The second term outgrows rounding in scenes that are far from the origin.
         let clearance = 1e-4 * view.size + 1e-6 * point.abs().max_element();
-        Self { point: point + clearance * normal, normal }
+        Self { point: point + clearance * normal, normal, time: ray.time }
     }
 }
 
-/// A square image of `side` pixels, a multiple of 4, in tiles of 4 × 4.
+/// A square image of `side` pixels, a multiple of 4, in tiles of 4 × 4. Each ray has a random time.
 pub fn primary(camera: &Camera, side: usize) -> RaySet {
     let forward = (camera.target - camera.eye).normalize();
     let right = forward.cross(Vec3::Y).normalize_or(Vec3::X);
@@ -68,11 +69,13 @@ pub fn primary(camera: &Camera, side: usize) -> RaySet {
     let half_width = (camera.degrees.to_radians() / 2.0).tan();
     let offset = |pixel: usize| ((2 * pixel + 1) as f32 / side as f32 - 1.0) * half_width;
     let tiles_across = side / TILE_SIDE;
+    let mut random = Rng::with_seed(3);
     let ray = |index: usize| {
         let (tile, pixel) = (index / TILE_SIDE.pow(2), index % TILE_SIDE.pow(2));
         let x = tile % tiles_across * TILE_SIDE + pixel % TILE_SIDE;
         let y = tile / tiles_across * TILE_SIDE + pixel / TILE_SIDE;
         Ray::new(camera.eye.into(), (forward + offset(x) * right + offset(y) * down).normalize().into())
+            .time(random.f32())
     };
     RaySet::closest((0..side * side).map(ray).collect())
 }
@@ -81,7 +84,7 @@ pub fn primary(camera: &Camera, side: usize) -> RaySet {
 pub fn diffuse(landings: &[Landing]) -> Result<RaySet> {
     let rays = secondary(landings, |landing, random| {
         let direction = (landing.normal + unit_vector(random)).normalize_or(landing.normal);
-        Ray::new(landing.point.into(), direction.into())
+        Ray::new(landing.point.into(), direction.into()).time(landing.time)
     })?;
     Ok(RaySet::closest(rays))
 }
@@ -97,7 +100,7 @@ pub fn shadow(landings: &[Landing], view: &View) -> Result<RaySet> {
     let rays = secondary(landings, |landing, random| {
         let on_light = view.light + 0.1 * view.size * Vec3::new(random.f32() - 0.5, 0.0, random.f32() - 0.5);
         let (direction, distance) = (on_light - landing.point).normalize_and_length();
-        Ray::new(landing.point.into(), direction.into()).range(0.0, distance)
+        Ray::new(landing.point.into(), direction.into()).range(0.0, distance).time(landing.time)
     })?;
     Ok(RaySet { rays, query: Query::Any })
 }

@@ -2,6 +2,7 @@
 
 pub mod embree;
 pub mod ours;
+pub mod ours_subjects;
 #[cfg(feature = "rust-peers")]
 mod rust_peers;
 
@@ -9,12 +10,13 @@ use std::hint::black_box;
 use std::ops::Range;
 
 use anyhow::{Result, bail};
-use glam::Affine3A;
+use glam::{Affine3A, Vec3};
 use raykiln::{Ray, Usage};
 use rayon::prelude::*;
 
 use crate::mesh::Mesh;
 use crate::rays::{Query, RaySet};
+use crate::scene::subjects::Subject;
 
 /// One side of a case.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -114,6 +116,23 @@ impl Hit {
 
     pub fn is_hit(&self) -> bool {
         self.distance.is_finite()
+    }
+}
+
+impl Subject {
+    /// Gives hits on shapes other than triangles no barycentrics, and those on spheres their normal.
+    #[inline]
+    fn complete(&self, rays: &[Ray], hits: &mut [Hit]) {
+        if matches!(self, Self::Moving(_) | Self::Masked(_)) {
+            return;
+        }
+        for (ray, hit) in rays.iter().zip(hits).filter(|(_, hit)| hit.is_hit()) {
+            hit.barycentrics = [f32::NAN; 2];
+            if let Self::Spheres(spheres) = self {
+                let point = Vec3::from(ray.origin) + hit.distance * Vec3::from(ray.direction);
+                hit.normal = (point - Vec3::from_slice(&spheres[hit.primitive as usize])).into();
+            }
+        }
     }
 }
 

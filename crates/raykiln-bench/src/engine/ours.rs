@@ -53,7 +53,7 @@ impl Built {
 }
 
 #[inline]
-fn full_hit(hit: Option<&raykiln::Hit>) -> Hit {
+pub fn full_hit(hit: Option<&raykiln::Hit>) -> Hit {
     hit.map_or(Hit::MISS, |hit| Hit {
         distance: hit.distance(),
         barycentrics: hit.barycentrics(),

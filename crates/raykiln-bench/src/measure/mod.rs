@@ -4,6 +4,7 @@ mod agreement;
 mod leaks;
 mod lifecycle;
 mod setup;
+mod subjects;
 mod tracing;
 
 use anyhow::{Context, Result};
@@ -33,8 +34,16 @@ pub fn run(options: &Options) -> Result<Vec<Row>> {
         run.cases_on(&stage, &rays, |_| true)?;
         for variant in options.variants.then(|| derived::variants(scene)).iter().flatten() {
             // The rays are those of the plain scene, so that speeds can be compared with its.
-            let applies =
-                |work| !matches!(work, Work::BuildInstances | Work::TraceInstances(..) | Work::Leaks);
+            let applies = |work| {
+                !matches!(
+                    work,
+                    Work::BuildInstances
+                        | Work::TraceInstances(..)
+                        | Work::TraceFeature(..)
+                        | Work::BuildFeature(_)
+                        | Work::Leaks
+                )
+            };
             run.cases_on(&Stage::new(variant), &rays, applies)?;
         }
     }
@@ -91,6 +100,8 @@ fn measure(case: &Case, stage: &Stage, rays: &Rays, rounds: usize) -> Result<Opt
             let structures = both(sides, |engine| stage.top_level(engine))?;
             tracing::speed(&structures, &*rays.through_field(kind)?, calls, setup::FIELD_EXTENT, rounds)?
         }
+        Work::TraceFeature(feature, kind) => subjects::speed(feature, kind, scene, rounds)?,
+        Work::BuildFeature(feature) => subjects::build(feature, scene, rounds)?,
         Work::Build => lifecycle::build(sides, stage, rounds)?,
         Work::BuildInstances => lifecycle::build_instances(sides, stage, rounds)?,
         Work::Refit => lifecycle::refit(sides, scene, rounds)?,

@@ -92,7 +92,7 @@ impl<'a> Rays<'a> {
     }
 }
 
-fn make_rays(
+pub fn make_rays(
     kind: Kind,
     view: &View,
     transforms: &[Affine3A],

@@ -2,6 +2,7 @@
 
 pub mod derived;
 pub mod generated;
+pub mod subjects;
 
 use anyhow::{Result, ensure};
 use glam::Vec3;

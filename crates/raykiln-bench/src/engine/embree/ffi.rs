@@ -16,11 +16,15 @@ unsafe impl Send for Handle {}
 unsafe impl Sync for Handle {}
 
 pub const GEOMETRY_TRIANGLE: u32 = 0;
+pub const GEOMETRY_ROUND_BSPLINE: u32 = 32;
+pub const GEOMETRY_USER: u32 = 120;
 pub const GEOMETRY_INSTANCE: u32 = 121;
 pub const BUFFER_INDEX: u32 = 0;
 pub const BUFFER_VERTEX: u32 = 1;
+pub const FORMAT_UINT: u32 = 0x5001;
 pub const FORMAT_UINT3: u32 = 0x5003;
 pub const FORMAT_FLOAT3: u32 = 0x9003;
+pub const FORMAT_FLOAT4: u32 = 0x9004;
 pub const FORMAT_FLOAT3X4_COLUMN_MAJOR: u32 = 0x9234;
 pub const QUALITY_LOW: u32 = 0;
 pub const QUALITY_MEDIUM: u32 = 1;
@@ -60,6 +64,43 @@ pub struct Arguments {
     pub flags: u32,
     pub feature_mask: u32,
     pub context_filter_and_callback: [*const c_void; 3],
+}
+
+/// `RTCBoundsFunctionArguments`.
+#[repr(C)]
+pub struct BoundsArguments {
+    pub user_data: *const c_void,
+    pub primitive: u32,
+    pub time_step: u32,
+    pub bounds: *mut [[f32; 4]; 2],
+}
+
+/// `RTCIntersectFunctionNArguments` for one ray.
+#[repr(C)]
+pub struct IntersectArguments {
+    pub valid: *mut i32,
+    pub user_data: *const c_void,
+    pub primitive: u32,
+    pub context: *const c_void,
+    pub record: *mut RayHit<1>,
+    pub lanes: u32,
+    pub geometry: u32,
+}
+
+/// The start of `RTCHit`.
+#[repr(C)]
+pub struct FilteredHit {
+    pub normal: [f32; 3],
+    pub barycentrics: [f32; 2],
+    pub primitive: u32,
+}
+
+/// The start of `RTCFilterFunctionNArguments`, for one ray.
+#[repr(C)]
+pub struct FilterArguments {
+    pub valid: *mut i32,
+    pub user_data_context_and_ray: [*const c_void; 3],
+    pub hit: *const FilteredHit,
 }
 
 pub type MemoryMonitor = extern "C" fn(user: *mut c_void, bytes: isize, after: bool) -> bool;
@@ -105,6 +146,12 @@ functions! {
     rtcUpdateGeometryBuffer(Handle, u32, u32);
     rtcSetGeometryInstancedScene(Handle, Handle);
     rtcSetGeometryTransform(Handle, u32, u32, *const f32);
+    rtcSetGeometryTimeStepCount(Handle, u32);
+    rtcSetGeometryUserPrimitiveCount(Handle, u32);
+    rtcSetGeometryUserData(Handle, *const c_void);
+    rtcSetGeometryBoundsFunction(Handle, unsafe extern "C" fn(&BoundsArguments), *const c_void);
+    rtcSetGeometryIntersectFunction(Handle, unsafe extern "C" fn(&IntersectArguments));
+    rtcSetGeometryIntersectFilterFunction(Handle, unsafe extern "C" fn(&FilterArguments));
     rtcCommitGeometry(Handle);
     rtcReleaseGeometry(Handle);
     rtcIntersect1(Handle, *mut RayHit<1>, *const Arguments);

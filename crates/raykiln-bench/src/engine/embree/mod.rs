@@ -4,6 +4,7 @@ mod device;
 mod fetch;
 mod ffi;
 mod query;
+mod subjects;
 
 use anyhow::{Result, ensure};
 use glam::Affine3A;
@@ -11,6 +12,7 @@ use raykiln::Ray;
 
 use self::device::{Device, Memory};
 use self::ffi::*;
+pub use self::subjects::SubjectScene;
 use super::{Hit, Structure, Way};
 use crate::mesh::Mesh;
 use crate::rays::{Query, RaySet};

@@ -17,7 +17,7 @@ impl<const LANES: usize> RayHit<LANES> {
             origin: from_fn(|axis| from_fn(|lane| rays[lane].origin[axis])),
             near: from_fn(|lane| rays[lane].min_distance),
             direction: from_fn(|axis| from_fn(|lane| rays[lane].direction[axis])),
-            time: [0.0; LANES],
+            time: from_fn(|lane| rays[lane].time),
             far: from_fn(|lane| rays[lane].max_distance),
             mask: [u32::MAX; LANES],
             id: [0; LANES],
