@@ -172,4 +172,102 @@ pub enum Error {
     /// `validate()` found bytes that break the layout's rules.
     #[error("{label} is damaged at byte {offset}: {reason}")]
     Damaged { label: String, offset: usize, reason: &'static str },
+
+    /// A range of a buffer ends before it starts, or after the buffer does.
+    #[error("{label} holds {length} bytes, so it has no range {start}..{end}")]
+    RangeOutOfBounds { label: String, start: usize, end: usize, length: usize },
+
+    /// An address is in no live buffer of the device.
+    #[error("no buffer of this device has the address {address:#x}")]
+    UnknownAddress { address: u64 },
+
+    /// A range that another buffer names was given outside a descriptor.
+    #[error("{label}: only a descriptor takes an indirect range")]
+    IndirectRange { label: String },
+
+    /// Objects of two devices were used together.
+    #[error("{label} belongs to another device")]
+    WrongDevice { label: String },
+
+    /// The system refused the threads of a device.
+    #[error("cannot start the device's threads: {reason}")]
+    NoThreads { reason: String },
+
+    /// A command would write bytes that it also uses in another role.
+    #[error("{label} ({role}) overlaps {other} ({other_role}) in one command")]
+    Overlap { label: String, role: &'static str, other: String, other_role: &'static str },
+
+    /// An automatic heap has no free range that is long enough.
+    #[error("{label}: {needed} bytes are needed, but the longest free range has {available}")]
+    HeapFull { label: String, needed: usize, available: usize },
+
+    /// An offset in a placement heap is misaligned, or leaves too little room.
+    #[error(
+        "{label}: {size} bytes at offset {offset} must start at a multiple of {align} and end by {heap_size}"
+    )]
+    InvalidPlacement { label: String, offset: usize, size: usize, align: usize, heap_size: usize },
+
+    /// A heap was asked for what its type does not offer.
+    #[error("{label}: {remedy}")]
+    WrongHeapType { label: String, remedy: &'static str },
+
+    /// A heap was given something that is not its member.
+    #[error("{label} is not a member of {heap}")]
+    NotInHeap { label: String, heap: String },
+
+    /// A member of a heap was used after it was made aliasable.
+    #[error("{label} was made aliasable, and cannot be used again")]
+    Aliasable { label: String },
+
+    /// A member of a heap was read after an alias had been written.
+    #[error("{label} was lost when {alias} was written in the same part of their heap")]
+    Overwritten { label: String, alias: String },
+
+    /// Two commands use the same bytes, one writes them, and nothing orders the two. The second did not run.
+    #[error("{second} races with {first} on {resource}: {remedy}")]
+    Race { first: String, second: String, resource: String, remedy: String },
+
+    /// The host touched what a command uses, without having seen that command finish.
+    #[error("{label} is in use by {command}: wait for that submission first, even if it has finished")]
+    InFlight { label: String, command: String },
+
+    /// A command uses something that was not made resident for it.
+    #[error("{label} is not resident for {command}: {remedy}")]
+    NotResident { label: String, command: String, remedy: String },
+
+    /// A command did not run, since it reads what a failed command was to write.
+    #[error("{command} did not run: it needs the result of {failed}, which failed")]
+    DependencyFailed { command: String, failed: String },
+
+    /// An intersection function panicked in a command.
+    #[error("{command} panicked: {message}")]
+    Panicked { command: String, message: String },
+
+    /// An encoder was given a call of the other model.
+    #[error("{label} has no {call}: {remedy}")]
+    WrongModel { label: String, call: &'static str, remedy: &'static str },
+
+    /// A barrier within an encoder, or a fence, names a stage that an encoder does not have.
+    #[error("{label}: an encoder has no stages {bits:#x}")]
+    InvalidStages { label: String, bits: u64 },
+
+    /// An encoder waits for a fence that it has itself updated.
+    #[error("{encoder} waits for {label} after updating it; wait in a later encoder")]
+    FenceWaitAfterUpdate { label: String, encoder: String },
+
+    /// A queue waits for a fence that only other queues have updated.
+    #[error("{queue} waits for {label}, which is updated on another queue; use an event")]
+    FenceAcrossQueues { label: String, queue: String },
+
+    /// A queue waits for an event that nothing can signal any more.
+    #[error("{label} can never reach {value}: its handles are gone, and no committed signal can get there")]
+    WaitNeverMet { label: String, value: u64 },
+
+    /// A wait for a command buffer ran out of time. The command buffer goes on.
+    #[error("{label} did not finish in time: it waits for {awaited}")]
+    TimedOut { label: String, awaited: String },
+
+    /// An intersection function tried to wait, which could stop its own queue.
+    #[error("a command cannot wait for a command buffer or an event")]
+    WaitInsideCommand,
 }

@@ -19,6 +19,7 @@
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
 //! | trace | [`Tracer`], [`Ray`], [`Hit`] |
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
+//! | record commands and run them in the background | [`command`] |
 //!
 //! Builds, refits, copies and batches of rays run in the current [rayon](https://github.com/rayon-rs/rayon)
 //! pool. Without the default feature `parallel`, no thread is started.
@@ -26,6 +27,8 @@
 #![allow(clippy::needless_range_loop, reason = "kernels index several arrays by one axis or lane")]
 
 // From the top floor down; see `docs/architecture.md`.
+pub mod command;
+
 mod structure;
 
 mod build;

@@ -2,8 +2,10 @@
 
 use std::f32::consts::{PI, TAU};
 
+use bytemuck::cast_slice;
 use glam::{Vec2, Vec3A};
-use raykiln::{PrimitiveDescriptor, Triangles};
+use raykiln::command::{Buffer, BufferRange, Device};
+use raykiln::{IndexType, PrimitiveDescriptor, Result, Triangles};
 use rayon::prelude::*;
 
 /// The normals at a triangle's corners. They travel in the structure as per-primitive data.
@@ -16,10 +18,23 @@ pub struct Shape {
 }
 
 impl Shape {
-    pub fn descriptor(&self) -> PrimitiveDescriptor<&[u8]> {
-        let triangles = Triangles::new(&self.positions, &self.indices);
-        let normals = bytemuck::cast_slice(&self.normals);
-        PrimitiveDescriptor::new([triangles.primitive_data(normals, size_of::<CornerNormals>(), 0)])
+    fn bytes(&self) -> [&[u8]; 3] {
+        [cast_slice(&self.positions), cast_slice(&self.indices), cast_slice(&self.normals)]
+    }
+
+    /// Puts the shape in new buffers, and describes those.
+    pub fn upload(&self, device: &Device) -> Result<(PrimitiveDescriptor<BufferRange>, [Buffer; 3])> {
+        let [positions, indices, normals] = self.bytes().map(|bytes| device.buffer_from(bytes));
+        let (positions, indices, normals) = (positions?, indices?, normals?);
+        let triangles = Triangles::from_bytes(positions.range(..), 0, self.indices.len())
+            .indices(indices.range(..), IndexType::U32)
+            .primitive_data(normals.range(..), size_of::<CornerNormals>(), 0);
+        Ok((PrimitiveDescriptor::new([triangles]), [positions, indices, normals]))
+    }
+
+    /// Puts the shape in the buffers of the same at another phase.
+    pub fn write(&self, buffers: &[Buffer; 3]) -> Result<()> {
+        buffers.iter().zip(self.bytes()).try_for_each(|(buffer, bytes)| buffer.write(0, bytes))
     }
 
     /// A smooth tube of `rings` rings of `sides` points, from a function of two angles.

@@ -62,6 +62,7 @@ impl AccelerationStructure {
         let (given, sizes) = descriptor.plan()?;
         let destination = destination.unwrap_or(self);
         destination.check_scratch(scratch, sizes.refit_scratch)?;
+        self.0.admit(false)?;
         let other = if destination.is(self) { None } else { Some(self.0.read()?) };
         destination.run(&given, |backend, contents| {
             let built = other.as_deref().unwrap_or(contents);

@@ -68,7 +68,6 @@ impl<B> Descriptor<B> {
     }
 
     /// The same descriptor with its buffers elsewhere.
-    #[allow(dead_code, reason = "for commands")]
     pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Descriptor<C>> {
         let input = match &self.input {
             Input::Primitives { geometries, motion } => Input::Primitives {
@@ -86,7 +85,6 @@ impl<B> Descriptor<B> {
     }
 
     /// Empty for a primitive structure.
-    #[allow(dead_code, reason = "for commands")]
     pub(crate) fn children(&self) -> &[AccelerationStructure] {
         match &self.input {
             Input::Primitives { .. } => &[],
@@ -94,17 +92,23 @@ impl<B> Descriptor<B> {
         }
     }
 
-    #[allow(dead_code, reason = "for commands")]
     pub(crate) fn set_children(&mut self, list: Vec<AccelerationStructure>) {
         if let Input::Instances { children, .. } = &mut self.input {
             *children = list;
         }
     }
+
+    pub(crate) fn is_of_instances(&self) -> bool {
+        matches!(self.input, Input::Instances { .. })
+    }
+
+    pub(crate) fn names_children_by_id(&self) -> bool {
+        matches!(&self.input, Input::Instances { instances, .. } if instances.record_type.is_indirect())
+    }
 }
 
 impl Descriptor<&[u8]> {
     /// The distinct ids by which indirect records name their children.
-    #[allow(dead_code, reason = "for commands")]
     pub(crate) fn resource_ids(&self) -> Result<Vec<u64>> {
         let Input::Instances { instances, .. } = &self.input else { return Ok(Vec::new()) };
         instances.check_format(|| LABEL.into())?;

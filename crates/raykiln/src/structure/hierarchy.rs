@@ -13,6 +13,7 @@ pub(super) struct Pin {
     pub(super) contents: Arc<Contents>,
     /// Where its children start among the links.
     pub(super) first_link: usize,
+    _lease: Option<Arc<()>>,
 }
 
 /// Each structure once, however many paths lead to it.
@@ -39,6 +40,7 @@ pub(super) fn pin<'a>(
                 structure: structure.clone(),
                 contents: structure.0.read()?,
                 first_link: 0,
+                _lease: structure.0.owner.get().and_then(|owner| owner.lease()),
             });
         }
         hierarchy.links.push(position);

@@ -4,6 +4,7 @@ mod commands;
 mod descriptor;
 mod functions;
 mod hierarchy;
+mod owner;
 mod report;
 mod slot;
 mod tracer;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
 pub use functions::FunctionTable;
+pub(crate) use owner::{Owner, WeakStructure};
 pub use report::{Report, Statistics};
 pub use tracer::Tracer;
 

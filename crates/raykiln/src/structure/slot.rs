@@ -2,9 +2,10 @@
 //! The lock is held only for that exchange, so nobody waits on another's work.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::AccelerationStructure;
+use super::owner::Owner;
 use crate::error::{Error, Result};
 use crate::layout::Block;
 use crate::memory::Storage;
@@ -44,6 +45,7 @@ impl Drop for Contents {
 pub(super) struct Slot {
     pub(super) capacity: usize,
     pub(super) serial: u64,
+    pub(super) owner: OnceLock<Arc<dyn Owner>>,
     state: Mutex<State>,
 }
 
@@ -58,7 +60,7 @@ impl Slot {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
         let (capacity, serial) = (storage.len(), NEXT_SERIAL.fetch_add(1, Ordering::Relaxed));
         let contents = Some(Arc::new(Contents { storage, children: Vec::new(), version: 0 }));
-        Self { capacity, serial, state: Mutex::new(State { label: None, contents }) }
+        Self { capacity, serial, owner: OnceLock::new(), state: Mutex::new(State { label: None, contents }) }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -77,8 +79,23 @@ impl Slot {
         self.state().label = label;
     }
 
+    pub(super) fn children(&self) -> Vec<AccelerationStructure> {
+        let state = self.state();
+        state
+            .contents
+            .iter()
+            .flat_map(|contents| &contents.children)
+            .map(|link| link.structure.clone())
+            .collect()
+    }
+
+    pub(super) fn admit(&self, writes: bool) -> Result<()> {
+        self.owner.get().map_or(Ok(()), |owner| owner.admit(writes))
+    }
+
     /// The built contents. Nothing can write them while the result lives.
     pub(super) fn read(&self) -> Result<Arc<Contents>> {
+        self.admit(false)?;
         let built =
             self.state().contents.as_ref().map(|contents| (contents.version > 0).then(|| contents.clone()));
         built
@@ -88,6 +105,7 @@ impl Slot {
 
     /// Lets `change` write the contents. It must leave them as they were if it fails.
     pub(super) fn write<R>(&self, change: impl FnOnce(&mut Contents) -> Result<R>) -> Result<R> {
+        self.admit(true)?;
         let mut state = self.state();
         let is_read = state.contents.is_some();
         let taken = state.contents.take_if(|contents| Arc::get_mut(contents).is_some());

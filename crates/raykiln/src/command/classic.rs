@@ -1,0 +1,132 @@
+//! The queue and the command buffer of Metal's classic model.
+
+use std::sync::Arc;
+
+use super::event::Event;
+use super::order::Model;
+use super::recording::{Encoder, Recorder, Step};
+use super::resources::ResidencySet;
+use super::schedule::{Phase, QueueHandle, Status};
+use super::submission::{Handler, Submission};
+use super::support::labelled;
+use crate::error::Result;
+
+/// A queue that orders its commands by the tracked resources that they share: a write waits for earlier reads,
+/// and all that follows waits for the write. Other commands run in parallel.
+///
+/// Untracked resources need a [`Fence`](super::Fence), and other queues an [`Event`]. A clone is the same queue.
+/// Dropping it does not wait, and what was committed still runs.
+#[derive(Clone)]
+pub struct Queue(pub(super) Arc<QueueHandle>);
+
+labelled!(Queue, |queue| queue.0.label);
+
+impl Queue {
+    /// An empty command buffer for this queue.
+    pub fn command_buffer(&self) -> CommandBuffer {
+        let recorder = Recorder::new(&self.0.scheduler.ledger, Model::Classic);
+        let place = Place { queue: self.0.clone(), ticket: None };
+        CommandBuffer { recorder, place, handlers: Vec::new(), signalled: Vec::new() }
+    }
+
+    /// Attaches a set to every command buffer that is committed from now on.
+    pub fn add_residency_set(&self, set: &ResidencySet) -> Result<()> {
+        self.0.add_residency_set(set)
+    }
+
+    /// Undoes [`add_residency_set`](Self::add_residency_set).
+    pub fn remove_residency_set(&self, set: &ResidencySet) {
+        self.0.remove_residency_set(set);
+    }
+}
+
+/// Commands for a [`Queue`], to be committed once. It keeps their resources alive until they have run.
+///
+/// A commit uses it up:
+///
+/// ```compile_fail,E0382
+/// let commands = raykiln::command::Device::new()?.queue().command_buffer();
+/// commands.commit();
+/// commands.commit();
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+pub struct CommandBuffer {
+    recorder: Recorder,
+    place: Place,
+    handlers: Vec<(Phase, Handler)>,
+    /// Until the commit, these handles show that the events may yet be signalled.
+    signalled: Vec<Event>,
+}
+
+/// Gives up its place in the queue if it is dropped.
+struct Place {
+    queue: Arc<QueueHandle>,
+    ticket: Option<u64>,
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        self.ticket.inspect(|&ticket| self.queue.cancel(ticket));
+    }
+}
+
+labelled!(CommandBuffer, |commands| commands.recorder.label);
+
+impl CommandBuffer {
+    /// Begins an encoder.
+    pub fn encoder(&mut self) -> Encoder<'_> {
+        Encoder::begin(&mut self.recorder)
+    }
+
+    /// Raises `event` to `value` once all the queue's earlier commands are over, even if some failed.
+    pub fn signal_event(&mut self, event: &Event, value: u64) -> Result<()> {
+        self.recorder.script.steps.push(Step::Signal(event.timeline(&self.recorder.ledger)?, value));
+        self.signalled.push(event.clone());
+        Ok(())
+    }
+
+    /// Holds back all the queue's later commands until `event` reaches `value`.
+    pub fn wait_for_event(&mut self, event: &Event, value: u64) -> Result<()> {
+        self.recorder.script.steps.push(Step::Wait(event.timeline(&self.recorder.ledger)?, value));
+        Ok(())
+    }
+
+    /// Attaches a set to this command buffer.
+    pub fn use_residency_set(&mut self, set: &ResidencySet) -> Result<()> {
+        self.recorder.use_residency_set(set)
+    }
+
+    /// Has a [handler](Submission#handlers) called when the queue comes to this command buffer.
+    pub fn on_scheduled(&mut self, handler: impl FnOnce(&Submission) + Send + 'static) {
+        self.handlers.push((Phase::Scheduled, Box::new(handler)));
+    }
+
+    /// Has a [handler](Submission#handlers) called when it is over, with or without an error.
+    pub fn on_completed(&mut self, handler: impl FnOnce(&Submission) + Send + 'static) {
+        self.handlers.push((Phase::Completed, Box::new(handler)));
+    }
+
+    /// Takes a place in the queue now. Those behind it wait until it is committed or dropped.
+    pub fn enqueue(&mut self) {
+        self.place.ticket.get_or_insert_with(|| self.place.queue.reserve());
+    }
+
+    /// [`Status::NotEnqueued`] or [`Status::Enqueued`]. The submission has the later ones.
+    pub fn status(&self) -> Status {
+        if self.place.ticket.is_some() { Status::Enqueued } else { Status::NotEnqueued }
+    }
+
+    /// Checks the commands and lets them start.
+    ///
+    /// This waits for no command, with one exception: if a descriptor names children or ranges by number, and an
+    /// unfinished command writes one of its buffers, the check needs that command's result.
+    pub fn commit(mut self) -> Submission {
+        let (queue, label) = (self.place.queue.clone(), self.label());
+        let script = self.recorder.finish();
+        let progress = queue.prepare(&script, label);
+        let submission = Submission { scheduler: queue.scheduler.clone(), progress: progress.clone() };
+        self.handlers.into_iter().for_each(|(phase, handler)| submission.add_handler(phase, handler));
+        queue.commit(script, Some(progress), self.place.ticket.take());
+        submission
+    }
+}

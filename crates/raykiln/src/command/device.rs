@@ -1,0 +1,169 @@
+//! The maker of every other object.
+
+use std::sync::Arc;
+
+use bytemuck::Pod;
+
+use super::classic::Queue;
+use super::event::{Event, SharedEvent};
+use super::explicit::{ExplicitCommandBuffer, ExplicitQueue};
+use super::order::Model;
+use super::recording::{Fence, Recorder};
+use super::resources::{
+    AddressRange, Allocation, Buffer, BufferRange, Heap, HeapType, MAX_RESIDENCY_SETS, ResidencySet,
+    SizeAndAlign, Tracking,
+};
+use super::schedule::{QueueHandle, Scheduler};
+use crate::descriptor::Usage;
+use crate::error::Result;
+use crate::layout::{Kind, MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, max_records};
+use crate::structure::{AccelerationStructure, Descriptor, Sizes};
+
+/// The most that a device takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Primitives in one structure. With motion, fewer may fit: [`Device::sizes`] tells.
+    pub primitives: usize,
+    /// Geometries in one structure.
+    pub geometries: usize,
+    /// Instances in one structure.
+    pub instances: usize,
+    /// Keyframes of one geometry.
+    pub keyframes: usize,
+    /// Levels of structures, the primitive structure included.
+    pub levels: usize,
+    /// Residency sets on one queue, and again on one command buffer.
+    pub residency_sets: usize,
+}
+
+/// A pool of threads, and the objects whose commands run on it. A clone is the same device.
+///
+/// Objects may be dropped in any order, and no drop hangs. They work only with those of the same device. A
+/// structure that no device made joins the first device that it is given to, as a tracked resource.
+#[derive(Clone)]
+pub struct Device(Arc<Scheduler>);
+
+impl Device {
+    /// A device with a thread for each core, or as many as `RAYON_NUM_THREADS` says.
+    pub fn new() -> Result<Self> {
+        Self::with_threads(0)
+    }
+
+    /// A device with this many threads; 0 is as for [`new`](Self::new). Without the `parallel` feature it has
+    /// none, whatever is asked.
+    pub fn with_threads(threads: usize) -> Result<Self> {
+        Scheduler::new(threads).map(Self)
+    }
+
+    /// The threads that run commands.
+    pub fn threads(&self) -> usize {
+        self.0.workers.count()
+    }
+
+    /// The most that the device takes with this usage, in which [`Usage::EXTENDED_LIMITS`] matters.
+    pub fn limits(&self, usage: Usage) -> Limits {
+        Limits {
+            primitives: MAX_PRIMITIVES,
+            geometries: max_records(Kind::Primitives, usage),
+            instances: max_records(Kind::Instances, usage),
+            keyframes: MAX_KEYFRAMES,
+            levels: MAX_LEVELS,
+            residency_sets: MAX_RESIDENCY_SETS,
+        }
+    }
+
+    /// The bytes of its live heaps, and of its buffers and structures outside heaps.
+    pub fn allocated_size(&self) -> usize {
+        self.0.ledger.allocated_size()
+    }
+
+    /// The same as [`Descriptor::sizes`].
+    pub fn sizes<B>(&self, descriptor: &Descriptor<B>) -> Result<Sizes> {
+        descriptor.sizes()
+    }
+
+    /// The room in a heap for a buffer of this length, or a structure of this capacity.
+    pub fn heap_size_and_align(&self, bytes: usize) -> Result<SizeAndAlign> {
+        SizeAndAlign::new(bytes)
+    }
+
+    /// A tracked buffer of zeros.
+    pub fn buffer(&self, length: usize) -> Result<Buffer> {
+        Buffer::new(&self.0.ledger, length)
+    }
+
+    /// A tracked buffer with a copy of `items`.
+    pub fn buffer_from<T: Pod>(&self, items: &[T]) -> Result<Buffer> {
+        let buffer = self.buffer(size_of_val(items))?;
+        buffer.write(0, items).map(|()| buffer)
+    }
+
+    /// An empty, tracked structure.
+    pub fn structure(&self, capacity: usize) -> Result<AccelerationStructure> {
+        let structure = AccelerationStructure::with_capacity(capacity)?;
+        self.0.ledger.resource(&structure).map(|_| structure)
+    }
+
+    /// An empty heap, whose members are tracked or not as it is.
+    pub fn heap(&self, size: usize, heap_type: HeapType, tracking: Tracking) -> Result<Heap> {
+        Heap::new(&self.0.ledger, size, heap_type, tracking)
+    }
+
+    /// Whether classic queues order the commands that use this.
+    pub fn tracking(&self, allocation: impl Into<Allocation>) -> Result<Tracking> {
+        allocation.into().tracking(&self.0.ledger)
+    }
+
+    /// Makes a buffer or a structure untracked, for good.
+    pub fn untrack(&self, resource: impl Into<Allocation>) -> Result<()> {
+        resource.into().untrack(&self.0.ledger)
+    }
+
+    /// The range that these numbers name.
+    pub fn range(&self, range: AddressRange) -> Result<BufferRange> {
+        range.resolve(&self.0.ledger)
+    }
+
+    /// A queue of the classic model.
+    pub fn queue(&self) -> Queue {
+        Queue(QueueHandle::new(&self.0, Model::Classic))
+    }
+
+    /// A queue of Metal 4's model.
+    pub fn explicit_queue(&self) -> ExplicitQueue {
+        ExplicitQueue(QueueHandle::new(&self.0, Model::Explicit))
+    }
+
+    /// An empty command buffer for any explicit queue.
+    pub fn explicit_command_buffer(&self) -> ExplicitCommandBuffer {
+        ExplicitCommandBuffer(Recorder::new(&self.0.ledger, Model::Explicit))
+    }
+
+    /// A fence that has not been updated.
+    pub fn fence(&self) -> Fence {
+        Fence::new(&self.0.ledger)
+    }
+
+    /// An event at 0.
+    pub fn event(&self) -> Event {
+        Event::new(&self.0)
+    }
+
+    /// An event at 0 that the host can use too.
+    pub fn shared_event(&self) -> SharedEvent {
+        SharedEvent(self.event())
+    }
+
+    /// An empty residency set.
+    pub fn residency_set(&self) -> ResidencySet {
+        ResidencySet::new(&self.0.ledger)
+    }
+}
+
+impl std::fmt::Debug for Device {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("Device");
+        fields.field("threads", &self.threads()).field("allocated_size", &self.allocated_size()).finish()
+    }
+}

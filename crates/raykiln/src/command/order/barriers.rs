@@ -1,0 +1,153 @@
+//! What barriers, fences and events make the commands of one queue wait for.
+
+use std::sync::Arc;
+
+use super::names::CommandKind;
+use super::node::{Frontier, Node};
+use super::set::CommandSet;
+
+bitflags::bitflags! {
+    /// The kinds of command that one side of a barrier or a fence applies to. The bits are Metal's.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    pub struct Stages: u64 {
+        /// `trace`.
+        const DISPATCH = 1 << 27;
+        /// `copy_buffer` and `fill_buffer`.
+        const BLIT = 1 << 28;
+        /// `build`, `refit`, `copy`, `copy_and_compact` and `write_compacted_size`.
+        const ACCELERATION_STRUCTURE = 1 << 29;
+    }
+}
+
+const STAGES: [(Stages, &str); 3] = [
+    (Stages::DISPATCH, "DISPATCH"),
+    (Stages::BLIT, "BLIT"),
+    (Stages::ACCELERATION_STRUCTURE, "ACCELERATION_STRUCTURE"),
+];
+
+impl Stages {
+    fn positions(self) -> impl Iterator<Item = usize> {
+        (0..STAGES.len()).filter(move |&stage| self.contains(STAGES[stage].0))
+    }
+}
+
+impl CommandKind {
+    /// The stage that barriers and fences know this command by.
+    pub fn stage(self) -> Stages {
+        STAGES[self.stage_position()].0
+    }
+
+    pub(super) fn stage_name(self) -> &'static str {
+        STAGES[self.stage_position()].1
+    }
+
+    fn stage_position(self) -> usize {
+        match self {
+            Self::Trace => 0,
+            Self::CopyBuffer | Self::FillBuffer => 1,
+            Self::Build | Self::Refit | Self::Copy | Self::CopyAndCompact | Self::WriteCompactedSize => 2,
+        }
+    }
+}
+
+/// Which commands a barrier stands between.
+#[derive(Clone, Copy)]
+pub(crate) enum Barrier {
+    /// This encoder's earlier commands, and its later ones.
+    Encoder,
+    /// Earlier encoders, and this one's later commands.
+    Consumer,
+    /// All earlier commands, and later encoders.
+    Producer,
+}
+
+type ByStage = [Frontier; STAGES.len()];
+
+#[derive(Default)]
+pub(crate) struct Barriers {
+    /// The commands of this encoder, and of the earlier ones.
+    current: ByStage,
+    earlier: ByStage,
+    /// What the next command of this encoder waits for, and what those of later encoders do.
+    gates: ByStage,
+    later_gates: ByStage,
+    /// What the host had seen finish when the queue last looked.
+    known: CommandSet,
+    /// The last signal or completion, and the waits since. These take effect in order.
+    milestones: Vec<Arc<Node>>,
+}
+
+impl Barriers {
+    pub(crate) fn begin_encoder(&mut self) {
+        self.end_encoder();
+        for (gate, later) in self.gates.iter_mut().zip(&mut self.later_gates) {
+            gate.clear();
+            gate.add_all(later);
+        }
+    }
+
+    fn end_encoder(&mut self) {
+        for (earlier, current) in self.earlier.iter_mut().zip(&mut self.current) {
+            earlier.add_all(current);
+            current.clear();
+        }
+    }
+
+    /// What a command of this kind must wait for.
+    pub(crate) fn gate(&mut self, kind: CommandKind) -> Option<&Arc<Node>> {
+        self.gates[kind.stage_position()].point()
+    }
+
+    pub(crate) fn add_command(&mut self, kind: CommandKind, node: &Arc<Node>) {
+        self.current[kind.stage_position()].add(node);
+    }
+
+    pub(crate) fn barrier(&mut self, barrier: Barrier, after: Stages, before: Stages) {
+        for (from, to) in after.positions().flat_map(|from| before.positions().map(move |to| (from, to))) {
+            match barrier {
+                Barrier::Encoder => self.gates[to].add_all(&mut self.current[from]),
+                Barrier::Consumer => self.gates[to].add_all(&mut self.earlier[from]),
+                Barrier::Producer => {
+                    self.later_gates[to].add_all(&mut self.earlier[from]);
+                    self.later_gates[to].add_all(&mut self.current[from]);
+                }
+            }
+        }
+    }
+
+    pub(crate) fn update_fence(&mut self, fence: &mut Frontier, after: Stages) {
+        after.positions().for_each(|stage| fence.add_all(&mut self.current[stage]));
+    }
+
+    pub(crate) fn wait_for_fence(&mut self, fence: &mut Frontier, before: Stages) {
+        before.positions().for_each(|stage| self.gates[stage].add_all(fence));
+    }
+
+    /// Makes all later encoders, signals and completions wait for `node`.
+    pub(crate) fn wait_for(&mut self, node: Arc<Node>) {
+        self.later_gates.iter_mut().for_each(|gate| gate.add(&node));
+        self.milestones.push(node);
+    }
+
+    /// Orders all later encoders after commands that the host has seen finish.
+    pub(crate) fn learn(&mut self, seen: &CommandSet) {
+        if !seen.is_subset(&self.known) {
+            self.known.extend(seen);
+            self.wait_for(Node::settled(self.known.clone()));
+        }
+    }
+
+    pub(crate) fn known(&self) -> &CommandSet {
+        &self.known
+    }
+
+    /// Has `make` make a node that waits for all the queue's work so far, and for its last such node.
+    pub(crate) fn milestone(&mut self, make: impl FnOnce(&[Arc<Node>]) -> Arc<Node>) -> Arc<Node> {
+        self.end_encoder();
+        self.milestones.extend(self.earlier.iter_mut().filter_map(|stage| stage.point().cloned()));
+        let node = make(&self.milestones);
+        self.milestones.clear();
+        self.milestones.push(node.clone());
+        node
+    }
+}

@@ -1,0 +1,269 @@
+//! The graph that is both checked and run. A node starts when the nodes that it waits for have finished.
+//!
+//! A node waits only for older nodes, never for the host, so every node finishes. It then lets go of its
+//! work and its successors, and is only a record of order.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::names::Name;
+use super::set::CommandSet;
+use crate::command::support::lock;
+
+/// A command's place in the order of its device.
+#[derive(Clone)]
+pub(crate) struct Command {
+    pub(crate) number: u64,
+    pub(crate) name: Name,
+}
+
+/// Is told of a failed command whose result it needs, and returns whether it succeeded. Does not panic.
+type Work = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
+
+/// Nodes that wait for nothing more. Whoever gets them must have them run.
+pub(crate) type Ready = Vec<Arc<Node>>;
+
+/// A command, or a point at which several have finished.
+pub(crate) struct Node {
+    /// Every command that finishes before this starts.
+    before: CommandSet,
+    /// `before` and the command itself, once it is asked for.
+    through: OnceLock<CommandSet>,
+    command: Option<Command>,
+    /// The queue of the command, or of all those joined if they share one.
+    queue: Option<u64>,
+    unfinished: AtomicUsize,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    work: Option<Work>,
+    /// Most nodes have one successor, which then costs no allocation.
+    successors: (Option<Edge>, Vec<Edge>),
+    finished: bool,
+    /// The latest failed command among the inputs; once a command has finished, itself if it failed.
+    failure: Option<Command>,
+}
+
+struct Edge {
+    to: Arc<Node>,
+    /// Whether `to` uses the result, so that a failure passes to it.
+    is_input: bool,
+}
+
+impl Node {
+    /// The node is held back until it is [released](Self::release).
+    fn new(
+        before: CommandSet,
+        command: Option<Command>,
+        queue: Option<u64>,
+        work: Option<Work>,
+    ) -> Arc<Self> {
+        let state = Mutex::new(State { work, ..State::default() });
+        Arc::new(Self { before, through: OnceLock::new(), command, queue, unfinished: 1.into(), state })
+    }
+
+    /// `before` must hold just what the host has seen and what the node is then made to wait for.
+    pub(crate) fn for_command(command: Command, before: CommandSet, work: Work) -> Arc<Self> {
+        let queue = command.name.origin.queue;
+        Self::new(before, Some(command), Some(queue), Some(work))
+    }
+
+    /// Stands for commands that are known to have finished.
+    pub(crate) fn settled(commands: CommandSet) -> Arc<Self> {
+        let node = Self::new(commands, None, None, None);
+        node.release(&mut Ready::new());
+        node
+    }
+
+    /// Finishes when `members` have, and passes on their failures.
+    pub(crate) fn join(members: &[Arc<Self>]) -> Arc<Self> {
+        let queue = members.iter().map(|member| member.queue).reduce(|a, b| a.filter(|_| a == b)).flatten();
+        let node = Self::new(Self::closure(members), None, queue, None);
+        members.iter().for_each(|member| node.wait_for(member, true));
+        node.release(&mut Ready::new());
+        node
+    }
+
+    /// Calls `work` with all that has finished, once `members` have.
+    pub(crate) fn after(
+        members: &[Arc<Self>],
+        ready: &mut Ready,
+        work: Box<dyn FnOnce(CommandSet) + Send>,
+    ) -> Arc<Self> {
+        let before = Self::closure(members);
+        let finished = before.clone();
+        let work = move |_| {
+            work(finished);
+            true
+        };
+        let node = Self::new(before, None, None, Some(Box::new(work)));
+        members.iter().for_each(|member| node.wait_for(member, false));
+        node.release(ready);
+        node
+    }
+
+    /// The commands that have finished when `members` have.
+    pub(crate) fn closure(members: &[Arc<Self>]) -> CommandSet {
+        if let [only] = members {
+            return only.through().clone();
+        }
+        let (mut all, mut previous) = (CommandSet::default(), None);
+        // The latest tends to include the others.
+        for member in members.iter().rev() {
+            if !previous.replace(&member.before).is_some_and(|previous| previous.is(&member.before)) {
+                all.extend(&member.before);
+            }
+        }
+        for command in members.iter().filter_map(|member| member.command.as_ref()) {
+            if !all.contains(command.number) {
+                all.insert(command.number);
+            }
+        }
+        all
+    }
+
+    /// The commands that have finished when this has.
+    pub(crate) fn through(&self) -> &CommandSet {
+        let Some(command) = &self.command else { return &self.before };
+        self.through.get_or_init(|| {
+            let mut through = self.before.clone();
+            through.insert(command.number);
+            through
+        })
+    }
+
+    pub(crate) fn before(&self) -> &CommandSet {
+        &self.before
+    }
+
+    pub(crate) fn command(&self) -> Option<&Command> {
+        self.command.as_ref()
+    }
+
+    pub(crate) fn queue(&self) -> Option<u64> {
+        self.queue
+    }
+
+    /// Whether all that this stands for is among `commands`.
+    pub(crate) fn is_within(&self, commands: &CommandSet) -> bool {
+        match &self.command {
+            Some(command) => commands.contains(command.number),
+            None => self.before.is_subset(commands),
+        }
+    }
+
+    /// This depends on timing, so no report may depend on it.
+    pub(crate) fn has_finished(&self) -> bool {
+        lock(&self.state).finished
+    }
+
+    /// Only before this node is released.
+    pub(crate) fn wait_for(self: &Arc<Self>, earlier: &Self, is_input: bool) {
+        let mut state = lock(&earlier.state);
+        if !state.finished {
+            self.unfinished.fetch_add(1, Ordering::Relaxed);
+            let edge = Edge { to: self.clone(), is_input };
+            match &mut state.successors {
+                (first @ None, _) => *first = Some(edge),
+                (_, rest) => rest.push(edge),
+            }
+        } else if let Some(failure) = state.failure.as_ref().filter(|_| is_input) {
+            self.inherit(failure);
+        }
+    }
+
+    fn inherit(&self, failure: &Command) {
+        let kept = &mut lock(&self.state).failure;
+        if kept.as_ref().is_none_or(|kept| kept.number < failure.number) {
+            *kept = Some(failure.clone());
+        }
+    }
+
+    /// Lets the node start when those that it waits for have finished.
+    pub(crate) fn release(self: &Arc<Self>, ready: &mut Ready) {
+        if self.unfinished.fetch_sub(1, Ordering::AcqRel) == 1 {
+            if self.has_work() { ready.push(self.clone()) } else { self.finish(ready) }
+        }
+    }
+
+    fn has_work(&self) -> bool {
+        self.command.is_some() || lock(&self.state).work.is_some()
+    }
+
+    /// Runs a ready node, and adds those that it frees to `ready`.
+    pub(crate) fn run(&self, ready: &mut Ready) {
+        let mut state = lock(&self.state);
+        let (work, failure) = (state.work.take(), state.failure.take());
+        drop(state);
+        if work.is_some_and(|work| !work(failure)) {
+            lock(&self.state).failure.clone_from(&self.command);
+        }
+        self.finish(ready);
+    }
+
+    /// Joins finish here and now, in a loop since they can form a chain of any length.
+    fn finish(&self, ready: &mut Ready) {
+        let mut joins = Vec::new();
+        self.free_successors(ready, &mut joins);
+        while let Some(join) = joins.pop() {
+            join.free_successors(ready, &mut joins);
+        }
+    }
+
+    fn free_successors(&self, ready: &mut Ready, joins: &mut Vec<Arc<Self>>) {
+        let mut state = lock(&self.state);
+        state.finished = true;
+        let ((first, rest), failure) = (std::mem::take(&mut state.successors), state.failure.clone());
+        drop(state);
+        for Edge { to, is_input } in first.into_iter().chain(rest) {
+            if let Some(failure) = failure.as_ref().filter(|_| is_input) {
+                to.inherit(failure);
+            }
+            if to.unfinished.fetch_sub(1, Ordering::AcqRel) == 1 {
+                if to.has_work() { ready.push(to) } else { joins.push(to) }
+            }
+        }
+    }
+}
+
+/// A growing group of nodes that can be waited for as one.
+#[derive(Default)]
+pub(crate) struct Frontier(Vec<Arc<Node>>);
+
+impl Frontier {
+    /// Bounds the memory of a group that nobody waits for.
+    const MAX_LOOSE: usize = 256;
+
+    pub(crate) fn add(&mut self, node: &Arc<Node>) {
+        // In a chain, the new node stands for the old ones, and no join is needed.
+        while self.0.last().is_some_and(|last| Arc::ptr_eq(last, node) || last.is_within(&node.before)) {
+            self.0.pop();
+        }
+        self.0.push(node.clone());
+        if self.0.len() >= Self::MAX_LOOSE {
+            self.point();
+        }
+    }
+
+    /// One node that finishes when all have, unless there are none.
+    pub(crate) fn point(&mut self) -> Option<&Arc<Node>> {
+        if self.0.len() > 1 {
+            let join = Node::join(&self.0);
+            self.0.clear();
+            self.0.push(join);
+        }
+        self.0.first()
+    }
+
+    pub(crate) fn add_all(&mut self, other: &mut Self) {
+        if let Some(point) = other.point() {
+            self.add(point);
+        }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.0.clear();
+    }
+}

@@ -1,0 +1,166 @@
+//! The commands that touched ranges of one memory, searchable by overlap.
+//!
+//! This is a treap (Aragon and Seidel, "Randomized Search Trees") whose subtrees know their extent. A subtree
+//! that overlaps a query as a whole answers with one cached join, so a wide range over many narrow ones costs
+//! a logarithm and not their number.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::node::Node;
+
+/// A subtree of up to this many entries is cheaper to list than to join.
+const MAX_LISTED: usize = 8;
+
+pub(super) struct Entry {
+    /// Never empty.
+    pub(super) range: Range<usize>,
+    pub(super) node: Arc<Node>,
+    /// The key of the resource through which the range was touched.
+    pub(super) resource: u64,
+}
+
+impl Entry {
+    /// Sorting by size first keeps narrow entries from breaking up a run of wide ones.
+    fn key(&self) -> (u32, usize) {
+        (self.range.len().ilog2(), self.range.start)
+    }
+
+    fn extent(&self) -> Extent {
+        Extent { starts: [self.range.start; 2], ends: [self.range.end; 2] }
+    }
+}
+
+/// The least and the greatest start and end of some ranges.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    starts: [usize; 2],
+    ends: [usize; 2],
+}
+
+impl Extent {
+    fn union(self, other: Self) -> Self {
+        let hull = |a: [usize; 2], b: [usize; 2]| [a[0].min(b[0]), a[1].max(b[1])];
+        Self { starts: hull(self.starts, other.starts), ends: hull(self.ends, other.ends) }
+    }
+
+    /// Exact for one range, as is the next.
+    pub(super) fn may_overlap(self, range: &Range<usize>) -> bool {
+        self.starts[0] < range.end && range.start < self.ends[1]
+    }
+
+    pub(super) fn may_be_inside(self, range: &Range<usize>) -> bool {
+        self.may_overlap(range) && range.start <= self.starts[1] && self.ends[0] <= range.end
+    }
+
+    fn all_overlap(self, range: &Range<usize>) -> bool {
+        self.starts[1] < range.end && range.start < self.ends[0]
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Ranges(Option<Box<Tree>>);
+
+struct Tree {
+    entry: Entry,
+    priority: u64,
+    children: [Ranges; 2],
+    extent: Extent,
+    count: usize,
+    /// The join of every node in the tree, once it is asked for.
+    join: Option<Arc<Node>>,
+}
+
+impl Tree {
+    fn refresh(&mut self) {
+        (self.extent, self.count, self.join) = (self.entry.extent(), 1, None);
+        for child in self.children.iter().filter_map(|child| child.0.as_ref()) {
+            (self.extent, self.count) = (self.extent.union(child.extent), self.count + child.count);
+        }
+    }
+
+    fn join(&mut self) -> &Arc<Node> {
+        let join = self.join.take().unwrap_or_else(|| {
+            let mut members = Vec::new();
+            self.list(&mut members);
+            Node::join(&members)
+        });
+        self.join.insert(join)
+    }
+
+    fn list(&mut self, members: &mut Vec<Arc<Node>>) {
+        members.push(self.entry.node.clone());
+        for child in self.children.iter_mut().filter_map(|child| child.0.as_mut()) {
+            if child.count > MAX_LISTED { members.push(child.join().clone()) } else { child.list(members) }
+        }
+    }
+}
+
+impl Ranges {
+    pub(super) fn len(&self) -> usize {
+        self.0.as_ref().map_or(0, |tree| tree.count)
+    }
+
+    /// No two entries may get one `serial`.
+    pub(super) fn insert(&mut self, entry: Entry, serial: u64) {
+        let mix = |bits: u64| (bits ^ bits >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let (extent, priority) = (entry.extent(), mix(mix(mix(serial))));
+        let (key, mut place) = (entry.key(), self);
+        while place.0.as_ref().is_some_and(|tree| tree.priority > priority) {
+            let Some(tree) = &mut place.0 else { unreachable!("it was just seen") };
+            (tree.extent, tree.count, tree.join) = (tree.extent.union(extent), tree.count + 1, None);
+            place = &mut tree.children[usize::from(tree.entry.key() <= key)];
+        }
+        let children = std::mem::take(place).split(key);
+        place.0.insert(Box::new(Tree { entry, priority, children, extent, count: 1, join: None })).refresh();
+    }
+
+    /// The entries up to `key`, and those beyond.
+    fn split(self, key: (u32, usize)) -> [Self; 2] {
+        let Some(mut tree) = self.0 else { return Default::default() };
+        let side = usize::from(tree.entry.key() <= key);
+        let mut halves = std::mem::take(&mut tree.children[side]).split(key);
+        tree.children[side] = std::mem::take(&mut halves[1 - side]);
+        tree.refresh();
+        halves[1 - side] = Self(Some(tree));
+        halves
+    }
+
+    fn merge(halves: [Self; 2]) -> Self {
+        let (mut top, side, other) = match halves.map(|half| half.0) {
+            [None, only] | [only, None] => return Self(only),
+            [Some(low), Some(high)] if low.priority > high.priority => (low, 1, high),
+            [Some(low), Some(high)] => (high, 0, low),
+        };
+        let mut halves = [std::mem::take(&mut top.children[side]), Self(Some(other))];
+        halves.rotate_left(1 - side);
+        top.children[side] = Self::merge(halves);
+        top.refresh();
+        Self(Some(top))
+    }
+
+    /// Removes the entries whose extent `may_hold` and that `take` takes.
+    pub(super) fn remove(&mut self, may_hold: &dyn Fn(Extent) -> bool, take: &mut dyn FnMut(&Entry) -> bool) {
+        let Some(tree) = self.0.as_mut().filter(|tree| may_hold(tree.extent)) else { return };
+        tree.children.iter_mut().for_each(|child| child.remove(may_hold, take));
+        if may_hold(tree.entry.extent()) && take(&tree.entry) {
+            *self = Self::merge(std::mem::take(&mut tree.children));
+        } else if tree.count != 1 + tree.children[0].len() + tree.children[1].len() {
+            tree.refresh();
+        }
+    }
+
+    /// Shows `accept` every node that touched `range`, alone or in a join. A join that it declines is shown
+    /// again in parts.
+    pub(super) fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Node>) -> bool) {
+        let Some(tree) = self.0.as_mut().filter(|tree| tree.extent.may_overlap(range)) else { return };
+        if tree.count > MAX_LISTED && tree.extent.all_overlap(range) && accept(tree.join()) {
+            return;
+        }
+        tree.children[0].visit(range, accept);
+        if tree.entry.extent().may_overlap(range) {
+            accept(&tree.entry.node);
+        }
+        tree.children[1].visit(range, accept);
+    }
+}

@@ -1,0 +1,195 @@
+//! Sets of command numbers that are cheap to copy, join and compare.
+//!
+//! A set is a trie of bits whose branches are shared between copies. A branch that is all ones collapses to
+//! one word, so "everything so far" stays small, and operations skip what two sets share.
+
+use std::sync::Arc;
+
+const WIDTH: usize = 8;
+
+#[derive(Clone, Default)]
+pub(crate) struct CommandSet {
+    /// The least at which the trie spans every member.
+    height: u32,
+    root: Part,
+}
+
+#[derive(Clone)]
+enum Part {
+    /// At height 0, 64 members. Above, only `EMPTY` or `FULL`.
+    Bits(u64),
+    Branch(Arc<[Part; WIDTH]>),
+}
+
+const EMPTY: u64 = 0;
+const FULL: u64 = u64::MAX;
+
+impl Default for Part {
+    fn default() -> Self {
+        Self::Bits(EMPTY)
+    }
+}
+
+/// The child of a branch at `height` in which `number` lies.
+fn digit(number: u64, height: u32) -> usize {
+    (number >> (3 + WIDTH.ilog2() * height)) as usize % WIDTH
+}
+
+fn spans(height: u32, number: u64) -> bool {
+    number.checked_shr(6 + WIDTH.ilog2() * height).is_none_or(|beyond| beyond == 0)
+}
+
+impl CommandSet {
+    pub(crate) fn contains(&self, number: u64) -> bool {
+        let (mut part, mut height) = (&self.root, self.height);
+        loop {
+            match part {
+                Part::Bits(bits) => return bits >> (number % 64) & 1 == 1 && spans(self.height, number),
+                Part::Branch(children) => (part, height) = (&children[digit(number, height)], height - 1),
+            }
+        }
+    }
+
+    pub(crate) fn insert(&mut self, number: u64) {
+        while !spans(self.height, number) {
+            let mut children: [Part; WIDTH] = Default::default();
+            children[0] = std::mem::take(&mut self.root);
+            if !matches!(children[0], Part::Bits(EMPTY)) {
+                self.root = Part::Branch(Arc::new(children));
+            }
+            self.height += 1;
+        }
+        self.root.insert(number, self.height);
+    }
+
+    pub(crate) fn extend(&mut self, other: &Self) {
+        if !self.is(other) {
+            let (low, high) = if self.height < other.height { (&*self, other) } else { (other, &*self) };
+            *self = Self { height: high.height, root: high.root.union(&low.root, high.height - low.height) };
+        }
+    }
+
+    pub(crate) fn is_subset(&self, other: &Self) -> bool {
+        let first = |part, _| Part::child(part, 0);
+        self.height <= other.height
+            && self.root.is_subset((self.height..other.height).fold(&other.root, first))
+    }
+
+    /// Whether one is a copy of the other. Equal sets need not be.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.height == other.height && self.root.is(&other.root)
+    }
+}
+
+impl Part {
+    fn child(&self, digit: usize) -> &Self {
+        match self {
+            Self::Bits(_) => self,
+            Self::Branch(children) => &children[digit],
+        }
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Bits(ours), Self::Bits(theirs)) => ours == theirs,
+            (Self::Branch(ours), Self::Branch(theirs)) => Arc::ptr_eq(ours, theirs),
+            _ => false,
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        matches!(self, Self::Bits(FULL))
+    }
+
+    fn insert(&mut self, number: u64, height: u32) {
+        match self {
+            Self::Bits(bits) if height == 0 => *bits |= 1 << (number % 64),
+            Self::Bits(FULL) => {}
+            Self::Bits(_) => {
+                *self = Self::Branch(Arc::default());
+                self.insert(number, height);
+            }
+            Self::Branch(children) => {
+                Arc::make_mut(children)[digit(number, height)].insert(number, height - 1);
+                if children.iter().all(Self::is_full) {
+                    *self = Self::Bits(FULL);
+                }
+            }
+        }
+    }
+
+    /// `other` is `lower` levels down. The result is one of the two, and not a copy, wherever it can be.
+    fn union(&self, other: &Self, lower: u32) -> Self {
+        let children: [Self; WIDTH] = match (self, other, lower) {
+            (Self::Bits(FULL), ..) | (_, Self::Bits(EMPTY), _) => return self.clone(),
+            (Self::Bits(EMPTY), _, 0) | (_, Self::Bits(FULL), 0) => return other.clone(),
+            (Self::Bits(ours), Self::Bits(theirs), 0) => return Self::Bits(ours | theirs),
+            (_, _, 0) if self.is(other) => return self.clone(),
+            (_, _, 0) => std::array::from_fn(|digit| self.child(digit).union(other.child(digit), 0)),
+            _ => std::array::from_fn(|digit| match digit {
+                0 => self.child(0).union(other, lower - 1),
+                _ => self.child(digit).clone(),
+            }),
+        };
+        if children.iter().all(Self::is_full) {
+            return Self::Bits(FULL);
+        }
+        let equal = [Some(self), (lower == 0).then_some(other)].into_iter().flatten().filter_map(|part| {
+            let Self::Branch(branch) = part else { return None };
+            branch.iter().zip(&children).all(|(old, new)| old.is(new)).then_some(branch)
+        });
+        // Choosing by address makes equal branches converge on one, which later unions then skip.
+        Self::Branch(
+            equal.min_by_key(|branch| Arc::as_ptr(branch)).cloned().unwrap_or_else(|| children.into()),
+        )
+    }
+
+    fn is_subset(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Bits(ours), Self::Bits(theirs)) => ours & !theirs == 0,
+            (Self::Branch(ours), Self::Branch(theirs)) => {
+                Arc::ptr_eq(ours, theirs) || ours.iter().zip(&**theirs).all(|(a, b)| a.is_subset(b))
+            }
+            // A branch is neither empty nor full.
+            (Self::Bits(bits), _) => *bits == EMPTY,
+            (_, Self::Bits(bits)) => *bits == FULL,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::CommandSet;
+
+    #[test]
+    fn agrees_with_a_plain_set() {
+        for seed in 0..20 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let mut sets = vec![(CommandSet::default(), BTreeSet::new()); 6];
+            for step in 1..120 {
+                let (from, to) = (random.usize(..6), random.usize(..6));
+                let (other, plain_other) = sets[from].clone();
+                let (set, plain) = &mut sets[to];
+                assert_eq!(set.is_subset(&other), plain.is_subset(&plain_other));
+                match random.u8(..5) {
+                    0 => (*set, *plain) = (other, plain_other),
+                    1 => {
+                        set.extend(&other);
+                        plain.extend(plain_other);
+                    }
+                    _ => {
+                        let start = random.u64(..step * step / 2 + 1) / 32 * 32;
+                        for number in start..start + [1, 32, 600][random.usize(..3)] {
+                            set.insert(number);
+                            plain.insert(number);
+                        }
+                    }
+                }
+                assert!((0..9000).step_by(7).all(|number| set.contains(number) == plain.contains(&number)));
+                assert!(!set.contains(u64::MAX));
+            }
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! The encoder's calls that order commands or make resources resident.
+
+use super::encoder::Encoder;
+use super::script::{Fence, Step};
+use crate::command::order::{Barrier, Model, Stages};
+use crate::command::resources::Allocation;
+use crate::error::{Error, Result};
+
+impl Encoder<'_> {
+    /// Makes this encoder's later commands in the stages `before` wait for its earlier ones in the stages
+    /// `after`. Explicit model only.
+    pub fn barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
+        self.require(Model::Explicit, "barrier")?;
+        self.check_stages(after | before)?;
+        self.push(Step::Barrier { barrier: Barrier::Encoder, after, before })
+    }
+
+    /// Makes this encoder's later commands in the stages `before` wait for those of the queue's earlier
+    /// encoders in the stages `after`. Bits of stages that raykiln lacks are ignored.
+    pub fn consumer_barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
+        self.push(Step::Barrier { barrier: Barrier::Consumer, after, before })
+    }
+
+    /// Makes the commands of the queue's later encoders in the stages `before` wait for all earlier commands in
+    /// the stages `after`. Bits of stages that raykiln lacks are ignored. Explicit model only.
+    pub fn producer_barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
+        self.require(Model::Explicit, "producer_barrier")?;
+        self.push(Step::Barrier { barrier: Barrier::Producer, after, before })
+    }
+
+    /// Makes later waits for `fence` wait for this encoder's earlier commands in the stages `after`.
+    pub fn update_fence(&mut self, fence: &Fence, after: Stages) -> Result<()> {
+        self.check_fence(fence, after)?;
+        self.updated.insert(fence.0.key);
+        self.push(Step::UpdateFence(fence.clone(), after))
+    }
+
+    /// Makes this encoder's later commands in the stages `before` wait for `fence`, which this encoder must not
+    /// have updated.
+    pub fn wait_for_fence(&mut self, fence: &Fence, before: Stages) -> Result<()> {
+        self.check_fence(fence, before)?;
+        if self.updated.contains(&fence.0.key) {
+            return Err(Error::FenceWaitAfterUpdate { label: fence.label(), encoder: self.label() });
+        }
+        self.push(Step::WaitForFence(fence.clone(), before))
+    }
+
+    /// Declares a buffer, a structure or a heap that this encoder's later commands reach without naming it: by
+    /// an id, by an address, or below a traced structure. It is then resident and, if tracked, ordered. Classic
+    /// model only.
+    pub fn use_resource(&mut self, resource: impl Into<Allocation>) -> Result<()> {
+        self.require(Model::Classic, "use_resource")?;
+        let allocation = resource.into();
+        self.push(Step::Use { key: allocation.key(&self.recorder.ledger)?, _allocation: allocation })
+    }
+
+    fn push(&mut self, step: Step) -> Result<()> {
+        self.recorder.script.steps.push(step);
+        Ok(())
+    }
+
+    fn require(&self, model: Model, call: &'static str) -> Result<()> {
+        let remedy = match model {
+            _ if model == self.recorder.model => return Ok(()),
+            Model::Explicit => "it is classic, so use tracked resources or a fence between two encoders",
+            Model::Classic => "it is explicit, so use a residency set",
+        };
+        Err(Error::WrongModel { label: self.recorder.label.get(), call, remedy })
+    }
+
+    fn check_stages(&self, stages: Stages) -> Result<()> {
+        match stages.difference(Stages::all()).bits() {
+            0 => Ok(()),
+            bits => Err(Error::InvalidStages { label: self.label(), bits }),
+        }
+    }
+
+    fn check_fence(&self, fence: &Fence, stages: Stages) -> Result<()> {
+        self.recorder.ledger.check_same(&fence.0.ledger, || fence.label())?;
+        self.check_stages(stages)
+    }
+}

@@ -1,0 +1,113 @@
+//! The calls that take a buffer, a structure or a heap alike.
+
+use std::sync::Arc;
+
+use super::buffer::Buffer;
+use super::heap::{Heap, Tracking};
+use super::resource::{Ledger, Resource};
+use crate::error::{Error, Result};
+use crate::structure::AccelerationStructure;
+
+/// Something that can be resident. A reference to any of the three converts into one.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Allocation {
+    /// A buffer.
+    Buffer(Buffer),
+    /// A structure, without its children.
+    Structure(AccelerationStructure),
+    /// A heap, with all its members.
+    Heap(Heap),
+}
+
+macro_rules! allocation {
+    ($($variant:ident($handle:ty)),*) => {$(
+        impl From<&$handle> for Allocation {
+            fn from(handle: &$handle) -> Self {
+                Self::$variant(handle.clone())
+            }
+        }
+    )*};
+}
+
+allocation!(Buffer(Buffer), Structure(AccelerationStructure), Heap(Heap));
+
+/// An allocation that is known to be on a certain device.
+enum Checked<'a> {
+    Resource(Arc<Resource>),
+    Heap(&'a Heap),
+}
+
+impl Allocation {
+    /// The name in errors.
+    pub fn label(&self) -> String {
+        match self {
+            Self::Buffer(buffer) => buffer.label(),
+            Self::Structure(structure) => structure.label(),
+            Self::Heap(heap) => heap.label(),
+        }
+    }
+
+    /// The buffer's length, the structure's capacity or the heap's size.
+    pub fn allocated_size(&self) -> usize {
+        match self {
+            Self::Buffer(buffer) => buffer.length(),
+            Self::Structure(structure) => structure.capacity(),
+            Self::Heap(heap) => heap.size(),
+        }
+    }
+
+    fn check(&self, ledger: &Arc<Ledger>) -> Result<Checked<'_>> {
+        let (owner, checked) = match self {
+            Self::Buffer(buffer) => (&buffer.0.ledger, Checked::Resource(buffer.0.clone())),
+            Self::Structure(structure) => (ledger, Checked::Resource(ledger.resource(structure)?)),
+            Self::Heap(heap) => (&heap.0.ledger, Checked::Heap(heap)),
+        };
+        ledger.check_same(owner, || self.label()).map(|()| checked)
+    }
+
+    /// The number by which the device of `ledger` knows it.
+    pub(in crate::command) fn key(&self, ledger: &Arc<Ledger>) -> Result<u64> {
+        Ok(match self.check(ledger)? {
+            Checked::Resource(resource) => resource.key,
+            Checked::Heap(heap) => heap.0.key,
+        })
+    }
+
+    pub(in crate::command) fn tracking(&self, ledger: &Arc<Ledger>) -> Result<Tracking> {
+        let is_tracked = match self.check(ledger)? {
+            Checked::Resource(resource) => resource.is_tracked(),
+            Checked::Heap(heap) => heap.0.is_tracked,
+        };
+        Ok(if is_tracked { Tracking::Tracked } else { Tracking::Untracked })
+    }
+
+    pub(in crate::command) fn untrack(&self, ledger: &Arc<Ledger>) -> Result<()> {
+        let Checked::Resource(resource) = self.check(ledger)? else {
+            let remedy = "a heap's tracking is chosen when it is made";
+            return Err(Error::WrongHeapType { label: self.label(), remedy });
+        };
+        resource.untrack();
+        Ok(())
+    }
+}
+
+impl Heap {
+    /// Where a member lies.
+    pub fn offset_of(&self, member: impl Into<Allocation>) -> Result<usize> {
+        Ok(self.member(&member.into())?.place.range.start)
+    }
+
+    /// Gives up a member for good, so that an automatic heap can hand out its range again. Commands that are
+    /// already encoded may still use it, and must be ordered before those that use the next member there.
+    pub fn make_aliasable(&self, member: impl Into<Allocation>) -> Result<()> {
+        self.member(&member.into()).map(|member| member.place.release())
+    }
+
+    fn member(&self, member: &Allocation) -> Result<Arc<Resource>> {
+        match member.check(&self.0.ledger)? {
+            Checked::Resource(resource) if resource.heap_key() == Some(self.0.key) => Ok(resource),
+            _ => Err(Error::NotInHeap { label: member.label(), heap: self.label() }),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! One allocation that buffers and structures are placed in.
+
+use std::sync::{Arc, Mutex};
+
+use super::buffer::Buffer;
+use super::memory::{Bytes, Charge, Memory};
+use super::resource::{Arena, Ledger, Place, Resource};
+use super::space::Space;
+use crate::command::support::{Label, labelled, lock};
+use crate::error::{Error, Result};
+use crate::structure::AccelerationStructure;
+
+const ALIGNMENT: usize = 256;
+
+/// Who chooses where a heap's members lie.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum HeapType {
+    /// The heap does.
+    #[default]
+    Automatic,
+    /// You do, and members may overlap.
+    Placement,
+}
+
+/// Whether a classic queue orders the commands that use a resource.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Tracking {
+    /// It does.
+    Tracked,
+    /// You do, with fences.
+    Untracked,
+}
+
+/// The room that a buffer or a structure takes in a heap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SizeAndAlign {
+    /// The bytes that it takes up.
+    pub size: usize,
+    /// Its offset is a multiple of this.
+    pub align: usize,
+}
+
+impl SizeAndAlign {
+    pub(in crate::command) fn new(bytes: usize) -> Result<Self> {
+        let size = bytes.max(1).checked_next_multiple_of(ALIGNMENT).ok_or(Error::OutOfMemory { bytes })?;
+        Ok(Self { size, align: ALIGNMENT })
+    }
+}
+
+/// A range of memory that buffers and structures are placed in. A clone is the same heap, and members keep it
+/// alive.
+///
+/// Members that overlap are aliases. Buffers that are aliases share their bytes. A structure is lost when an
+/// alias is written, and using it is then an error until it is filled again.
+///
+/// ```
+/// use raykiln::command::{Device, HeapType, Tracking};
+///
+/// let device = Device::new()?;
+/// let heap = device.heap(1024, HeapType::Automatic, Tracking::Untracked)?;
+/// let first = heap.buffer(1000)?;
+/// assert!(heap.structure(1000).is_err());
+/// heap.make_aliasable(&first)?;
+/// assert_eq!(heap.offset_of(&heap.structure(1000)?)?, 0);
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Heap(pub(super) Arc<Arena>);
+
+labelled!(Heap, |heap| heap.0.label);
+
+impl Heap {
+    pub(in crate::command) fn new(
+        ledger: &Arc<Ledger>,
+        size: usize,
+        heap_type: HeapType,
+        tracking: Tracking,
+    ) -> Result<Self> {
+        let (size, key) = (SizeAndAlign::new(size)?.size, ledger.serial());
+        let memory = Memory::new(Bytes::new(size)?, Charge::new(&ledger.allocated, size));
+        let space = (heap_type == HeapType::Automatic).then(|| {
+            let mut space = Space::default();
+            space.give(0..size);
+            Mutex::new(space)
+        });
+        let (label, is_tracked) = (Label::new("heap", key), tracking == Tracking::Tracked);
+        Ok(Self(Arc::new(Arena { ledger: ledger.clone(), key, label, size, is_tracked, memory, space })))
+    }
+
+    /// The number of bytes, rounded up to the alignment.
+    pub fn size(&self) -> usize {
+        self.0.size
+    }
+
+    /// Who chooses where the members lie.
+    pub fn heap_type(&self) -> HeapType {
+        if self.0.space.is_some() { HeapType::Automatic } else { HeapType::Placement }
+    }
+
+    /// The bytes that an automatic heap has handed out. A placement heap hands out none.
+    pub fn used_size(&self) -> usize {
+        self.0.space.as_ref().map_or(0, |space| self.size() - lock(space).free())
+    }
+
+    /// The size of the largest member that can be made now.
+    pub fn max_available_size(&self) -> usize {
+        self.0.space.as_ref().map_or(self.size(), |space| lock(space).largest())
+    }
+
+    /// A buffer in an automatic heap. It holds whatever was there.
+    pub fn buffer(&self, length: usize) -> Result<Buffer> {
+        Ok(Buffer::placed(&self.0.ledger, length, self.place(length, None)?))
+    }
+
+    /// A buffer at `offset` in a placement heap. It holds whatever was there.
+    pub fn buffer_at(&self, length: usize, offset: usize) -> Result<Buffer> {
+        Ok(Buffer::placed(&self.0.ledger, length, self.place(length, Some(offset))?))
+    }
+
+    /// An empty structure in an automatic heap.
+    pub fn structure(&self, capacity: usize) -> Result<AccelerationStructure> {
+        self.place_structure(capacity, None)
+    }
+
+    /// An empty structure at `offset` in a placement heap.
+    pub fn structure_at(&self, capacity: usize, offset: usize) -> Result<AccelerationStructure> {
+        self.place_structure(capacity, Some(offset))
+    }
+
+    fn place_structure(&self, capacity: usize, offset: Option<usize>) -> Result<AccelerationStructure> {
+        let place = self.place(capacity, offset)?;
+        let structure = AccelerationStructure::with_capacity(capacity)?;
+        let resource = Resource::for_structure(&self.0.ledger, &structure, place);
+        structure.owner(&mut || resource.clone());
+        Ok(structure)
+    }
+
+    fn place(&self, bytes: usize, offset: Option<usize>) -> Result<Place> {
+        let (SizeAndAlign { size, align }, heap_size) = (SizeAndAlign::new(bytes)?, self.size());
+        let wrong_type = |remedy| Err(Error::WrongHeapType { label: self.label(), remedy });
+        let start = match (&self.0.space, offset) {
+            (Some(space), None) => {
+                let mut space = lock(space);
+                let full = |available| Error::HeapFull { label: self.label(), needed: size, available };
+                space.take(size).ok_or_else(|| full(space.largest()))?
+            }
+            (None, Some(offset))
+                if offset.is_multiple_of(align) && size <= heap_size.saturating_sub(offset) =>
+            {
+                offset
+            }
+            (None, Some(offset)) => {
+                return Err(Error::InvalidPlacement { label: self.label(), offset, size, align, heap_size });
+            }
+            (Some(_), Some(_)) => return wrong_type("an automatic heap takes no offset"),
+            (None, None) => return wrong_type("a placement heap needs an offset"),
+        };
+        let (memory, heap) = (self.0.memory.clone(), Some(self.0.clone()));
+        Ok(Place { memory, range: start..start + size, heap, is_aliasable: false.into() })
+    }
+}

@@ -1,0 +1,60 @@
+//! The commands that the host has seen finish. Having finished is not enough to order a command before what
+//! the host does next, or a report would depend on timing.
+
+use std::cell::RefCell;
+use std::sync::Mutex;
+
+use crate::command::order::CommandSet;
+use crate::command::support::{contain, lock};
+
+thread_local! {
+    /// The address of a `Host`, and what the handler that runs on this thread has seen.
+    static SCOPE: RefCell<Option<(usize, CommandSet)>> = const { RefCell::new(None) };
+}
+
+/// All the program's threads count as one host. A handler runs at a time that nobody chose, so what it sees
+/// counts only for what it does.
+#[derive(Default)]
+pub(crate) struct Host(Mutex<CommandSet>);
+
+impl Host {
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    /// Returns whether this thread runs one of this host's handlers.
+    fn with_scope(&self, visit: impl FnOnce(&mut CommandSet)) -> bool {
+        let visited = SCOPE.try_with(|scope| {
+            let mut scope = scope.borrow_mut();
+            scope.as_mut().filter(|(host, _)| *host == self.address()).map(|(_, seen)| visit(seen))
+        });
+        matches!(visited, Ok(Some(())))
+    }
+
+    /// What has been seen outside handlers.
+    pub(crate) fn seen_by_all(&self) -> CommandSet {
+        lock(&self.0).clone()
+    }
+
+    /// What this thread may rely on.
+    pub(crate) fn seen(&self) -> CommandSet {
+        let mut seen = self.seen_by_all();
+        self.with_scope(|scope| seen.extend(scope));
+        seen
+    }
+
+    /// All of `finished` must have finished: access to buffers relies on it.
+    pub(crate) fn see(&self, finished: &CommandSet) {
+        if !self.with_scope(|scope| scope.extend(finished)) {
+            lock(&self.0).extend(finished);
+        }
+    }
+
+    /// Runs a handler that has seen `finished`.
+    pub(crate) fn handle(&self, finished: CommandSet, handler: Box<dyn FnOnce() + Send>) {
+        let outer = SCOPE.replace(Some((self.address(), finished)));
+        // The panic hook has reported it, and the commands are not at fault.
+        let _ = contain(handler);
+        SCOPE.set(outer);
+    }
+}

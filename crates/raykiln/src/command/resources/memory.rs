@@ -1,0 +1,128 @@
+//! The bytes of a heap or of a lone buffer, with the record of who uses them.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use crate::command::order::History;
+use crate::command::support::lock;
+use crate::error::Result;
+use crate::memory::Storage;
+
+/// Bytes that count towards a device's allocated size for as long as this lives.
+pub(super) struct Charge {
+    total: Arc<AtomicUsize>,
+    bytes: usize,
+}
+
+impl Charge {
+    pub(super) fn new(total: &Arc<AtomicUsize>, bytes: usize) -> Self {
+        total.fetch_add(bytes, Ordering::Relaxed);
+        Self { total: total.clone(), bytes }
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.total.fetch_sub(self.bytes, Ordering::Relaxed);
+    }
+}
+
+/// Bytes that threads share by ranges. The order of commands keeps them apart.
+pub(super) struct Bytes {
+    start: NonNull<u8>,
+    length: usize,
+    _owner: Option<Storage>,
+}
+
+// SAFETY: the pointer is into the storage, which may be sent. Its users promise to keep their ranges apart.
+unsafe impl Send for Bytes {}
+// SAFETY: as above.
+unsafe impl Sync for Bytes {}
+
+impl Bytes {
+    pub(super) const NONE: Self = Self { start: NonNull::dangling(), length: 0, _owner: None };
+
+    pub(super) fn new(length: usize) -> Result<Self> {
+        let mut storage = Storage::new(length)?;
+        Ok(Self { start: NonNull::from(&mut *storage).cast(), length, _owner: Some(storage) })
+    }
+
+    /// Valid for as long as this lives.
+    pub(super) fn pointer(&self, range: &Range<usize>) -> *mut [u8] {
+        assert!(range.start <= range.end && range.end <= self.length);
+        std::ptr::slice_from_raw_parts_mut(self.start.as_ptr().wrapping_add(range.start), range.len())
+    }
+}
+
+/// `A` names an alias in errors.
+pub(super) struct Memory<A> {
+    pub(super) bytes: Bytes,
+    uses: Mutex<Uses<A>>,
+    _charge: Charge,
+}
+
+pub(super) struct Uses<A> {
+    pub(super) history: History,
+    /// The structures of a heap whose contents are intact, by their start. They are disjoint.
+    occupants: BTreeMap<usize, Occupant<A>>,
+    /// The alias that has been written over each structure since it was filled, by the structure's key.
+    evictions: BTreeMap<u64, A>,
+}
+
+struct Occupant<A> {
+    end: usize,
+    key: u64,
+    alias: A,
+}
+
+impl<A> Memory<A> {
+    pub(super) fn new(bytes: Bytes, charge: Charge) -> Arc<Self> {
+        let uses =
+            Uses { history: History::default(), occupants: BTreeMap::new(), evictions: BTreeMap::new() };
+        Arc::new(Self { bytes, uses: Mutex::new(uses), _charge: charge })
+    }
+
+    /// No resource may be dropped under this lock.
+    pub(super) fn lock(&self) -> MutexGuard<'_, Uses<A>> {
+        lock(&self.uses)
+    }
+}
+
+impl<A: Clone> Uses<A> {
+    fn overlapping(&self, range: &Range<usize>) -> Option<(usize, &Occupant<A>)> {
+        let (&start, last) = self.occupants.range(..range.end).next_back()?;
+        (!range.is_empty() && last.end > range.start).then_some((start, last))
+    }
+
+    /// A structure that has been written into `range`.
+    pub(super) fn occupant(&self, range: &Range<usize>) -> Option<A> {
+        self.overlapping(range).map(|(_, occupant)| occupant.alias.clone())
+    }
+
+    /// What has been written over this structure.
+    pub(super) fn evictor(&self, key: u64) -> Option<A> {
+        self.evictions.get(&key).cloned()
+    }
+
+    /// Notes a write to `range` by `writer`, which has a key here if it is a structure.
+    pub(super) fn overwrite(&mut self, range: &Range<usize>, writer: A, structure: Option<u64>) {
+        structure.into_iter().for_each(|key| self.vacate(range, key));
+        while let Some((start, &Occupant { key, .. })) = self.overlapping(range) {
+            self.occupants.remove(&start);
+            self.evictions.insert(key, writer.clone());
+        }
+        if let Some(key) = structure.filter(|_| !range.is_empty()) {
+            self.occupants.insert(range.start, Occupant { end: range.end, key, alias: writer });
+        }
+    }
+
+    pub(super) fn vacate(&mut self, range: &Range<usize>, key: u64) {
+        if self.occupants.get(&range.start).is_some_and(|occupant| occupant.key == key) {
+            self.occupants.remove(&range.start);
+        }
+        self.evictions.remove(&key);
+    }
+}

@@ -1,0 +1,139 @@
+//! Sets of the allocations that commands may use.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use super::allocation::Allocation;
+use super::resource::{Ledger, Resource};
+use crate::command::support::{Label, labelled, lock};
+use crate::descriptor::check_limit;
+use crate::error::Result;
+
+/// On one queue, and again on one command buffer.
+pub(crate) const MAX_RESIDENCY_SETS: usize = 32;
+
+type Members = BTreeMap<u64, Allocation>;
+
+/// Allocations that commands may use, once the set is committed and attached to their queue or their command
+/// buffer. It keeps its members alive, and orders nothing. A clone is the same set.
+///
+/// A command buffer goes by what the set's last [`commit`](Self::commit) held when it was itself committed.
+#[derive(Clone)]
+pub struct ResidencySet(Arc<Shared>);
+
+struct Shared {
+    ledger: Arc<Ledger>,
+    label: Label,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    staged: Members,
+    /// The keys that may differ between the two, so that a commit costs what has changed.
+    changed: Vec<u64>,
+    committed: Arc<Members>,
+}
+
+labelled!(ResidencySet, |set| set.0.label);
+
+impl ResidencySet {
+    pub(in crate::command) fn new(ledger: &Arc<Ledger>) -> Self {
+        let label = Label::new("residency set", ledger.serial());
+        Self(Arc::new(Shared { ledger: ledger.clone(), label, state: Mutex::default() }))
+    }
+
+    /// Adds an allocation at the next commit.
+    pub fn add(&self, allocation: impl Into<Allocation>) -> Result<()> {
+        self.stage(allocation.into(), true)
+    }
+
+    /// Removes an allocation at the next commit.
+    pub fn remove(&self, allocation: impl Into<Allocation>) -> Result<()> {
+        self.stage(allocation.into(), false)
+    }
+
+    fn stage(&self, allocation: Allocation, is_member: bool) -> Result<()> {
+        let key = allocation.key(&self.0.ledger)?;
+        let mut state = lock(&self.0.state);
+        let old = if is_member { state.staged.insert(key, allocation) } else { state.staged.remove(&key) };
+        if old.is_some() != is_member {
+            state.changed.push(key);
+        }
+        Ok(())
+    }
+
+    /// Removes every allocation at the next commit.
+    pub fn remove_all(&self) {
+        let state = &mut *lock(&self.0.state);
+        state.changed.extend(std::mem::take(&mut state.staged).into_keys());
+    }
+
+    /// Applies the additions and removals.
+    pub fn commit(&self) {
+        let State { staged, changed, committed } = &mut *lock(&self.0.state);
+        for key in changed.drain(..) {
+            match staged.get(&key) {
+                Some(allocation) => Arc::make_mut(committed).insert(key, allocation.clone()),
+                None => Arc::make_mut(committed).remove(&key),
+            };
+        }
+    }
+
+    /// Whether the allocation is among [`allocations`](Self::allocations).
+    pub fn contains(&self, allocation: impl Into<Allocation>) -> bool {
+        allocation.into().key(&self.0.ledger).is_ok_and(|key| lock(&self.0.state).staged.contains_key(&key))
+    }
+
+    /// The members, as they will be after the next commit.
+    pub fn allocations(&self) -> Vec<Allocation> {
+        lock(&self.0.state).staged.values().cloned().collect()
+    }
+
+    /// The bytes of the members as of the last commit.
+    pub fn allocated_size(&self) -> usize {
+        lock(&self.0.state).committed.values().map(Allocation::allocated_size).sum()
+    }
+}
+
+/// The sets of a queue or of a command buffer.
+#[derive(Default)]
+pub(crate) struct Attached(Vec<ResidencySet>);
+
+impl Attached {
+    pub(crate) fn add(&mut self, set: &ResidencySet, ledger: &Ledger, label: &Label) -> Result<()> {
+        ledger.check_same(&set.0.ledger, || set.label())?;
+        self.remove(set);
+        check_limit(|| label.get(), "residency sets", self.0.len() as u128 + 1, MAX_RESIDENCY_SETS as u128)?;
+        self.0.push(set.clone());
+        Ok(())
+    }
+
+    pub(crate) fn remove(&mut self, set: &ResidencySet) {
+        self.0.retain(|attached| !Arc::ptr_eq(&attached.0, &set.0));
+    }
+}
+
+/// What was resident at one commit.
+#[derive(Default)]
+pub(crate) struct Resident(Vec<(ResidencySet, Arc<Members>)>);
+
+impl Resident {
+    pub(crate) fn sample(&mut self, sets: &Attached) {
+        self.0.extend(sets.0.iter().map(|set| (set.clone(), lock(&set.0.state).committed.clone())));
+    }
+
+    pub(crate) fn contains(&self, resource: &Resource) -> bool {
+        self.0.iter().any(|(_, members)| covers(members, resource))
+    }
+
+    /// An attached set that `resource` has been added to.
+    pub(crate) fn uncommitted(&self, resource: &Resource) -> Option<String> {
+        let mut sets = self.0.iter().map(|(set, _)| set);
+        sets.find(|set| covers(&lock(&set.0.state).staged, resource)).map(ResidencySet::label)
+    }
+}
+
+fn covers(members: &Members, resource: &Resource) -> bool {
+    resource.heap_key().is_some_and(|heap| members.contains_key(&heap)) || members.contains_key(&resource.key)
+}

@@ -1,0 +1,334 @@
+//! What a device keeps about one buffer or structure, and how it finds them by address and by id.
+
+use std::any::Any;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockWriteGuard, Weak};
+
+use super::host::Host;
+use super::memory::{Bytes, Charge, Memory, Uses};
+use super::space::Space;
+use crate::command::order::{CommandSet, History, Mode, Node};
+use crate::command::support::{Label, lock};
+use crate::command::workers;
+use crate::error::{Error, Result};
+use crate::structure::{AccelerationStructure, Owner, WeakStructure};
+
+/// What the resources of one device share. It keeps none of them alive, nor the device's threads.
+#[derive(Default)]
+pub(crate) struct Ledger {
+    pub(crate) host: Host,
+    pub(super) allocated: Arc<AtomicUsize>,
+    pub(super) buffers: Mutex<BTreeMap<u64, Weak<Resource>>>,
+    structures: Mutex<HashMap<u64, WeakStructure>>,
+    serials: AtomicU64,
+    /// Shared by the host while it copies to or from a buffer.
+    copying: RwLock<()>,
+}
+
+impl Ledger {
+    /// A number that nothing else on this device has.
+    pub(crate) fn serial(&self) -> u64 {
+        self.serials.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    pub(crate) fn allocated_size(&self) -> usize {
+        self.allocated.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn structure(&self, resource_id: u64) -> Option<AccelerationStructure> {
+        lock(&self.structures).get(&resource_id)?.upgrade()
+    }
+
+    /// Keeps the host out of every buffer.
+    pub(crate) fn exclude_host(&self) -> RwLockWriteGuard<'_, ()> {
+        self.copying.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Refuses an object that belongs to `other`.
+    pub(crate) fn check_same(&self, other: &Self, label: impl FnOnce() -> String) -> Result<()> {
+        if std::ptr::eq(self, other) { Ok(()) } else { Err(Error::WrongDevice { label: label() }) }
+    }
+
+    /// The record of `structure`. One that no device made joins the first device that it meets.
+    pub(crate) fn resource(self: &Arc<Self>, structure: &AccelerationStructure) -> Result<Arc<Resource>> {
+        let owner = structure.owner(&mut || {
+            let memory = Memory::new(Bytes::NONE, Charge::new(&self.allocated, structure.capacity()));
+            Resource::for_structure(self, structure, Place::alone(memory, structure.capacity().max(1)))
+        });
+        let owner: Arc<dyn Any + Send + Sync> = owner.clone();
+        let resource =
+            owner.downcast::<Resource>().ok().filter(|resource| Arc::ptr_eq(&resource.ledger, self));
+        resource.ok_or_else(|| Error::WrongDevice { label: structure.label() })
+    }
+}
+
+/// What the members of a heap share.
+pub(super) struct Arena {
+    pub(super) ledger: Arc<Ledger>,
+    pub(super) key: u64,
+    pub(super) label: Label,
+    pub(super) size: usize,
+    pub(super) is_tracked: bool,
+    pub(super) memory: Arc<Memory<Weak<Resource>>>,
+    /// `None` in a placement heap.
+    pub(super) space: Option<Mutex<Space>>,
+}
+
+/// The range of a memory that a resource takes up.
+pub(super) struct Place {
+    pub(super) memory: Arc<Memory<Weak<Resource>>>,
+    pub(super) range: Range<usize>,
+    pub(super) heap: Option<Arc<Arena>>,
+    pub(super) is_aliasable: AtomicBool,
+}
+
+impl Place {
+    pub(super) fn alone(memory: Arc<Memory<Weak<Resource>>>, size: usize) -> Self {
+        Self { memory, range: 0..size, heap: None, is_aliasable: false.into() }
+    }
+
+    /// Lets an automatic heap hand out the range again.
+    pub(super) fn release(&self) {
+        let was_released = self.is_aliasable.swap(true, Ordering::Relaxed);
+        if let Some(space) = self.heap.as_ref().and_then(|heap| heap.space.as_ref()).filter(|_| !was_released)
+        {
+            lock(space).give(self.range.clone());
+        }
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        self.release();
+    }
+}
+
+pub(crate) struct Resource {
+    pub(crate) key: u64,
+    pub(super) ledger: Arc<Ledger>,
+    pub(super) place: Place,
+    pub(super) is_tracked: AtomicBool,
+    pub(super) kind: Kind,
+    this: Weak<Self>,
+}
+
+pub(super) enum Kind {
+    Buffer {
+        address: u64,
+        length: usize,
+        label: Label,
+    },
+    Structure {
+        resource_id: u64,
+        structure: WeakStructure,
+        tracers: Arc<()>,
+        planned: Mutex<Option<Planned>>,
+    },
+}
+
+/// The children that a structure gets from the last command scheduled to write it.
+pub(super) struct Planned {
+    command: u64,
+    children: Vec<WeakStructure>,
+}
+
+impl Resource {
+    pub(super) fn new(ledger: &Arc<Ledger>, key: u64, place: Place, kind: Kind) -> Arc<Self> {
+        let is_tracked = place.heap.as_ref().is_none_or(|heap| heap.is_tracked).into();
+        Arc::new_cyclic(|this| Self {
+            key,
+            ledger: ledger.clone(),
+            place,
+            is_tracked,
+            kind,
+            this: this.clone(),
+        })
+    }
+
+    pub(super) fn for_structure(
+        ledger: &Arc<Ledger>,
+        structure: &AccelerationStructure,
+        place: Place,
+    ) -> Arc<Self> {
+        let (resource_id, structure) = (structure.resource_id(), structure.downgrade());
+        lock(&ledger.structures).insert(resource_id, structure.clone());
+        let kind =
+            Kind::Structure { resource_id, structure, tracers: Arc::new(()), planned: Mutex::new(None) };
+        Self::new(ledger, ledger.serial(), place, kind)
+    }
+
+    pub(crate) fn label(&self) -> String {
+        match &self.kind {
+            Kind::Buffer { label, .. } => label.get(),
+            Kind::Structure { structure, resource_id, .. } => structure
+                .upgrade()
+                .map_or_else(|| format!("structure {resource_id}"), |structure| structure.label()),
+        }
+    }
+
+    /// The whole resource, as a range of its memory.
+    pub(crate) fn extent(&self) -> Range<usize> {
+        self.place.range.clone()
+    }
+
+    pub(crate) fn shares_memory(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.place.memory, &other.place.memory)
+    }
+
+    pub(crate) fn heap_key(&self) -> Option<u64> {
+        self.place.heap.as_ref().map(|heap| heap.key)
+    }
+
+    pub(crate) fn is_tracked(&self) -> bool {
+        self.is_tracked.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn untrack(&self) {
+        self.is_tracked.store(false, Ordering::Relaxed);
+    }
+
+    pub(crate) fn check_not_aliasable(&self) -> Result<()> {
+        match self.place.is_aliasable.load(Ordering::Relaxed) {
+            true => Err(Error::Aliasable { label: self.label() }),
+            false => Ok(()),
+        }
+    }
+
+    /// Refuses a write to a structure that a tracer of the host's holds.
+    pub(crate) fn check_not_pinned(&self) -> Result<()> {
+        match &self.kind {
+            Kind::Structure { tracers, .. } if Arc::strong_count(tracers) > 1 => {
+                Err(Error::Pinned { label: self.label() })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn with_history<R>(&self, visit: impl FnOnce(&mut History) -> R) -> R {
+        visit(&mut self.place.memory.lock().history)
+    }
+
+    /// Refuses a read of what an alias has been written over.
+    pub(crate) fn check_intact(&self, range: &Range<usize>) -> Result<()> {
+        let Some(heap) = &self.place.heap else { return Ok(()) };
+        let alias = match self.kind {
+            Kind::Structure { .. } => self.place.memory.lock().evictor(self.key),
+            Kind::Buffer { .. } if heap.space.is_none() => self.place.memory.lock().occupant(range),
+            // In an automatic heap, whatever lies under a buffer was given up before the buffer was made.
+            Kind::Buffer { .. } => None,
+        };
+        alias.map_or(Ok(()), |alias| {
+            let alias = alias.upgrade().map_or("an alias that is gone".into(), |alias| alias.label());
+            Err(Error::Overwritten { label: self.label(), alias })
+        })
+    }
+
+    fn overwrite(&self, uses: &mut Uses<Weak<Self>>, range: &Range<usize>) {
+        if self.place.heap.is_some() {
+            uses.overwrite(
+                range,
+                self.this.clone(),
+                matches!(self.kind, Kind::Structure { .. }).then_some(self.key),
+            );
+        }
+    }
+
+    /// Notes an access by a command, which `will_run` unless it is already known to fail.
+    pub(crate) fn record(
+        &self,
+        range: &Range<usize>,
+        mode: Mode,
+        node: &Arc<Node>,
+        known: &CommandSet,
+        will_run: bool,
+    ) {
+        let mut uses = self.place.memory.lock();
+        uses.history.record(range, mode, self.key, node, known);
+        if will_run && mode.writes() {
+            self.overwrite(&mut uses, range);
+        }
+    }
+
+    /// Lets the host `access` a range, unless a command that it has not seen finish conflicts with that.
+    /// No command that uses this memory can be scheduled meanwhile.
+    pub(super) fn host_access(
+        &self,
+        range: &Range<usize>,
+        mode: Mode,
+        access: &mut dyn FnMut(),
+    ) -> Result<()> {
+        self.check_not_aliasable()?;
+        if mode.reads() {
+            self.check_intact(range)?;
+        }
+        let seen = self.ledger.host.seen();
+        let copying = self.ledger.copying.read().unwrap_or_else(PoisonError::into_inner);
+        let mut uses = self.place.memory.lock();
+        let Some(command) = uses.history.unordered(range, mode, &seen) else {
+            if mode.writes() {
+                self.overwrite(&mut uses, range);
+            }
+            access();
+            return Ok(());
+        };
+        drop((uses, copying));
+        Err(Error::InFlight { label: self.label(), command: command.name.to_string() })
+    }
+
+    /// The children that this structure has once the scheduled commands have run, given that those `known`
+    /// have.
+    pub(crate) fn children(&self, known: &CommandSet) -> Vec<AccelerationStructure> {
+        let Kind::Structure { structure, planned, .. } = &self.kind else { return Vec::new() };
+        if let Some(planned) = lock(planned).as_ref().filter(|planned| !known.contains(planned.command)) {
+            return planned.children.iter().filter_map(WeakStructure::upgrade).collect();
+        }
+        structure.upgrade().map_or_else(Vec::new, |structure| structure.children())
+    }
+
+    pub(crate) fn plan_children(&self, command: u64, children: &[AccelerationStructure]) {
+        if let Kind::Structure { planned, .. } = &self.kind {
+            let children = children.iter().map(AccelerationStructure::downgrade).collect();
+            *lock(planned) = Some(Planned { command, children });
+        }
+    }
+}
+
+/// Commands make the direct calls too, but were checked when they were scheduled.
+impl Owner for Resource {
+    fn admit(&self, writes: bool) -> Result<()> {
+        if workers::in_command() {
+            return Ok(());
+        }
+        self.host_access(&self.place.range, if writes { Mode::Write } else { Mode::Read }, &mut || {
+            if let (Kind::Structure { planned, .. }, true) = (&self.kind, writes) {
+                *lock(planned) = None;
+            }
+        })
+    }
+
+    fn lease(&self) -> Option<Arc<()>> {
+        match &self.kind {
+            Kind::Structure { tracers, .. } if !workers::in_command() => Some(tracers.clone()),
+            _ => None,
+        }
+    }
+}
+
+impl Drop for Resource {
+    fn drop(&mut self) {
+        match &self.kind {
+            Kind::Buffer { address, .. } => drop(lock(&self.ledger.buffers).remove(address)),
+            Kind::Structure { resource_id, .. } => drop(lock(&self.ledger.structures).remove(resource_id)),
+        }
+        if let Some(heap) = &self.place.heap {
+            let mut uses = self.place.memory.lock();
+            uses.vacate(&self.place.range, self.key);
+            // When a command lets go is a matter of timing, so the next owner of the range must not race with it.
+            if heap.space.is_some() && !self.place.is_aliasable.load(Ordering::Relaxed) {
+                uses.history.forget(&self.place.range, self.key);
+            }
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Finds what one command must wait for, and whether the program has ordered it so.
+
+use std::sync::Arc;
+
+use crate::command::order::{CommandSet, Model, Name, Node};
+use crate::command::recording::Access;
+use crate::error::Error;
+
+/// Is reused from command to command, for its memory.
+#[derive(Default)]
+pub(super) struct Hazards {
+    /// What the command waits for: what it is ordered after, and also what it races with. So even a refused
+    /// command follows all that it conflicts with, and can stand for them in a history.
+    waits: Vec<Arc<Node>>,
+    /// The writers of what it reads.
+    inputs: Vec<Arc<Node>>,
+    /// The commands that finish before it starts.
+    before: CommandSet,
+    /// How many of `waits` that set covers.
+    covered: usize,
+}
+
+impl Hazards {
+    /// Starts on a command that waits for `gate`, and returns its first race. Each of `accesses` comes with
+    /// whether it is tracked. The host has seen `known` finish.
+    pub(super) fn find<'a>(
+        &mut self,
+        name: &Name,
+        gate: Option<&Arc<Node>>,
+        accesses: impl Iterator<Item = (&'a Access, bool)> + Clone,
+        known: &CommandSet,
+    ) -> Option<Error> {
+        self.before = gate.map_or_else(CommandSet::default, |gate| gate.through().clone());
+        self.waits.extend(gate.cloned());
+        self.covered = self.waits.len();
+
+        // Tracking comes first, since the order that it gives counts for the other accesses too.
+        let (queue, mut crosses_queues) = (Some(name.origin.queue), false);
+        for (access, _) in accesses.clone().filter(|&(_, is_tracked)| is_tracked) {
+            self.visit(access, known, &mut |node| {
+                crosses_queues |= node.queue() != queue;
+                node.queue() == queue
+            });
+        }
+        self.cover();
+
+        let mut race = None;
+        for (access, _) in accesses.filter(|&(_, is_tracked)| crosses_queues || !is_tracked) {
+            self.visit(access, known, &mut |_| true);
+            if race.is_none() && self.covered < self.waits.len() {
+                race = self.describe_race(access, name);
+            }
+        }
+        self.cover();
+        race
+    }
+
+    fn describe_race(&self, access: &Access, name: &Name) -> Option<Error> {
+        let Access { resource, range, mode, .. } = access;
+        let first = resource.with_history(|history| history.unordered(range, *mode, &self.before))?;
+        let is_undeclared = name.origin.model == Model::Classic
+            && first.name.origin.queue == name.origin.queue
+            && resource.is_tracked();
+        let remedy = match is_undeclared {
+            true => "pass it to use_resource before the second".into(),
+            false => first.name.remedy(name),
+        };
+        let resource = resource.label();
+        Some(Error::Race { first: first.name.to_string(), second: name.to_string(), resource, remedy })
+    }
+
+    /// Waits for the conflicts that are not ordered yet, as far as `may_wait` allows.
+    fn visit(&mut self, access: &Access, known: &CommandSet, may_wait: &mut dyn FnMut(&Arc<Node>) -> bool) {
+        access.resource.with_history(|history| {
+            history.conflicts(&access.range, access.mode, &mut |node, wrote| {
+                if !node.is_within(&self.before) {
+                    if !may_wait(node) {
+                        return false;
+                    }
+                    self.waits.push(node.clone());
+                }
+                if wrote && access.mode.reads() && !node.is_within(known) {
+                    self.inputs.push(node.clone());
+                }
+                true
+            });
+        });
+    }
+
+    fn cover(&mut self) {
+        if self.covered < self.waits.len() {
+            self.before.extend(&Node::closure(&self.waits[self.covered..]));
+            self.covered = self.waits.len();
+        }
+    }
+
+    pub(super) fn take_before(&mut self) -> CommandSet {
+        std::mem::take(&mut self.before)
+    }
+
+    /// Makes `node` wait for all that was found.
+    pub(super) fn link(&mut self, node: &Arc<Node>) {
+        self.waits.drain(..).for_each(|earlier| node.wait_for(&earlier, false));
+        self.inputs.drain(..).for_each(|earlier| node.wait_for(&earlier, true));
+    }
+}

@@ -1,0 +1,7 @@
+//! The misuses of `docs/metal.md`, by number. Each test makes the mistake, and then corrects it.
+
+mod descriptors;
+mod memory;
+mod ordering;
+mod state;
+mod tracing;

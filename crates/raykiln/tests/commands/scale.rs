@@ -1,0 +1,98 @@
+//! Shapes of program that are quadratic for a naive check. These would then take minutes, not seconds.
+
+use raykiln::command::Encoder;
+use raykiln::{Error, Result};
+
+use crate::support::*;
+
+const COUNT: usize = 18_000;
+
+#[test]
+fn a_chain_by_tracking_and_by_barriers() -> Result<()> {
+    let device = device();
+    let buffer = device.buffer(COUNT + 1)?;
+    buffer.write(0, &[7_u8])?;
+    let copy = |encoder: &mut Encoder, at| encoder.copy_buffer(buffer.range(at..=at), buffer.range(at + 1..));
+    run(&device, |encoder| (0..COUNT / 2).try_for_each(|at| copy(encoder, at)))?;
+    let with_barriers = |encoder: &mut Encoder| {
+        (COUNT / 2..COUNT).try_for_each(|at| copy(encoder, at).and(encoder.barrier(BLIT, BLIT)))
+    };
+    commit_explicit(&device, &explicit_queue(&device, [(&buffer).into()])?, with_barriers)?.wait()?;
+    assert_eq!(buffer.to_vec::<u8>()?, [7; COUNT + 1]);
+    Ok(())
+}
+
+#[test]
+fn wide_reads_between_narrow_writes() -> Result<()> {
+    let device = device();
+    let bytes = device.buffer(COUNT)?;
+    // Empty builds, so that a read of the whole range costs nothing but its check.
+    let empty = triangles(bytes.range(..), 0).sizes()?;
+    let (scratch, queue) = (device.buffer(COUNT * empty.build_scratch)?, device.queue());
+    let structures = (0..COUNT).map(|_| device.structure(empty.structure)).collect::<Result<Vec<_>>>()?;
+    let fill = |encoder: &mut Encoder, value| {
+        (0..COUNT).try_for_each(|at| encoder.fill_buffer(bytes.range(at..=at), value))
+    };
+    let encode = |encoder: &mut Encoder, barrier: fn(&mut Encoder) -> Result<()>| {
+        fill(encoder, 1)?;
+        barrier(encoder)?;
+        for (at, structure) in structures.iter().enumerate() {
+            encoder.build(
+                structure,
+                &triangles(bytes.range(at..), 0),
+                scratch.range(at * empty.build_scratch..),
+            )?;
+        }
+        barrier(encoder)?;
+        fill(encoder, 2)
+    };
+    commit(&queue, |encoder| encode(encoder, |_| Ok(())))?.wait()?;
+    let resident = structures.iter().map(Into::into).chain([(&bytes).into(), (&scratch).into()]);
+    let queue = explicit_queue(&device, resident)?;
+    let explicit = |barrier| commit_explicit(&device, &queue, |encoder| encode(encoder, barrier))?.wait();
+    explicit(|encoder| encoder.barrier(BLIT | BUILD, BLIT | BUILD))?;
+    assert_eq!(bytes.to_vec::<u8>()?, [2; COUNT]);
+    assert_error!(explicit(|encoder| encoder.barrier(BLIT, BUILD)), Error::Race { .. });
+    Ok(())
+}
+
+#[test]
+fn interleaved_chains_of_encoders_and_fences() -> Result<()> {
+    let device = device();
+    let (buffer, fences) = (device.buffer(COUNT + 3)?, [(); 3].map(|()| device.fence()));
+    device.untrack(&buffer)?;
+    buffer.write(0, &[1_u8, 2, 3])?;
+    let mut commands = device.queue().command_buffer();
+    for at in 0..COUNT {
+        let mut encoder = commands.encoder();
+        encoder.wait_for_fence(&fences[at % 3], BLIT)?;
+        // From far back in the same chain.
+        let from = at / 6 * 3 + at % 3;
+        encoder.copy_buffer(buffer.range(from..=from), buffer.range(at + 3..))?;
+        encoder.update_fence(&fences[at % 3], BLIT)?;
+    }
+    commands.commit().wait()?;
+    assert_eq!(buffer.to_vec::<u8>()?, [1, 2, 3].repeat(COUNT / 3 + 1));
+    Ok(())
+}
+
+#[test]
+fn two_queues_that_take_turns_and_are_committed_one_after_the_other() -> Result<()> {
+    let device = device();
+    let (buffer, event) = (device.buffer(COUNT + 1)?, device.event());
+    buffer.write(0, &[7_u8])?;
+    let mut submissions = Vec::new();
+    for side in [1, 0] {
+        let queue = device.queue();
+        for at in (side..COUNT).step_by(2) {
+            let mut commands = queue.command_buffer();
+            commands.wait_for_event(&event, at as u64)?;
+            commands.encoder().copy_buffer(buffer.range(at..=at), buffer.range(at + 1..))?;
+            commands.signal_event(&event, at as u64 + 1)?;
+            submissions.push(commands.commit());
+        }
+    }
+    submissions.iter().try_for_each(|submission| submission.wait())?;
+    assert_eq!(buffer.to_vec::<u8>()?, [7; COUNT + 1]);
+    Ok(())
+}
