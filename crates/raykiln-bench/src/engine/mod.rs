@@ -16,7 +16,7 @@ use rayon::prelude::*;
 
 use crate::mesh::Mesh;
 use crate::rays::{Query, RaySet};
-use crate::scene::subjects::Subject;
+use crate::scene::subjects::{SEGMENTS_IN_A_STRAND, Subject};
 
 /// One side of a case.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -127,7 +127,10 @@ impl Subject {
             return;
         }
         for (ray, hit) in rays.iter().zip(hits).filter(|(_, hit)| hit.is_hit()) {
-            hit.barycentrics = [f32::NAN; 2];
+            // Through the open root of a strand, only Embree sees the inside. That counts as grazing an edge.
+            let is_root = matches!(self, Self::Hair { .. })
+                && (hit.primitive as usize).is_multiple_of(SEGMENTS_IN_A_STRAND);
+            hit.barycentrics = [if is_root { 0.0 } else { f32::NAN }; 2];
             if let Self::Spheres(spheres) = self {
                 let point = Vec3::from(ray.origin) + hit.distance * Vec3::from(ray.direction);
                 hit.normal = (point - Vec3::from_slice(&spheres[hit.primitive as usize])).into();

@@ -10,7 +10,7 @@ use crate::mesh::Mesh;
 use crate::rays::unit_vector;
 
 const STRANDS: usize = 12_500;
-const SEGMENTS_IN_A_STRAND: usize = 8;
+pub const SEGMENTS_IN_A_STRAND: usize = 8;
 const SPHERES: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,7 +84,7 @@ fn hair(roots: &[(Vec3, Vec3)], size: f32, random: &mut Rng) -> Subject {
     for &(mut point, mut direction) in roots {
         indices.extend((points.len() as u32..).take(SEGMENTS_IN_A_STRAND));
         for number in 0..SEGMENTS_IN_A_STRAND + 3 {
-            points.push(point.extend(size * 0.0005 * (1.0 - 0.06 * number as f32)).into());
+            points.push(point.extend(size * 0.0004 * (1.0 - (number as f32 / 9.0).powi(4)).max(0.0)).into());
             point += 0.01 * size * direction;
             direction = (direction + 0.25 * unit_vector(random) - 0.15 * Vec3::Y).normalize_or(Vec3::Y);
         }
