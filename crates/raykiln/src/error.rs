@@ -169,7 +169,40 @@ pub enum Error {
     #[error("only a bounding box is committed at a distance, but the candidate is a {found}")]
     WrongCandidateKind { found: &'static str },
 
-    /// `validate()` found bytes that break the layout's rules.
+    /// An origin has a coordinate that is NaN or infinite.
+    #[error("{label}: the origin {origin:?} is not finite")]
+    InvalidOrigin { label: String, origin: [f64; 3] },
+
+    /// A file, a reader or a writer failed.
+    #[error("cannot {action} {label}: {message}")]
+    Io { label: String, action: &'static str, kind: std::io::ErrorKind, message: String },
+
+    /// What was to be loaded does not begin as an `.rkas` file does.
+    #[error("{label} is not a saved structure: it does not begin like an .rkas file")]
+    NotRkas { label: String },
+
+    /// A file comes from a later release.
+    #[error("{label} has format version {version}, but this release of raykiln reads only up to {supported}")]
+    NewerVersion { label: String, version: u32, supported: u32 },
+
+    /// A file has a section that may not be skipped, and that this release does not know.
+    #[error("{label} has the section \"{tag}\", which needs a later release of raykiln")]
+    UnknownSection { label: String, tag: String },
+
+    /// A file ends before it says that it does.
+    #[error("{label} is cut short: it holds {length} bytes, but {needed} are needed")]
+    CutShort { label: String, length: u64, needed: u64 },
+
+    /// A file's bytes are not those that were saved.
+    #[error("{label} is damaged: its checksum is {stored:#018x}, but its bytes give {computed:#018x}")]
+    ChecksumMismatch { label: String, stored: u64, computed: u64 },
+
+    /// Saving or loading was tried on a big-endian machine.
+    #[error("saved structures are little-endian, and this machine is big-endian")]
+    BigEndian,
+
+    /// Loading or `validate()` found bytes that break the layout's rules. The offset is in the file, or in the
+    /// structure's block.
     #[error("{label} is damaged at byte {offset}: {reason}")]
     Damaged { label: String, offset: usize, reason: &'static str },
 

@@ -18,6 +18,7 @@
 //! | make things move | [`Motion`], [`MotionInstance`] |
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
 //! | trace | [`Tracer`], [`Ray`], [`Hit`] |
+//! | save and load | [`AccelerationStructure::save`], [`AccelerationStructure::load`], [`Loader`] |
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
 //! | record commands and run them in the background | [`command`] |
 //!
@@ -29,6 +30,7 @@
 // From the top floor down; see `docs/architecture.md`.
 pub mod command;
 
+mod file;
 mod structure;
 
 mod build;
@@ -56,9 +58,10 @@ pub use descriptor::{
     PrimitiveKinds, RadiusFormat, RefitOptions, TransformType, Triangles, Usage, VertexFormat,
 };
 pub use error::{Error, Result};
+pub use file::Loader;
 pub use math::transform::Transform;
 pub use structure::{
     AccelerationStructure, Descriptor, FunctionTable, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes,
-    Statistics, Tracer,
+    Statistics, StoredTriangle, Tracer,
 };
 pub use trace::{Candidate, Cull, Decision, Hit, Opacity, Ray, RayQuery, Winding, Work};

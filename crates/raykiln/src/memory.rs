@@ -1,37 +1,56 @@
 //! Owned, aligned bytes, and typed views of borrowed ones.
 
 use std::alloc::{Layout, alloc_zeroed};
+use std::fs::File;
 use std::mem::MaybeUninit;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use bytemuck::Pod;
+use memmap2::{MmapMut, MmapOptions};
 
 use crate::error::{Error, Result};
 
 /// A cache line. Storage starts on one, and so does every piece cut from scratch.
 pub(crate) const ALIGNMENT: usize = 64;
 
-/// Zeroed bytes. Pages that are never written cost no physical memory.
+/// Bytes that nothing else can reach. They may be one of several pieces of an allocation.
 pub(crate) struct Storage {
-    owner: Owner,
-    start: usize,
+    start: *mut u8,
     length: usize,
+    owner: Arc<Owner>,
 }
 
+// SAFETY: like a `Box<[u8]>`, a storage is the only way to its bytes.
+unsafe impl Send for Storage {}
+// SAFETY: as above.
+unsafe impl Sync for Storage {}
+
+/// Frees the allocation when it is dropped, and is not used otherwise.
 enum Owner {
     Heap(Vec<u8>),
-    #[cfg(target_os = "linux")]
-    Mapped(memmap2::MmapMut),
+    Mapped(MmapMut),
 }
 
 impl Storage {
+    /// Zeroed bytes. Pages that are never written cost no physical memory.
     pub(crate) fn new(length: usize) -> Result<Self> {
         #[cfg(target_os = "linux")]
-        let storage = if length >= HUGE_PAGE { Self::mapped(length) } else { Self::heap(length) };
+        let storage = if length >= HUGE_PAGE { Self::huge(length) } else { Self::heap(length) };
         #[cfg(not(target_os = "linux"))]
         let storage = Self::heap(length);
         storage.ok_or(Error::OutOfMemory { bytes: length })
+    }
+
+    /// The bytes of a file. A write copies the pages that it touches, and leaves the file alone.
+    ///
+    /// # Safety
+    /// Nobody writes to the file or shortens it while any piece of the result lives.
+    pub(crate) unsafe fn map(file: &File) -> std::io::Result<Self> {
+        // SAFETY: the caller's promise.
+        let map = unsafe { MmapOptions::new().map_copy(file) }?;
+        Ok(Self::within(0..map.len(), Owner::Mapped(map)))
     }
 
     /// Aligns by hand: asked for a large alignment, the system allocator would touch every page.
@@ -44,17 +63,35 @@ impl Storage {
         }
         // SAFETY: the global allocator gave exactly this many bytes, aligned to 1 and initialised.
         let bytes = unsafe { Vec::from_raw_parts(pointer, layout.size(), layout.size()) };
-        Some(Self { start: distance_to_multiple(&bytes, ALIGNMENT), owner: Owner::Heap(bytes), length })
+        let start = distance_to_multiple(&bytes, ALIGNMENT);
+        Some(Self::within(start..start + length, Owner::Heap(bytes)))
     }
 
-    /// Huge pages spare a build most of its page faults.
+    /// Huge pages spare a build or a load most of its page faults.
     #[cfg(target_os = "linux")]
-    fn mapped(length: usize) -> Option<Self> {
-        let map = memmap2::MmapMut::map_anon(length.checked_add(HUGE_PAGE)?).ok()?;
+    fn huge(length: usize) -> Option<Self> {
+        let map = MmapMut::map_anon(length.checked_add(HUGE_PAGE)?).ok()?;
         let start = distance_to_multiple(&map, HUGE_PAGE);
         // Only advice: a kernel without huge pages refuses it, and small pages do as well.
         let _ = map.advise_range(memmap2::Advice::HugePage, start, length);
-        Some(Self { owner: Owner::Mapped(map), start, length })
+        Some(Self::within(start..start + length, Owner::Mapped(map)))
+    }
+
+    fn within(range: Range<usize>, mut owner: Owner) -> Self {
+        let bytes: &mut [u8] = match &mut owner {
+            Owner::Heap(bytes) => bytes,
+            Owner::Mapped(map) => map,
+        };
+        Self { length: range.len(), start: bytes[range].as_mut_ptr(), owner: Arc::new(owner) }
+    }
+
+    /// Cuts off all up to the end of `piece`, which must start on a cache line, and returns the piece.
+    pub(crate) fn take_front(&mut self, piece: Range<usize>) -> Self {
+        assert!(piece.start <= piece.end && piece.end <= self.length);
+        let start = self.start.wrapping_add(piece.start);
+        assert!(start.addr().is_multiple_of(ALIGNMENT));
+        (self.start, self.length) = (self.start.wrapping_add(piece.end), self.length - piece.end);
+        Self { start, length: piece.len(), owner: self.owner.clone() }
     }
 }
 
@@ -69,23 +106,15 @@ impl Deref for Storage {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        let bytes: &[u8] = match &self.owner {
-            Owner::Heap(bytes) => bytes,
-            #[cfg(target_os = "linux")]
-            Owner::Mapped(map) => map,
-        };
-        &bytes[self.start..][..self.length]
+        // SAFETY: the owner keeps these initialised bytes alive and in place, and no other piece overlaps them.
+        unsafe { std::slice::from_raw_parts(self.start, self.length) }
     }
 }
 
 impl DerefMut for Storage {
     fn deref_mut(&mut self) -> &mut [u8] {
-        let bytes: &mut [u8] = match &mut self.owner {
-            Owner::Heap(bytes) => bytes,
-            #[cfg(target_os = "linux")]
-            Owner::Mapped(map) => map,
-        };
-        &mut bytes[self.start..][..self.length]
+        // SAFETY: as above.
+        unsafe { std::slice::from_raw_parts_mut(self.start, self.length) }
     }
 }
 

@@ -107,6 +107,11 @@ impl<'a> Strided<'a> {
         &self.bytes[index * self.spacing.stride..][..self.spacing.size]
     }
 
+    #[inline(always)]
+    pub(super) fn get(self, index: usize) -> Option<&'a [u8]> {
+        self.bytes.get(index.checked_mul(self.spacing.stride)?..)?.get(..self.spacing.size)
+    }
+
     /// The element at `index`, which is at least as large as a `T`.
     #[inline(always)]
     pub(crate) fn read<T: Pod>(self, index: usize) -> T {

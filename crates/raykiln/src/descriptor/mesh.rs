@@ -185,7 +185,9 @@ impl<'a> Mesh<'a> {
 
     #[inline(never)]
     fn convert(&self, index: u32) -> [u8; 16] {
-        let position = self.geometry.source.format.decode(self.vertices.at(index as usize));
+        // The vertex numbers in a loaded leaf may be anything.
+        let Some(bytes) = self.vertices.get(index as usize) else { return bytemuck::cast([f32::NAN; 4]) };
+        let position = self.geometry.source.format.decode(bytes);
         let [x, y, z] = match &self.transform {
             Some(transform) => transform.point(position.map(f64::from)).map(|coordinate| coordinate as f32),
             None => position,

@@ -3,8 +3,10 @@
 use bytemuck::{Pod, cast_slice, cast_slice_mut, from_bytes, from_bytes_mut};
 
 use super::header::Header;
+use super::leaves::{BoxLeaf, CurveLeaf, PairView};
 use super::node::{Child, Node};
 use super::region::Region;
+use crate::descriptor::PrimitiveKind;
 use crate::math::{Keyframe, Track};
 
 /// The bytes of a built structure, starting on a cache line, and perhaps unused bytes after them.
@@ -51,6 +53,28 @@ impl<'a> Block<'a> {
         } else {
             &bytes[keyframe * leaf.item_count(bytes) * self.header().slot_bytes()..]
         }
+    }
+
+    /// The id in each lane of one keyframe of a leaf of primitives.
+    #[inline(always)]
+    pub(crate) fn ids(self, leaf: Child, keyframe: usize) -> impl Iterator<Item = u32> {
+        let (bytes, kind) = (self.leaf(leaf, keyframe), leaf.primitive_kind());
+        let count = leaf.item_count(self.leaf(leaf, 0));
+        (0..if kind == PrimitiveKind::Triangle { 2 * count } else { count }).map(move |lane| match kind {
+            PrimitiveKind::Triangle => PairView::new(bytes, count).id(lane).triangle(),
+            PrimitiveKind::BoundingBox => Block(bytes).read::<BoxLeaf>(0).id,
+            PrimitiveKind::Curve => CurveLeaf::segments(bytes, count)[lane].id,
+        })
+    }
+
+    /// For each leaf in turn, the keyframes of the node that names it, and its slot there.
+    pub(crate) fn leaf_slots(self) -> impl Iterator<Item = (&'a [Node], usize)> {
+        let nodes: &[Node] = cast_slice(&self.0[self.header().sections().nodes]);
+        nodes.chunks(self.header().keyframes()).flat_map(|keyframes| {
+            let children = keyframes[0].children.into_iter().enumerate();
+            let leaves = children.filter(|&(_, child)| !child.is_node() && child != Child::UNUSED);
+            leaves.map(move |(slot, _)| (keyframes, slot))
+        })
     }
 
     /// Without the unused bytes.

@@ -21,7 +21,7 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Header {
-    kind: u32,
+    pub(super) kind: u32,
     usage: u32,
     /// Primitives or instances, the inactive ones included.
     pub(crate) primitives: u32,

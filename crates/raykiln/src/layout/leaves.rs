@@ -31,6 +31,11 @@ unsafe impl<const N: usize> Zeroable for PairLeaf<N> {}
 unsafe impl<const N: usize> Pod for PairLeaf<N> {}
 
 impl PairLeaf {
+    /// Where the ids start in a leaf of this many pairs.
+    pub(super) fn ids_offset(pairs: usize) -> usize {
+        pairs * std::mem::offset_of!(Self, ids)
+    }
+
     pub(crate) fn bytes_per_pair(usage: Usage) -> usize {
         size_of::<Self>() + if usage.contains(Usage::REFIT) { size_of::<[u32; 4]>() } else { 0 }
     }

@@ -28,4 +28,4 @@ pub(crate) use leaves::{
 pub(crate) use node::{Child, Node, WIDTH};
 pub(crate) use records::{GeometryRecord, InstanceRecord};
 pub(crate) use region::Region;
-pub(crate) use validate::validate;
+pub(crate) use validate::{Damage, Summary, require, validate, validate_contents};

@@ -12,6 +12,9 @@ use crate::simd::{Simd, Vector, lanes};
 
 pub(crate) const WIDTH: usize = 8;
 
+/// The low and the high corner of an empty box.
+pub(super) const EMPTY_BOX: [[f32; 3]; 2] = [[f32::INFINITY; 3], [f32::NEG_INFINITY; 3]];
+
 /// A byte offset into the block, which is a multiple of 8, plus a code for what lies there:
 /// 0 for a node, 1 to 4 for a leaf of that many triangle pairs, 5 for one box or one instance, 6 for curves.
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
@@ -130,8 +133,10 @@ impl Node {
     }
 
     /// The low and the high corner of one box.
+    #[inline(always)]
     pub(crate) fn corners(&self, slot: usize) -> [[f32; 3]; 2] {
-        [0, 1].map(|side| self.planes.map(|axis| axis[side][slot]))
+        let [x, y, z] = &self.planes;
+        [[x[0][slot], y[0][slot], z[0][slot]], [x[1][slot], y[1][slot], z[1][slot]]]
     }
 
     /// The summed area of the boxes, which lie in `union`. It is taken relative to that, so that no scale

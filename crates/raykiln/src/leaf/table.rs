@@ -71,7 +71,9 @@ pub(crate) fn check_for_refit(
             if geometry.index_digest() != record.index_digest {
                 return Err(Error::IndicesChanged { label: geometry.name() });
             }
-            geometry.check_positions(record.highest_index)?;
+            // A loaded record may understate this. Triangles survive that; curves have their indices scanned.
+            let is_curve = geometry.source.kind == PrimitiveKind::Curve;
+            geometry.check_positions(if is_curve { u32::MAX } else { record.highest_index })?;
         }
         if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
             geometry.check_data_buffer()?;

@@ -4,7 +4,9 @@ mod commands;
 mod descriptor;
 mod functions;
 mod hierarchy;
+mod inventory;
 mod owner;
+mod parts;
 mod report;
 mod slot;
 mod tracer;
@@ -13,13 +15,16 @@ use std::sync::Arc;
 
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
 pub use functions::FunctionTable;
+pub use inventory::StoredTriangle;
 pub(crate) use owner::{Owner, WeakStructure};
+pub(crate) use parts::Part;
 pub use report::{Report, Statistics};
 pub use tracer::Tracer;
 
+use self::hierarchy::Hierarchy;
 use self::slot::Slot;
 use crate::error::{Error, Result};
-use crate::layout::validate;
+use crate::layout::{Summary, validate, validate_contents};
 use crate::memory::Storage;
 
 /// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
@@ -61,7 +66,11 @@ impl AccelerationStructure {
 
     /// Allocates an empty structure, to be filled by a build, a refit or a copy.
     pub fn with_capacity(bytes: usize) -> Result<Self> {
-        Ok(Self(Arc::new(Slot::new(Storage::new(bytes)?))))
+        Storage::new(bytes).map(Self::holding)
+    }
+
+    fn holding(storage: Storage) -> Self {
+        Self(Arc::new(Slot::new(storage)))
     }
 
     /// The bytes that the structure can hold.
@@ -85,17 +94,35 @@ impl AccelerationStructure {
         self.0.set_label(Some(label.to_owned()));
     }
 
+    /// Where the structure's zero lies in the user's coordinates; by default at zero.
+    pub fn origin(&self) -> [f64; 3] {
+        self.0.origin()
+    }
+
+    /// Notes that the positions were counted from this point, as survey data must be to fit 32 bits.
+    ///
+    /// Like the label, it stays with the handle and is saved, and no build or ray heeds it. Whoever traces
+    /// subtracts it from each ray's origin before rounding that.
+    pub fn set_origin(&self, origin: [f64; 3]) -> Result<()> {
+        if !origin.iter().all(|coordinate| coordinate.is_finite()) {
+            return Err(Error::InvalidOrigin { label: self.label(), origin });
+        }
+        self.0.set_origin(origin);
+        Ok(())
+    }
+
     /// The exact capacity that [`copy_and_compact`](Self::copy_and_compact) needs. It is also enough
     /// for the destination of a copy or a refit.
     pub fn compacted_size(&self) -> Result<usize> {
         Ok(self.0.read()?.block().bytes().len())
     }
 
-    /// A copy in a new structure of the least capacity, with the same label.
+    /// A copy in a new structure of the least capacity, with the same label and origin.
     pub fn compacted(&self) -> Result<Self> {
         let compacted = Self::with_capacity(self.compacted_size()?)?;
         self.copy_and_compact(&compacted)?;
         compacted.0.set_label(self.0.given_label());
+        compacted.0.set_origin(self.origin());
         Ok(compacted)
     }
 
@@ -105,13 +132,17 @@ impl AccelerationStructure {
     }
 
     /// Checks this structure and all below it: none is stale, and each obeys the rules of the layout.
+    ///
+    /// This goes further than loading does: every primitive must be in a leaf, and inside that leaf's box.
     pub fn validate(&self) -> Result<()> {
-        hierarchy::pin_current(std::slice::from_ref(self), None)?.pins.iter().try_for_each(|pin| {
-            validate(pin.contents.block(), pin.contents.children.len()).map_err(|damage| Error::Damaged {
-                label: pin.structure.label(),
-                offset: damage.offset,
-                reason: damage.reason,
-            })
+        let Hierarchy { pins, links } = hierarchy::pin_current(std::slice::from_ref(self), None)?;
+        pins.iter().try_for_each(|pin| {
+            let (block, links) =
+                (pin.contents.block(), &links[pin.first_link..][..pin.contents.children.len()]);
+            let children = links.iter().map(|&child| Summary::of(pins[child].contents.block().header()));
+            let checked =
+                validate(block, &children.collect::<Vec<_>>()).and_then(|_| validate_contents(block));
+            checked.map_err(|damage| damage.of(&pin.structure.label()))
         })
     }
 

@@ -36,7 +36,7 @@ impl AccelerationStructure {
     }
 
     /// Neither pins the structure nor asks its owner. There are none during a write.
-    pub(crate) fn children(&self) -> Vec<Self> {
+    pub(crate) fn peek_children(&self) -> Vec<Self> {
         self.0.children()
     }
 }

@@ -1,6 +1,7 @@
 //! What a command and a structure tell about themselves.
 
-use crate::layout::Header;
+use crate::descriptor::PrimitiveKind;
+use crate::layout::{Header, Kind};
 
 /// The outcome of a build or a refit.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +30,12 @@ pub struct Statistics {
     pub bytes: usize,
     /// The primitives or the instances, inactive ones included.
     pub primitives: usize,
+    /// The triangles among those.
+    pub triangles: usize,
+    /// The geometries of a primitive structure; 0 for an instance structure.
+    pub geometries: usize,
+    /// Whether its primitives, its instances or its nodes have several keyframes.
+    pub moves: bool,
     /// See [`Report::inactive`].
     pub inactive: usize,
     /// The nodes, of up to eight boxes each.
@@ -52,6 +59,9 @@ impl Statistics {
         Self {
             bytes: header.bytes() as usize,
             primitives: header.primitives as usize,
+            triangles: header.counts[PrimitiveKind::Triangle.slot()] as usize,
+            geometries: if header.kind() == Kind::Primitives { header.records as usize } else { 0 },
+            moves: header.timeline.moves() || header.moving_instances > 0,
             inactive: header.inactive as usize,
             nodes: header.nodes as usize,
             leaves: header.leaves as usize,

@@ -51,6 +51,7 @@ pub(super) struct Slot {
 
 struct State {
     label: Option<String>,
+    origin: [f64; 3],
     /// `None` during a write.
     contents: Option<Arc<Contents>>,
 }
@@ -60,7 +61,12 @@ impl Slot {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
         let (capacity, serial) = (storage.len(), NEXT_SERIAL.fetch_add(1, Ordering::Relaxed));
         let contents = Some(Arc::new(Contents { storage, children: Vec::new(), version: 0 }));
-        Self { capacity, serial, owner: OnceLock::new(), state: Mutex::new(State { label: None, contents }) }
+        Self {
+            capacity,
+            serial,
+            owner: OnceLock::new(),
+            state: Mutex::new(State { label: None, origin: [0.0; 3], contents }),
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -69,6 +75,14 @@ impl Slot {
 
     pub(super) fn label(&self) -> String {
         self.given_label().unwrap_or_else(|| format!("structure {}", self.serial))
+    }
+
+    pub(super) fn origin(&self) -> [f64; 3] {
+        self.state().origin
+    }
+
+    pub(super) fn set_origin(&self, origin: [f64; 3]) {
+        self.state().origin = origin;
     }
 
     pub(super) fn given_label(&self) -> Option<String> {

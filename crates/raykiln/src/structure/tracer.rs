@@ -54,7 +54,7 @@ impl Tracer {
             let block = Block(unsafe { &*std::ptr::from_ref(pin.contents.block().0) });
             Level::new(block, number, pin.first_link)
         });
-        // SAFETY: only the builder, the refit and copies of their output fill a structure. Nothing is
+        // SAFETY: only the builder, the refit, a validated load and copies fill a structure. Nothing is
         // stale, so each parent's count of levels is still true, and that count was checked.
         let scene = unsafe { Scene::new(levels.collect()) };
         let pinned = Arc::new(Pinned { scene, hierarchy });

@@ -284,7 +284,7 @@ impl Resource {
         if let Some(planned) = lock(planned).as_ref().filter(|planned| !known.contains(planned.command)) {
             return planned.children.iter().filter_map(WeakStructure::upgrade).collect();
         }
-        structure.upgrade().map_or_else(Vec::new, |structure| structure.children())
+        structure.upgrade().map_or_else(Vec::new, |structure| structure.peek_children())
     }
 
     pub(crate) fn plan_children(&self, command: u64, children: &[AccelerationStructure]) {

@@ -1,0 +1,246 @@
+//! The rules for nodes and leaves.
+//!
+//! Each subtree must fill the run of nodes up to its next sibling, so no node is shared, cyclic or out of
+//! reach, and threads can take subtrees. Their leaves must then join up in the order that a
+//! [`Region`](crate::layout::Region) relies on.
+
+use std::ops::Range;
+
+use super::{Damage, Summary, require};
+use crate::descriptor::{InstanceOptions, PrimitiveKind};
+use crate::layout::node::EMPTY_BOX;
+use crate::layout::{
+    Block, CURVES_PER_LEAF, Child, GeometryRecord, Header, InstanceLeaf, InstanceRecord, Kind, LaneId,
+    MAX_DEPTH, Node, PairLeaf, WIDTH,
+};
+use crate::parallel;
+use crate::simd::{SetBits, Simd, Vector, prefetch_all};
+
+/// Smaller subtrees are not worth handing to another thread.
+const PARALLEL_NODE_BYTES: usize = 128 << 10;
+
+/// Nodes and leaves are visited in the order of their bytes, and fetched this far ahead.
+const READ_AHEAD: usize = 2048;
+
+const NODE_OUT_OF_PLACE: &str = "a node is out of place";
+const LEAF_OUT_OF_PLACE: &str = "a leaf is out of place";
+const WRONG_KIND: &str = "a leaf is of the wrong kind";
+const NO_PRIMITIVE: &str = "a leaf names no primitive of its kind";
+
+/// The rest of the block must have passed its checks. Returns the work below the block's instances.
+pub(super) fn check<S: Simd>(simd: S, block: Block, children: &[Summary]) -> Result<u64, Damage> {
+    let (header, sections) = (block.header(), block.header().sections());
+    let (geometries, instances) = match header.kind() {
+        Kind::Primitives => (block.table(), &[][..]),
+        Kind::Instances => (&[][..], block.table()),
+    };
+    let walk = Walk {
+        simd,
+        block,
+        header,
+        leaves: sections.leaves.clone(),
+        item_bytes: header.slot_bytes() * header.leaf_keyframes(),
+        has_only_still_triangles: header.is_plain() && header.holds(PrimitiveKind::Triangle),
+        geometries,
+        instances,
+        children,
+    };
+    let found = walk.subtree(sections.nodes, None, 1)?;
+    require(found.leaves.len() == sections.leaves.len(), 0, "some leaves are out of reach")?;
+    let agrees = (found.leaf_count, found.depth) == (header.leaves, header.depth);
+    require(agrees, 0, "the tree contradicts the header")?;
+    Ok(found.work_below)
+}
+
+/// What a run of valid leaves and subtrees comes to.
+#[derive(Default)]
+struct Found {
+    leaves: Range<usize>,
+    leaf_count: u32,
+    depth: u32,
+    work_below: u64,
+}
+
+impl Found {
+    #[inline(always)]
+    fn then(self, next: Self) -> Result<Self, Damage> {
+        let is_first = self.leaf_count == 0;
+        require(is_first || self.leaves.end == next.leaves.start, next.leaves.start, LEAF_OUT_OF_PLACE)?;
+        Ok(Self {
+            leaves: if is_first { next.leaves.start } else { self.leaves.start }..next.leaves.end,
+            leaf_count: self.leaf_count + next.leaf_count,
+            depth: self.depth.max(next.depth),
+            work_below: self.work_below.saturating_add(next.work_below),
+        })
+    }
+}
+
+/// The keyframes of a node, and one of its slots.
+type Slot<'a> = (&'a [Node], usize);
+
+struct Walk<'a, S> {
+    simd: S,
+    block: Block<'a>,
+    header: &'a Header,
+    leaves: Range<usize>,
+    /// Of all the keyframes of one item.
+    item_bytes: usize,
+    has_only_still_triangles: bool,
+    geometries: &'a [GeometryRecord],
+    instances: &'a [InstanceRecord],
+    children: &'a [Summary],
+}
+
+impl<'a, S: Simd> Walk<'a, S> {
+    /// Checks the subtree that must fill `run`, a part of the section of nodes.
+    fn subtree(&self, run: Range<usize>, parent: Option<Slot>, depth: u32) -> Result<Found, Damage> {
+        self.simd.run(
+            #[inline(always)]
+            || {
+                let (offset, own_bytes) = (run.start, self.header.keyframes() * size_of::<Node>());
+                let bytes = self.block.0[run.clone()].get(..own_bytes);
+                let keyframes: &[Node] = bytes
+                    .and_then(|bytes| bytemuck::try_cast_slice(bytes).ok())
+                    .ok_or(Damage { offset, reason: NODE_OUT_OF_PLACE })?;
+                require(depth as usize <= MAX_DEPTH, offset, "the tree is too deep")?;
+                prefetch_all(keyframes.as_ptr().wrapping_byte_add(READ_AHEAD), 1);
+                let (node, simd) = (&keyframes[0], self.simd);
+                let difference = node.child_lanes(simd) ^ simd.splat_bits(Child::UNUSED.0);
+                let used = (difference | simd.splat(0.0).sub_bits(difference)).sign_bits();
+                require(depth == 1 || used & 1 == 1, offset, "a node has no first child")?;
+                let empty = self.boxes(keyframes, parent, offset)?;
+                require(used | empty == 0xFF, offset, "an unused slot has a box")?;
+
+                let (nodes, mut found) = (node.occupants(simd).0, Found { depth, ..Found::default() });
+                for slot in SetBits(u64::from(used) & !nodes) {
+                    found = found.then(self.leaf(node.children[slot], empty >> slot & 1 == 1, offset)?)?;
+                }
+                let below = offset + own_bytes..run.end;
+                if nodes == 0 {
+                    return require(below.is_empty(), offset, "some nodes are out of reach").map(|()| found);
+                }
+                found.then(self.subtrees(keyframes, nodes, below, depth + 1)?)
+            },
+        )
+    }
+
+    /// Checks the subtrees in the slots of `mask`, which must fill `run` in turn.
+    fn subtrees(&self, parent: &[Node], mask: u64, run: Range<usize>, depth: u32) -> Result<Found, Damage> {
+        let (mut jobs, mut count) = ([(0, run.start, run.end); WIDTH], 0);
+        for slot in SetBits(mask) {
+            let start = parent[0].children[slot].offset();
+            let is_in_order = if count == 0 { start == run.start } else { jobs[count - 1].1 < start };
+            require(is_in_order && start < run.end, run.start - size_of_val(parent), NODE_OUT_OF_PLACE)?;
+            jobs[count.saturating_sub(1)].2 = start;
+            jobs[count] = (slot, start, run.end);
+            count += 1;
+        }
+        let check = |_, jobs: &mut [(usize, usize, usize)]| {
+            jobs.iter().try_fold(Found::default(), |found, &(slot, start, end)| {
+                found.then(self.subtree(start..end, Some((parent, slot)), depth)?)
+            })
+        };
+        let per_task = if run.len() > PARALLEL_NODE_BYTES { 1 } else { WIDTH };
+        parallel::map_chunks(&mut jobs[..count], per_task, check, |front, back| front?.then(back?))
+    }
+
+    /// Each box must lie in the parent's, which no NaN does, or be empty at all times. Returns the empty ones.
+    #[cfg_attr(optimized, inline(always))]
+    fn boxes(&self, keyframes: &[Node], parent: Option<Slot>, offset: usize) -> Result<u32, Damage> {
+        let (simd, mut always_empty) = (self.simd, 0);
+        for (number, node) in keyframes.iter().enumerate() {
+            let outer = parent.map_or(self.header.bounds, |(parent, slot)| parent[number].corners(slot));
+            let [mut inside, mut empty] = [simd.splat_bits(!0); 2];
+            for (axis, [low, high]) in node.planes.iter().enumerate() {
+                let (low, high) = (simd.load(low), simd.load(high));
+                inside = inside & simd.splat(outer[0][axis]).le(low) & low.le(high);
+                inside = inside & high.le(simd.splat(outer[1][axis]));
+                empty = empty & simd.splat(f32::INFINITY).le(low) & high.le(simd.splat(f32::NEG_INFINITY));
+            }
+            require((inside | empty).sign_bits() == 0xFF, offset, "a box is not inside its parent's")?;
+            let agrees =
+                number == 0 || (node.children == keyframes[0].children && empty.sign_bits() == always_empty);
+            require(agrees, offset, "the keyframes of a node differ in their children")?;
+            always_empty = empty.sign_bits();
+        }
+        let is_bounded = parent.is_some() || always_empty != 0xFF || self.header.bounds == EMPTY_BOX;
+        require(is_bounded, 0, "the bounds hold nothing")?;
+        Ok(always_empty)
+    }
+
+    /// `parent` is the offset of the node that names the leaf.
+    #[cfg_attr(optimized, inline(always))]
+    fn leaf(&self, leaf: Child, is_hidden: bool, parent: usize) -> Result<Found, Damage> {
+        let (offset, mut work_below) = (leaf.offset(), 0);
+        let fits = |count: usize| {
+            let room = self.leaves.end.saturating_sub(offset) / count;
+            require(self.leaves.start <= offset && self.item_bytes <= room, parent, LEAF_OUT_OF_PLACE)
+        };
+        let mut count = 1;
+        if self.has_only_still_triangles {
+            require(leaf.is_pairs(), parent, WRONG_KIND)?;
+            count = leaf.pair_count();
+            let is_inside = (self.leaves.start..self.leaves.end).contains(&offset)
+                && count * self.item_bytes <= self.leaves.end - offset;
+            require(is_inside, parent, LEAF_OUT_OF_PLACE)?;
+            self.still_pairs(offset, count)?;
+        } else if self.header.kind() == Kind::Instances {
+            require(leaf.is_single(), parent, WRONG_KIND)?;
+            fits(1)?;
+            work_below = self.instance(offset, is_hidden)?;
+        } else {
+            let kind = leaf.primitive_kind();
+            let is_leaf = leaf.is_pairs() || kind != PrimitiveKind::Triangle;
+            require(is_leaf && self.header.holds(kind), parent, WRONG_KIND)?;
+            fits(1)?;
+            count = leaf.item_count(&self.block.0[offset..]);
+            require((1..=CURVES_PER_LEAF).contains(&count), offset, "a leaf has too few or too many items")?;
+            fits(count)?;
+            self.primitives(leaf)?;
+        }
+        Ok(Found { leaves: offset..offset + count * self.item_bytes, leaf_count: 1, depth: 0, work_below })
+    }
+
+    /// [`Walk::primitives`] for the commonest leaf, all lanes at once.
+    #[inline(always)]
+    fn still_pairs(&self, offset: usize, count: usize) -> Result<(), Damage> {
+        let (simd, bytes) = (self.simd, &self.block.0[offset + PairLeaf::ids_offset(count)..][..32]);
+        prefetch_all(bytes.as_ptr().wrapping_add(READ_AHEAD), 192);
+        let ids = simd.load(&bytemuck::pod_read_unaligned(bytes));
+        let highest = simd.splat_bits(LaneId::new(self.header.primitives - 1, 3).0);
+        let beyond = (ids | highest.sub_bits(ids)).sign_bits();
+        require(beyond & ((1 << (2 * count)) - 1) == 0, offset, NO_PRIMITIVE)
+    }
+
+    #[inline(never)]
+    fn primitives(&self, leaf: Child) -> Result<(), Damage> {
+        let (block, offset, kind) = (self.block, leaf.offset(), leaf.primitive_kind());
+        let (total, geometries) = (self.header.primitives, self.geometries);
+        let is_mixed = self.header.counts[kind.slot()] < total;
+        let is_of_kind = |id| geometries[GeometryRecord::holding(geometries, id)].kind == kind as u8;
+        prefetch_all(block.0.as_ptr().wrapping_add(offset + READ_AHEAD), 192);
+        let exists = block.ids(leaf, 0).all(|id| id < total && (!is_mixed || is_of_kind(id)));
+        require(exists, offset, NO_PRIMITIVE)?;
+        let agrees = (1..self.header.keyframes()).all(|later| block.ids(leaf, later).eq(block.ids(leaf, 0)));
+        require(agrees, offset, "the keyframes of a leaf differ in their primitives")
+    }
+
+    /// Returns the work inside the instance.
+    #[inline(always)]
+    fn instance(&self, offset: usize, is_hidden: bool) -> Result<u64, Damage> {
+        let leaf: &InstanceLeaf = self.block.read(offset);
+        let record = self.instances.get(leaf.instance as usize);
+        let agrees = record.is_some_and(|record| record.child == leaf.child);
+        require(agrees, offset, "an instance differs from its record")?;
+        let moving =
+            if self.header.moving_instances > 0 { InstanceLeaf::MOVING } else { InstanceLeaf::ACTIVE };
+        let is_known = (InstanceOptions::all() | InstanceLeaf::ACTIVE | moving).contains(leaf.options)
+            && !leaf.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE);
+        require(is_known, offset, "the options of an instance are unknown or contradict each other")?;
+        match self.children.get(leaf.child as usize) {
+            Some(child) if leaf.options.contains(InstanceLeaf::ACTIVE) => Ok(child.work),
+            _ => require(is_hidden && leaf.mask == 0, offset, "a ray can reach an inactive instance")
+                .map(|()| 0),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Reads back what a structure was built from, for those who have loaded it and have no descriptor.
+
+use super::AccelerationStructure;
+use crate::descriptor::{Instance, InstanceOptions, Usage};
+use crate::error::Result;
+use crate::layout::{GeometryRecord, InstanceLeaf, InstanceRecord, Kind, PairView};
+use crate::math::is_in_range;
+
+/// A triangle as a structure holds it: in floats, and after its geometry's transform.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StoredTriangle {
+    /// The geometry's position in its descriptor.
+    pub geometry: u32,
+    /// The triangle's position in its geometry.
+    pub primitive: u32,
+    /// The corners in their original order, at the first keyframe.
+    pub vertices: [[f32; 3]; 3],
+}
+
+impl AccelerationStructure {
+    /// The usage with which it was built, and which a refit's descriptor must have.
+    pub fn usage(&self) -> Result<Usage> {
+        Ok(self.0.read()?.block().header().usage())
+    }
+
+    /// The children of an instance structure, as its last descriptor listed them. A primitive structure has none.
+    pub fn children(&self) -> Result<Vec<Self>> {
+        Ok(self.0.read()?.children.iter().map(|link| link.structure.clone()).collect())
+    }
+
+    /// The instances, in the order of the descriptor. A primitive structure has none.
+    ///
+    /// Each names a position among the [`children`](Self::children), or `u32::MAX` for the null id. One that
+    /// moves has its transform at time 0. An inactive one has lost its mask and its options, which are 0.
+    pub fn instances(&self) -> Result<Vec<Instance>> {
+        let contents = self.0.read()?;
+        let block = contents.block();
+        if block.header().kind() != Kind::Instances {
+            return Ok(Vec::new());
+        }
+        let hidden = |&InstanceRecord { transform, user_id, child, function_offset, .. }| Instance {
+            mask: 0,
+            ..Instance::new(child).transform(transform).user_id(user_id).function_offset(function_offset)
+        };
+        let mut instances: Vec<Instance> = block.table().iter().map(hidden).collect();
+        for (keyframes, slot) in block.leaf_slots() {
+            let leaf: &InstanceLeaf = block.read(keyframes[0].children[slot].offset());
+            let instance = &mut instances[leaf.instance as usize];
+            (instance.mask, instance.options) = (leaf.mask, leaf.options & InstanceOptions::all());
+        }
+        Ok(instances)
+    }
+
+    /// The active triangles of this structure, without those of its children, by geometry and primitive.
+    pub fn triangles(&self) -> Result<Vec<StoredTriangle>> {
+        let (contents, mut triangles) = (self.0.read()?, Vec::new());
+        let block = contents.block();
+        let leaves = block.leaf_slots().map(|(keyframes, slot)| keyframes[0].children[slot]);
+        for leaf in leaves.filter(|leaf| leaf.is_pairs()) {
+            let pairs = PairView::new(block.leaf(leaf, 0), leaf.pair_count());
+            let records = block.table::<GeometryRecord>();
+            triangles.extend(pairs.triangles().map(|lane| {
+                let id = pairs.id(lane).triangle();
+                let geometry = GeometryRecord::holding(records, id);
+                let primitive = id - records[geometry].first;
+                StoredTriangle { geometry: geometry as u32, primitive, vertices: pairs.vertices(lane) }
+            }));
+        }
+        // A split triangle is in several leaves. The sort is stable, as only its first copy in a leaf is whole.
+        triangles.sort_by_key(|triangle| (triangle.geometry, triangle.primitive));
+        triangles.dedup_by_key(|triangle| (triangle.geometry, triangle.primitive));
+        triangles.retain(|triangle| is_in_range(triangle.vertices.as_flattened()));
+        Ok(triangles)
+    }
+}
