@@ -141,7 +141,7 @@ pub enum Error {
     #[error("{label} is being written by another call")]
     BeingWritten { label: String },
 
-    /// A batch has another number of results than of rays.
+    /// A batch has another number of results than of rays or points.
     #[error("the batch has {rays} rays, but room for {results} results")]
     BatchLengthMismatch { rays: usize, results: usize },
 

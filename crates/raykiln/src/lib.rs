@@ -19,6 +19,7 @@
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
 //! | trace | [`Tracer`], [`Ray`], [`Hit`] |
 //! | save and load | [`AccelerationStructure::save`], [`AccelerationStructure::load`], [`Loader`] |
+//! | list, measure and classify | [`Tracer::all_hits`], [`Tracer::closest_point`], [`Tracer::contains`], [`Tracer::overlaps`] |
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
 //! | record commands and run them in the background | [`command`] |
 //!
@@ -61,7 +62,10 @@ pub use error::{Error, Result};
 pub use file::Loader;
 pub use math::transform::Transform;
 pub use structure::{
-    AccelerationStructure, Descriptor, FunctionTable, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes,
-    Statistics, StoredTriangle, Tracer,
+    AccelerationStructure, Descriptor, FunctionTable, InstanceDescriptor, Lists, PrimitiveDescriptor, Report,
+    Sizes, Statistics, StoredTriangle, Tracer,
 };
-pub use trace::{Candidate, Cull, Decision, Hit, Opacity, Ray, RayQuery, Winding, Work};
+pub use trace::{
+    BoxQuery, Candidate, ClosestPoint, Cull, Decision, FillRule, Hit, Opacity, Overlap, PointQuery, Ray,
+    RayQuery, Winding, Work,
+};

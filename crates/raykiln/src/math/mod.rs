@@ -2,6 +2,7 @@
 
 pub(crate) mod bezier;
 mod bounds;
+pub(crate) mod exact;
 mod timeline;
 mod track;
 pub(crate) mod transform;
@@ -9,6 +10,9 @@ pub(crate) mod transform;
 pub(crate) use bounds::Bounds;
 pub(crate) use timeline::{Blend, Timeline};
 pub(crate) use track::{Keyframe, Pose, Track};
+
+/// A point or a vector where `f32` is not enough.
+pub(crate) type Point = [f64; 3];
 
 /// The relative error of one rounding to `f32`. Comments call it u.
 pub(crate) const ROUNDING: f32 = power_of_two(-24);
@@ -46,7 +50,12 @@ pub(crate) const fn power_of_two(exponent: i32) -> f32 {
 }
 
 #[inline(always)]
-pub(crate) fn subtract(a: [f32; 3], b: [f32; 3]) -> [f32; 3] {
+pub(crate) fn widen([x, y, z]: [f32; 3]) -> Point {
+    [x.into(), y.into(), z.into()]
+}
+
+#[inline(always)]
+pub(crate) fn subtract<T: Copy + std::ops::Sub<Output = T>>(a: [T; 3], b: [T; 3]) -> [T; 3] {
     [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
 }
 
@@ -56,6 +65,13 @@ where
     T: Copy + std::ops::Mul<Output = T> + std::ops::Sub<Output = T>,
 {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// NaN for a vector without a direction.
+#[inline]
+pub(crate) fn unit(vector: Point) -> Point {
+    let per_length = transform::dot(vector, vector).sqrt().recip();
+    vector.map(|part| part * per_length)
 }
 
 /// The axis of the largest value; the first of them in a tie.

@@ -72,7 +72,7 @@ impl Tracer {
         unsafe { self.intersector.assume_init_ref() }
     }
 
-    fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+    pub(super) fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
         // SAFETY: every tracer is made with a value here.
         let intersector = unsafe { self.intersector.assume_init_mut() };
         let mut settings = intersector.settings;

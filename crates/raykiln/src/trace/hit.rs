@@ -4,8 +4,8 @@ use super::curve::Contact;
 use super::query::Crossing;
 use super::scene::{Level, Place, Scene};
 use super::triangle::Axes;
-use crate::descriptor::{Motion, PrimitiveKind};
-use crate::layout::{Child, GeometryRecord, InstanceRecord, Kind, PairView};
+use crate::descriptor::{CurveType, Motion, PrimitiveKind};
+use crate::layout::{Child, CurveLeaf, GeometryRecord, InstanceRecord, Kind, PairView};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
 use crate::math::{cross, subtract};
 
@@ -22,7 +22,7 @@ pub struct Hit<'a> {
     /// The barycentrics, or the curve parameter and 0.
     parameters: [f32; 2],
     object_normal: [f32; 3],
-    /// That of a triangle.
+    /// That of a triangle or a curve.
     leaf: Child,
     /// Kept only where something moves.
     time: f32,
@@ -87,9 +87,9 @@ impl<'a> Hit<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn set_curve(&mut self, id: u32, contact: &Contact) {
+    pub(super) fn set_curve(&mut self, id: u32, leaf: Child, contact: &Contact) {
         (self.tagged_id, self.distance) = (tag(id, PrimitiveKind::Curve, true), contact.distance.abs());
-        (self.parameters, self.object_normal) = ([contact.parameter, 0.0], contact.normal);
+        (self.parameters, self.object_normal, self.leaf) = ([contact.parameter, 0.0], contact.normal, leaf);
     }
 
     /// The same at another distance.
@@ -209,6 +209,23 @@ impl<'a> Hit<'a> {
         Some(std::array::from_fn(|corner| blend.points(near[corner], other[corner])))
     }
 
+    /// The primitive must be a curve.
+    pub(super) fn is_flat_curve(&self) -> bool {
+        self.find_geometry().1.curve_type == CurveType::Flat as u8
+    }
+
+    /// The Bézier points and radii of a curve's segment, at the ray's time; `None` for other kinds.
+    pub(super) fn object_segment(&self) -> Option<[[f32; 4]; 4]> {
+        (self.kind() == PrimitiveKind::Curve).then_some(())?;
+        let (block, blend) = (self.level().block, self.level().timeline.blend(self.time));
+        let [near, other] = [blend.near, blend.other].map(|at| {
+            let bytes = block.leaf(self.leaf, at);
+            CurveLeaf::segments(bytes, CurveLeaf::count(bytes))
+        });
+        let (near, other) = near.iter().zip(other).find(|(segment, _)| segment.id == self.id())?;
+        Some(std::array::from_fn(|point| blend.points(near.points[point], other.points[point])))
+    }
+
     /// The geometric normal in the space of the primitive's own structure, not of unit length.
     ///
     /// For a triangle it is `cross(v1 - v0, v2 - v0)`, whose length is twice the area. On a round curve it
@@ -264,7 +281,7 @@ impl<'a> Hit<'a> {
     }
 
     /// The transforms on the path at the ray's time, outermost first.
-    fn transforms(&self) -> impl Iterator<Item = Affine> {
+    pub(super) fn transforms(&self) -> impl Iterator<Item = Affine> {
         let transforms =
             self.instances().filter_map(|(level, instance, _)| level.transform(instance, self.time));
         transforms.map(|transform| Affine::new(&transform))
@@ -283,7 +300,7 @@ impl<'a> Hit<'a> {
     }
 
     /// Each instance on the path of a hit is active, and so has an inverse.
-    fn inverse(&self) -> Affine {
+    pub(super) fn inverse(&self) -> Affine {
         let inverses = self.transforms().filter_map(|transform| transform.inverse());
         inverses.reduce(|outer, inner| inner.after(&outer)).unwrap_or(Affine::new(&IDENTITY))
     }

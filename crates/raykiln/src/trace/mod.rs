@@ -4,6 +4,7 @@
 //! [`judge`] which hit wins. The traversals merely skip what cannot win, so they all give the same hits,
 //! whatever the tree's shape.
 
+mod all_hits;
 mod batch;
 mod blended;
 mod boxes;
@@ -17,10 +18,12 @@ mod interleaved;
 mod intersector;
 mod judge;
 mod packet;
+mod probe;
 mod query;
 mod ray;
 mod scene;
 mod search;
+mod secondary;
 mod settings;
 mod single;
 mod slabs;
@@ -33,8 +36,9 @@ pub use hit::Hit;
 pub use inline::RayQuery;
 pub(crate) use intersector::Intersector;
 pub use judge::Decision;
+pub use probe::{BoxQuery, ClosestPoint, Overlap, PointQuery};
 pub use ray::Ray;
 pub(crate) use scene::{Level, Scene};
 pub(crate) use settings::Settings;
-pub use settings::{Cull, Opacity, Winding};
+pub use settings::{Cull, FillRule, Opacity, Winding};
 pub use walk::Work;

@@ -336,7 +336,7 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         };
         for lane in SetBits(curves.filter(simd, frame, search.range()).into()) {
             if let Some(contact) = curves.test(simd, frame, lane, search.range()) {
-                search.candidate.hit.set_curve(curves.id(lane), &contact);
+                search.candidate.hit.set_curve(curves.id(lane), leaf, &contact);
                 if search.offer(self.is_opaque) {
                     return true;
                 }

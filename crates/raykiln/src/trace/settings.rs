@@ -8,6 +8,7 @@ pub(crate) struct Settings {
     pub(crate) opacity: Opacity,
     pub(crate) culled_kinds: PrimitiveKinds,
     pub(crate) accepts_any: bool,
+    pub(crate) fill_rule: FillRule,
 }
 
 impl Settings {
@@ -52,6 +53,20 @@ impl Opacity {
     pub(super) fn culls(self, is_opaque: bool) -> bool {
         self == if is_opaque { Self::CullOpaque } else { Self::CullNonOpaque }
     }
+}
+
+/// Which points the closed shells of one primitive structure enclose. The rules differ only where shells
+/// overlap or nest, or where triangles disagree on which side is out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FillRule {
+    /// Those within an odd number of shells. The orientation of the triangles does not matter, and a shell
+    /// within a shell is a cavity.
+    #[default]
+    EvenOdd,
+    /// Those whose winding number is not zero. Shells of one orientation are united, and only one of the other
+    /// orientation is a cavity. The triangles of each shell must agree.
+    NonZero,
 }
 
 /// Which triangles a tracer ignores.

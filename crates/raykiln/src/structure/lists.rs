@@ -1,0 +1,90 @@
+//! The answers of a batch in which each question has a list.
+
+use std::ops::Index;
+
+use crate::error::{Error, Result};
+use crate::parallel;
+
+/// The questions of one task.
+const TASK: usize = 256;
+
+/// One list for each question of a batch, stored end to end. Index it by the question's position.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Lists<T> {
+    items: Vec<T>,
+    offsets: Vec<usize>,
+}
+
+impl<T> Lists<T> {
+    /// Calls `append` for each question, on all the threads of the current pool.
+    pub(super) fn gather<Q: Sync>(questions: &[Q], append: impl Fn(&Q, &mut Vec<T>) + Sync) -> Result<Self>
+    where
+        T: Send,
+    {
+        let mut offsets = with_capacity(questions.len() + 1)?;
+        offsets.resize(questions.len() + 1, 0);
+        let task = |start: usize, counts: &mut [usize]| {
+            let mut items = Vec::new();
+            for (count, question) in counts.iter_mut().zip(&questions[start..]) {
+                let before = items.len();
+                append(question, &mut items);
+                *count = items.len() - before;
+            }
+            vec![items]
+        };
+        let parts = parallel::map_chunks(&mut offsets[1..], TASK, task, |mut left, right| {
+            left.extend(right);
+            left
+        });
+        for next in 1..offsets.len() {
+            offsets[next] += offsets[next - 1];
+        }
+        let mut items = with_capacity(offsets[questions.len()])?;
+        parts.into_iter().for_each(|part| items.extend(part));
+        Ok(Self { items, offsets })
+    }
+
+    /// The number of lists.
+    pub fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// Whether the batch had no questions.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The list of one question; `None` if there is no such question.
+    pub fn get(&self, question: usize) -> Option<&[T]> {
+        (question < self.len()).then(|| &self[question])
+    }
+
+    /// The lists, in the order of the questions.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> {
+        self.offsets.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
+    }
+
+    /// All the lists, end to end.
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    /// Where each list starts among the [`items`](Self::items), and then where the last one ends.
+    pub fn offsets(&self) -> &[usize] {
+        &self.offsets
+    }
+}
+
+impl<T> Index<usize> for Lists<T> {
+    type Output = [T];
+
+    fn index(&self, question: usize) -> &[T] {
+        &self.items[self.offsets[question]..self.offsets[question + 1]]
+    }
+}
+
+fn with_capacity<T>(count: usize) -> Result<Vec<T>> {
+    let (mut items, bytes) = (Vec::new(), count.saturating_mul(size_of::<T>()));
+    items.try_reserve_exact(count).map_err(|_| Error::OutOfMemory { bytes })?;
+    Ok(items)
+}
