@@ -70,13 +70,14 @@ impl<B> Descriptor<B> {
     /// The same descriptor with its buffers elsewhere.
     pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Descriptor<C>> {
         let input = match &self.input {
-            Input::Primitives { geometries, motion } => Input::Primitives {
-                geometries: geometries
-                    .iter()
-                    .map(|geometry| geometry.try_map(relocate))
-                    .collect::<Result<_>>()?,
-                motion: *motion,
-            },
+            Input::Primitives { geometries, motion } => {
+                // Collecting would make room for four, and a command buffer keeps one of these for each build.
+                let mut mapped = Vec::with_capacity(geometries.len());
+                for geometry in geometries {
+                    mapped.push(geometry.try_map(relocate)?);
+                }
+                Input::Primitives { geometries: mapped, motion: *motion }
+            }
             Input::Instances { children, instances } => {
                 Input::Instances { children: children.clone(), instances: instances.try_map(relocate)? }
             }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::node::{Command, Node};
-use super::ranges::{Entry, Ranges};
+use super::ranges::{Entry, Extent, Ranges};
 use super::set::CommandSet;
 
 /// What is done to a range.
@@ -33,9 +33,12 @@ pub(crate) struct History {
     /// Disjoint.
     writes: Ranges,
     reads: Ranges,
-    insertions: u64,
-    /// The number of entries after the last pruning.
-    pruned_count: usize,
+    /// The number of the last command that was entered.
+    latest: u64,
+    /// The entries that were left by the last `forget_seen`, and by the last pruning of any kind. Each is done
+    /// only when they have doubled, so its cost is spread over them.
+    unseen: usize,
+    pruned: usize,
 }
 
 impl History {
@@ -73,58 +76,59 @@ impl History {
         found
     }
 
-    /// Adds an access by `node`, which follows all that it conflicts with. The host has seen `known` finish.
+    fn len(&self) -> usize {
+        self.writes.len() + self.reads.len()
+    }
+
+    /// Adds an access by the command `node`, which follows all that it conflicts with. The host has `seen` some
+    /// commands finish.
     pub(crate) fn record(
         &mut self,
         range: &Range<usize>,
         mode: Mode,
         resource: u64,
         node: &Arc<Node>,
-        known: &CommandSet,
+        seen: &CommandSet,
     ) {
-        if range.is_empty() {
-            return;
-        }
-        if self.writes.len() + self.reads.len() > 2 * self.pruned_count + 2 {
-            self.prune(range, node, known);
-        }
-        if mode.writes() {
-            let mut remains = [None, None];
-            self.writes.remove(&|extent| extent.may_overlap(range), &mut |old| {
-                for (remain, range) in
-                    remains.iter_mut().zip([old.range.start..range.start, range.end..old.range.end])
-                {
-                    if !range.is_empty() {
-                        *remain = Some(Entry { range, node: old.node.clone(), resource: old.resource });
-                    }
-                }
-                true
+        let Some(&Command { number, .. }) = node.command().filter(|_| !range.is_empty()) else { return };
+        if self.len() > 2 * self.pruned + 2 {
+            self.writes.prune(&mut |old| seen.contains(old.number));
+            self.reads.prune(&mut |old| {
+                let is_covered = range.start <= old.range.start && old.range.end <= range.end;
+                seen.contains(old.number) || is_covered && node.before().contains(old.number)
             });
-            remains.into_iter().flatten().for_each(|remain| self.insert(remain, mode));
-            self.reads.remove(&|extent| extent.may_be_inside(range), &mut |_| true);
+            self.pruned = self.len();
         }
-        self.insert(Entry { range: range.clone(), node: node.clone(), resource }, mode);
-    }
-
-    fn insert(&mut self, entry: Entry, mode: Mode) {
-        self.insertions += 1;
-        if mode.writes() { &mut self.writes } else { &mut self.reads }.insert(entry, self.insertions);
-    }
-
-    /// Done whenever the entries have doubled, so its cost is spread over them.
-    fn prune(&mut self, range: &Range<usize>, node: &Node, known: &CommandSet) {
-        self.writes.remove(&|_| true, &mut |old| old.node.is_within(known));
-        self.reads.remove(&|_| true, &mut |old| {
-            let is_covered = range.start <= old.range.start && old.range.end <= range.end;
-            old.node.is_within(known) || is_covered && old.node.is_within(node.before())
+        self.latest = number;
+        let entry = Entry { range: range.clone(), node: node.clone(), number, resource };
+        if !mode.writes() {
+            return self.reads.insert(entry);
+        }
+        let mut remains = Vec::new();
+        self.writes.remove(range, Extent::may_overlap, &mut |old| {
+            let parts = [old.range.start..range.start, range.end..old.range.end];
+            let parts = parts.into_iter().filter(|part| !part.is_empty());
+            remains.extend(parts.map(|range| Entry { range, node: old.node.clone(), ..*old }));
+            true
         });
-        self.pruned_count = self.writes.len() + self.reads.len();
+        remains.into_iter().chain([entry]).for_each(|entry| self.writes.insert(entry));
+        self.reads.remove(range, Extent::may_be_inside, &mut |_| true);
+    }
+
+    /// Drops the last frame's entries in one sweep, if the host has `seen` that frame finish.
+    pub(crate) fn forget_seen(&mut self, seen: &CommandSet) {
+        if self.len() > 2 * self.unseen && seen.contains(self.latest) {
+            for ranges in [&mut self.writes, &mut self.reads] {
+                ranges.prune(&mut |old| seen.contains(old.number));
+            }
+            (self.unseen, self.pruned) = (self.len(), self.len());
+        }
     }
 
     /// Drops the accesses through a resource that no command holds any longer.
     pub(crate) fn forget(&mut self, range: &Range<usize>, resource: u64) {
         for ranges in [&mut self.writes, &mut self.reads] {
-            ranges.remove(&|extent| extent.may_be_inside(range), &mut |old| {
+            ranges.remove(range, Extent::may_be_inside, &mut |old| {
                 old.resource == resource && old.node.has_finished()
             });
         }

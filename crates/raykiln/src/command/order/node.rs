@@ -4,7 +4,7 @@
 //! work and its successors, and is only a record of order.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use super::names::Name;
 use super::set::CommandSet;
@@ -27,8 +27,6 @@ pub(crate) type Ready = Vec<Arc<Node>>;
 pub(crate) struct Node {
     /// Every command that finishes before this starts.
     before: CommandSet,
-    /// `before` and the command itself, once it is asked for.
-    through: OnceLock<CommandSet>,
     command: Option<Command>,
     /// The queue of the command, or of all those joined if they share one.
     queue: Option<u64>,
@@ -61,7 +59,7 @@ impl Node {
         work: Option<Work>,
     ) -> Arc<Self> {
         let state = Mutex::new(State { work, ..State::default() });
-        Arc::new(Self { before, through: OnceLock::new(), command, queue, unfinished: 1.into(), state })
+        Arc::new(Self { before, command, queue, unfinished: 1.into(), state })
     }
 
     /// `before` must hold just what the host has seen and what the node is then made to wait for.
@@ -107,7 +105,7 @@ impl Node {
     /// The commands that have finished when `members` have.
     pub(crate) fn closure(members: &[Arc<Self>]) -> CommandSet {
         if let [only] = members {
-            return only.through().clone();
+            return only.through();
         }
         let (mut all, mut previous) = (CommandSet::default(), None);
         // The latest tends to include the others.
@@ -117,21 +115,16 @@ impl Node {
             }
         }
         for command in members.iter().filter_map(|member| member.command.as_ref()) {
-            if !all.contains(command.number) {
-                all.insert(command.number);
-            }
+            all.insert(command.number);
         }
         all
     }
 
     /// The commands that have finished when this has.
-    pub(crate) fn through(&self) -> &CommandSet {
-        let Some(command) = &self.command else { return &self.before };
-        self.through.get_or_init(|| {
-            let mut through = self.before.clone();
-            through.insert(command.number);
-            through
-        })
+    pub(crate) fn through(&self) -> CommandSet {
+        let mut through = self.before.clone();
+        self.command.iter().for_each(|command| through.insert(command.number));
+        through
     }
 
     pub(crate) fn before(&self) -> &CommandSet {

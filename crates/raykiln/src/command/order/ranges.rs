@@ -1,6 +1,7 @@
 //! The commands that touched ranges of one memory, searchable by overlap.
 //!
-//! This is a treap (Aragon and Seidel, "Randomized Search Trees") whose subtrees know their extent. A subtree
+//! New entries go in a list. Most are never looked at again, as when each command has the next range of a scratch
+//! buffer. If a query does come near a long list, its entries move to a treap (Aragon and Seidel, "Randomized Search Trees") whose subtrees know their extent. A subtree
 //! that overlaps a query as a whole answers with one cached join, so a wide range over many narrow ones costs
 //! a logarithm and not their number.
 
@@ -9,13 +10,15 @@ use std::sync::Arc;
 
 use super::node::Node;
 
-/// A subtree of up to this many entries is cheaper to list than to join.
+/// Up to this many entries are cheaper to go through than to sort or to join.
 const MAX_LISTED: usize = 8;
 
 pub(super) struct Entry {
     /// Never empty.
     pub(super) range: Range<usize>,
     pub(super) node: Arc<Node>,
+    /// The number of the node's command.
+    pub(super) number: u64,
     /// The key of the resource through which the range was touched.
     pub(super) resource: u64,
 }
@@ -59,12 +62,81 @@ impl Extent {
 }
 
 #[derive(Default)]
-pub(super) struct Ranges(Option<Box<Tree>>);
+pub(super) struct Ranges {
+    list: Vec<Entry>,
+    /// Covers the list, if that has entries.
+    hull: Range<usize>,
+    treap: Treap,
+    /// The entries that have gone into the treap, which seeds their priorities.
+    moved: u64,
+}
+
+impl Ranges {
+    pub(super) fn len(&self) -> usize {
+        self.list.len() + self.treap.len()
+    }
+
+    pub(super) fn insert(&mut self, entry: Entry) {
+        if self.list.is_empty() {
+            // Most structures never have a second entry.
+            self.list.reserve_exact(1);
+            self.hull = entry.range.clone();
+        }
+        self.hull = self.hull.start.min(entry.range.start)..self.hull.end.max(entry.range.end);
+        self.list.push(entry);
+    }
+
+    /// Whether the list must be searched for `range`. If so, it is short.
+    fn is_list_near(&mut self, range: &Range<usize>) -> bool {
+        let is_near = self.hull.start < range.end && range.start < self.hull.end;
+        if is_near && self.list.len() > MAX_LISTED {
+            for entry in self.list.drain(..) {
+                self.moved += 1;
+                self.treap.insert(entry, self.moved);
+            }
+        }
+        is_near
+    }
+
+    /// Removes the entries that `take` takes, of those whose extent `matches` the range.
+    pub(super) fn remove(
+        &mut self,
+        range: &Range<usize>,
+        matches: fn(Extent, &Range<usize>) -> bool,
+        take: &mut dyn FnMut(&Entry) -> bool,
+    ) {
+        if self.is_list_near(range) {
+            self.list.retain(|entry| !(matches(entry.extent(), range) && take(entry)));
+        }
+        self.treap.remove(&|extent| matches(extent, range), take);
+    }
+
+    /// Removes the entries that `take` takes, wherever they lie.
+    pub(super) fn prune(&mut self, take: &mut dyn FnMut(&Entry) -> bool) {
+        self.list.retain(|entry| !take(entry));
+        self.treap.remove(&|_| true, take);
+    }
+
+    /// Shows `accept` every node that touched `range`, alone or in a join. A join that it declines is shown
+    /// again in parts.
+    pub(super) fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Node>) -> bool) {
+        let is_list_near = self.is_list_near(range);
+        self.treap.visit(range, accept);
+        if is_list_near {
+            for entry in self.list.iter().filter(|entry| entry.extent().may_overlap(range)) {
+                accept(&entry.node);
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+struct Treap(Option<Box<Tree>>);
 
 struct Tree {
     entry: Entry,
     priority: u64,
-    children: [Ranges; 2],
+    children: [Treap; 2],
     extent: Extent,
     count: usize,
     /// The join of every node in the tree, once it is asked for.
@@ -96,13 +168,13 @@ impl Tree {
     }
 }
 
-impl Ranges {
-    pub(super) fn len(&self) -> usize {
+impl Treap {
+    fn len(&self) -> usize {
         self.0.as_ref().map_or(0, |tree| tree.count)
     }
 
     /// No two entries may get one `serial`.
-    pub(super) fn insert(&mut self, entry: Entry, serial: u64) {
+    fn insert(&mut self, entry: Entry, serial: u64) {
         let mix = |bits: u64| (bits ^ bits >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let (extent, priority) = (entry.extent(), mix(mix(mix(serial))));
         let (key, mut place) = (entry.key(), self);
@@ -140,7 +212,7 @@ impl Ranges {
     }
 
     /// Removes the entries whose extent `may_hold` and that `take` takes.
-    pub(super) fn remove(&mut self, may_hold: &dyn Fn(Extent) -> bool, take: &mut dyn FnMut(&Entry) -> bool) {
+    fn remove(&mut self, may_hold: &dyn Fn(Extent) -> bool, take: &mut dyn FnMut(&Entry) -> bool) {
         let Some(tree) = self.0.as_mut().filter(|tree| may_hold(tree.extent)) else { return };
         tree.children.iter_mut().for_each(|child| child.remove(may_hold, take));
         if may_hold(tree.entry.extent()) && take(&tree.entry) {
@@ -150,9 +222,7 @@ impl Ranges {
         }
     }
 
-    /// Shows `accept` every node that touched `range`, alone or in a join. A join that it declines is shown
-    /// again in parts.
-    pub(super) fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Node>) -> bool) {
+    fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Node>) -> bool) {
         let Some(tree) = self.0.as_mut().filter(|tree| tree.extent.may_overlap(range)) else { return };
         if tree.count > MAX_LISTED && tree.extent.all_overlap(range) && accept(tree.join()) {
             return;

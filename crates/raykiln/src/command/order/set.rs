@@ -3,12 +3,28 @@
 //! A set is a trie of bits whose branches are shared between copies. A branch that is all ones collapses to
 //! one word, so "everything so far" stays small, and operations skip what two sets share.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 const WIDTH: usize = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct CommandSet {
+    /// The highest word of 64 numbers that has members, and those. A set that grows by one command at a time
+    /// then copies a path of its trie only once in 64 times.
+    top: Word,
+    /// The lower words.
+    trie: Trie,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Word {
+    position: u64,
+    bits: u64,
+}
+
+#[derive(Clone, Default)]
+struct Trie {
     /// The least at which the trie spans every member.
     height: u32,
     root: Part,
@@ -30,28 +46,67 @@ impl Default for Part {
     }
 }
 
-/// The child of a branch at `height` in which `number` lies.
-fn digit(number: u64, height: u32) -> usize {
-    (number >> (3 + WIDTH.ilog2() * height)) as usize % WIDTH
-}
-
-fn spans(height: u32, number: u64) -> bool {
-    number.checked_shr(6 + WIDTH.ilog2() * height).is_none_or(|beyond| beyond == 0)
+/// The child of a branch at `height` in which a word lies.
+fn digit(position: u64, height: u32) -> usize {
+    (position >> (WIDTH.ilog2() * (height - 1))) as usize % WIDTH
 }
 
 impl CommandSet {
+    fn bits(&self, position: u64) -> u64 {
+        if position == self.top.position { self.top.bits } else { self.trie.bits(position) }
+    }
+
     pub(crate) fn contains(&self, number: u64) -> bool {
+        self.bits(number / 64) >> (number % 64) & 1 == 1
+    }
+
+    pub(crate) fn insert(&mut self, number: u64) {
+        self.insert_word(Word { position: number / 64, bits: 1 << (number % 64) });
+    }
+
+    fn insert_word(&mut self, word: Word) {
+        match word.position.cmp(&self.top.position) {
+            Ordering::Less => self.trie.insert(word),
+            Ordering::Equal => self.top.bits |= word.bits,
+            Ordering::Greater => self.trie.insert(std::mem::replace(&mut self.top, word)),
+        }
+    }
+
+    pub(crate) fn extend(&mut self, other: &Self) {
+        self.trie.extend(&other.trie);
+        self.insert_word(other.top);
+    }
+
+    pub(crate) fn is_subset(&self, other: &Self) -> bool {
+        self.top.bits & !other.bits(self.top.position) == 0 && self.trie.is_subset(&other.trie)
+    }
+
+    /// Whether one is a copy of the other. Equal sets need not be.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.top == other.top && self.trie.is(&other.trie)
+    }
+}
+
+impl Trie {
+    fn spans(&self, position: u64) -> bool {
+        position >> (WIDTH.ilog2() * self.height) == 0
+    }
+
+    fn bits(&self, position: u64) -> u64 {
         let (mut part, mut height) = (&self.root, self.height);
         loop {
             match part {
-                Part::Bits(bits) => return bits >> (number % 64) & 1 == 1 && spans(self.height, number),
-                Part::Branch(children) => (part, height) = (&children[digit(number, height)], height - 1),
+                Part::Bits(bits) => return if self.spans(position) { *bits } else { EMPTY },
+                Part::Branch(children) => (part, height) = (&children[digit(position, height)], height - 1),
             }
         }
     }
 
-    pub(crate) fn insert(&mut self, number: u64) {
-        while !spans(self.height, number) {
+    fn insert(&mut self, word: Word) {
+        if word.bits & !self.bits(word.position) == 0 {
+            return;
+        }
+        while !self.spans(word.position) {
             let mut children: [Part; WIDTH] = Default::default();
             children[0] = std::mem::take(&mut self.root);
             if !matches!(children[0], Part::Bits(EMPTY)) {
@@ -59,24 +114,23 @@ impl CommandSet {
             }
             self.height += 1;
         }
-        self.root.insert(number, self.height);
+        self.root.insert(word, self.height);
     }
 
-    pub(crate) fn extend(&mut self, other: &Self) {
+    fn extend(&mut self, other: &Self) {
         if !self.is(other) {
             let (low, high) = if self.height < other.height { (&*self, other) } else { (other, &*self) };
             *self = Self { height: high.height, root: high.root.union(&low.root, high.height - low.height) };
         }
     }
 
-    pub(crate) fn is_subset(&self, other: &Self) -> bool {
+    fn is_subset(&self, other: &Self) -> bool {
         let first = |part, _| Part::child(part, 0);
         self.height <= other.height
             && self.root.is_subset((self.height..other.height).fold(&other.root, first))
     }
 
-    /// Whether one is a copy of the other. Equal sets need not be.
-    pub(crate) fn is(&self, other: &Self) -> bool {
+    fn is(&self, other: &Self) -> bool {
         self.height == other.height && self.root.is(&other.root)
     }
 }
@@ -101,16 +155,16 @@ impl Part {
         matches!(self, Self::Bits(FULL))
     }
 
-    fn insert(&mut self, number: u64, height: u32) {
+    fn insert(&mut self, word: Word, height: u32) {
         match self {
-            Self::Bits(bits) if height == 0 => *bits |= 1 << (number % 64),
+            Self::Bits(bits) if height == 0 => *bits |= word.bits,
             Self::Bits(FULL) => {}
             Self::Bits(_) => {
                 *self = Self::Branch(Arc::default());
-                self.insert(number, height);
+                self.insert(word, height);
             }
             Self::Branch(children) => {
-                Arc::make_mut(children)[digit(number, height)].insert(number, height - 1);
+                Arc::make_mut(children)[digit(word.position, height)].insert(word, height - 1);
                 if children.iter().all(Self::is_full) {
                     *self = Self::Bits(FULL);
                 }

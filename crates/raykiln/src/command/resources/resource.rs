@@ -263,9 +263,10 @@ impl Resource {
         if mode.reads() {
             self.check_intact(range)?;
         }
-        let seen = self.ledger.host.seen();
+        let (seen_by_all, seen) = (self.ledger.host.seen_by_all(), self.ledger.host.seen());
         let copying = self.ledger.copying.read().unwrap_or_else(PoisonError::into_inner);
         let mut uses = self.place.memory.lock();
+        uses.history.forget_seen(&seen_by_all);
         let Some(command) = uses.history.unordered(range, mode, &seen) else {
             if mode.writes() {
                 self.overwrite(&mut uses, range);

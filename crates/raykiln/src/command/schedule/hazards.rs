@@ -6,6 +6,15 @@ use crate::command::order::{CommandSet, Model, Name, Node};
 use crate::command::recording::Access;
 use crate::error::Error;
 
+/// The commands that the host has seen finish.
+#[derive(Clone, Copy)]
+pub(super) struct Seen<'a> {
+    /// Outside handlers.
+    pub(super) by_all: &'a CommandSet,
+    /// Also in the handlers that have committed to this queue.
+    pub(super) by_queue: &'a CommandSet,
+}
+
 /// Is reused from command to command, for its memory.
 #[derive(Default)]
 pub(super) struct Hazards {
@@ -22,22 +31,22 @@ pub(super) struct Hazards {
 
 impl Hazards {
     /// Starts on a command that waits for `gate`, and returns its first race. Each of `accesses` comes with
-    /// whether it is tracked. The host has seen `known` finish.
+    /// whether it is tracked.
     pub(super) fn find<'a>(
         &mut self,
         name: &Name,
         gate: Option<&Arc<Node>>,
         accesses: impl Iterator<Item = (&'a Access, bool)> + Clone,
-        known: &CommandSet,
+        seen: Seen,
     ) -> Option<Error> {
-        self.before = gate.map_or_else(CommandSet::default, |gate| gate.through().clone());
+        self.before = gate.map_or_else(CommandSet::default, |gate| gate.through());
         self.waits.extend(gate.cloned());
         self.covered = self.waits.len();
 
         // Tracking comes first, since the order that it gives counts for the other accesses too.
         let (queue, mut crosses_queues) = (Some(name.origin.queue), false);
         for (access, _) in accesses.clone().filter(|&(_, is_tracked)| is_tracked) {
-            self.visit(access, known, &mut |node| {
+            self.visit(access, seen, &mut |node| {
                 crosses_queues |= node.queue() != queue;
                 node.queue() == queue
             });
@@ -46,7 +55,7 @@ impl Hazards {
 
         let mut race = None;
         for (access, _) in accesses.filter(|&(_, is_tracked)| crosses_queues || !is_tracked) {
-            self.visit(access, known, &mut |_| true);
+            self.visit(access, seen, &mut |_| true);
             if race.is_none() && self.covered < self.waits.len() {
                 race = self.describe_race(access, name);
             }
@@ -70,8 +79,9 @@ impl Hazards {
     }
 
     /// Waits for the conflicts that are not ordered yet, as far as `may_wait` allows.
-    fn visit(&mut self, access: &Access, known: &CommandSet, may_wait: &mut dyn FnMut(&Arc<Node>) -> bool) {
+    fn visit(&mut self, access: &Access, seen: Seen, may_wait: &mut dyn FnMut(&Arc<Node>) -> bool) {
         access.resource.with_history(|history| {
+            history.forget_seen(seen.by_all);
             history.conflicts(&access.range, access.mode, &mut |node, wrote| {
                 if !node.is_within(&self.before) {
                     if !may_wait(node) {
@@ -79,7 +89,7 @@ impl Hazards {
                     }
                     self.waits.push(node.clone());
                 }
-                if wrote && access.mode.reads() && !node.is_within(known) {
+                if wrote && access.mode.reads() && !node.is_within(seen.by_queue) {
                     self.inputs.push(node.clone());
                 }
                 true

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use super::hazards::Hazards;
+use super::hazards::{Hazards, Seen};
 use super::progress::Phase;
 use super::reach::Found;
 use super::run::{Job, Run};
@@ -183,7 +183,12 @@ impl Stream {
                     && is_declared(access, &self.used),
             )
         });
-        let race = context.hazards.find(&name, self.barriers.gate(kind), tracked, &known);
+        let race = context.hazards.find(
+            &name,
+            self.barriers.gate(kind),
+            tracked,
+            Seen { by_all: seen_by_all, by_queue: &known },
+        );
         let check = || {
             searched?;
             if !found.accesses.is_empty() {
@@ -203,7 +208,7 @@ impl Stream {
         let (number, will_run) = (context.commands, refusal.is_none());
         context.commands += 1;
         let (resolved, refusal) = (found.resolved, refusal.map(Box::new));
-        let job = Job { run: run.clone(), position, resolved, refusal, known: known.clone() };
+        let job = Job { run: run.clone(), position, resolved, refusal, known };
         // SAFETY: the node waits for every conflict in the histories, and is entered in them before it is
         // released, so later commands and the host keep clear of it. The encoder or `check` has refused overlaps.
         let work = Box::new(move |failed| unsafe { job.run(failed) });
