@@ -134,6 +134,12 @@ impl<T: Copy, const N: usize> Room<T, N> {
         Self([const { MaybeUninit::uninit() }; N])
     }
 
+    /// An empty stack in this room.
+    #[inline(always)]
+    pub(crate) fn stack(&mut self) -> Pile<'_, T> {
+        Pile { room: &mut self.0, height: 0 }
+    }
+
     /// The first `count` items, each set to `value`.
     #[inline(always)]
     pub(crate) fn filled(&mut self, count: usize, value: T) -> &mut [T] {
@@ -143,6 +149,30 @@ impl<T: Copy, const N: usize> Room<T, N> {
         }
         // SAFETY: these items were just initialised, and `MaybeUninit<T>` is laid out as `T`.
         unsafe { std::slice::from_raw_parts_mut(items.as_mut_ptr().cast(), count) }
+    }
+}
+
+/// A stack in a [`Room`].
+pub(crate) struct Pile<'a, T> {
+    /// Initialised below the height.
+    room: &'a mut [MaybeUninit<T>],
+    height: usize,
+}
+
+impl<T: Copy> Pile<'_, T> {
+    /// Returns whether there was room.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, item: T) -> bool {
+        let is_pushed = self.room.get_mut(self.height).map(|place| place.write(item)).is_some();
+        self.height += usize::from(is_pushed);
+        is_pushed
+    }
+
+    #[inline(always)]
+    pub(crate) fn pop(&mut self) -> Option<T> {
+        self.height = self.height.checked_sub(1)?;
+        // SAFETY: the item was below the height.
+        Some(unsafe { self.room[self.height].assume_init() })
     }
 }
 

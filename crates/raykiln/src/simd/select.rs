@@ -41,6 +41,11 @@ impl Backend {
         Self::Baseline(Doubled::new())
     }
 
+    /// The set that every CPU of the target has.
+    pub(crate) fn baseline() -> Doubled<Baseline> {
+        Doubled::new()
+    }
+
     #[cfg(feature = "testing")]
     pub(crate) fn all() -> Vec<Self> {
         let everywhere = [Self::Baseline(Doubled::new()), Self::Portable(Doubled::new())].into_iter();

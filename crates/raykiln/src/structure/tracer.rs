@@ -149,7 +149,7 @@ impl Tracer {
         ray: Ray,
         mut function: impl FnMut(&Candidate<'a>) -> D,
     ) -> Option<Hit<'a>> {
-        self.intersector().judged(&ray, false, |candidate| function(candidate).into()).0
+        self.intersector().closest_hit_with(&ray, |candidate| function(candidate).into())
     }
 
     /// Whether there is a hit that is opaque, or that `function` accepts; see
@@ -160,7 +160,7 @@ impl Tracer {
         ray: Ray,
         mut function: impl FnMut(&Candidate<'a>) -> D,
     ) -> bool {
-        self.intersector().judged(&ray, true, |candidate| function(candidate).into()).0.is_some()
+        self.intersector().any_hit_with(&ray, |candidate| function(candidate).into())
     }
 
     /// Starts a search whose candidates the caller takes one at a time.

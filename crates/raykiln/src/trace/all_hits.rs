@@ -7,6 +7,7 @@
 use super::hit::Hit;
 use super::intersector::Intersector;
 use super::ray::Ray;
+use super::search::Order;
 use crate::descriptor::PrimitiveKind;
 use crate::math::{Point, ROUNDING, exact, power_of_two, subtract, widen};
 
@@ -19,7 +20,7 @@ impl<'a> Intersector<'a> {
     /// Appends the hits to `list`.
     pub(crate) fn all_hits(&self, ray: &Ray, list: &mut Vec<Hit<'a>>) {
         let (start, mut reach) = (list.len(), 0.0_f32);
-        self.search(ray, [0.0, f32::INFINITY], false, &mut |candidate| {
+        self.search(ray, None, Order::Any, &mut |candidate| {
             if let Some([a, b, c]) = candidate.object_vertices() {
                 let size = largest(subtract(b, a)) + largest(subtract(c, a));
                 reach = reach.max(candidate.distance() + size / largest(candidate.object_ray.direction));

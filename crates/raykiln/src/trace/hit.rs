@@ -16,7 +16,8 @@ pub struct Hit<'a> {
     /// The number of the primitive structure's level.
     level: u32,
     path: u64,
-    /// The primitive's id times 8, plus twice its kind's slot, plus 1 if it faces the ray.
+    /// The primitive's id times 16, plus 8 if its structure has no other geometry, plus twice its kind's slot,
+    /// plus 1 if it faces the ray.
     tagged_id: u32,
     distance: f32,
     /// The barycentrics, or the curve parameter and 0.
@@ -28,9 +29,14 @@ pub struct Hit<'a> {
     time: f32,
 }
 
+const ONLY_GEOMETRY: u32 = 8;
+
 #[inline(always)]
-fn tag(id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
-    id << 3 | (kind.slot() as u32) << 1 | u32::from(is_front)
+fn tag(level: &Level, id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
+    id << 4
+        | (u32::from(level.has_one_geometry) * ONLY_GEOMETRY)
+        | (kind.slot() as u32) << 1
+        | u32::from(is_front)
 }
 
 impl<'a> Hit<'a> {
@@ -74,21 +80,22 @@ impl<'a> Hit<'a> {
     #[inline(always)]
     pub(super) fn set_triangle(&mut self, crossing: &Crossing, leaf: Child, [a, b, c]: [[f32; 3]; 3]) {
         let Crossing { distance, triangle, is_front, weights: [u, v, w], .. } = *crossing;
-        self.tagged_id = tag(triangle.id.triangle(), PrimitiveKind::Triangle, is_front);
+        self.tagged_id = tag(crossing.level, triangle.id.triangle(), PrimitiveKind::Triangle, is_front);
         self.parameters = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
         (self.distance, self.object_normal, self.leaf) =
             (distance.abs(), cross(subtract(b, a), subtract(c, a)), leaf);
     }
 
     #[inline(always)]
-    pub(super) fn set_box(&mut self, id: u32, distance: f32) {
-        (self.tagged_id, self.distance) = (tag(id, PrimitiveKind::BoundingBox, true), distance);
+    pub(super) fn set_box(&mut self, level: &Level, id: u32, distance: f32) {
+        (self.tagged_id, self.distance) = (tag(level, id, PrimitiveKind::BoundingBox, true), distance);
         (self.parameters, self.object_normal) = ([0.0; 2], [0.0; 3]);
     }
 
     #[inline(always)]
-    pub(super) fn set_curve(&mut self, id: u32, leaf: Child, contact: &Contact) {
-        (self.tagged_id, self.distance) = (tag(id, PrimitiveKind::Curve, true), contact.distance.abs());
+    pub(super) fn set_curve(&mut self, level: &Level, id: u32, leaf: Child, contact: &Contact) {
+        (self.tagged_id, self.distance) =
+            (tag(level, id, PrimitiveKind::Curve, true), contact.distance.abs());
         (self.parameters, self.object_normal, self.leaf) = ([contact.parameter, 0.0], contact.normal, leaf);
     }
 
@@ -101,7 +108,7 @@ impl<'a> Hit<'a> {
     /// The primitive's id, which runs through all the geometries of its structure.
     #[inline(always)]
     fn id(&self) -> u32 {
-        self.tagged_id >> 3
+        self.tagged_id >> 4
     }
 
     /// Among hits at one distance, the lowest wins.
@@ -154,13 +161,13 @@ impl<'a> Hit<'a> {
     /// The position of the triangle, the box or the segment in its geometry.
     #[inline]
     pub fn primitive(&self) -> u32 {
-        self.id() - if self.level().has_one_geometry { 0 } else { self.find_geometry().1.first }
+        self.id() - if self.tagged_id & ONLY_GEOMETRY != 0 { 0 } else { self.find_geometry().1.first }
     }
 
     /// The geometry's position in its descriptor.
     #[inline]
     pub fn geometry(&self) -> u32 {
-        if self.level().has_one_geometry { 0 } else { self.find_geometry().0 }
+        if self.tagged_id & ONLY_GEOMETRY != 0 { 0 } else { self.find_geometry().0 }
     }
 
     fn find_geometry(&self) -> (u32, &'a GeometryRecord) {

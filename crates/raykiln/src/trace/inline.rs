@@ -8,6 +8,7 @@ use super::hit::Hit;
 use super::intersector::Intersector;
 use super::judge::{Decision, Nearest};
 use super::ray::Ray;
+use super::search::Order;
 use crate::descriptor::PrimitiveKind;
 use crate::error::{Error, Result};
 
@@ -86,7 +87,7 @@ impl<'a> RayQuery<'a> {
             if candidate.distance() > self.nearest.far {
                 self.abort();
             } else {
-                self.nearest.judge(&candidate, |_| {
+                self.nearest.judge(&candidate, &mut |_| {
                     self.current = Some(candidate);
                     Decision::Reject
                 });
@@ -100,7 +101,7 @@ impl<'a> RayQuery<'a> {
         let (after, mut count, mut far) = (self.last_key, 0, self.nearest.far);
         let gathered = &mut self.gathered[..if after.is_none() { FIRST_GATHERING } else { LATER_GATHERING }];
         let skipped = after.map_or(0.0, |(distance, _)| distance);
-        self.intersector.search(&self.ray, [skipped, far], true, &mut |candidate| {
+        self.intersector.search(&self.ray, Some([skipped, far]), Order::NearestFirst, &mut |candidate| {
             let own = Some(key(candidate));
             let place = gathered[..count].partition_point(|other| other.as_ref().map(key) < own);
             let is_known =

@@ -4,10 +4,11 @@ use super::batch::trace_batch;
 use super::candidate::Candidate;
 use super::hit::Hit;
 use super::judge::{Decision, Nearest};
+use super::levels::search_level;
 use super::query::{AnyHit, ClosestHit, Counted, Query};
 use super::ray::Ray;
 use super::scene::{Place, Scene};
-use super::search::{Judge, search};
+use super::search::{Judge, Order, Search};
 use super::settings::Settings;
 use super::single::trace_one;
 use super::walk::Work;
@@ -44,19 +45,27 @@ impl<'a> Intersector<'a> {
     // The calls that are not inlined keep the kernels compiled in this crate, with its optimisation level.
     #[inline(never)]
     pub(crate) fn closest_hit(&self, ray: &Ray) -> Option<Hit<'a>> {
-        if self.is_plain { self.single::<ClosestHit>(ray) } else { self.hit_by_default(ray, false) }
+        if self.is_plain {
+            self.single::<ClosestHit>(ray)
+        } else {
+            self.hit_by_default(ray, Order::NearestFirst)
+        }
     }
 
     #[inline(never)]
     pub(crate) fn any_hit(&self, ray: &Ray) -> bool {
-        if self.is_plain { self.single::<AnyHit>(ray) } else { self.hit_by_default(ray, true).is_some() }
+        if self.is_plain {
+            self.single::<AnyHit>(ray)
+        } else {
+            self.hit_by_default(ray, Order::Any).is_some()
+        }
     }
 
     pub(crate) fn work(&self, ray: &Ray) -> Work {
         if self.is_plain {
             self.single::<Counted>(ray)
         } else {
-            self.judged(ray, false, Decision::by_default).1
+            self.judged(ray, Order::Counted, Decision::by_default).1
         }
     }
 
@@ -66,48 +75,81 @@ impl<'a> Intersector<'a> {
     }
 
     #[inline(never)]
-    fn hit_by_default(&self, ray: &Ray, accepts_any: bool) -> Option<Hit<'a>> {
-        self.judged(ray, accepts_any, Decision::by_default).0
+    fn hit_by_default(&self, ray: &Ray, order: Order) -> Option<Hit<'a>> {
+        self.judged(ray, order, Decision::by_default).0
     }
 
-    /// The nearest hit that `function` accepts, or any such hit.
+    /// The nearest hit that `function` accepts.
     #[inline(always)]
-    pub(crate) fn judged(
+    pub(crate) fn closest_hit_with(
         &self,
         ray: &Ray,
-        accepts_any: bool,
+        function: impl FnMut(&Candidate<'a>) -> Decision,
+    ) -> Option<Hit<'a>> {
+        self.judged(ray, Order::NearestFirst, function).0
+    }
+
+    /// Whether `function` accepts any hit.
+    #[inline(always)]
+    pub(crate) fn any_hit_with(&self, ray: &Ray, function: impl FnMut(&Candidate<'a>) -> Decision) -> bool {
+        self.judged(ray, Order::Any, function).0.is_some()
+    }
+
+    /// A search in any order ends at the first hit.
+    #[inline(always)]
+    fn judged(
+        &self,
+        ray: &Ray,
+        order: Order,
         mut function: impl FnMut(&Candidate<'a>) -> Decision,
     ) -> (Option<Hit<'a>>, Work) {
-        let accepts_any = accepts_any || self.settings.accepts_any;
-        let mut nearest = Nearest::new(ray.max_distance, accepts_any);
-        let work = self.search(ray, [0.0, f32::INFINITY], !accepts_any, &mut |candidate| {
+        let mut nearest =
+            Nearest::new(ray.max_distance, matches!(order, Order::Any) || self.settings.accepts_any);
+        let work = self.search(ray, None, order, &mut |candidate| {
             nearest.judge(candidate, &mut function);
             nearest.far
         });
         (nearest.best, work)
     }
 
-    /// Shows `judge` all that the ray meets, but perhaps not what lies outside the `window` of distances.
-    #[inline(never)]
+    /// Shows `judge` all that the ray meets, but perhaps not what lies outside a `window` of distances.
+    #[inline(always)]
     pub(super) fn search(
         &self,
         ray: &Ray,
-        window: [f32; 2],
-        nearest_first: bool,
+        window: Option<[f32; 2]>,
+        order: Order,
         judge: Judge<'_, 'a>,
     ) -> Work {
-        dispatch!(self.backend, simd => match nearest_first {
-            true => search::<_, true>(simd, &self.top, &self.settings, ray, window, judge),
-            false => search::<_, false>(simd, &self.top, &self.settings, ray, window, judge),
-        })
+        let Some(search) = &mut Search::new(&self.top, &self.settings, ray, window, judge) else {
+            return Work::default();
+        };
+        self.run(search, order);
+        search.work
+    }
+
+    #[inline(never)]
+    fn run(&self, search: &mut Search<'_, 'a>, order: Order) -> bool {
+        const ANY: u8 = Order::Any as u8;
+        const NEAREST_FIRST: u8 = Order::NearestFirst as u8;
+        match order {
+            Order::Any => dispatch!(self.backend, simd => search_level::<_, ANY>(simd, &self.top, search)),
+            Order::NearestFirst => {
+                dispatch!(self.backend, simd => search_level::<_, NEAREST_FIRST>(simd, &self.top, search))
+            }
+            // Counting need not be quick, so it is compiled once.
+            Order::Counted => {
+                search_level::<_, { Order::Counted as u8 }>(Backend::baseline(), &self.top, search)
+            }
+        }
     }
 
     pub(crate) fn closest_hits(&self, rays: &[Ray], hits: &mut [Option<Hit<'a>>]) -> Result<()> {
-        self.batch::<ClosestHit>(rays, hits, |ray| self.hit_by_default(ray, false))
+        self.batch::<ClosestHit>(rays, hits, |ray| self.hit_by_default(ray, Order::NearestFirst))
     }
 
     pub(crate) fn any_hits(&self, rays: &[Ray], hits: &mut [bool]) -> Result<()> {
-        self.batch::<AnyHit>(rays, hits, |ray| self.hit_by_default(ray, true).is_some())
+        self.batch::<AnyHit>(rays, hits, |ray| self.hit_by_default(ray, Order::Any).is_some())
     }
 
     fn batch<Q: Query<'a>>(

@@ -71,13 +71,13 @@ impl<'a> Nearest<'a> {
     pub(super) fn judge(
         &mut self,
         candidate: &Candidate<'a>,
-        function: impl FnOnce(&Candidate<'a>) -> Decision,
+        function: &mut impl FnMut(&Candidate<'a>) -> Decision,
     ) {
         let is_box = candidate.kind() == PrimitiveKind::BoundingBox;
         if is_box || self.could_win(candidate, candidate.distance()) {
             self.apply(
                 candidate,
-                if is_box || !candidate.is_opaque { function(candidate) } else { Decision::Accept },
+                if is_box || !candidate.is_opaque { (*function)(candidate) } else { Decision::Accept },
             );
         }
     }

@@ -70,6 +70,15 @@ impl Ray {
         unsafe { *std::ptr::from_ref(self).cast() }
     }
 
+    /// Takes the origin and the direction of `local`. Whole halves are written, since they are soon read as such.
+    #[inline(always)]
+    pub(super) fn aim<S: Simd>(&mut self, simd: S, local: &LocalRay<S>) {
+        let ([origin, direction], is_range) = (self.halves(), simd.load_bits(&[0, 0, 0, !0, 0, 0, 0, !0]));
+        let aimed =
+            is_range.select(simd.load_halves(origin, direction), local.origin.low_halves(local.direction));
+        bytemuck::cast_mut::<_, [f32; 10]>(self)[..8].copy_from_slice(&aimed.to_array());
+    }
+
     /// Where the search ends at first; `None` if the range is invalid.
     #[inline(always)]
     pub(super) fn far(&self) -> Option<f32> {

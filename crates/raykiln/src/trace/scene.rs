@@ -1,7 +1,7 @@
 //! A hierarchy of built structures, as traversal reads it: without locks, counts or checks.
 
 use super::settings::Facing;
-use crate::descriptor::{PrimitiveKind, PrimitiveKinds};
+use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
 use crate::layout::{Block, Child, InstanceLeaf, InstanceRecord, Kind, Node};
 use crate::math::Timeline;
 use crate::math::transform::Transform;
@@ -181,12 +181,21 @@ pub(crate) struct Place<'a> {
     /// The tracer's settings, and what the innermost instance makes of them.
     settings: Facing,
     pub(super) facing: Facing,
+    /// Those of the innermost instance.
+    pub(super) options: InstanceOptions,
 }
 
 impl<'a> Place<'a> {
     #[inline(always)]
     pub(crate) fn top(scene: &'a Scene<'a>, settings: Facing) -> Self {
-        Self { scene, level: scene.root(), path: 0, settings, facing: settings }
+        Self {
+            scene,
+            level: scene.root(),
+            path: 0,
+            settings,
+            facing: settings,
+            options: InstanceOptions::empty(),
+        }
     }
 
     #[inline(always)]
@@ -195,6 +204,7 @@ impl<'a> Place<'a> {
             level: self.scene.child(self.level, instance.child),
             path: self.path + self.level.first_path(instance.instance),
             facing: self.settings.within(instance.options),
+            options: instance.options,
             ..*self
         }
     }

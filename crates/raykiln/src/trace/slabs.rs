@@ -139,8 +139,9 @@ const ROWS: [[[u32; 2]; 4]; 8] = {
     table
 };
 
-/// A [`NodeTest`] put aside in little memory.
+/// A [`NodeTest`] put aside in little memory, which is aligned so that no store of it straddles two lines.
 #[derive(Clone, Copy)]
+#[repr(C, align(32))]
 pub(super) struct ParkedTest {
     reciprocal: [f32; 4],
     entry: [f32; 4],

@@ -12,7 +12,7 @@ use self::surface::Local;
 use super::ray::LocalRay;
 use crate::layout::{CurveLeaf, CurveShape, Segment};
 use crate::math::{Blend, power_of_two};
-use crate::simd::{Simd, Vector};
+use crate::simd::{Simd, Vector, opaque};
 
 /// A filter grows its radius by this share of the coordinates, which is more than turning them errs by.
 const SLACK: f32 = power_of_two(-19);
@@ -76,19 +76,19 @@ impl RayFrame {
     }
 }
 
-/// The capsules that the z axis meets between two depths, as a mask.
+/// The capsules that the z axis meets between two depths, as a mask. A hit lies at most `behind` a chord.
 #[cfg_attr(optimized, inline(always))]
 fn meets<S: Simd>(
     simd: S,
     [[ax, ay, az], [bx, by, bz]]: [[S::Vector; 3]; 2],
-    radius: S::Vector,
+    [behind, radius]: [S::Vector; 2],
     [near, far]: [f32; 2],
 ) -> u32 {
     let (ex, ey) = (ax - bx, ay - by);
     let share = (ax * ex + ay * ey) / (ex * ex + ey * ey + simd.splat(f32::MIN_POSITIVE));
     let share = share.max(simd.splat(0.0)).min(simd.splat(1.0));
     let (x, y) = (ax - share * ex, ay - share * ey);
-    let is_in_range = (az.min(bz) - radius).le(simd.splat(far)) & simd.splat(near).le(az.max(bz) + radius);
+    let is_in_range = (az.min(bz) - radius).le(simd.splat(far)) & simd.splat(near).le(az.max(bz) + behind);
     ((x * x + y * y).le(radius * radius) & is_in_range).sign_bits()
 }
 
@@ -129,7 +129,7 @@ impl<'a, const MOVING: bool> CurvesAt<'a, MOVING> {
             size = size + (simd.abs(ax) + simd.abs(ay) + simd.abs(az));
         }
         let radius = size.mul_add(simd.splat(SLACK), radius);
-        meets(simd, ends, radius, [near * frame.length, far * frame.length]) & ((1 << self.count) - 1)
+        meets(simd, ends, [radius; 2], [near * frame.length, far * frame.length]) & ((1 << self.count) - 1)
     }
 
     pub(super) fn id(&self, lane: usize) -> u32 {
@@ -151,7 +151,8 @@ impl<'a, const MOVING: bool> CurvesAt<'a, MOVING> {
                 let offset = self.count * CurveLeaf::ROWS * size_of::<f32>() + lane * size_of::<Segment>();
                 let [front, back] = [self.load(simd, offset), self.load(simd, offset + 32)];
                 let onward = self.load(simd, offset + 48).swap_halves();
-                Solver::new(Local::new(simd, frame, shape, [front, back, onward]), frame, range).solve(simd)
+                let segment = Local::new(simd, frame, shape, [front, back, onward]);
+                Solver::new(opaque(&segment), frame, range).solve(simd)
             },
         )
     }

@@ -9,7 +9,7 @@ use super::surface::{Contact, Local, Touch};
 use super::{RayFrame, meets};
 use crate::math::bezier::{SEVENTHS, Weights};
 use crate::memory::Room;
-use crate::simd::{SetBits, Simd, Vector};
+use crate::simd::{SetBits, Simd, Vector, opaque};
 
 /// A chord of a seventh strays this share as far.
 const FINER: f32 = 1.0 / 49.0;
@@ -26,7 +26,7 @@ struct Stretch {
 }
 
 pub(super) struct Solver<'a> {
-    segment: Local,
+    segment: &'a Local,
     frame: &'a RayFrame,
     range: [f32; 2],
     best: Option<(f32, Touch)>,
@@ -34,7 +34,7 @@ pub(super) struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     #[inline(always)]
-    pub(super) fn new(segment: Local, frame: &'a RayFrame, range: [f32; 2]) -> Self {
+    pub(super) fn new(segment: &'a Local, frame: &'a RayFrame, range: [f32; 2]) -> Self {
         Self { segment, frame, range, best: None }
     }
 
@@ -50,24 +50,20 @@ impl<'a> Solver<'a> {
 
     #[cfg_attr(optimized, inline(always))]
     pub(super) fn solve<S: Simd>(mut self, simd: S) -> Option<Contact> {
-        let mut waiting = Room::<_, MAX_WAITING>::new();
-        let waiting = waiting.filled(MAX_WAITING, Stretch { from: 0.0, to: 1.0, stray: self.segment.stray });
-        let mut height: usize = 1;
-        while let Some(top) = height.checked_sub(1) {
-            let stretch = waiting[top];
-            height = top;
+        let mut room = Room::<_, MAX_WAITING>::new();
+        let (mut waiting, mut next) =
+            (room.stack(), Some(Stretch { from: 0.0, to: 1.0, stray: self.segment.stray }));
+        while let Some(stretch) = next {
             let (places, spheres, found) = self.examine(simd, stretch);
             let stray = stretch.stray * FINER;
             for lane in SetBits(found.into()) {
                 let (from, to) = (places[lane], places[(lane + 1) % 8]);
-                if stray > self.segment.tolerance && height < MAX_WAITING {
-                    waiting[height] = Stretch { from, to, stray };
-                    height += 1;
-                } else {
+                if !(stray > self.segment.tolerance && waiting.push(Stretch { from, to, stray })) {
                     let sphere = |lane: usize| std::array::from_fn(|channel| spheres[channel][lane % 8]);
                     self.offer(self.segment.along_chord([sphere(lane), sphere(lane + 1)], [from, to]));
                 }
             }
+            next = waiting.pop();
         }
         for end in 0..2 {
             if self.segment.has_disk(end) {
@@ -82,16 +78,18 @@ impl<'a> Solver<'a> {
     /// the parts to go on with.
     #[cfg_attr(optimized, inline(always))]
     fn examine<S: Simd>(&mut self, simd: S, stretch: Stretch) -> ([f32; 8], [[f32; 8]; 4], u32) {
-        let (zero, shares, segment) = (simd.splat(0.0), simd.load(&SEVENTHS), &self.segment);
+        let (zero, shares, segment) = (simd.splat(0.0), simd.load(&SEVENTHS), opaque(self.segment));
         let places = simd.splat(stretch.from) * (simd.splat(1.0) - shares) + simd.splat(stretch.to) * shares;
         let weights = Weights::new(simd, places);
         let [x, y, z, radius] = weights.points(simd, &segment.points);
         let (radius, next) = (radius.max(zero), simd.load_bits(&[1, 2, 3, 4, 5, 6, 7, 7]));
         let stray = stretch.stray * FINER;
-        let reach = radius.max(radius.permute(next)) + simd.splat(stray + segment.slack);
+        let doubt = simd.splat(stray + segment.slack);
+        // A sphere is entered before its centre, so its radius does not count on the near side.
+        let reaches = [doubt, radius.max(radius.permute(next)) + doubt];
         let depths = self.range.map(|distance| distance * self.frame.length - segment.depth);
         let ends = [[x, y, z], [x.permute(next), y.permute(next), z.permute(next)]];
-        let mut found = meets(simd, ends, reach, depths) & 0x7F;
+        let mut found = meets(simd, ends, reaches, depths) & 0x7F;
 
         // A seventh of the whole may hide a minimum beside a maximum, so its signs are not trusted.
         let is_coarse = stretch.to - stretch.from == 1.0 && stray > segment.tolerance;

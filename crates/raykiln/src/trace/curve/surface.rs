@@ -7,7 +7,7 @@ use crate::layout::CurveShape;
 use crate::math::bezier::{self, Legs, Points};
 use crate::math::transform::dot;
 use crate::math::{ROUNDING, power_of_two};
-use crate::simd::{Simd, Vector};
+use crate::simd::{Simd, Vector, lanes};
 
 /// Where a ray meets a segment.
 #[derive(Clone, Copy)]
@@ -55,8 +55,8 @@ pub(super) struct Local {
     /// Of the first point.
     pub(super) depth: f32,
     onward: [f32; 4],
-    /// The size of the last point's own coordinates, whose rounding the onward tangent inherits in a blend.
-    joint_size: f32,
+    /// The last point as it is stored, whose rounding the onward tangent inherits in a blend.
+    joint: [f32; 4],
     shape: CurveShape,
     pub(super) stray: f32,
     pub(super) tolerance: f32,
@@ -76,29 +76,40 @@ impl Local {
         [front, back, onward]: [S::Vector; 3],
     ) -> Self {
         let (ends, inner) = (front.low_halves(back.swap_halves()), front.swap_halves().low_halves(back));
-        let joint_size = size(&back.to_array()[4..]);
         let inward = frame.turn(simd, inner - ends);
         let rest = frame.turn(simd, (inner.swap_halves() - inner).low_halves(onward));
-        let ends = frame.turn(simd, ends - simd.load_halves(frame.origin, frame.origin));
-        let [[mut first, mut last], [leaving, returning], [middle, onward]]: [[[f32; 4]; 2]; 3] =
-            bytemuck::cast([ends.to_array(), inward.to_array(), rest.to_array()]);
-        let slack = SLACK * (size(&first) + size(&last));
-        let depth = std::mem::take(&mut first[2]);
-        last[2] = (leaving[2] - returning[2]) + middle[2];
-        let add = |a: [f32; 4], b: [f32; 4]| from_fn(|channel| a[channel] + b[channel]);
-        let points = [first, add(first, leaving), add(last, returning), last];
-        let legs = [leaving, middle, returning.map(|channel| -channel)];
-        let (stray, [start, end]) = (size(&bezier::strays(legs)), bezier::end_tangents(legs));
+        let placed = frame.turn(simd, ends - simd.load_halves(frame.origin, frame.origin));
+        let (middle, second_negated) = (rest.low_halves(rest), simd.load_halves([0.0; 4], [-0.0; 4]));
+        let outer = inward ^ second_negated;
+
+        let whole = (outer + outer.swap_halves() + middle) & simd.load_bits(&[0, 0, 0, 0, 0, 0, !0, 0]);
+        let local_ends = placed & simd.load_bits(&[!0, !0, 0, !0, !0, !0, 0, !0]) | whole;
+        let local_inner = local_ends + inward;
+        let points =
+            [local_ends.low_halves(local_inner).to_array(), local_inner.high_halves(local_ends).to_array()];
+        let [leaving, arriving]: [[f32; 4]; 2] = bytemuck::cast(outer.to_array());
+        let mut legs = [leaving, middle.low_half(), arriving];
+        let has_length = simd.splat(0.0).lt(simd.abs(outer)).sign_bits();
+        if has_length & 0x07 == 0 || has_length & 0x70 == 0 {
+            [legs[0], legs[2]] = bezier::end_tangents(legs);
+        }
+
+        // As `bezier::strays` and `bezier::widest`, in lanes.
+        let (bends, sizes, radii) = (simd.abs(middle - outer), simd.abs(placed), local_ends.max(local_inner));
+        let four = bends.max(bends.swap_halves()).low_halves(sizes + sizes.swap_halves());
+        let two = four + four.swizzle::<{ lanes(2, 3, 0, 1) }>();
+        let sums = two + two.swizzle::<{ lanes(1, 0, 3, 2) }>();
+        let (stray, widest) = (0.75 * sums.first(), radii.max(radii.swap_halves()).low_half()[3]);
         Self {
-            points,
-            legs: [start, middle, end],
-            depth,
-            onward,
-            joint_size,
+            points: bytemuck::cast(points),
+            legs,
+            depth: placed.low_half()[2],
+            onward: rest.swap_halves().low_half(),
+            joint: back.swap_halves().low_half(),
             shape,
             stray,
-            tolerance: RADIUS_TOLERANCE * bezier::widest(&points) + STRAY_TOLERANCE * stray,
-            slack: slack + SLACK * stray,
+            tolerance: RADIUS_TOLERANCE * widest.abs() + STRAY_TOLERANCE * stray,
+            slack: SLACK * (sums.swap_halves().first() + stray),
         }
     }
 
@@ -186,7 +197,7 @@ impl Local {
                 slope += x * dx + y * dy;
                 // Where the next segment's slope is lost in rounding, both report the joint, as their body.
                 let doubt =
-                    radius * f64::from(size(&self.onward) / 1024.0 + 8.0 * ROUNDING * self.joint_size);
+                    radius * f64::from(size(&self.onward) / 1024.0 + 8.0 * ROUNDING * size(&self.joint));
                 (slope >= -doubt).then_some(if slope > doubt { 1.0 } else { BODY[1] })?
             }
             _ if self.is_flat() => return None,
