@@ -14,7 +14,7 @@ use super::single::trace_one;
 use super::walk::Work;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::simd::{Backend, dispatch, prefetch_all};
+use crate::simd::{Backend, dispatch, opaque, prefetch_all};
 
 /// The rays of one task in a batch that is traced ray by ray.
 const RAYS_PER_TASK: usize = 256;
@@ -103,6 +103,8 @@ impl<'a> Intersector<'a> {
         order: Order,
         mut function: impl FnMut(&Candidate<'a>) -> Decision,
     ) -> (Option<Hit<'a>>, Work) {
+        // Otherwise the ray is copied field by field, and the kernel stalls on reading it in halves.
+        let ray = opaque(ray);
         let mut nearest =
             Nearest::new(ray.max_distance, matches!(order, Order::Any) || self.settings.accepts_any);
         let work = self.search(ray, None, order, &mut |candidate| {

@@ -6,6 +6,7 @@ use super::ray::{MAX_DISTANCE, Ray};
 use super::scene::Place;
 use super::settings::Settings;
 use super::walk::{Goal, Work};
+use crate::simd::opaque;
 
 /// Sees each candidate, opaque or not, and returns the greatest distance still of interest, or a negative
 /// one to end the search.
@@ -46,6 +47,7 @@ impl<'j, 'a> Search<'j, 'a> {
             (ray.min_distance.abs(), ray.far().filter(|_| !(ray.time.is_nan() && top.scene.moves))?);
         let [skipped, far] =
             window.map_or([near, far], |[from, to]| [from.max(near).abs(), to.min(far).abs()]);
+        let ray = opaque(ray);
         let candidate =
             Candidate { hit: Hit::blank(top, ray.time), object_ray: *ray, world_ray: *ray, is_opaque: false };
         Some(Self { candidate, skipped, far, judge, settings, work: Work::default() })
