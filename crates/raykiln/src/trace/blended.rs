@@ -1,9 +1,9 @@
-//! The test of a ray against boxes that move.
+//! Nodes and leaves as they are at a ray's time.
 
 use super::scene::Level;
 use super::slabs::{BoxTest, Entries, NodeTest, ParkedTest};
 use crate::layout::{Child, Node};
-use crate::math::Blend;
+use crate::math::{Blend, Bounds};
 use crate::simd::{Simd, Vector};
 
 /// One ray against the blend of two keyframes of a node. The weights are folded into the reciprocals.
@@ -65,4 +65,76 @@ impl<S: Simd> BoxTest<S> for BlendedTest<S> {
     fn ahead(&self, level: &Level) -> (*const u8, usize) {
         (level.near(Child::node(0).keyframe(self.blend.near.min(self.blend.other))), 2 * size_of::<Node>())
     }
+}
+
+/// A leaf of boxes or curves at a ray's time. If it does not move, its two keyframes are the same.
+#[derive(Clone, Copy)]
+pub(super) struct LeafAt<'a, const MOVING: bool> {
+    /// From the start of the near keyframe and of the other, to the end of the block.
+    keyframes: [&'a [u8]; 2],
+    weight: f32,
+    pub(super) count: usize,
+}
+
+impl<'a, const MOVING: bool> LeafAt<'a, MOVING> {
+    /// `count` reads the number of items from the leaf's bytes.
+    #[inline(always)]
+    pub(super) fn new(level: &Level<'a>, leaf: Child, count: impl Fn(&[u8]) -> usize, blend: Blend) -> Self {
+        let bytes = &level.block.0[leaf.offset()..];
+        let (count, weight) = (count(bytes), blend.weight);
+        let at = |keyframe: usize| if MOVING { &bytes[keyframe * count * level.slot_bytes..] } else { bytes };
+        Self { keyframes: [at(blend.near), at(blend.other)], weight, count }
+    }
+
+    /// Those of the near keyframe, for what is the same in all.
+    #[inline(always)]
+    pub(super) fn bytes(&self) -> &'a [u8] {
+        self.keyframes[0]
+    }
+
+    /// The lanes that hold items.
+    #[inline(always)]
+    pub(super) fn mask(&self) -> u32 {
+        (1 << self.count) - 1
+    }
+
+    /// The eight floats at `offset`.
+    #[inline(always)]
+    pub(super) fn load<S: Simd>(&self, simd: S, offset: usize) -> S::Vector {
+        self.mix(simd, self.keyframes, offset)
+    }
+
+    /// The box of a leaf of one box. Its id is masked off first, since as a float it would be a slow denormal.
+    #[inline(always)]
+    pub(super) fn bounds<S: Simd>(&self, simd: S) -> Bounds<S> {
+        let near = Bounds::from_corners(simd, floats(simd, self.keyframes[0], 0));
+        if !MOVING {
+            return near;
+        }
+        let other = Bounds::from_corners(simd, floats(simd, self.keyframes[1], 0));
+        Bounds(Blend::mix(near.0, other.0, simd.splat(self.weight)))
+    }
+
+    /// The `N` rows of floats that follow the first row of words.
+    #[cfg_attr(optimized, inline(always))]
+    pub(super) fn rows<S: Simd, const N: usize>(&self, simd: S) -> [S::Vector; N] {
+        let (stride, [near, other]) = (self.count % 16 * size_of::<f32>(), self.keyframes);
+        let (mut rows, length) = ([simd.splat(0.0); N], N * stride + 32);
+        let keyframes = [&near[..length], &other[..length]];
+        for (row, lanes) in rows.iter_mut().enumerate() {
+            *lanes = self.mix(simd, keyframes, (1 + row) * stride);
+        }
+        rows
+    }
+
+    #[inline(always)]
+    fn mix<S: Simd>(&self, simd: S, [near, other]: [&[u8]; 2], offset: usize) -> S::Vector {
+        let near = floats(simd, near, offset);
+        if MOVING { Blend::mix(near, floats(simd, other, offset), simd.splat(self.weight)) } else { near }
+    }
+}
+
+#[inline(always)]
+fn floats<S: Simd>(simd: S, bytes: &[u8], offset: usize) -> S::Vector {
+    simd.load(&bytemuck::pod_read_unaligned(&bytes[offset..offset + 32]))
 }

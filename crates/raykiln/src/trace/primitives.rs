@@ -1,7 +1,8 @@
 //! Tests a leaf of any kind of primitive for a search, and offers it what the ray meets there.
 
-use bytemuck::cast_ref;
+use bytemuck::pod_read_unaligned;
 
+use super::blended::LeafAt;
 use super::boxes::BoxRay;
 use super::curve::{CurvesAt, RayFrame};
 use super::query::{Collector, Crossing};
@@ -11,8 +12,8 @@ use super::search::{InOrder, Search};
 use super::triangle::{Axes, Pairs, Shear};
 use super::walk::{Goal, LeafTest};
 use crate::descriptor::PrimitiveKinds;
-use crate::layout::Child;
-use crate::math::{Blend, Bounds};
+use crate::layout::{BoxLeaf, Child, CurveLeaf};
+use crate::math::Blend;
 use crate::simd::{SetBits, Simd, opaque};
 
 /// A ray as the test of each kind needs it, or `None` if that kind is absent or culled.
@@ -75,17 +76,6 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         leaves
     }
 
-    /// The bytes from the near and from the other keyframe of a leaf of `count` items on.
-    #[inline(always)]
-    fn keyframes(&self, place: &Place<'a>, leaf: Child, count: usize) -> [&'a [u8]; 2] {
-        let (bytes, stride) = (&place.level.block.0[leaf.offset()..], count * place.level.slot_bytes);
-        if MOVING {
-            [&bytes[self.blend.near * stride..], &bytes[self.blend.other * stride..]]
-        } else {
-            [bytes; 2]
-        }
-    }
-
     /// # Safety
     /// `leaf` is a leaf of pairs that one of the nodes at `place` names.
     #[cfg_attr(optimized, inline(always))]
@@ -119,31 +109,22 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
     #[cfg_attr(optimized, inline(always))]
     fn test_box(&self, simd: S, place: &Place<'a>, leaf: Child, search: &mut Search<'_, 'a>) -> bool {
         let Some(ray) = &self.boxes else { return false };
-        let [near, other] = self.keyframes(place, leaf, 1);
-        let (Some(near), Some(other)) = (near.first_chunk::<32>(), other.first_chunk::<32>()) else {
-            return false;
-        };
-        let words: [[u32; 8]; 2] = bytemuck::cast([*near, *other]);
-        let mut bounds = Bounds::from_corners(simd, simd.load(cast_ref(&words[0])));
-        if MOVING {
-            let other = Bounds::from_corners(simd, simd.load(cast_ref(&words[1])));
-            bounds.0 = Blend::mix(bounds.0, other.0, simd.splat(self.blend.weight));
-        }
+        let stored = LeafAt::<MOVING>::new(place.level, leaf, |_| 1, self.blend);
+        let bounds = stored.bounds(simd);
         let [near, far] = search.range();
         let Some(entry) = ray.entry(simd, bounds, near, far) else { return false };
-        search.hit().set_box(place.level, words[0][3], entry);
+        search.hit().set_box(
+            place.level,
+            pod_read_unaligned::<BoxLeaf>(&stored.bytes()[..size_of::<BoxLeaf>()]).id,
+            entry,
+        );
         search.offer(self.is_opaque)
     }
 
     #[cfg_attr(optimized, inline(always))]
     fn test_curves(&self, simd: S, place: &Place<'a>, leaf: Child, search: &mut Search<'_, 'a>) -> bool {
         let Some(frame) = &self.curves else { return false };
-        let count = leaf.item_count(&place.level.block.0[leaf.offset()..]);
-        let curves = CurvesAt::<MOVING> {
-            keyframes: self.keyframes(place, leaf, count),
-            weight: self.blend.weight,
-            count,
-        };
+        let curves = CurvesAt(LeafAt::<MOVING>::new(place.level, leaf, CurveLeaf::count, self.blend));
         for lane in SetBits(curves.filter(simd, frame, search.range()).into()) {
             if let Some(contact) = curves.test(simd, frame, lane, search.range()) {
                 search.hit().set_curve(place.level, curves.id(lane), leaf, &contact);

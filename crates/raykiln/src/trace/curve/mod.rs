@@ -9,9 +9,10 @@ mod surface;
 use self::solver::Solver;
 pub(super) use self::surface::Contact;
 use self::surface::Local;
+use super::blended::LeafAt;
 use super::ray::LocalRay;
 use crate::layout::{CurveLeaf, CurveShape, Segment};
-use crate::math::{Blend, power_of_two};
+use crate::math::power_of_two;
 use crate::simd::{Simd, Vector, opaque};
 
 /// A filter grows its radius by this share of the coordinates, which is more than turning them errs by.
@@ -92,34 +93,15 @@ fn meets<S: Simd>(
     ((x * x + y * y).le(radius * radius) & is_in_range).sign_bits()
 }
 
-/// A leaf of curves at a ray's time. If it does not move, its two keyframes are the same.
+/// A leaf of curves at a ray's time.
 #[derive(Clone, Copy)]
-pub(super) struct CurvesAt<'a, const MOVING: bool> {
-    /// From the start of the near keyframe and of the other, to the end of the block.
-    pub(super) keyframes: [&'a [u8]; 2],
-    pub(super) weight: f32,
-    pub(super) count: usize,
-}
+pub(super) struct CurvesAt<'a, const MOVING: bool>(pub(super) LeafAt<'a, MOVING>);
 
-impl<'a, const MOVING: bool> CurvesAt<'a, MOVING> {
-    /// The eight floats at `offset`.
-    #[inline(always)]
-    fn load<S: Simd>(&self, simd: S, offset: usize) -> S::Vector {
-        let floats = |keyframe: usize| -> [f32; 8] {
-            bytemuck::pod_read_unaligned(&self.keyframes[keyframe][offset..][..32])
-        };
-        let near = simd.load(&floats(0));
-        if MOVING { Blend::mix(near, simd.load(&floats(1)), simd.splat(self.weight)) } else { near }
-    }
-
+impl<const MOVING: bool> CurvesAt<'_, MOVING> {
     /// The segments that the ray may hit between two distances.
     #[cfg_attr(optimized, inline(always))]
     pub(super) fn filter<S: Simd>(&self, simd: S, frame: &RayFrame, [near, far]: [f32; 2]) -> u32 {
-        let mut rows = [simd.splat(0.0); CurveLeaf::ROWS - 1];
-        for (row, lanes) in rows.iter_mut().enumerate() {
-            *lanes = self.load(simd, (1 + row) * self.count * size_of::<f32>());
-        }
-        let [ax, ay, az, bx, by, bz, radius] = rows;
+        let [ax, ay, az, bx, by, bz, radius] = self.0.rows(simd);
         let ends @ [a, b] = [frame.place(simd, [ax, ay, az]), frame.place(simd, [bx, by, bz])];
         let mut size = radius;
         for axis in 0..3 {
@@ -129,11 +111,11 @@ impl<'a, const MOVING: bool> CurvesAt<'a, MOVING> {
             size = size + (simd.abs(ax) + simd.abs(ay) + simd.abs(az));
         }
         let radius = size.mul_add(simd.splat(SLACK), radius);
-        meets(simd, ends, [radius; 2], [near * frame.length, far * frame.length]) & ((1 << self.count) - 1)
+        meets(simd, ends, [radius; 2], [near * frame.length, far * frame.length]) & self.0.mask()
     }
 
     pub(super) fn id(&self, lane: usize) -> u32 {
-        CurveLeaf::segments(self.keyframes[0], self.count)[lane].id
+        CurveLeaf::segments(self.0.bytes(), self.0.count)[lane].id
     }
 
     /// The nearest contact with one segment between two distances.
@@ -147,10 +129,10 @@ impl<'a, const MOVING: bool> CurvesAt<'a, MOVING> {
         simd.run(
             #[inline(always)]
             || {
-                let shape: CurveShape = CurveLeaf::shapes(self.keyframes[0], self.count)[lane];
-                let offset = self.count * CurveLeaf::ROWS * size_of::<f32>() + lane * size_of::<Segment>();
-                let [front, back] = [self.load(simd, offset), self.load(simd, offset + 32)];
-                let onward = self.load(simd, offset + 48).swap_halves();
+                let shape: CurveShape = CurveLeaf::shapes(self.0.bytes(), self.0.count)[lane];
+                let offset = self.0.count * CurveLeaf::ROWS * size_of::<f32>() + lane * size_of::<Segment>();
+                let [front, back] = [self.0.load(simd, offset), self.0.load(simd, offset + 32)];
+                let onward = self.0.load(simd, offset + 48).swap_halves();
                 let segment = Local::new(simd, frame, shape, [front, back, onward]);
                 Solver::new(opaque(&segment), frame, range).solve(simd)
             },
