@@ -112,9 +112,11 @@ impl<'a> Reader<'a> {
 pub(crate) struct Meshes<'a>(pub(crate) Vec<Mesh<'a>>);
 
 impl<'a> Meshes<'a> {
-    pub(crate) fn new(geometries: impl Iterator<Item = Numbered<'a>>, keyframe: usize) -> Self {
+    pub(crate) fn new(geometries: impl Iterator<Item = Numbered<'a>> + Clone, keyframe: usize) -> Self {
         let triangles = geometries.filter(|geometry| geometry.source.kind == PrimitiveKind::Triangle);
-        Self(triangles.map(|geometry| Mesh::new(geometry, keyframe)).collect())
+        let mut meshes = Vec::with_capacity(triangles.clone().count());
+        meshes.extend(triangles.map(|geometry| Mesh::new(geometry, keyframe)));
+        Self(meshes)
     }
 
     /// The mesh that holds the triangle `id`.

@@ -72,6 +72,26 @@ impl<'a> PairView<'a> {
         (0..self.lanes).filter(move |&lane| self.is_own(lane))
     }
 
+    /// The low and the high corner of all the vertices, unless some are NaN.
+    #[inline(always)]
+    pub(crate) fn corners(self) -> Option<[[f32; 3]; 2]> {
+        let (mut corners, mut is_number) = ([[f32::INFINITY; 3], [f32::NEG_INFINITY; 3]], true);
+        for (axis, rows) in cast_slice::<_, f32>(self.words).chunks_exact(2 * self.lanes).take(3).enumerate()
+        {
+            let (mut low, mut high) = ([f32::INFINITY; 4], [f32::NEG_INFINITY; 4]);
+            for quad in rows.as_chunks::<4>().0 {
+                for lane in 0..4 {
+                    is_number &= !quad[lane].is_nan();
+                    low[lane] = if quad[lane] < low[lane] { quad[lane] } else { low[lane] };
+                    high[lane] = if quad[lane] > high[lane] { quad[lane] } else { high[lane] };
+                }
+            }
+            corners[0][axis] = low[0].min(low[1]).min(low[2].min(low[3]));
+            corners[1][axis] = high[0].max(high[1]).max(high[2].max(high[3]));
+        }
+        is_number.then_some(corners)
+    }
+
     /// The vertices of a lane, in their original order.
     #[inline]
     pub(crate) fn vertices(self, lane: usize) -> [[f32; 3]; 3] {

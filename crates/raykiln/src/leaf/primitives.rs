@@ -135,6 +135,9 @@ impl<'a> PrimitiveSource<'a> {
 
 /// Makes a float that is NaN in one keyframe NaN in all. Integers are the same in all, and stay.
 fn spread_inactive(words: &mut [u32], words_per_keyframe: usize) {
+    if !words.iter().fold(false, |any, &word| any | f32::from_bits(word).is_nan()) {
+        return;
+    }
     for place in 0..words_per_keyframe {
         let places = (place..words.len()).step_by(words_per_keyframe);
         if let Some(nan) =

@@ -42,9 +42,11 @@ impl<'a> TriangleSource<'a> {
     }
 
     /// The vertices a, b, c and d of a pair.
+    #[inline(always)]
     pub(crate) fn pair_vertices(&self, lanes: [LaneId; 2]) -> [[f32; 4]; 4] {
         let mesh = self.mesh_of(lanes);
-        pair_indices(&mesh.reader(), lanes).map(|index| bytemuck::cast(mesh.vertex(index)))
+        let [a, b, c, d] = pair_indices(&mesh.reader(), lanes);
+        bytemuck::cast([mesh.vertex(a), mesh.vertex(b), mesh.vertex(c), mesh.vertex(d)])
     }
 
     #[inline(always)]
@@ -93,10 +95,11 @@ impl<'a> TriangleSource<'a> {
             leaf.ids[pair] = bytemuck::cast(items[pair].words());
         }
         match self.common_mesh(leaf) {
-            Some(mesh) => (0..N).for_each(
-                #[inline(always)]
-                |pair| indices[pair] = pair_indices(&mesh, leaf.ids[pair]),
-            ),
+            Some(mesh) => {
+                for pair in 0..N {
+                    indices[pair] = pair_indices(&mesh, leaf.ids[pair]);
+                }
+            }
             None => indices = leaf.ids.map(|lanes| pair_indices(&self.mesh_of(lanes).reader(), lanes)),
         }
         for pair in 1..N {
@@ -211,10 +214,17 @@ fn store_rows<S: Simd, const N: usize>(
 
 impl Shapes for TriangleSource<'_> {
     fn bounds<S: Simd>(&self, simd: S, words: [u32; 2]) -> Bounds<S> {
-        let [a, b, c, d] = self.pair_vertices(bytemuck::cast(words)).map(|[x, y, z, _]| [x, y, z]);
         simd.run(
             #[inline(always)]
-            || bounds_of(simd, [a, b, c]).union(bounds_of(simd, [a, b, d])).padded_unless_empty(simd),
+            || {
+                let (mut bounds, mut is_active) = (Bounds::empty(simd), true);
+                for vertex in self.pair_vertices(bytemuck::cast(words)) {
+                    let point = Bounds::point(simd, vertex);
+                    is_active &= simd.abs(point.0).le(simd.splat(MAX_COORDINATE)).sign_bits() == 0xFF;
+                    bounds = bounds.union(point);
+                }
+                if is_active { bounds.padded(simd) } else { Bounds::empty(simd) }
+            },
         )
     }
 
@@ -237,6 +247,10 @@ impl Shapes for TriangleSource<'_> {
         simd.run(
             #[inline(always)]
             || {
+                if let Some([[x, y, z], [high_x, high_y, high_z]]) = pairs.corners() {
+                    let corners = simd.load(&[x, y, z, 0.0, high_x, high_y, high_z, 0.0]);
+                    return Fit::leaf(Bounds::from_corners(simd, corners).padded(simd), 0);
+                }
                 let triangles = pairs.triangles().map(
                     #[inline(always)]
                     |lane| bounds_of(simd, pairs.vertices(lane)),
