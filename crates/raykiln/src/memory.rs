@@ -43,6 +43,14 @@ impl Storage {
         storage.ok_or(Error::OutOfMemory { bytes: length })
     }
 
+    /// [`Storage::new`] for bytes that are all about to be written. A large tail gets a huge page too,
+    /// which takes less time to clear than its small pages would to fault.
+    pub(crate) fn to_fill(length: usize) -> Result<Self> {
+        let spare = length.wrapping_neg() % HUGE_PAGE;
+        let is_worth_it = cfg!(target_os = "linux") && length > HUGE_PAGE && spare <= HUGE_PAGE / 8 * 7;
+        Ok(Self::new(if is_worth_it { length.saturating_add(spare) } else { length })?.take_front(0..length))
+    }
+
     /// The bytes of a file. A write copies the pages that it touches, and leaves the file alone.
     ///
     /// # Safety
@@ -95,7 +103,6 @@ impl Storage {
     }
 }
 
-#[cfg(target_os = "linux")]
 const HUGE_PAGE: usize = 2 << 20;
 
 fn distance_to_multiple(bytes: &[u8], alignment: usize) -> usize {

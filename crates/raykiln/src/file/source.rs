@@ -14,7 +14,7 @@ const GROWTH: u64 = 8;
 
 pub(super) fn from_bytes(label: &str, bytes: &[u8]) -> Result<Storage> {
     check_length(label, bytes, bytes.len() as u64)?;
-    let mut storage = Storage::new(bytes.len())?;
+    let mut storage = Storage::to_fill(bytes.len())?;
     fill_and_verify(label, &mut storage, |offset, chunk| {
         chunk.copy_from_slice(&bytes[offset..][..chunk.len()]);
         Ok(())
@@ -79,7 +79,7 @@ fn check_length(label: &str, start: &[u8], length: u64) -> Result<()> {
 }
 
 fn allocate(length: u64) -> Result<Storage> {
-    Storage::new(length.try_into().unwrap_or(usize::MAX))
+    Storage::to_fill(length.try_into().unwrap_or(usize::MAX))
 }
 
 fn read_start(label: &str, reader: &mut dyn Read) -> Result<Vec<u8>> {

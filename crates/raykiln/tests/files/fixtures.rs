@@ -1,0 +1,96 @@
+//! Files that earlier releases wrote, which every release must open.
+//!
+//! `RAYKILN_WRITE_FIXTURES=1 cargo test -p raykiln --test files` writes those of the current version.
+//! Once a version is released, its files may never be written again.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Once;
+
+use raykiln::AccelerationStructure;
+
+use crate::raw::{self, Parts, RawFile, field, word};
+use crate::samples::{self, INACTIVE_CELL, Sample};
+
+/// The last is the one that this release writes.
+const VERSIONS: [u32; 1] = [1];
+const CURRENT: u32 = VERSIONS[VERSIONS.len() - 1];
+
+const ORIGIN: [f64; 3] = [612_345.25, 4_187_654.517, -0.1];
+
+fn path(version: u32, name: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files/fixtures");
+    folder.join(format!("v{version}/{name}.rkas"))
+}
+
+fn read(version: u32, name: &str) -> Vec<u8> {
+    static WRITTEN: Once = Once::new();
+    if std::env::var_os("RAYKILN_WRITE_FIXTURES").is_some() {
+        WRITTEN.call_once(write_all);
+    }
+    std::fs::read(path(version, name)).unwrap()
+}
+
+fn write_all() {
+    for (name, sample) in samples::all() {
+        let (structure, path) = (sample.build(), path(CURRENT, name));
+        structure.set_label(name);
+        structure.set_origin(ORIGIN).unwrap();
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        structure.save(path).unwrap();
+    }
+}
+
+#[test]
+fn every_fixture_opens_traces_and_refits() {
+    for version in VERSIONS {
+        for (name, sample) in samples::all() {
+            let bytes = read(version, name);
+            assert_eq!(word(&bytes, 8), version);
+            let structure = AccelerationStructure::from_bytes(&bytes).unwrap();
+            assert_eq!((structure.label().as_str(), structure.origin()), (name, ORIGIN));
+            structure.validate().unwrap();
+            sample.assert_hits(&structure, 0.0, name);
+            if sample.is_refittable() {
+                sample.refit(&structure, 1.5).unwrap();
+                sample.assert_hits(&structure, 1.5, name);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_library_and_the_specification_write_the_same_bytes() {
+    for (name, _) in samples::all() {
+        let bytes = read(CURRENT, name);
+        assert!(AccelerationStructure::from_bytes(&bytes).unwrap().to_bytes().unwrap() == bytes, "{name}");
+        assert!(RawFile::parse(&bytes).to_bytes() == bytes, "{name}");
+    }
+}
+
+/// What a migration would do: every triangle comes back under its id, with its corners in order.
+#[test]
+fn the_specification_is_enough_to_recover_the_triangles() {
+    for name in ["triangles", "split"] {
+        let Sample::Shapes(shapes) = samples::named(name) else { unreachable!() };
+        let block = RawFile::parse(&read(1, name)).root().clone();
+        let (mut triangles, mut lanes_read) = (BTreeMap::new(), 0);
+        for (leaf, pairs) in raw::leaves(&block) {
+            let (lanes, get) = (2 * pairs, |index: usize| word(&block, leaf + 4 * index));
+            for lane in 0..lanes {
+                let id = get(6 * lanes + lane);
+                let vertex = |entry| [0, 1, 2].map(|axis| f32::from_bits(get(2 * axis * lanes + entry)));
+                let mut corners = [lane, lane ^ 1, lanes + lane].map(vertex);
+                corners.rotate_right(id as usize % 4);
+                triangles.entry(id / 4).or_insert(corners);
+            }
+            lanes_read += lanes;
+        }
+        let (points, indices) = (shapes.points(0, 0.0), shapes.triangle_indices());
+        let given = (0..).zip(indices.as_chunks::<3>().0).filter(|(id, _)| id / 2 != INACTIVE_CELL);
+        let given = given.map(|(id, triangle)| (id, triangle.map(|index| points[index as usize])));
+        assert_eq!(triangles, given.collect(), "{name}");
+        assert_eq!(lanes_read > triangles.len(), name == "split");
+        assert!(Parts::of(&block).data.is_empty() && word(&block, field::PRIMITIVES) == 2 * shapes.cells + 2);
+    }
+}
