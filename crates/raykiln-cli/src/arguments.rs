@@ -16,6 +16,7 @@ Examples:
   raykiln render bunny.ply -o bunny.png --size 1920x1080
   raykiln render runner.glb -o run.png --animation run
   raykiln cast part.stl rays.npy -o hits.csv
+  raykiln build city.obj -o city.rkas
 
 Each command has more under its own --help.";
 
@@ -23,6 +24,12 @@ const DEMO_EXAMPLES: &str = "\
 Examples:
   raykiln demo
   raykiln demo -o still.png --size 1600x900 --frames 1";
+
+const BUILD_EXAMPLES: &str = "\
+Examples:
+  raykiln build city.obj -o city.rkas --prefer trace
+  raykiln cast city.rkas rays.npy -o hits.npy
+  raykiln build cloth.ply -o cloth.rkas --refit";
 
 const INFO_EXAMPLES: &str = "\
 Examples:
@@ -62,6 +69,9 @@ pub enum Command {
     /// Animate a generated scene by refitting it, and write an animated PNG
     #[command(after_help = DEMO_EXAMPLES)]
     Demo(DemoOptions),
+    /// Build a model's structures and save them as .rkas, which the other commands load far sooner
+    #[command(after_help = BUILD_EXAMPLES)]
+    Build(BuildOptions),
     /// Print a model's triangles, bounds and area, and its structure's sizes and statistics
     #[command(after_help = INFO_EXAMPLES)]
     Info(InfoOptions),
@@ -98,11 +108,23 @@ pub struct DemoOptions {
 
 #[derive(Args)]
 pub struct ModelFile {
-    /// The mesh file
+    /// The mesh file; for all but `build`, also a saved .rkas file
     pub file: PathBuf,
     /// Let a glTF file read buffers from outside its own folder
     #[arg(long, display_order = 99)]
     pub allow_outside_buffers: bool,
+}
+
+#[derive(Args)]
+pub struct BuildOptions {
+    #[command(flatten)]
+    pub model: ModelFile,
+    /// The file to write
+    #[arg(short, long, value_name = "OUT.rkas")]
+    pub output: PathBuf,
+    /// Let a program that loads the file refit its structures
+    #[arg(long)]
+    pub refit: bool,
 }
 
 #[derive(Args)]

@@ -2,15 +2,16 @@
 
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
-use raykiln::{Statistics, Usage};
-use raykiln_scene::{Measures, Mesh, Origin};
+use raykiln::Usage;
+use raykiln_scene::{Origin, Scene};
 use serde::Serialize;
 
 use crate::arguments::{InfoOptions, ModelFile};
-use crate::model::{self, timed};
+use crate::census::Census;
+use crate::model::{self, Model, timed};
 use crate::output;
 
-/// The fields are the JSON's, which scripts rely on.
+/// The fields are the JSON's, which scripts rely on. What a saved structure cannot tell is `None`.
 #[derive(Serialize)]
 struct Figures {
     file: String,
@@ -19,8 +20,9 @@ struct Figures {
     meshes: usize,
     instances: usize,
     bounds: Option<Bounds>,
-    area: f64,
+    area: Option<f64>,
     origin: [f64; 3],
+    refittable: bool,
     animations: Vec<AnimationFigures>,
     sizes: SizeFigures,
     statistics: TreeFigures,
@@ -41,9 +43,9 @@ struct AnimationFigures {
 
 #[derive(Serialize)]
 struct SizeFigures {
-    structure: usize,
-    build_scratch: usize,
-    refit_scratch: usize,
+    structure: Option<usize>,
+    build_scratch: Option<usize>,
+    refit_scratch: Option<usize>,
     compacted: usize,
 }
 
@@ -61,7 +63,7 @@ struct TreeFigures {
 #[derive(Serialize)]
 struct Seconds {
     load: f64,
-    build: f64,
+    build: Option<f64>,
 }
 
 pub fn run(options: &InfoOptions, usage: Usage) -> Result<()> {
@@ -75,47 +77,54 @@ pub fn run(options: &InfoOptions, usage: Usage) -> Result<()> {
 
 impl Figures {
     fn new(model: &ModelFile, usage: Usage) -> Result<Self> {
-        let (scene, load_time) = timed(|| model::read(model))?;
-        let (structures, build_time) = timed(|| model::build(model, &scene, usage))?;
-        let Measures { bounds, area, .. } = scene.measure();
-        let animations = scene.animations().iter();
-        let root = structures.root.statistics()?;
-        let children = structures.children.iter().map(|child| child.statistics());
-        let children = children.collect::<Result<Vec<_>, _>>()?;
-        let total =
-            |figure: fn(&Statistics) -> usize| figure(&root) + children.iter().map(figure).sum::<usize>();
-        let sizes = || structures.sizes.iter();
+        let (read, load_time) = timed(|| model::read(model, usage))?;
+        let (root, scene, sizes, build_time) = match read {
+            Model::Mesh(scene) => {
+                let (structures, time) = timed(|| model::build(model, &scene, usage))?;
+                (structures.root, Some(*scene), structures.sizes, Some(time))
+            }
+            Model::Saved(root) => (root.clone(), Scene::from_structure(&root)?, Vec::new(), None),
+        };
+        let measures = scene.as_ref().map(Scene::measure);
+        let bounds = measures.map_or_else(|| model::padded_bounds(&root), |measures| Ok(measures.bounds))?;
+        let (mut census, top) = (Census::default(), root.statistics()?);
+        let reach = census.add(&root)?;
+        let (sizes, bytes) = (|| sizes.iter(), census.total(|statistics| statistics.bytes));
         Ok(Self {
             file: model.file.display().to_string(),
-            triangles: scene.triangle_count(),
-            stored_triangles: scene.meshes().iter().map(Mesh::triangle_count).sum::<usize>() as u64,
-            meshes: scene.meshes().len(),
-            instances: scene.instances().map_or(0, <[_]>::len),
+            triangles: reach.triangles,
+            stored_triangles: census.total(|statistics| statistics.triangles) as u64,
+            meshes: census.total(|statistics| (statistics.levels == 1).into()),
+            instances: if top.levels > 1 { top.primitives } else { 0 },
             bounds: bounds.map(|[min, max]| Bounds { min, max }),
-            area,
-            origin: scene.origin().0,
-            animations: animations
+            area: measures.map(|measures| measures.area),
+            origin: root.origin(),
+            refittable: root.usage()?.contains(Usage::REFIT),
+            animations: (scene.iter().flat_map(Scene::animations))
                 .map(|animation| AnimationFigures {
                     name: animation.name().into(),
                     seconds: animation.duration(),
                 })
                 .collect(),
             sizes: SizeFigures {
-                structure: sizes().map(|sizes| sizes.structure).sum(),
-                build_scratch: sizes().map(|sizes| sizes.build_scratch).max().unwrap_or(0),
-                refit_scratch: sizes().map(|sizes| sizes.refit_scratch).max().unwrap_or(0),
-                compacted: total(|statistics| statistics.bytes),
+                structure: sizes().map(|sizes| sizes.structure).reduce(|sum, more| sum + more),
+                build_scratch: sizes().map(|sizes| sizes.build_scratch).max(),
+                refit_scratch: sizes().map(|sizes| sizes.refit_scratch).max(),
+                compacted: bytes,
             },
             statistics: TreeFigures {
-                bytes: total(|statistics| statistics.bytes),
-                nodes: total(|statistics| statistics.nodes),
-                leaves: total(|statistics| statistics.leaves),
-                depth: root.depth + children.iter().map(|child| child.depth).max().unwrap_or(0),
-                levels: root.levels,
-                inactive: total(|statistics| statistics.inactive),
-                cost: root.cost,
+                bytes,
+                nodes: census.total(|statistics| statistics.nodes),
+                leaves: census.total(|statistics| statistics.leaves),
+                depth: reach.depth,
+                levels: top.levels,
+                inactive: census.total(|statistics| statistics.inactive),
+                cost: top.cost,
             },
-            seconds: Seconds { load: load_time.as_secs_f64(), build: build_time.as_secs_f64() },
+            seconds: Seconds {
+                load: load_time.as_secs_f64(),
+                build: build_time.map(|time| time.as_secs_f64()),
+            },
         })
     }
 
@@ -123,8 +132,8 @@ impl Figures {
         let Self { sizes, statistics, seconds, .. } = self;
         let count = |count: usize| HumanCount(count as u64).to_string();
         let bytes = |bytes: usize| {
-            let each = bytes as f64 / self.stored_triangles as f64;
-            format!("{} ({each:.1} bytes a triangle)", HumanBytes(bytes as u64))
+            let (whole, each) = (HumanBytes(bytes as u64), bytes as f64 / self.stored_triangles as f64);
+            if each.is_finite() { format!("{whole} ({each:.1} bytes a triangle)") } else { whole.to_string() }
         };
         let is_moved = Origin(self.origin) != Origin::ZERO;
         let point =
@@ -154,16 +163,17 @@ impl Figures {
             ("inactive", inactive),
             ("bounds", bounds),
             ("origin", origin),
-            ("area", Some((self.area as f32).to_string())),
-            ("structure", Some(bytes(sizes.structure))),
-            ("build scratch", Some(bytes(sizes.build_scratch))),
+            ("area", self.area.map(|area| (area as f32).to_string())),
+            ("refittable", self.refittable.then(|| "yes".into())),
+            ("structure", sizes.structure.map(bytes)),
+            ("build scratch", sizes.build_scratch.map(bytes)),
             ("compacted", Some(bytes(sizes.compacted))),
             ("nodes", Some(count(statistics.nodes))),
             ("leaves", Some(count(statistics.leaves))),
             ("depth", Some(count(statistics.depth))),
             ("cost", Some(format!("{:.2}", statistics.cost))),
             ("load time", Some(format!("{:.1} ms", seconds.load * 1e3))),
-            ("build time", Some(format!("{:.1} ms", seconds.build * 1e3))),
+            ("build time", seconds.build.map(|build| format!("{:.1} ms", build * 1e3))),
         ];
         rows.into_iter()
             .chain(animations)

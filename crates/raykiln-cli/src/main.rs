@@ -2,7 +2,9 @@
 
 mod arguments;
 mod batch;
+mod build;
 mod cast;
+mod census;
 mod demo;
 mod info;
 mod model;
@@ -36,6 +38,7 @@ fn run(arguments: Arguments) -> Result<()> {
     let usage = arguments.usage();
     pool.build().context("cannot start the threads")?.install(|| match &arguments.command {
         Command::Demo(options) => demo::run(options, usage),
+        Command::Build(options) => build::run(options, usage),
         Command::Info(options) => info::run(options, usage),
         Command::Render(options) => render::run(options, usage),
         Command::Cast(options) => cast::run(options, usage),

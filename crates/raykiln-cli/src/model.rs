@@ -1,16 +1,49 @@
-//! A mesh file, read and built: the start of `info`, `render` and `cast`.
+//! A mesh file, read and built, or a saved structure, loaded: the start of all commands but `demo`.
 
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
-use raykiln::Usage;
-use raykiln_scene::{Cause, Loader, Scene, Structures};
+use raykiln::{AccelerationStructure, Usage};
+use raykiln_scene::{Cause, Loader, Origin, Scene, Structures};
 
 use crate::arguments::ModelFile;
 use crate::progress;
 
-pub fn read(model: &ModelFile) -> Result<Scene> {
+pub enum Model {
+    Mesh(Box<Scene>),
+    Saved(AccelerationStructure),
+}
+
+/// `usage` is what the command line asks of a build.
+pub fn read(model: &ModelFile, usage: Usage) -> Result<Model> {
+    let is_saved = is_saved(&model.file);
+    if is_saved && !usage.is_empty() {
+        _ = writeln!(
+            io::stderr(),
+            "warning: --prefer is ignored, as {} is already built",
+            model.file.display()
+        );
+    }
     let _spinner = progress::spinner(format!("reading {}", model.file.display()));
+    Ok(match is_saved {
+        true => Model::Saved(AccelerationStructure::load(&model.file)?),
+        false => Model::Mesh(read_mesh(model)?.into()),
+    })
+}
+
+/// By its name or its first bytes. Those of a pipe cannot be read twice.
+fn is_saved(path: &Path) -> bool {
+    let mut start = [0; 5];
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("rkas"))
+        || (path.is_file()
+            && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start == *b"\x89RKAS")
+}
+
+fn read_mesh(model: &ModelFile) -> Result<Scene> {
     let loaded = Loader::new().allow_outside_buffers(model.allow_outside_buffers).load(&model.file);
     loaded.map_err(|error| match error.cause {
         Cause::OutsideFolder(_) => anyhow!("{error}; if you trust the file, pass --allow-outside-buffers"),
@@ -21,6 +54,11 @@ pub fn read(model: &ModelFile) -> Result<Scene> {
 pub fn build(model: &ModelFile, scene: &Scene, usage: Usage) -> Result<Structures> {
     let _spinner = progress::spinner(format!("building {} triangles", scene.triangle_count()));
     scene.build(usage).with_context(|| model.file.display().to_string())
+}
+
+/// The box of a structure in the file's coordinates, which is a little larger than its contents.
+pub fn padded_bounds(root: &AccelerationStructure) -> Result<Option<[[f64; 3]; 2]>> {
+    Ok(root.statistics()?.bounds.map(|corners| corners.map(|corner| Origin(root.origin()).to_world(corner))))
 }
 
 /// The result of some work, and how long it took.

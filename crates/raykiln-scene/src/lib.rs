@@ -21,6 +21,7 @@
 
 // From the top down: a module uses only those in its own group and below.
 mod load;
+mod recover;
 
 mod gltf;
 mod obj;

@@ -11,7 +11,8 @@ pub struct Scene {
     meshes: Vec<Mesh>,
     placements: Vec<Placement>,
     origin: Origin,
-    /// Only formats with instances have one.
+    is_instanced: bool,
+    /// Only glTF has one.
     rig: Option<Rig>,
     /// `None` is the rest pose.
     moment: Option<Moment>,
@@ -21,13 +22,34 @@ impl Scene {
     /// A scene of one mesh and no instances.
     pub(crate) fn single(mesh: Mesh) -> Self {
         let placements = vec![Placement::new(0, 0)];
-        Self { origin: mesh.origin, meshes: vec![mesh], placements, rig: None, moment: None }
+        Self {
+            origin: mesh.origin,
+            meshes: vec![mesh],
+            placements,
+            is_instanced: false,
+            rig: None,
+            moment: None,
+        }
+    }
+
+    /// A scene of instances that never move.
+    pub(crate) fn placed(meshes: Vec<Mesh>, placements: Vec<Placement>, origin: Origin) -> Self {
+        let mut scene = Self { meshes, placements, origin, is_instanced: true, rig: None, moment: None };
+        scene.apply_pose();
+        scene
     }
 
     /// A scene of instances, in rest pose.
     pub(crate) fn rigged(meshes: Vec<Mesh>, rig: Rig) -> Self {
         let placements = rig.placements();
-        let mut scene = Self { meshes, placements, origin: Origin::ZERO, rig: Some(rig), moment: None };
+        let mut scene = Self {
+            meshes,
+            placements,
+            origin: Origin::ZERO,
+            is_instanced: true,
+            rig: Some(rig),
+            moment: None,
+        };
         scene.apply_pose();
         let is_exact = |placement: &Placement| {
             !scene.meshes[placement.mesh].deforms
@@ -46,7 +68,7 @@ impl Scene {
 
     /// The placed meshes, in the order of the file's nodes, or `None` for a format without instances.
     pub fn instances(&self) -> Option<&[Placement]> {
-        self.rig.as_ref().map(|_| self.placements.as_slice())
+        self.is_instanced.then_some(&self.placements)
     }
 
     /// Where the zero of the scene's local coordinates lies in the file's. Structures and
@@ -114,8 +136,9 @@ impl Scene {
     }
 
     fn apply_pose(&mut self) {
-        let Some(rig) = &self.rig else { return };
-        rig.pose(self.moment, &mut self.meshes, &mut self.placements);
+        if let Some(rig) = &self.rig {
+            rig.pose(self.moment, &mut self.meshes, &mut self.placements);
+        }
         for placement in &mut self.placements {
             let transform = placement.between(self.meshes[placement.mesh].origin, self.origin);
             placement.transform = transform.as_affine3a().to_cols_array_2d();

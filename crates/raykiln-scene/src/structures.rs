@@ -50,11 +50,13 @@ impl Placement {
 }
 
 impl Scene {
-    /// Builds and compacts a structure for each mesh, and one over the instances if there are any.
+    /// Builds and compacts a structure for each mesh, and one over the instances if there are any. The
+    /// root gets the scene's [origin](AccelerationStructure::origin), which is saved with it.
     pub fn build(&self, usage: Usage) -> Result<Structures> {
         let build_mesh = |mesh: &Mesh| build_compacted(&mesh.descriptor().usage(usage), &mesh.name);
         let Some(placements) = self.instances() else {
             let (root, sizes) = build_mesh(&self.meshes()[0])?;
+            root.set_origin(self.origin().0)?;
             return Ok(Structures { root, children: Vec::new(), sizes: vec![sizes], usage });
         };
         let (children, mut sizes): (Vec<_>, Vec<_>) =
@@ -62,6 +64,7 @@ impl Scene {
         let instances: Vec<Instance> = placements.iter().map(Placement::instance).collect();
         let (root, root_sizes) =
             build_compacted(&InstanceDescriptor::new(&children, &instances).usage(usage), "scene")?;
+        root.set_origin(self.origin().0)?;
         sizes.push(root_sizes);
         Ok(Structures { root, children, sizes, usage })
     }
@@ -92,7 +95,9 @@ fn refit_or_rebuild(structure: &mut AccelerationStructure, descriptor: &Descript
     let mut scratch = vec![0; descriptor.sizes()?.refit_scratch];
     let is_degraded = structure.refit(descriptor, &mut scratch)?.degradation >= REBUILD_FROM;
     if is_degraded {
+        let origin = structure.origin();
         *structure = build_compacted(descriptor, &structure.label())?.0;
+        structure.set_origin(origin)?;
     }
     Ok(is_degraded)
 }

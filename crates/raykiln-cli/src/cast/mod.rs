@@ -7,10 +7,12 @@ use std::io::{self, IsTerminal};
 use anyhow::{Context, Result};
 use indicatif::ProgressBar;
 use raykiln::{Hit, Ray, Tracer, Usage};
+use raykiln_scene::Origin;
 use rayon::prelude::*;
 use table::Format;
 
 use crate::arguments::{CastOptions, Query};
+use crate::model::Model;
 use crate::rays::{self, FileRay};
 use crate::{batch, model, output, progress};
 
@@ -25,13 +27,18 @@ pub fn run(options: &CastOptions, usage: Usage) -> Result<()> {
     if let Some(output) = output {
         output::check(output, &[&options.model.file, &options.rays])?;
     }
-    let mut scene = model::read(&options.model)?;
+    let model = model::read(&options.model, usage)?;
     let rays = rays::read(&options.rays).with_context(|| options.rays.display().to_string())?;
-    if !rays.iter().all(FileRay::fits) {
-        scene.localize();
-    }
-    let (origin, tracer) = (scene.origin(), model::build(&options.model, &scene, usage)?.root.tracer()?);
-    drop(scene);
+    let root = match model {
+        Model::Saved(root) => root,
+        Model::Mesh(mut scene) => {
+            if !rays.iter().all(FileRay::fits) {
+                scene.localize();
+            }
+            model::build(&options.model, &scene, usage)?.root
+        }
+    };
+    let (origin, tracer) = (Origin(root.origin()), root.tracer()?);
     // A bar would tangle with rows on the same terminal.
     let shares_terminal = output.is_none_or(output::is_standard_output) && io::stdout().is_terminal();
     let bar = if shares_terminal { ProgressBar::hidden() } else { progress::bar("casting", rays.len()) };

@@ -1,8 +1,9 @@
 //! Where the camera stands. It does not move, and sees all of the model in every frame.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use glam::{Affine3A, BVec3, DVec3, Vec3, Vec3A};
-use raykiln_scene::{Mesh, Scene};
+use raykiln::AccelerationStructure;
+use raykiln_scene::{Mesh, Origin, Scene};
 
 use super::playback::Playback;
 use crate::arguments::RenderOptions;
@@ -32,9 +33,29 @@ impl View {
 
 /// Leaves an animated scene in its first pose.
 pub fn view(options: &RenderOptions, scene: &mut Scene, playback: Option<&Playback>) -> Result<View> {
-    let [low, high] = corners(points(scene, playback));
-    ensure!(low.is_finite(), "no triangle has finite coordinates");
-    let origin = scene.origin();
+    let (origin, bounds) = (scene.origin(), corners(points(scene, playback)));
+    ensure!(bounds[0].is_finite(), "no triangle has finite coordinates");
+    let view = view_of(options, origin, bounds, points(scene, playback));
+    let depths = playback.map(|_| {
+        let distances = points(scene, playback).map(|point| point.distance(view.camera.eye.into()));
+        distances.fold([f32::INFINITY, 0.0], |[near, far], distance| [near.min(distance), far.max(distance)])
+    });
+    Ok(View { depths, ..view })
+}
+
+/// For a structure that makes no scene.
+pub fn view_of_box(options: &RenderOptions, root: &AccelerationStructure) -> Result<View> {
+    let bounds = root.statistics()?.bounds.context("nothing in it is active")?.map(Vec3::from);
+    Ok(view_of(options, Origin(root.origin()), bounds, box_corners(bounds)))
+}
+
+/// Sees all the `points`, whose box is given.
+fn view_of(
+    options: &RenderOptions,
+    origin: Origin,
+    [low, high]: [Vec3; 2],
+    points: impl Iterator<Item = Vec3>,
+) -> View {
     let local = |point: DVec3| Vec3A::from(origin.to_local(point.into()));
     let lens = Lens { size: options.size, degrees: options.fov };
     let (at, up) = (options.at.map_or(low.midpoint(high).into(), local), options.up.into());
@@ -47,13 +68,9 @@ pub fn view(options: &RenderOptions, scene: &mut Scene, playback: Option<&Playba
             Camera::new(eye, towards.map_or(forward, |towards| towards.as_vec3a()), up, lens)
         }
         None => Camera::new(at, forward, up, lens)
-            .backed_off(points(scene, playback).map(|point| point.as_dvec3()), options.at.is_none()),
+            .backed_off(points.map(|point| point.as_dvec3()), options.at.is_none()),
     };
-    let depths = playback.map(|_| {
-        let distances = points(scene, playback).map(|point| point.distance(camera.eye.into()));
-        distances.fold([f32::INFINITY, 0.0], |[near, far], distance| [near.min(distance), far.max(distance)])
-    });
-    Ok(View { camera, diagonal: low.as_dvec3().distance(high.as_dvec3()) as f32, depths })
+    View { camera, diagonal: low.as_dvec3().distance(high.as_dvec3()) as f32, depths: None }
 }
 
 /// The outlines of all frames, from the last to the first.
@@ -72,10 +89,7 @@ fn outline(scene: &Scene) -> Vec<Vec3> {
     let Some(placements) = scene.instances() else { return meshes.swap_remove(0) };
     if placements.iter().map(|placement| meshes[placement.mesh].len()).sum::<usize>() > MOST_POINTS {
         for vertices in meshes.iter_mut().filter(|vertices| vertices.len() > 8) {
-            let [low, high] = corners(vertices.iter().copied());
-            let corner =
-                |bits: u8| Vec3::select(BVec3::from([1, 2, 4].map(|bit| bits & bit != 0)), high, low);
-            *vertices = (0..8).map(corner).collect();
+            *vertices = box_corners(corners(vertices.iter().copied())).collect();
         }
     }
     let placed = placements.iter().flat_map(|placement| {
@@ -83,6 +97,10 @@ fn outline(scene: &Scene) -> Vec<Vec3> {
         meshes[placement.mesh].iter().map(move |&vertex| transform.transform_point3(vertex))
     });
     placed.filter(|&point| is_in_range(point)).collect()
+}
+
+fn box_corners([low, high]: [Vec3; 2]) -> impl Iterator<Item = Vec3> {
+    (0..8).map(move |bits| Vec3::select(BVec3::from([1, 2, 4].map(|bit| bits & bit != 0)), high, low))
 }
 
 fn visible_vertices(mesh: &Mesh) -> Vec<Vec3> {

@@ -6,42 +6,76 @@ mod occlusion;
 mod painter;
 mod playback;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use framing::View;
 use painter::Painter;
 use playback::Playback;
-use raykiln::Usage;
+use raykiln::{AccelerationStructure, Tracer, Usage};
+use raykiln_scene::Scene;
 
 use crate::arguments::RenderOptions;
+use crate::model::Model;
 use crate::picture::{self, Frames};
 use crate::{model, output, progress};
 
 pub fn run(options: &RenderOptions, usage: Usage) -> Result<()> {
-    let file = || options.model.file.display().to_string();
     output::check(&options.output, &[&options.model.file])?;
-    let mut scene = model::read(&options.model)?;
-    // Camera rays need the precision even where the model does not.
-    scene.localize();
-    let choose = |name: &String| Playback::choose(&mut scene, name, options.frames);
-    let mut playback = options.animation.as_ref().map(choose).transpose().with_context(file)?;
-    let view = framing::view(options, &mut scene, playback.as_ref()).with_context(file)?;
-
-    let usage = if playback.is_some() { usage | Usage::REFIT } else { usage };
-    let mut structures = model::build(&options.model, &scene, usage)?;
-    let frames = playback.as_ref().map_or(Frames::from(1), |playback| playback.frames);
-    let mut painter = Painter::new(options.shade, options.size, view);
-    let bar = progress::bar("rendering", usize::from(frames.count) * picture::tile_count(options.size));
-    picture::write_png(&options.output, options.size, frames, |frame| {
-        if let Some(playback) = playback.as_mut().filter(|_| frame > 0) {
-            playback.advance(frame, &mut scene, &mut structures)?;
-        }
-        Ok(painter.paint(&structures.root.tracer()?, &bar)?)
-    })?;
-    bar.finish_and_clear();
-
+    let lines = match model::read(&options.model, usage)? {
+        Model::Mesh(mut scene) => render_mesh(options, &mut scene, usage)?,
+        Model::Saved(root) => render_saved(options, &root)?,
+    };
     // With `-o /dev/stdout` words would damage the picture.
     if output::is_standard_output(&options.output) {
         return Ok(());
     }
-    let lines = playback.map(|playback| playback.summary()).into_iter().chain(painter.summary());
-    output::print(&lines.map(|line| line + "\n").collect::<String>())
+    output::print(&lines.into_iter().map(|line| line + "\n").collect::<String>())
+}
+
+/// Returns the lines to print.
+fn render_mesh(options: &RenderOptions, scene: &mut Scene, usage: Usage) -> Result<Vec<String>> {
+    let file = || options.model.file.display().to_string();
+    // Camera rays need the precision even where the model does not.
+    scene.localize();
+    let choose = |name: &String| Playback::choose(scene, name, options.frames);
+    let mut playback = options.animation.as_ref().map(choose).transpose().with_context(file)?;
+    let view = framing::view(options, scene, playback.as_ref()).with_context(file)?;
+
+    let usage = if playback.is_some() { usage | Usage::REFIT } else { usage };
+    let mut structures = model::build(&options.model, scene, usage)?;
+    let frames = playback.as_ref().map_or(Frames::from(1), |playback| playback.frames);
+    let scale = paint(options, view, frames, |frame| {
+        if let Some(playback) = playback.as_mut().filter(|_| frame > 0) {
+            playback.advance(frame, scene, &mut structures)?;
+        }
+        Ok(structures.root.tracer()?)
+    })?;
+    Ok(playback.map(|playback| playback.summary()).into_iter().chain(scale).collect())
+}
+
+/// Returns the lines to print.
+fn render_saved(options: &RenderOptions, root: &AccelerationStructure) -> Result<Vec<String>> {
+    let file = options.model.file.display();
+    ensure!(options.animation.is_none(), "{file}: a saved structure has no animations; give the glTF file");
+    let view = match Scene::from_structure(root)? {
+        Some(mut scene) => framing::view(options, &mut scene, None),
+        None => framing::view_of_box(options, root),
+    };
+    let view = view.with_context(|| file.to_string())?;
+    Ok(paint(options, view, Frames::from(1), |_| Ok(root.tracer()?))?.into_iter().collect())
+}
+
+/// Writes the picture, and returns what its colours stand for.
+fn paint(
+    options: &RenderOptions,
+    view: View,
+    frames: Frames,
+    mut tracer_for: impl FnMut(u16) -> Result<Tracer>,
+) -> Result<Option<String>> {
+    let mut painter = Painter::new(options.shade, options.size, view);
+    let bar = progress::bar("rendering", usize::from(frames.count) * picture::tile_count(options.size));
+    picture::write_png(&options.output, options.size, frames, |frame| {
+        Ok(painter.paint(&tracer_for(frame)?, &bar)?)
+    })?;
+    bar.finish_and_clear();
+    Ok(painter.summary())
 }

@@ -5,6 +5,7 @@ mod cast;
 mod info;
 mod pictures;
 mod real_files;
+mod saved;
 mod survey;
 mod usage;
 

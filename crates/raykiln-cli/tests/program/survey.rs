@@ -6,12 +6,12 @@ use crate::Folder;
 use crate::pictures::Picture;
 
 /// A wall 4 wide and 3 high that faces +Y.
-fn wall(x: f64, y: f64) -> String {
+pub fn wall(x: f64, y: f64) -> String {
     format!("v {x} {y} 0\nv {x} {y} 3\nv {0} {y} 3\nv {0} {y} 0\nf 1 2 3 4\n", x + 4.0)
 }
 
 /// 32-bit floats hold the second wall exactly, but neither the first nor the rays.
-const PLACES: [(f64, f64); 2] = [(612_345.253, 4_187_654.517), (612_345.25, 4_187_654.5)];
+pub const PLACES: [(f64, f64); 2] = [(612_345.253, 4_187_654.517), (612_345.25, 4_187_654.5)];
 
 #[test]
 fn rays_that_start_just_in_front_of_a_far_wall_keep_their_distance() {
