@@ -89,6 +89,9 @@ fn leaves_must_name_what_exists() {
     // Primitive 0 is a curve.
     assert_word_refused("mixed", leaf(5, 12), 0, "no primitive of its kind");
     assert_word_refused("curves", leaf(6, 0), 9, "too many items");
+    let second_keyframe =
+        |block: &[u8]| first_leaf(block, 6) + 120 * usize::from(block[first_leaf(block, 6)]);
+    assert_word_refused("moving", second_keyframe, 255, "keyframes of a leaf");
     assert_word_refused("moving", leaf(5, 120 + 12), 0, "keyframes of a leaf");
     assert_word_refused("instances", leaf(5, 44), 3, "differs from its record");
     assert_word_refused("instances", leaf(5, 28), u32::MAX, "differs from its record");

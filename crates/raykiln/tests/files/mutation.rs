@@ -8,8 +8,8 @@ use std::hint::black_box;
 use fastrand::Rng;
 use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
-    AccelerationStructure, ComponentTransform, Cull, Error, Hit, Instance, InstanceDescriptor,
-    MotionInstance, Opacity, Ray, Tracer,
+    AccelerationStructure, BoxQuery, ComponentTransform, Cull, Error, Hit, Instance, InstanceDescriptor,
+    MotionInstance, Opacity, PointQuery, Ray, Tracer,
 };
 
 use crate::raw::{self, Parts, ROOT, RawFile, repair_checksum, set_word, word};
@@ -96,6 +96,19 @@ fn ask_everything(hit: &Hit) {
     ));
     black_box((hit.object_vertices(), hit.object_normal(), hit.normal(), hit.instance_path().count()));
     black_box((hit.object_to_world(), hit.world_to_object(), hit.eq(black_box(hit))));
+    black_box((hit.point(), hit.secondary_origin(Ray::new([0.0; 3], [1.0; 3]), [0.0, 0.0, 1.0])));
+}
+
+/// The queries about a point and a box, near the end of a ray.
+fn probe(tracer: &Tracer, ray: Ray) {
+    let [x, y, _] = ray.origin;
+    let point = PointQuery::new([x, y, 0.5]).time(ray.time);
+    tracer.closest_point(point).iter().for_each(|closest| ask_everything(closest));
+    black_box(tracer.signed_distance(point));
+    let region = BoxQuery::new([x - 1.0, y - 1.0, f32::NEG_INFINITY], [x + 1.0, y + 1.0, 9.0]).time(ray.time);
+    for overlap in tracer.overlaps(region) {
+        black_box((overlap.primitive_data(), overlap.user_id(), overlap.object_vertices()));
+    }
 }
 
 /// Returns the number of hits.
@@ -112,11 +125,13 @@ fn trace(tracer: &Tracer, rays: &[Ray], rng: &mut Rng) -> usize {
             .iter()
             .chain(&choosy.closest_hit_with(ray, |_| true))
             .for_each(ask_everything);
+        tracer.all_hits(ray).iter().for_each(ask_everything);
         let mut query = tracer.query(ray);
         while let Some(candidate) = query.next_candidate() {
             ask_everything(&candidate);
         }
     }
+    (0..6).for_each(|_| probe(tracer, *rng.choice(rays).unwrap()));
     hits.iter().flatten().count()
 }
 

@@ -221,7 +221,9 @@ impl<'a, S: Simd> Walk<'a, S> {
         prefetch_all(block.0.as_ptr().wrapping_add(offset + READ_AHEAD), 192);
         let exists = block.ids(leaf, 0).all(|id| id < total && (!is_mixed || is_of_kind(id)));
         require(exists, offset, NO_PRIMITIVE)?;
-        let agrees = (1..self.header.keyframes()).all(|later| block.ids(leaf, later).eq(block.ids(leaf, 0)));
+        let count = |keyframe| leaf.item_count(block.leaf(leaf, keyframe));
+        let agrees = (1..self.header.keyframes())
+            .all(|later| count(later) == count(0) && block.ids(leaf, later).eq(block.ids(leaf, 0)));
         require(agrees, offset, "the keyframes of a leaf differ in their primitives")
     }
 
