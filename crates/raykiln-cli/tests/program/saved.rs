@@ -69,7 +69,8 @@ fn what_only_the_library_can_save_is_shown_too() {
     assert_eq!((&nested["area"], &nested["bounds"]["max"]), (&json!(32.0), &json!([29.0, 4.0, 0.0])));
     assert!(!folder.run("info wire.rkas").contains("inf "));
     folder.run("render wire.rkas -o out.png --size 64x64 --shade normals");
-    Picture::open(&folder, "out.png").assert_framed();
+    let picture = Picture::open(&folder, "out.png");
+    assert_ne!(picture.pixel(32, 32), picture.pixel(0, 0));
 }
 
 #[test]
