@@ -198,9 +198,14 @@ fn write_tree<S: Simd>(
             break;
         }
     }
-    // What the tree leaves of its bound can hold more keyframes of it.
-    let room = header.max_nodes() * header.keyframes() / header.nodes as usize;
-    header.timeline.keyframes = source.keyframes(room) as u32;
+    // What the tree leaves of its bound can hold more keyframes of it. With only one, a box would span a whole
+    // path, so nodes are made dearer until two fit.
+    let (room, mut node_price) = (header.max_nodes() * header.keyframes(), (header.items as f32).recip());
+    while source.moves() && 2 * header.nodes as usize > room && node_price < Plan::FALLBACK.node_price {
+        header.nodes = collapse::collapse(simd, &mut tree, node_price);
+        node_price *= 4.0;
+    }
+    header.timeline.keyframes = source.keyframes(room / header.nodes as usize) as u32;
     let mut block = BlockMut::create(destination, &header);
     emit::emit(simd, source, &tree, references, &mut block);
     let grown = block.header.cost;
