@@ -9,6 +9,7 @@ use super::formats::{Index, IndexType, RadiusFormat, VertexFormat, index_list};
 use super::geometry::{Geometry, Numbered, PrimitiveKind, shared_setters};
 use super::{Relocate, metal_enum};
 use crate::error::{Error, Result};
+use crate::math::is_in_range;
 
 metal_enum! {
     /// How the control points of a segment are blended. The radii are blended in the same way.
@@ -50,7 +51,7 @@ metal_enum! {
 ///
 /// Each index starts one segment, which is one primitive and takes consecutive control points from there.
 /// A segment continues the strand of the one before it if its index is 1 higher; for
-/// [`CurveBasis::Bezier`], if it starts at that segment's last point.
+/// [`CurveBasis::Bezier`], if it starts at that segment's last point. An inactive segment parts its strand in two.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, CurveBasis, Curves, EndCaps, Ray};
@@ -267,19 +268,32 @@ impl<'a> Segments<'a> {
         segment + 1 < self.geometry.count && index(segment).checked_add(step) == Some(index(segment + 1))
     }
 
-    /// The segment as a cubic Bézier curve, each point with its radius. Neighbours get the same bits for
-    /// the point that they share.
-    pub(crate) fn bezier(&self, segment: u32, keyframe: usize) -> [[f32; 4]; 4] {
-        let (points, radii) = (self.geometry.positions(keyframe), self.strands.radii(keyframe));
+    /// A control point and its radius, unless they make their segments inactive.
+    fn point(&self, number: usize, keyframe: usize) -> Option<[f32; 4]> {
+        let [x, y, z] = self.geometry.source.format.decode(self.geometry.positions(keyframe).at(number));
+        let radius = self.strands.style.radius_format.decode(self.strands.radii(keyframe).at(number));
+        Some([x, y, z, radius]).filter(|values| is_in_range(values))
+    }
+
+    /// Whether a segment that is active continues the strand of one that is active too.
+    pub(crate) fn follows_active(&self, segment: u32, keyframe: usize) -> bool {
+        let index = |segment| self.geometry.index(segment as usize) as usize;
+        segment > 0
+            && self.continues(segment - 1)
+            && (index(segment - 1)..index(segment)).all(|number| self.point(number, keyframe).is_some())
+    }
+
+    /// The segment as a cubic Bézier curve, each point with its radius; `None` if it is inactive. Neighbours
+    /// get the same bits for the point that they share.
+    pub(crate) fn bezier(&self, segment: u32, keyframe: usize) -> Option<[[f32; 4]; 4]> {
         let (first, mut sums) = (self.geometry.index(segment as usize) as usize, [[0.0; 4]; 4]);
         for point in 0..self.strands.style.segment_points {
-            let [x, y, z] = self.geometry.source.format.decode(points.at(first + point));
-            let values = [x, y, z, self.strands.style.radius_format.decode(radii.at(first + point))];
+            let values = self.point(first + point, keyframe)?;
             for (sum, weights) in sums.iter_mut().zip(self.weights) {
                 *sum =
                     from_fn(|channel| sum[channel] + f64::from(weights[point]) * f64::from(values[channel]));
             }
         }
-        sums.map(|sum| sum.map(|sixths| (sixths / 6.0) as f32))
+        Some(sums.map(|sum| sum.map(|sixths| (sixths / 6.0) as f32)))
     }
 }

@@ -37,7 +37,7 @@ impl<'a> CurveSource<'a> {
     /// `None` for an inactive segment.
     fn points(&self, id: u32) -> Option<Points> {
         let (curves, number) = self.find(id);
-        Some(curves.bezier(number, self.keyframe)).filter(|points| is_in_range(points.as_flattened()))
+        curves.bezier(number, self.keyframe).filter(|points| is_in_range(points.as_flattened()))
     }
 
     fn fill(&self, ids: &[u32], bytes: &mut [u8]) {
@@ -48,13 +48,15 @@ impl<'a> CurveSource<'a> {
         for (lane, &id) in ids.iter().enumerate() {
             let (curves, number) = self.find(id);
             let style = curves.strands.style;
-            let joined = [number > 0 && curves.continues(number - 1), curves.continues(number)];
+            let (points, next) =
+                (self.points(id), curves.continues(number).then(|| self.points(id + 1)).flatten());
+            let joined = [curves.follows_active(number, self.keyframe), next.is_some()];
             cast_slice_mut(shapes)[lane] = CurveShape {
                 count: count as u8,
                 is_flat: (style.curve_type == CurveType::Flat).into(),
                 ends: joined.map(|joined| if joined { CurveShape::JOINED } else { style.end_caps as u8 }),
             };
-            let (points, next) = (self.points(id), joined[1].then(|| self.points(id + 1)).flatten());
+
             let onward = next.map_or([0.0; 4], |next| bezier::end_tangents(bezier::legs(&next))[0]);
             cast_slice_mut(segments)[lane] =
                 Segment { points: points.unwrap_or(INACTIVE), onward, id, unused: 0 };
@@ -62,6 +64,16 @@ impl<'a> CurveSource<'a> {
                 cast_slice_mut(rows)[row * count + lane] = value;
             }
         }
+    }
+}
+
+/// Ends a strand in all the keyframes of a leaf where an inactive neighbour ends it in one.
+pub(super) fn spread_ends(shapes: &mut [CurveShape], count: usize, shapes_per_keyframe: usize) {
+    for (lane, end) in (0..count).flat_map(|lane| [(lane, 0), (lane, 1)]) {
+        let places = (lane..shapes.len()).step_by(shapes_per_keyframe);
+        let least =
+            places.clone().fold(CurveShape::JOINED, |least, place| least.min(shapes[place].ends[end]));
+        places.for_each(|place| shapes[place].ends[end] = least);
     }
 }
 

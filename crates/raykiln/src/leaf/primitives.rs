@@ -3,11 +3,11 @@
 use bytemuck::cast_slice_mut;
 
 use super::boxes::BoxSource;
-use super::curves::CurveSource;
+use super::curves::{CurveSource, spread_ends};
 use super::triangles::TriangleSource;
 use super::{Fit, Frame, Reference, Source};
 use crate::descriptor::{Geometry, Meshes, PrimitiveKind, Usage, numbered};
-use crate::layout::{Child, Header};
+use crate::layout::{Child, CurveShape, Header};
 use crate::math::Bounds;
 use crate::simd::Simd;
 
@@ -96,7 +96,13 @@ impl<'a> PrimitiveSource<'a> {
 
     /// Lets `fill` write each keyframe of a leaf of `count` items.
     #[inline(always)]
-    fn fill_keyframes(&self, count: usize, bytes: &mut [u8], fill: impl Fn(&Keyframe, &mut [u8])) {
+    fn fill_keyframes(
+        &self,
+        kind: PrimitiveKind,
+        count: usize,
+        bytes: &mut [u8],
+        fill: impl Fn(&Keyframe, &mut [u8]),
+    ) {
         let part_bytes = count * self.slot_bytes;
         let bytes = &mut bytes[..(1 + self.later.len()) * part_bytes];
         for (number, part) in bytes.chunks_mut(part_bytes).enumerate() {
@@ -104,6 +110,9 @@ impl<'a> PrimitiveSource<'a> {
         }
         if self.moves() {
             spread_inactive(cast_slice_mut(bytes), part_bytes / size_of::<u32>());
+            if kind == PrimitiveKind::Curve {
+                spread_ends(cast_slice_mut(bytes), count, part_bytes / size_of::<CurveShape>());
+            }
         }
     }
 
@@ -112,7 +121,7 @@ impl<'a> PrimitiveSource<'a> {
         let kind = Self::kind_of(items[0].words());
         // A kind that is smaller than its slot leaves bytes unused.
         bytes.fill(0);
-        self.fill_keyframes(items.len(), bytes, |keyframe, part| {
+        self.fill_keyframes(kind, items.len(), bytes, |keyframe, part| {
             of_kind!(keyframe, kind, write(simd, items, part))
         });
         Child::primitives(kind, offset, items.len())
@@ -123,7 +132,7 @@ impl<'a> PrimitiveSource<'a> {
         let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
         // Without this usage, only a build comes here, and it has just written the leaf.
         if frame == 0 && self.is_refittable {
-            self.fill_keyframes(count, bytes, |keyframe, part| {
+            self.fill_keyframes(kind, count, bytes, |keyframe, part| {
                 of_kind!(keyframe, kind, reread(simd, count, part))
             });
         }
