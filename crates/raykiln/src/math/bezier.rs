@@ -27,7 +27,9 @@ pub(crate) fn end_tangents([first, middle, last]: Legs) -> [[f32; 4]; 2] {
         if !is_zero(own) {
             return own;
         }
-        (if is_zero(next) { farthest } else { next }).map(|channel| channel / 4096.0)
+        // The radius may change where the centre rests.
+        let borrowed = if is_zero(next) { farthest } else { next };
+        from_fn(|channel| own[channel] + borrowed[channel] / 4096.0)
     }
     [tangent(first, middle, last), tangent(last, middle, first)]
 }

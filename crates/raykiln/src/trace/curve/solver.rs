@@ -95,13 +95,15 @@ impl<'a> Solver<'a> {
         let is_coarse = stretch.to - stretch.from == 1.0 && stray > segment.tolerance;
         if found != 0 && !is_coarse {
             let [dx, dy, dz, widening] = weights.tangents(simd, &segment.legs);
-            let mut slope = x * dx + y * dy;
+            let (mut slope, mut within) = (x * dx + y * dy, 0);
             if !segment.is_flat() {
                 let height = (radius * radius - (x * x + y * y)).max(zero).sqrt();
-                slope = (slope - radius * widening) + dz * height;
+                (slope, within) = ((slope - radius * widening) + dz * height, zero.lt(height).sign_bits());
             }
             let rises = zero.lt(slope).sign_bits();
-            found &= !rises & rises >> 1;
+            // Where the spheres start to hold the ray the depth falls, and where they cease to it rises, whatever
+            // the slope outside them says. So each run of spheres that hold the ray yields a minimum.
+            found &= (!rises | !within & within >> 1) & (rises >> 1 | within & !(within >> 1));
             if stretch.from == 0.0 && rises & 1 != 0 {
                 self.offer(self.segment.on_end(0));
             }

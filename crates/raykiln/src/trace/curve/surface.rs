@@ -33,6 +33,10 @@ const STRAY_TOLERANCE: f32 = power_of_two(-21);
 /// The parameters of the body. 0 and 1 are kept for caps and elbows.
 const BODY: [f32; 2] = [ROUNDING, 1.0 - ROUNDING];
 
+/// The share of a segment that the cut at an end can reach, and the spheres there that are tried for its disk.
+const END_SHARE: f32 = 0.75;
+const DISK_STEPS: usize = 20;
+
 /// A centre and a radius.
 type Sphere = [f64; 4];
 
@@ -139,13 +143,15 @@ impl Local {
     #[inline(always)]
     fn on_sphere(&self, sphere @ [x, y, z, radius]: Sphere, parameter: f32) -> Option<Touch> {
         let squared_height = radius * radius - (x * x + y * y);
-        (squared_height >= 0.0 && radius > 0.0).then_some(())?;
+        // The point of a cone counts, or a ray along its axis would pass through it.
+        (squared_height >= 0.0 && (radius > 0.0 || (radius == 0.0 && bezier::widest(&self.points) > 0.0)))
+            .then_some(())?;
         if self.is_flat() {
             return Some(Touch { depth: z as f32, parameter, normal: [0.0, 0.0, -1.0] });
         }
         let height = squared_height.sqrt();
         let is_cut_off = |end| self.is_cut(end) && self.cuts_off(end, sphere, z - height, parameter);
-        let normal = [-x as f32, -y as f32, -height as f32];
+        let normal = if radius > 0.0 { [-x as f32, -y as f32, -height as f32] } else { [0.0, 0.0, -1.0] };
         (!is_cut_off(0) && !is_cut_off(1)).then_some(Touch { depth: (z - height) as f32, parameter, normal })
     }
 
@@ -155,7 +161,8 @@ impl Local {
         let ([x, y, z, _], inward) = self.end(end);
         let apart = [sphere[0] - x, sphere[1] - y, sphere[2] - z];
         // A segment may come back to its start.
-        let is_close = dot(apart, apart) <= sphere[3] * sphere[3] && (parameter - end as f32).abs() < 0.75;
+        let is_close =
+            dot(apart, apart) <= sphere[3] * sphere[3] && (parameter - end as f32).abs() < END_SHARE;
         is_close && dot([-x, -y, depth - z], xyz(inward)) < 0.0
     }
 
@@ -206,16 +213,38 @@ impl Local {
         self.on_sphere(sphere, parameter)
     }
 
+    /// Whether a sphere near an end holds the ray's point at `depth`. A strand that widens from its end is cut
+    /// where it is already wider than its radius there, so this bisects for the sphere that reaches farthest.
+    fn holds_near(&self, end: usize, depth: f64) -> bool {
+        let [a, b, c, d] = from_fn(|point| widen(self.points[if end == 0 { point } else { 3 - point }]));
+        let (mut u, mut step, margin) =
+            (0.0, f64::from(END_SHARE), f64::from(self.tolerance.min(self.stray)));
+        for _ in 0..DISK_STEPS {
+            let mix = |from: Sphere, to: Sphere| {
+                from_fn(|channel| from[channel] + u * (to[channel] - from[channel]))
+            };
+            let (early, late) = (mix(mix(a, b), mix(b, c)), mix(mix(b, c), mix(c, d)));
+            let ([x, y, z, radius], tangent) =
+                (mix(early, late), from_fn(|channel| late[channel] - early[channel]));
+            let apart = [-x, -y, depth - z];
+            if radius > 0.0 && dot(apart, apart).sqrt() <= radius + margin {
+                return true;
+            }
+            step /= 2.0;
+            u += if u == 0.0 || dot(apart, xyz(tangent)) + radius * tangent[3] > 0.0 { step } else { -step };
+        }
+        false
+    }
+
     /// The touch of the disk that closes an end.
     #[inline(never)]
     pub(super) fn on_disk(&self, end: usize) -> Option<Touch> {
-        let ([x, y, z, radius], inward @ [dx, dy, dz, widening]) = self.end(end);
+        let ([x, y, z, _], inward @ [dx, dy, dz, _]) = self.end(end);
         let beyond = (x * dx + y * dy) / dz;
-        // A strand that widens from here is cut where it is already a little wider than its radius.
-        let steepness = widening.max(0.0).powi(2) / dot(xyz(inward), xyz(inward));
         let widest = f64::from(bezier::widest(&self.points));
-        let squared_radius = (radius.max(0.0).powi(2) / (1.0 - steepness).max(0.0)).min(widest * widest);
-        let is_hit = dz > 0.0 && radius > 0.0 && x * x + y * y + beyond * beyond <= squared_radius;
+        let is_hit = dz > 0.0
+            && x * x + y * y + beyond * beyond <= widest * widest
+            && self.holds_near(end, z + beyond);
         let normal = xyz(inward).map(|part| -part as f32);
         is_hit.then_some(Touch { depth: (z + beyond) as f32, parameter: end as f32, normal })
     }
