@@ -8,7 +8,8 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use raykiln::{
-    AccelerationStructure, Descriptor, Instance, InstanceDescriptor, PrimitiveDescriptor, Ray, Triangles,
+    AccelerationStructure, BoundingBoxes, CurveBasis, Curves, Descriptor, FunctionTable, Geometry,
+    IndirectMotionInstance, Instance, InstanceDescriptor, PrimitiveDescriptor, PrimitiveKind, Ray, Triangles,
     Usage,
 };
 
@@ -115,6 +116,60 @@ fn commands_allocate_no_more_for_more_instances() {
         assert_no_growth(usage, |count| {
             allocated_by_commands(&InstanceDescriptor::new([&child], &row(count)).usage(usage), usage)
         });
+    });
+}
+
+/// Calls `work` with a moving strip, a box at each of its vertices and a curve through them.
+fn with_every_kind<R>(count: u32, work: impl FnOnce(&Descriptor<&[u8]>) -> R) -> R {
+    let (points, indices) = strip(count);
+    let boxes: Vec<_> = points.iter().map(|&low| [low, low.map(|x| x + 0.5)]).collect();
+    let (radii, starts) = (vec![0.25; points.len()], Vec::from_iter(0..count));
+    let geometries: [Geometry<_>; 3] = [
+        Triangles::new(&points, &indices).keyframe(&points).into(),
+        BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
+        Curves::new(CurveBasis::Linear, &points, &radii, &starts).keyframe(&points, &radii).into(),
+    ];
+    work(&PrimitiveDescriptor::new(geometries).usage(Usage::REFIT))
+}
+
+/// Calls `work` with a row of instances that each move to the place of the next.
+fn with_moving_row<R>(
+    child: &AccelerationStructure,
+    count: u32,
+    work: impl FnOnce(&Descriptor<&[u8]>) -> R,
+) -> R {
+    let keyframes: Vec<_> = row(count + 1).iter().map(|instance| instance.transform).collect();
+    let records: Vec<_> =
+        (0..count).map(|i| IndirectMotionInstance::new(child.resource_id(), i, 2)).collect();
+    work(&InstanceDescriptor::new([child], &records).motion_transforms(&keyframes).usage(Usage::REFIT))
+}
+
+#[test]
+fn commands_allocate_no_more_for_more_boxes_curves_or_motion() {
+    in_counted_pool(|| {
+        let (child, usage) = (mesh(2), Usage::REFIT);
+        let allocated = |descriptor: &Descriptor<&[u8]>| allocated_by_commands(descriptor, usage);
+        assert_no_growth(usage, |count| with_every_kind(count / 8, allocated));
+        assert_no_growth(usage, |count| with_moving_row(&child, count / 8, allocated));
+    });
+}
+
+#[test]
+fn a_function_a_table_and_a_ray_query_allocate_nothing() {
+    in_counted_pool(|| {
+        let child = with_every_kind(100, AccelerationStructure::new).unwrap();
+        let tracer = with_moving_row(&child, 40, AccelerationStructure::new).unwrap().tracer().unwrap();
+        let ray = Ray::new([7.2, -1.0, 0.2], [0.0, 1.0, -0.005]).time(0.5);
+        let mut table = FunctionTable::new(1);
+        table.set(0, PrimitiveKind::Curve, |_, ()| true).unwrap();
+        let curves = tracer.clone().cull_geometry(!raykiln::PrimitiveKinds::CURVES);
+        let allocated = allocated_by(|| {
+            assert!(tracer.closest_hit_with(ray, |candidate| candidate.normal()[2] > 0.0).is_some());
+            assert!(table.closest_hit(&curves, ray, &mut ()).unwrap().is_some());
+            let mut query = tracer.query(ray);
+            assert!(std::iter::from_fn(|| query.next_candidate()).count() > 100);
+        });
+        assert_eq!(allocated, 0);
     });
 }
 

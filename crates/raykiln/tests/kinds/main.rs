@@ -1,0 +1,25 @@
+//! Boxes, curves, motion, formats, instance records and intersection functions, tested through the public API.
+//! `docs/guarantees.md` lists which test holds which promise.
+
+#[allow(dead_code, reason = "the suite of triangles uses the rest")]
+#[path = "../suite/support/mod.rs"]
+mod support;
+
+mod generate;
+mod model;
+mod sampling;
+mod ways;
+
+mod boxes;
+mod curves;
+mod fast_movers;
+mod formats;
+mod functions;
+mod hostile;
+mod inactive;
+mod lifecycle;
+mod misuse;
+mod motion;
+mod query;
+mod records;
+mod solids;
