@@ -32,6 +32,10 @@ pub enum Work {
     TraceInstances(Kind, Calls),
     TraceFeature(Feature, Kind),
     BuildFeature(Feature),
+    /// `near_only` leaves out the points that lie anywhere around the scene.
+    ClosestPoints {
+        near_only: bool,
+    },
     SmallBuilds,
     Leaks,
 }
@@ -99,6 +103,8 @@ const CASES: &[Case] = &[
     case("spheres-build", BuildFeature(Spheres), PLAIN, EMBREE),
     case("alpha-primary", TraceFeature(Alpha, Primary), PLAIN, EMBREE),
     case("alpha-diffuse", TraceFeature(Alpha, Diffuse), PLAIN, EMBREE),
+    case("closest-point", ClosestPoints { near_only: false }, PLAIN, EMBREE),
+    case("closest-point-near", ClosestPoints { near_only: true }, PLAIN, EMBREE),
     case("small-builds", SmallBuilds, PLAIN, EMBREE),
     case("copy", Duplicate, PLAIN, Engine::Memcpy),
     case("compact", Compact, PLAIN, Engine::Memcpy),

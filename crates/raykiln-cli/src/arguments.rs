@@ -190,7 +190,7 @@ pub struct CastOptions {
     pub model: ModelFile,
     /// A .npy or CSV file with 6 columns (origin, direction) or 8 (then min and max distance)
     pub rays: PathBuf,
-    /// Which hit to report
+    /// Which hits to report
     #[arg(long, value_enum, default_value_t = Query::Closest)]
     pub query: Query,
     /// The file to write: a NumPy array if its name ends in .npy, else CSV [default: standard output]
@@ -204,6 +204,8 @@ pub enum Query {
     Closest,
     /// Some hit in the ray's range
     Any,
+    /// Every hit in the ray's range, nearest first: a row for each, and none for a miss
+    All,
 }
 
 impl Arguments {

@@ -197,6 +197,26 @@ fn a_ray_allocates_nothing() {
 }
 
 #[test]
+fn points_boxes_and_lists_with_room_allocate_nothing() {
+    in_counted_pool(|| {
+        let top = AccelerationStructure::new(&InstanceDescriptor::new([&mesh(100)], &row(2))).unwrap();
+        let (tracer, point) = (top.tracer().unwrap(), [7.5, 1.5, 0.0]);
+        let (ray, region) =
+            (Ray::new([7.5, 1.5, 1.0], [0.0, 0.0, -1.0]), raykiln::BoxQuery::new(point, point));
+        let (mut hits, mut overlaps) = (Vec::with_capacity(4), Vec::with_capacity(4));
+        let allocated = allocated_by(|| {
+            tracer.all_hits_into(ray, &mut hits);
+            tracer.overlaps_into(region, &mut overlaps);
+            assert!(
+                tracer.any_overlap(region) && tracer.contains(point) && tracer.signed_distance(point) == 0.0
+            );
+            assert!(hits[0].secondary_origin(ray, [0.0, 0.0, 1.0])[2] > 0.0);
+        });
+        assert_eq!((allocated, hits.len(), overlaps.len()), (0, 1, 2));
+    });
+}
+
+#[test]
 fn no_pool_is_started_beside_the_callers() {
     let work = || {
         let tracer = mesh(300_000).compacted().unwrap().tracer().unwrap();

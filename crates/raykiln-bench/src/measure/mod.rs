@@ -3,6 +3,7 @@
 mod agreement;
 mod leaks;
 mod lifecycle;
+mod points;
 mod setup;
 mod subjects;
 mod tracing;
@@ -102,6 +103,7 @@ fn measure(case: &Case, stage: &Stage, rays: &Rays, rounds: usize) -> Result<Opt
         }
         Work::TraceFeature(feature, kind) => subjects::speed(feature, kind, scene, rounds)?,
         Work::BuildFeature(feature) => subjects::build(feature, scene, rounds)?,
+        Work::ClosestPoints { near_only } => points::speed(scene, near_only, rounds)?,
         Work::Build => lifecycle::build(sides, stage, rounds)?,
         Work::BuildInstances => lifecycle::build_instances(sides, stage, rounds)?,
         Work::Refit => lifecycle::refit(sides, scene, rounds)?,

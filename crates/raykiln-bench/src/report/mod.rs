@@ -16,6 +16,8 @@ use crate::scene::derived::VARIANT_SEPARATOR;
 pub enum Unit {
     #[serde(rename = "Mrays/s")]
     MegaraysPerSecond,
+    #[serde(rename = "Mpoints/s")]
+    MegapointsPerSecond,
     #[serde(rename = "GB/s")]
     GigabytesPerSecond,
     #[serde(rename = "ms")]
@@ -32,7 +34,7 @@ impl Unit {
     /// Above 1 where raykiln is better.
     fn ratio(self, ours: f64, peer: f64) -> f64 {
         match self {
-            Self::MegaraysPerSecond | Self::GigabytesPerSecond => ours / peer,
+            Self::MegaraysPerSecond | Self::MegapointsPerSecond | Self::GigabytesPerSecond => ours / peer,
             Self::Milliseconds | Self::NanosecondsPerTriangle | Self::BytesPerTriangle => peer / ours,
             // One more on each side keeps the ratio finite, and makes it 1 where neither leaks.
             Self::Leaks => (peer + 1.0) / (ours + 1.0),

@@ -1,4 +1,4 @@
-//! `raykiln cast`: a file of rays in, a row for each out.
+//! `raykiln cast`: a file of rays in, a row for each ray or each hit out.
 
 mod table;
 
@@ -44,15 +44,23 @@ pub fn run(options: &CastOptions, usage: Usage) -> Result<()> {
     let bar = if shares_terminal { ProgressBar::hidden() } else { progress::bar("casting", rays.len()) };
 
     let format = Format::of(output);
+    let localize = |rays: &[FileRay]| rays.iter().map(|ray| ray.to_local(origin)).collect::<Vec<_>>();
+    // An array states its length first. Tracing twice keeps the rows out of memory, and works on a pipe.
+    let row_count = match (format, options.query) {
+        (Format::Npy, Query::All) => {
+            let counts =
+                rays.par_chunks(BATCH).map(|rays| Ok(tracer.hit_lists(&localize(rays))?.items().len()));
+            counts.sum::<Result<usize>>()?
+        }
+        _ => rays.len(),
+    };
     output::write_to(output, |output| {
-        output.write_all(&format.header(rays.len()))?;
+        output.write_all(&format.header(row_count))?;
         for (round, rays) in rays.chunks(ROUND).enumerate() {
             let batches = rays.par_chunks(BATCH).enumerate().map(|(batch, rays)| {
-                let rays: Vec<Ray> = rays.iter().map(|ray| ray.to_local(origin)).collect();
-                let mut rows = Vec::new();
-                for (ray, hit) in (round * ROUND + batch * BATCH..).zip(trace(&tracer, &rays, options.query)?)
-                {
-                    format.write_row(&mut rows, ray, hit.as_ref())?;
+                let (first, mut rows) = (round * ROUND + batch * BATCH, Vec::new());
+                for (ray, hit) in trace(&tracer, &localize(rays), options.query)? {
+                    format.write_row(&mut rows, first + ray, hit.as_ref())?;
                 }
                 Ok(rows)
             });
@@ -63,13 +71,26 @@ pub fn run(options: &CastOptions, usage: Usage) -> Result<()> {
     })
 }
 
-fn trace<'a>(tracer: &'a Tracer, rays: &[Ray], query: Query) -> raykiln::Result<Vec<Option<Hit<'a>>>> {
-    match query {
-        Query::Closest => batch::closest_hits(tracer, rays),
+/// The rows: the position of a ray, and a hit or its miss.
+fn trace<'a>(
+    tracer: &'a Tracer,
+    rays: &[Ray],
+    query: Query,
+) -> raykiln::Result<Vec<(usize, Option<Hit<'a>>)>> {
+    Ok(match query {
+        Query::Closest => batch::closest_hits(tracer, rays)?.into_iter().enumerate().collect(),
         // The library's any-hit query says only whether there is a hit, but a row describes one.
         Query::Any => {
             let rays = rays.iter().zip(batch::any_hits(tracer, rays)?);
-            Ok(rays.map(|(&ray, is_blocked)| is_blocked.then(|| tracer.closest_hit(ray))?).collect())
+            rays.map(|(&ray, is_blocked)| is_blocked.then(|| tracer.closest_hit(ray))?).enumerate().collect()
         }
-    }
+        Query::All => {
+            let lists = tracer.hit_lists(rays)?;
+            lists
+                .iter()
+                .enumerate()
+                .flat_map(|(ray, hits)| hits.iter().map(move |&hit| (ray, Some(hit))))
+                .collect()
+        }
+    })
 }

@@ -39,6 +39,30 @@ fn hits_and_misses_have_their_documented_form_with_any_options() {
 }
 
 #[test]
+fn all_hits_have_a_row_each_and_a_miss_has_none() {
+    let folder = Folder::new();
+    folder.write(
+        "two.obj",
+        "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nv 0 0 1\nv 2 0 1\nv 0 2 1\nf 1 2 3 4\nf 5 6 7\n",
+    );
+    folder.write("rays.csv", "5,5,1,0,0,-1\n0.5,0.5,3,0,0,-1\n1.5,0,0,0,0,1\n".repeat(2000));
+    let rows = folder.run("cast two.obj rays.csv --query all");
+    let first = "1,2.0,,0,2,0.25,0.25,1\n1,3.0,,0,0,0.0,0.5,1\n2,1.0,,0,2,0.75,0.0,0\n4,2.0,";
+    assert!(
+        rows.starts_with(&format!("{HEADER}{first}")) && rows.lines().count() == 6001,
+        "{}",
+        &rows[..200]
+    );
+
+    folder.run("cast two.obj rays.csv --query all -o hits.npy");
+    let bytes = folder.read("hits.npy");
+    let (header, records) = bytes.split_at(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
+    assert!(str::from_utf8(&header[10..]).unwrap().contains("'shape': (6000,)"));
+    let rays = records.chunks(45).map(|record| i64::from_le_bytes(record[..8].try_into().unwrap()));
+    assert!(rays.eq((0..2000).flat_map(|group| [1, 1, 2].map(|ray| 3 * group + ray))));
+}
+
+#[test]
 fn a_gltf_hit_names_its_instance() {
     assert_eq!(cast("pair.gltf", "11,0.5,4,0,0,-1"), "0,4.0,1,0,0,0.5,0.25,1\n");
 }

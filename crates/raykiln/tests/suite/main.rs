@@ -4,17 +4,23 @@
 
 mod support;
 
+mod all_hits;
 mod batches;
+mod closest_points;
 mod errors;
 mod grazing;
 mod inputs;
 mod instances;
+mod interiors;
 mod intersection;
 mod leaks;
+mod moving_probes;
 mod odd_input;
+mod overlaps;
 mod quality;
 mod random_commands;
 mod random_scenes;
 mod refit;
+mod secondary_rays;
 mod sizes;
 mod threads;

@@ -103,6 +103,28 @@ pub struct FilterArguments {
     pub hit: *const FilteredHit,
 }
 
+/// `RTCPointQuery`.
+#[repr(C, align(16))]
+pub struct PointQuery {
+    pub position: [f32; 3],
+    pub time: f32,
+    pub radius: f32,
+}
+
+/// `RTCPointQueryContext`: two matrices, then the instance's ids and the depth. Zeros mean no instance.
+#[repr(C, align(16))]
+pub struct PointContext(pub [u32; 36]);
+
+/// The start of `RTCPointQueryFunctionArguments`.
+#[repr(C)]
+pub struct PointArguments {
+    pub query: *mut PointQuery,
+    pub user: *mut c_void,
+    pub primitive: u32,
+}
+
+pub type PointFunction = unsafe extern "C" fn(*const PointArguments) -> bool;
+
 pub type MemoryMonitor = extern "C" fn(user: *mut c_void, bytes: isize, after: bool) -> bool;
 
 macro_rules! functions {
@@ -155,6 +177,7 @@ functions! {
     rtcCommitGeometry(Handle);
     rtcReleaseGeometry(Handle);
     rtcIntersect1(Handle, *mut RayHit<1>, *const Arguments);
+    rtcPointQuery(Handle, *mut PointQuery, *mut PointContext, PointFunction, *mut c_void) -> bool;
     rtcOccluded1(Handle, *mut RayHit<1>, *const Arguments);
     rtcIntersect8(*const Active, Handle, *mut RayHit<8>, *const Arguments);
     rtcOccluded8(*const Active, Handle, *mut RayHit<8>, *const Arguments);

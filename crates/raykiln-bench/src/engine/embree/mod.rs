@@ -3,6 +3,7 @@
 mod device;
 mod fetch;
 mod ffi;
+mod points;
 mod query;
 mod subjects;
 
@@ -12,6 +13,7 @@ use raykiln::Ray;
 
 use self::device::{Device, Memory};
 use self::ffi::*;
+pub use self::points::Closest;
 pub use self::subjects::SubjectScene;
 use super::{Hit, Structure, Way};
 use crate::mesh::Mesh;

@@ -197,21 +197,39 @@ pub fn assert_same_hits(rays: &[Ray], found: &[Option<Found>], expected: &[Optio
     }
 }
 
-/// The hits on which every mode, instruction set and kind of query agree.
-pub fn agreed_hits(scene: &Scene, rays: &[Ray], settings: Settings) -> Vec<Option<Found>> {
-    let mut first: Option<Vec<_>> = None;
+/// The answer on which every mode and instruction set agree.
+pub fn in_every_way<T: PartialEq + std::fmt::Debug>(
+    scene: &Scene,
+    ask: impl Fn(&Tracer) -> Vec<T>,
+) -> Vec<T> {
+    agreed(scene, Settings::DEFAULT, ask)
+}
+
+fn agreed<T: PartialEq + std::fmt::Debug>(
+    scene: &Scene,
+    settings: Settings,
+    ask: impl Fn(&Tracer) -> Vec<T>,
+) -> Vec<T> {
+    let mut first: Option<Vec<T>> = None;
     for set in instruction_sets() {
         for (usage, history) in MODES {
             let _context = Context(format!("{set:?}, {usage:?}, {history:?}, {settings:?}"));
-            let found =
-                with_instruction_set(set, || trace(&settings.tracer(&realize(scene, usage, history)), rays));
-            match &first {
-                Some(first) => assert_same_hits(rays, &found, first),
-                None => first = Some(found),
-            }
+            let answers =
+                with_instruction_set(set, || ask(&settings.tracer(&realize(scene, usage, history))));
+            let Some(first) = &first else {
+                first = Some(answers);
+                continue;
+            };
+            assert_eq!(answers.len(), first.len());
+            (0..first.len()).for_each(|i| assert_eq!(answers[i], first[i], "answer {i}"));
         }
     }
     first.expect("every CPU has an instruction set")
+}
+
+/// The hits on which every mode, instruction set and kind of query agree.
+pub fn agreed_hits(scene: &Scene, rays: &[Ray], settings: Settings) -> Vec<Option<Found>> {
+    agreed(scene, settings, |tracer| trace(tracer, rays))
 }
 
 /// The agreed hits, which brute force has confirmed as well.

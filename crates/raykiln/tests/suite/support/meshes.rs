@@ -163,6 +163,17 @@ pub fn cube(low: f32, high: f32) -> Mesh {
     cells([&[low, high]; 3], |_| true)
 }
 
+/// The surface of some of the unit cubes from 0 to `side`.
+pub fn blocks(side: u32, filled: impl Fn([usize; 3]) -> bool) -> Mesh {
+    cells([&(0..=side).map(|plane| plane as f32).collect::<Vec<_>>()[..]; 3], filled)
+}
+
+/// The points whose coordinates are all among these whole numbers.
+pub fn lattice(range: std::ops::RangeInclusive<i32>) -> impl Iterator<Item = Vec3> {
+    let (first, side) = (*range.start(), range.count() as i32);
+    (0..side.pow(3)).map(move |i| (glam::ivec3(i % side, i / side % side, i / side / side) + first).as_vec3())
+}
+
 /// Like a machined part: axis-aligned faces, some of them slivers, with a hole, a pocket and a step.
 pub fn bracket() -> Mesh {
     let x = [-3.1, -2.2, -2.19, -0.7, 0.0, 1.3, 1.301, 3.3];

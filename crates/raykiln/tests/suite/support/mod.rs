@@ -2,6 +2,7 @@
 
 pub mod harness;
 pub mod meshes;
+pub mod placed;
 pub mod random;
 pub mod rays;
 pub mod reference;
