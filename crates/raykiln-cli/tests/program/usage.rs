@@ -13,7 +13,7 @@ fn wrong_usage_has_status_2() {
         ("info", "<FILE>"),
         ("info square.obj --threads 0", "--threads"),
         ("info square.obj --prefer luck", "--prefer"),
-        ("cast square.obj rays.csv --query all", "--query"),
+        ("cast square.obj rays.csv --query every", "--query"),
         ("render square.obj", "--output"),
         ("render square.obj -o a.png --size 0x5", "--size"),
         ("render square.obj -o a.png --eye 1,2", "--eye"),
