@@ -5,8 +5,8 @@
 use std::f32::consts::FRAC_PI_4;
 
 use raykiln::{
-    AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, Curves, Descriptor, EndCaps,
-    Geometry, Instance, InstanceDescriptor, InstanceOptions, MotionInstance, PrimitiveDescriptor,
+    AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, Descriptor,
+    EndCaps, Geometry, Instance, InstanceDescriptor, InstanceOptions, MotionInstance, PrimitiveDescriptor,
     PrimitiveKind, Ray, Result, Transform, Triangles, Usage,
 };
 
@@ -33,6 +33,8 @@ pub struct Shapes {
     pub moves: bool,
     /// Each primitive's data is its number plus 100, and triangles go through a transform.
     pub has_extras: bool,
+    /// Curves are flat and cubic, not round and linear.
+    pub has_ribbons: bool,
 }
 
 /// Three instances that take the children in turn, `spacing` apart in y. Each is 0.5 above the last.
@@ -69,7 +71,7 @@ struct Identity {
 }
 
 pub fn shapes(kinds: &[PrimitiveKind], cells: u32, usage: Usage) -> Shapes {
-    Shapes { kinds: kinds.to_vec(), cells, usage, moves: false, has_extras: false }
+    Shapes { kinds: kinds.to_vec(), cells, usage, moves: false, has_extras: false, has_ribbons: false }
 }
 
 pub fn group(children: &[&Sample], spacing: f32, movement: Movement) -> Sample {
@@ -90,6 +92,7 @@ pub fn all() -> Vec<(&'static str, Sample)> {
         ("split", still(&[Triangle], 40, Usage::PREFER_FAST_INTERSECTION)),
         ("boxes", still(&[BoundingBox], 20, Usage::REFIT)),
         ("curves", still(&[Curve, Curve], 12, Usage::REFIT)),
+        ("ribbons", Sample::Shapes(Shapes { has_ribbons: true, ..shapes(&[Curve], 12, Usage::REFIT) })),
         ("mixed", Sample::Shapes(every_kind.clone())),
         ("primitive-data", Sample::Shapes(Shapes { has_extras: true, ..every_kind })),
         ("nested", group(&[&instances, &mesh], 512.0, Movement::None)),
@@ -120,6 +123,7 @@ impl Shapes {
         let offsets: &[[f32; 3]] = match kind {
             PrimitiveKind::Triangle => &[[0.0; 3], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
             PrimitiveKind::BoundingBox => &[[0.0, 0.0, -0.25], [1.0, 1.0, 0.0]],
+            _ if self.has_ribbons => &[-1.0, 0.0, 1.0, 2.0].map(|x| [x, 0.25, 0.0]),
             _ => &[[0.0, 0.25, -RADIUS], [1.0, 0.25, -RADIUS]],
         };
         let cell = |cell: u32| {
@@ -142,9 +146,14 @@ impl Shapes {
     pub fn describe<R>(&self, lift: f32, missing: usize, work: impl FnOnce(&Descriptor<&[u8]>) -> R) -> R {
         let keyframes = |geometry| [lift, lift + 2.0].map(|lift| self.points(geometry, lift));
         let points: Vec<_> = (0..self.kinds.len()).map(keyframes).collect();
+        let (basis, curve_type, step) = match self.has_ribbons {
+            true => (CurveBasis::BSpline, CurveType::Flat, 4),
+            false => (CurveBasis::Linear, CurveType::Round, 2),
+        };
         let (triangles, segments) =
-            (self.triangle_indices(), Vec::from_iter((0..self.cells).map(|cell| 2 * cell)));
-        let (radii, data) = (vec![RADIUS; 2 * segments.len()], Vec::from_iter(100..102 + 2 * self.cells));
+            (self.triangle_indices(), Vec::from_iter((0..self.cells).map(|cell| step * cell)));
+        let (radii, data) =
+            (vec![RADIUS; step as usize * segments.len()], Vec::from_iter(100..102 + 2 * self.cells));
         let identity = translation([0.0; 3]);
         let geometries = (0..).zip(&self.kinds).zip(&points).map(|((number, kind), [first, last])| {
             let [first, last] = [first, last].map(|points| &points[..points.len() - missing]);
@@ -167,7 +176,9 @@ impl Shapes {
                 _ => {
                     let radii = &radii[..first.len()];
                     finish!(
-                        Curves::new(CurveBasis::Linear, first, radii, &segments).end_caps(EndCaps::Sphere),
+                        Curves::new(basis, first, radii, &segments)
+                            .curve_type(curve_type)
+                            .end_caps(EndCaps::Sphere),
                         last,
                         radii
                     )
