@@ -240,8 +240,7 @@ pub fn hit_count(hits: &[Option<Seen>]) -> usize {
 
 /// Runs a case for each seed, and names the one that fails. `RAYKILN_TEST_EFFORT` multiplies their number.
 pub fn for_seeds(count: u64, mut case: impl FnMut(&mut fastrand::Rng)) {
-    let effort = std::env::var("RAYKILN_TEST_EFFORT").map_or(1, |text| text.parse().expect("a whole number"));
-    for seed in 0..count * effort {
+    for seed in 0..count * crate::support::harness::effort() {
         let _context = Context(format!("seed {seed}"));
         case(&mut fastrand::Rng::with_seed(seed));
     }

@@ -5,6 +5,7 @@
 mod support;
 
 mod all_hits;
+mod barrage;
 mod batches;
 mod closest_points;
 mod errors;
@@ -13,6 +14,7 @@ mod inputs;
 mod instances;
 mod interiors;
 mod intersection;
+mod large;
 mod leaks;
 mod moving_probes;
 mod odd_input;

@@ -21,7 +21,7 @@ pub fn usages() -> impl Iterator<Item = Usage> {
 
 /// How a structure comes to hold its scene.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum History {
+pub enum History {
     Built,
     Compacted,
     /// Built from other contents, then refitted.
@@ -29,7 +29,27 @@ enum History {
     CompactedAndRefitted,
 }
 
-const MODES: [(Usage, History); 10] = [
+impl History {
+    /// `describe` shows a descriptor to a command: of other contents if its first argument says so.
+    pub fn realize(
+        self,
+        describe: impl Fn(bool, &mut dyn FnMut(&Descriptor<&[u8]>)),
+    ) -> (AccelerationStructure, Report) {
+        let (refitted, mut built) = (matches!(self, Self::Refitted | Self::CompactedAndRefitted), None);
+        describe(refitted, &mut |descriptor| built = Some(build_exactly(descriptor)));
+        let (mut structure, mut report) = built.unwrap();
+        if matches!(self, Self::Compacted | Self::CompactedAndRefitted) {
+            structure = structure.compacted().unwrap();
+        }
+        if refitted {
+            describe(false, &mut |descriptor| report = structure.refit(descriptor, &mut []).unwrap());
+        }
+        structure.validate().unwrap();
+        (structure, report)
+    }
+}
+
+pub const MODES: [(Usage, History); 10] = [
     (Usage::empty(), History::Built),
     (Usage::empty(), History::Compacted),
     (Usage::PREFER_FAST_BUILD, History::Built),
@@ -126,16 +146,9 @@ pub fn refit(structure: &AccelerationStructure, scene: &Scene, usage: Usage) -> 
 
 fn realize(scene: &Scene, usage: Usage, history: History) -> AccelerationStructure {
     let children: Vec<_> = scene.children().iter().map(|child| realize(child, usage, history)).collect();
-    let refitted = matches!(history, History::Refitted | History::CompactedAndRefitted);
-    let first = if refitted { &disguised(scene) } else { scene };
-    let (mut structure, mut report) = first.describe(&children, usage, build_exactly);
-    if matches!(history, History::Compacted | History::CompactedAndRefitted) {
-        structure = structure.compacted().unwrap();
-    }
-    if refitted {
-        report = scene.describe(&children, usage, |descriptor| structure.refit(descriptor, &mut [])).unwrap();
-    }
-    structure.validate().unwrap();
+    let (structure, report) = history.realize(|is_disguised, command| {
+        is_disguised.then(|| disguised(scene)).as_ref().unwrap_or(scene).describe(&children, usage, command)
+    });
     let statistics = structure.statistics().unwrap();
     assert_eq!((statistics.primitives, statistics.inactive), scene.counts(), "{usage:?}, {history:?}");
     assert_eq!(report.inactive, statistics.inactive, "{usage:?}, {history:?}");
@@ -177,6 +190,11 @@ pub fn trace(tracer: &Tracer, rays: &[Ray]) -> Vec<Option<Found>> {
         found
     };
     rays.iter().enumerate().map(compare).collect()
+}
+
+/// What `RAYKILN_TEST_EFFORT` multiplies the size of random tests by.
+pub fn effort() -> u64 {
+    std::env::var("RAYKILN_TEST_EFFORT").map_or(1, |text| text.parse().expect("a whole number"))
 }
 
 /// Says what was being run if the test fails while this is alive.

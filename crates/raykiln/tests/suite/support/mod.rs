@@ -1,5 +1,6 @@
 //! What the topics share: scenes as plain data, the harness that runs them, and the brute-force reference.
 
+pub mod exact;
 pub mod harness;
 pub mod meshes;
 pub mod placed;
