@@ -28,7 +28,10 @@ pub fn run(options: &CastOptions, usage: Usage) -> Result<()> {
         output::check(output, &[&options.model.file, &options.rays])?;
     }
     let model = model::read(&options.model, usage)?;
-    let rays = rays::read(&options.rays).with_context(|| options.rays.display().to_string())?;
+    let rays = {
+        let _spinner = progress::spinner(format!("reading {}", options.rays.display()));
+        rays::read(&options.rays).with_context(|| options.rays.display().to_string())?
+    };
     let root = match model {
         Model::Saved(root) => root,
         Model::Mesh(mut scene) => {

@@ -10,8 +10,6 @@ use anyhow::{Result, ensure};
 use raykiln::Ray;
 use raykiln_scene::Origin;
 
-use crate::progress;
-
 const COLUMNS_NEEDED: &str = "a ray needs 6 columns (origin, direction) or 8 (then min and max distance)";
 
 /// A ray in the model's own coordinates, whose origin is not yet rounded.
@@ -41,7 +39,6 @@ impl FileRay {
 
 /// Reads a NumPy array or CSV, either perhaps gzipped.
 pub fn read(path: &Path) -> Result<Vec<FileRay>> {
-    let _spinner = progress::spinner(format!("reading {}", path.display()));
     let bytes = raykiln_scene::file::read(path)?;
     ensure!(!bytes.is_empty(), "the file is empty");
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
