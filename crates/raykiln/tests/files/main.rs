@@ -1,5 +1,6 @@
 //! Saved structures: round trips, the fixtures of each version, and files that are damaged or crafted.
 
+mod abuse;
 mod raw;
 mod samples;
 
