@@ -37,6 +37,20 @@ pub struct Limits {
     pub residency_sets: usize,
 }
 
+impl Limits {
+    /// Those of every device, and of the direct calls; see [`Device::limits`].
+    pub fn new(usage: Usage) -> Self {
+        Self {
+            primitives: MAX_PRIMITIVES,
+            geometries: max_records(Kind::Primitives, usage),
+            instances: max_records(Kind::Instances, usage),
+            keyframes: MAX_KEYFRAMES,
+            levels: MAX_LEVELS,
+            residency_sets: MAX_RESIDENCY_SETS,
+        }
+    }
+}
+
 /// A pool of threads, and the objects whose commands run on it. A clone is the same device.
 ///
 /// Objects may be dropped in any order, and no drop hangs. They work only with those of the same device. A
@@ -63,14 +77,7 @@ impl Device {
 
     /// The most that the device takes with this usage, in which [`Usage::EXTENDED_LIMITS`] matters.
     pub fn limits(&self, usage: Usage) -> Limits {
-        Limits {
-            primitives: MAX_PRIMITIVES,
-            geometries: max_records(Kind::Primitives, usage),
-            instances: max_records(Kind::Instances, usage),
-            keyframes: MAX_KEYFRAMES,
-            levels: MAX_LEVELS,
-            residency_sets: MAX_RESIDENCY_SETS,
-        }
+        Limits::new(usage)
     }
 
     /// The bytes of its live heaps, and of its buffers and structures outside heaps.

@@ -254,6 +254,7 @@ impl<'a> Hit<'a> {
     }
 
     /// The level, the number and the record of each instance on the path, outermost first.
+    #[inline]
     fn instances(&self) -> impl Iterator<Item = (&'a Level<'a>, u32, &'a InstanceRecord)> + use<'a> {
         let (scene, mut level, mut path) = (self.scene, self.scene.root(), self.path);
         std::iter::from_fn(move || {
@@ -267,6 +268,7 @@ impl<'a> Hit<'a> {
     }
 
     /// The number of each instance through which the ray reached the primitive, outermost first.
+    #[inline]
     pub fn instance_path(&self) -> impl Iterator<Item = u32> + use<'a> {
         self.instances().map(|(_, instance, _)| instance)
     }
@@ -283,6 +285,7 @@ impl<'a> Hit<'a> {
     }
 
     /// The user id of the innermost instance; `None` if a primitive structure was traced.
+    #[inline]
     pub fn user_id(&self) -> Option<u32> {
         self.instances().last().map(|(_, _, record)| record.user_id)
     }

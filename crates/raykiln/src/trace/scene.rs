@@ -123,6 +123,7 @@ impl<'a> Level<'a> {
     }
 
     /// The instance that `path` goes through.
+    #[inline]
     pub(super) fn instance_on(&self, path: u64) -> usize {
         if self.is_flat {
             path as usize
@@ -131,6 +132,7 @@ impl<'a> Level<'a> {
         }
     }
 
+    #[inline]
     pub(super) fn records(&self) -> &'a [InstanceRecord] {
         self.block.table()
     }

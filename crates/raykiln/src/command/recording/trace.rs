@@ -72,6 +72,7 @@ impl HitRecord {
 }
 
 impl From<Option<Hit<'_>>> for HitRecord {
+    #[inline(always)]
     fn from(hit: Option<Hit<'_>>) -> Self {
         hit.map_or(Self::MISS, |hit| Self {
             kind: hit.kind() as u32,
@@ -148,13 +149,21 @@ impl TraceOptions {
         self,
         function: impl Fn(usize, &Candidate) -> D + Send + Sync + 'static,
     ) -> Self {
-        Self { function: Some(Arc::new(move |ray, candidate| Ok(function(ray, candidate).into()))), ..self }
+        self.try_function(move |ray, candidate| Ok(function(ray, candidate).into()))
+    }
+
+    /// A [`function`](Self::function) whose error fails the command. The error of the lowest ray is reported.
+    pub fn try_function(
+        self,
+        function: impl Fn(usize, &Candidate) -> Result<Decision> + Send + Sync + 'static,
+    ) -> Self {
+        Self { function: Some(Arc::new(function)), ..self }
     }
 
     /// Takes the [`function`](Self::function) from a table. The payload is the ray's position, afresh for each
     /// call. An error of the table fails the command.
     pub fn function_table(self, table: Arc<FunctionTable<'static, usize>>) -> Self {
-        Self { function: Some(Arc::new(move |mut ray, candidate| table.call(candidate, &mut ray))), ..self }
+        self.try_function(move |mut ray, candidate| table.call(candidate, &mut ray))
     }
 
     pub(super) fn bytes_per_hit(&self) -> usize {
