@@ -1,0 +1,187 @@
+//! The direct calls that make and write structures.
+
+use std::ffi::c_void;
+
+use raykiln::{AccelerationStructure, Descriptor, RefitOptions, Report};
+
+use crate::boundary::failure::Result;
+use crate::boundary::memory::{Outputs, bytes_mut, span};
+use crate::boundary::status::raykiln_status;
+use crate::boundary::{create, entry, object, output};
+use crate::describe::descriptor::{Description, raykiln_descriptor};
+use crate::describe::range::Host;
+use crate::objects::raykiln_structure;
+
+/// The outcome of a build or a refit. It may grow.
+#[repr(C)]
+pub struct raykiln_report {
+    /// What can never be hit: primitives and instances with a coordinate that is not finite or is too large,
+    /// and instances whose transform is singular.
+    pub inactive: u64,
+    /// The cost of tracing over its cost after the build. From about 1.5, building again usually pays.
+    pub degradation: f64,
+}
+
+impl From<Report> for raykiln_report {
+    fn from(report: Report) -> Self {
+        Self { inactive: report.inactive as u64, degradation: report.degradation.into() }
+    }
+}
+
+/// The descriptor, and the first `needed` bytes of the scratch, which overlap none of its ranges.
+unsafe fn open<'a>(
+    descriptor: &Description,
+    reads: RefitOptions,
+    (scratch, length): (*mut c_void, usize),
+    needed: usize,
+) -> Result<(Descriptor<&'a [u8]>, &'a mut [u8])> {
+    span(scratch, length, 1, "scratch")?;
+    let reads = if descriptor.has_instances() { RefitOptions::all() } else { reads };
+    let host = Host { scratch: span(scratch, length.min(needed), 1, "scratch")?, reads };
+    // SAFETY: the caller's promise, and the conversion has refused every range that overlaps the scratch.
+    unsafe { Ok((descriptor.convert(&host)?, bytes_mut(scratch, host.scratch.len(), "scratch")?)) }
+}
+
+unsafe fn refit(
+    [source, destination]: [&raykiln_structure; 2],
+    given: &Description,
+    options: RefitOptions,
+    scratch: (*mut c_void, usize),
+) -> Result<raykiln_report> {
+    // SAFETY: the caller's promise.
+    let (descriptor, scratch) = unsafe { open(given, options, scratch, given.sizes()?.refit_scratch) }?;
+    Ok(source.0.refit_with(&descriptor, options, Some(&destination.0), scratch)?.into())
+}
+
+/// Allocates a structure and its scratch, and builds it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_create_sized(
+    descriptor: *const raykiln_descriptor,
+    structure: *mut *mut raykiln_structure,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        create!(structure, {
+            let host = Host { scratch: 0..0, reads: RefitOptions::all() };
+            let descriptor =
+                Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?.convert(&host)?;
+            raykiln_structure(AccelerationStructure::new(&descriptor)?)
+        })
+    })
+}
+
+/// Allocates an empty structure, to be filled by a build, a refit or a copy.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_allocate(
+    capacity: usize,
+    structure: *mut *mut raykiln_structure,
+) -> raykiln_status {
+    entry!({ create!(structure, raykiln_structure(AccelerationStructure::with_capacity(capacity)?)) })
+}
+
+/// Replaces a structure's contents with one built from `descriptor`. `report` may be null.
+///
+/// The scratch may hold anything and start at any address. Only as much is used as the sizes ask for, and that
+/// part may not overlap a range of the descriptor.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_build_sized(
+    structure: *mut raykiln_structure,
+    descriptor: *const raykiln_descriptor,
+    scratch: *mut c_void,
+    scratch_length: usize,
+    report: *mut raykiln_report,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+    sizeof_report: usize,
+) -> raykiln_status {
+    entry!({
+        let (structure, report) = (object!(structure), Outputs::optional(report, sizeof_report, "report")?);
+        let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+        let needed = given.sizes()?.build_scratch;
+        let (descriptor, scratch) = open(&given, RefitOptions::all(), (scratch, scratch_length), needed)?;
+        report.fill([structure.0.build(&descriptor, scratch)?.into()])
+    })
+}
+
+/// Fits a structure, in place, to new positions and per-primitive data or to new instances.
+///
+/// It must have been built with `RAYKILN_USAGE_REFIT`, and with the same counts, indices, formats, flags and
+/// times. The scratch and the report are as for `raykiln_structure_build`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_refit_sized(
+    structure: *mut raykiln_structure,
+    descriptor: *const raykiln_descriptor,
+    scratch: *mut c_void,
+    scratch_length: usize,
+    report: *mut raykiln_report,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+    sizeof_report: usize,
+) -> raykiln_status {
+    entry!({
+        let (structure, report) = (object!(structure), Outputs::optional(report, sizeof_report, "report")?);
+        let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+        report.fill([refit([structure; 2], &given, RefitOptions::all(), (scratch, scratch_length))?])
+    })
+}
+
+/// A refit into `destination`, which may be `source`, that reads only what `options` names: a set of
+/// `RAYKILN_REFIT_*`. The other ranges are not read. Instances always are.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_refit_with_sized(
+    source: *const raykiln_structure,
+    destination: *mut raykiln_structure,
+    descriptor: *const raykiln_descriptor,
+    options: u32,
+    scratch: *mut c_void,
+    scratch_length: usize,
+    report: *mut raykiln_report,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+    sizeof_report: usize,
+) -> raykiln_status {
+    entry!({
+        let structures = [object!(source), object!(destination)];
+        let report = Outputs::optional(report, sizeof_report, "report")?;
+        let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+        let options = RefitOptions::from_bits_retain(options);
+        report.fill([refit(structures, &given, options, (scratch, scratch_length))?])
+    })
+}
+
+/// Replaces the contents of `destination`, which needs the compacted size. Children are shared, not copied.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_copy(
+    source: *const raykiln_structure,
+    destination: *mut raykiln_structure,
+) -> raykiln_status {
+    entry!({ Ok(object!(source).0.copy(&object!(destination).0)?) })
+}
+
+/// The exact capacity that the destination of a compaction, a copy or a refit needs.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_compacted_size(
+    structure: *const raykiln_structure,
+    size: *mut usize,
+) -> raykiln_status {
+    entry!({ output!(size).set(object!(structure).0.compacted_size()?) })
+}
+
+/// Copies into a `destination` of at least the compacted size. It can be refitted if the source can.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_copy_and_compact(
+    source: *const raykiln_structure,
+    destination: *mut raykiln_structure,
+) -> raykiln_status {
+    entry!({ Ok(object!(source).0.copy_and_compact(&object!(destination).0)?) })
+}
+
+/// A copy in a new structure of the least capacity, with the same label and origin.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_compacted(
+    source: *const raykiln_structure,
+    compacted: *mut *mut raykiln_structure,
+) -> raykiln_status {
+    entry!({ create!(compacted, raykiln_structure(object!(source).0.compacted()?)) })
+}

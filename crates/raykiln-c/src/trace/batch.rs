@@ -1,0 +1,31 @@
+//! Carries the answers of a batch from the library's types to the caller's array, a piece at a time.
+
+use rayon::prelude::*;
+
+use crate::boundary::failure::Result;
+use crate::boundary::memory::{Inputs, Outputs, check_apart};
+
+/// The answers to this many questions stay in the cache until they are converted.
+const PIECE: usize = 2048;
+
+/// `answer` is given the position of a piece's first question, the piece, and room for its answers. `convert`
+/// is called once for each position. The failure of the first piece that has one wins.
+pub(super) fn run<Q: Clone, A: Clone + Default, R>(
+    (questions, results): (Inputs<Q>, Outputs<R>),
+    answer: impl Fn(usize, &[Q], &mut [A]) -> Result + Sync,
+    convert: impl Fn(usize, A) -> R + Sync,
+) -> Result {
+    check_apart((&results.span, results.name), (&questions.span, questions.name))?;
+    let piece = |number: usize| {
+        let range = number * PIECE..questions.count().min((number + 1) * PIECE);
+        let mut answers = vec![A::default(); range.len()];
+        answer(range.start, &questions.slice(range.clone())?, &mut answers)?;
+        // SAFETY: each position is in one piece.
+        range.zip(answers).for_each(|(index, answer)| unsafe { results.set(index, convert(index, answer)) });
+        Ok(())
+    };
+    match questions.count().div_ceil(PIECE) {
+        0 | 1 => piece(0),
+        pieces => (0..pieces).into_par_iter().map(piece).reduce(|| Ok(()), Result::and),
+    }
+}
