@@ -92,6 +92,15 @@ impl<'a> PairView<'a> {
         is_number.then_some(corners)
     }
 
+    /// The vertex numbers of a lane, in their original order. `bytes` are those of a refittable leaf.
+    pub(crate) fn vertex_numbers(self, bytes: &[u8], lane: usize) -> [u32; 3] {
+        let numbers: &[u32] = cast_slice(&bytes[size_of_val(self.words)..][..8 * self.lanes]);
+        let (pair, side) = (&numbers[lane / 2 * 4..], lane % 2);
+        let mut corners = [pair[side], pair[side ^ 1], pair[2 + side]];
+        corners.rotate_right(self.id(lane).rotation());
+        corners
+    }
+
     /// The vertices of a lane, in their original order.
     #[inline]
     pub(crate) fn vertices(self, lane: usize) -> [[f32; 3]; 3] {

@@ -2,7 +2,7 @@
 
 use super::AccelerationStructure;
 use crate::descriptor::{Instance, InstanceOptions, Usage};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::layout::{GeometryRecord, InstanceLeaf, InstanceRecord, Kind, PairView};
 use crate::math::is_in_range;
 
@@ -50,6 +50,25 @@ impl AccelerationStructure {
             (instance.mask, instance.options) = (leaf.mask, leaf.options & InstanceOptions::all());
         }
         Ok(instances)
+    }
+
+    /// The indices of all triangles, inactive ones included, by geometry and primitive: what a refit's
+    /// descriptor must have. Only a structure with [`Usage::REFIT`] keeps them.
+    pub fn indices(&self) -> Result<Vec<[u32; 3]>> {
+        let (contents, mut triangles) = (self.0.read()?, Vec::new());
+        let block = contents.block();
+        if !block.header().usage().contains(Usage::REFIT) {
+            return Err(Error::NotRefittable { label: self.label() });
+        }
+        let leaves = block.leaf_slots().map(|(keyframes, slot)| keyframes[0].children[slot]);
+        for leaf in leaves.filter(|leaf| leaf.is_pairs()) {
+            let bytes = block.leaf(leaf, 0);
+            let pairs = PairView::new(bytes, leaf.pair_count());
+            let numbered = |lane| (pairs.id(lane).triangle(), pairs.vertex_numbers(bytes, lane));
+            triangles.extend(pairs.triangles().map(numbered));
+        }
+        triangles.sort_unstable_by_key(|&(id, _)| id);
+        Ok(triangles.into_iter().map(|(_, indices)| indices).collect())
     }
 
     /// The active triangles of this structure, without those of its children, by geometry and primitive.

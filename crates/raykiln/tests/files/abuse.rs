@@ -126,6 +126,7 @@ pub fn use_in_every_way(
     assert!(matches!(structure.validate(), Ok(()) | Err(Error::Damaged { .. })));
     for part in structure.children().unwrap().iter().chain([structure]) {
         black_box((part.statistics().unwrap(), part.triangles().unwrap(), part.instances().unwrap()));
+        assert!(matches!(part.indices(), Ok(_) | Err(Error::NotRefittable { .. })));
     }
     AccelerationStructure::from_bytes(&structure.compacted().unwrap().to_bytes().unwrap()).unwrap();
     instance(structure, rays, rng);

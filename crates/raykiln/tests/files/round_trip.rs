@@ -144,6 +144,9 @@ fn a_loaded_structure_tells_what_it_was_built_from() {
                     triangles.iter().map(|stored| (stored.geometry, stored.primitive, stored.vertices));
                 assert_eq!(found.collect::<Vec<_>>(), expected, "{name}");
                 assert!(instances.is_empty() && structure.usage() == Ok(shapes.usage));
+                let meshes = shapes.kinds.iter().filter(|&&kind| kind == PrimitiveKind::Triangle).count();
+                let kept = shapes.usage.contains(Usage::REFIT).then(|| indices.repeat(meshes));
+                assert_eq!(structure.indices().ok().map(Vec::into_flattened), kept, "{name}");
             }
         }
     }
