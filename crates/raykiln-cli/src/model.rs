@@ -1,8 +1,6 @@
 //! A mesh file, read and built, or a saved structure, loaded: the start of all commands but `demo`.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::Path;
+use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
@@ -19,7 +17,7 @@ pub enum Model {
 
 /// `usage` is what the command line asks of a build.
 pub fn read(model: &ModelFile, usage: Usage) -> Result<Model> {
-    let is_saved = is_saved(&model.file);
+    let is_saved = raykiln_scene::file::is_saved(&model.file);
     if is_saved && !usage.is_empty() {
         _ = writeln!(
             io::stderr(),
@@ -32,15 +30,6 @@ pub fn read(model: &ModelFile, usage: Usage) -> Result<Model> {
         true => Model::Saved(AccelerationStructure::load(&model.file)?),
         false => Model::Mesh(read_mesh(model)?.into()),
     })
-}
-
-/// By its name or its first bytes. Those of a pipe cannot be read twice.
-fn is_saved(path: &Path) -> bool {
-    let mut start = [0; 5];
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("rkas"))
-        || (path.is_file()
-            && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-            && start == *b"\x89RKAS")
 }
 
 fn read_mesh(model: &ModelFile) -> Result<Scene> {

@@ -49,3 +49,12 @@ fn read_limited(reader: impl Read, expected_length: usize, limit: u64) -> io::Re
     let has_more = bytes.len() as u64 == limit && reader.into_inner().read(&mut [0])? > 0;
     Ok((!has_more).then_some(bytes))
 }
+
+/// Whether this is an `.rkas` file, by its name or its first bytes. Those of a pipe cannot be read twice.
+pub fn is_saved(path: &Path) -> bool {
+    let mut start = [0; 5];
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("rkas"))
+        || (path.is_file()
+            && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start == *b"\x89RKAS")
+}

@@ -29,6 +29,7 @@ mod off;
 mod ply;
 mod stl;
 
+mod frame;
 mod measure;
 mod polygon;
 mod scene;
@@ -39,13 +40,14 @@ mod origin;
 mod rig;
 
 mod error;
-// The `raykiln` program reads its files of rays with these two. They are no part of the supported API.
+// The `raykiln` program and the Python package read files with these two. They are no part of the supported API.
 #[doc(hidden)]
 pub mod file;
 #[doc(hidden)]
 pub mod text;
 
 pub use error::{Cause, Error};
+pub use frame::{DoubleRay, Frame, RoundedRay};
 pub use load::{Loader, load};
 pub use measure::Measures;
 pub use mesh::{Mesh, Placement, TriangleMesh};

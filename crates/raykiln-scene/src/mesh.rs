@@ -74,7 +74,6 @@ impl Placement {
 
     /// What [`transform`](Self::transform) is rounded from.
     pub(crate) fn between(&self, mesh_origin: Origin, scene_origin: Origin) -> DAffine3 {
-        let translation = self.world.transform_point3(mesh_origin.0.into()) - DVec3::from(scene_origin.0);
-        DAffine3 { translation, ..self.world }
+        scene_origin.between(mesh_origin, self.world)
     }
 }

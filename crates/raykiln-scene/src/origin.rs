@@ -1,6 +1,7 @@
 //! A local origin, for coordinates that 32-bit floats cannot hold.
 
-use glam::DVec3;
+use glam::{DAffine3, DVec3};
+use raykiln::Transform;
 
 /// The point, in a file's coordinates, from which 32-bit coordinates are counted. By default it is zero.
 ///
@@ -28,19 +29,29 @@ impl Origin {
     /// With r as half the longest side of their box, they lie far away if its middle is beyond 16 r,
     /// and also beyond 4,096 or 4,096 r. The move is exact for points that 32-bit floats can hold.
     pub fn near(points: impl IntoIterator<Item = [f64; 3]>) -> Self {
+        // This bound spares parts that merely sit in an assembly.
+        Self::beyond(points, 4096.0)
+    }
+
+    /// As [`near`](Self::near), but whenever the middle is beyond 16 r. This suits callers that apply the
+    /// origin out of their users' sight.
+    pub fn among(points: impl IntoIterator<Item = [f64; 3]>) -> Self {
+        Self::beyond(points, 0.0)
+    }
+
+    fn beyond(points: impl IntoIterator<Item = [f64; 3]>, bound: f64) -> Self {
         let finite = points.into_iter().map(DVec3::from).filter(|point| point.is_finite());
         let (low, high) = finite.fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(low, high), point| {
             (low.min(point), high.max(point))
         });
         let (middle, radius) = ((low + high) / 2.0, (high - low).max_element() / 2.0);
-        // At 16 r a move gains four bits. The second bound spares parts that merely sit in an assembly.
-        let far = f64::max(16.0 * radius, 4096.0 * radius.min(1.0));
+        // At 16 r a move gains four bits.
+        let far = f64::max(16.0 * radius, bound * radius.min(1.0));
         if !middle.is_finite() || middle.abs().max_element() <= far {
             return Self::ZERO;
         }
         // A multiple of a power of two has no low bits, so subtracting it adds none.
-        const EXPONENT_BITS: u64 = 0x7ff << 52;
-        let step = f64::from_bits(radius.to_bits() & EXPONENT_BITS);
+        let step = power_of_two_below(radius);
         Self(middle.to_array().map(|middle| match (middle / step).round() * step {
             _ if middle.abs() <= 4.0 * radius => 0.0,
             rounded if rounded.is_finite() => rounded,
@@ -60,6 +71,41 @@ impl Origin {
         // Adding zero would turn -0 into 0; subtracting it does not.
         [0, 1, 2].map(|axis| f64::from(point[axis]) - (0.0 - self.0[axis]))
     }
+
+    /// The transform of an instance in a structure with this origin, whose child has the origin `child`.
+    /// `world` maps the child's true coordinates to the parent's, as four columns.
+    pub fn transform_to_local(self, child: Self, world: &[[f64; 3]; 4]) -> Transform {
+        self.between(child, DAffine3::from_cols_array_2d(world)).as_affine3a().to_cols_array_2d()
+    }
+
+    /// Undoes [`transform_to_local`](Self::transform_to_local), but for its rounding.
+    pub fn transform_to_world(self, child: Self, local: &Transform) -> [[f64; 3]; 4] {
+        let local = DAffine3::from_cols_array_2d(&local.map(|column| column.map(f64::from)));
+        let [parent, child] = [self, child].map(|origin| Self(origin.0.map(|coordinate| -coordinate)));
+        parent.between(child, local).to_cols_array_2d()
+    }
+
+    /// An origin [`among`](Self::among) boxes, each given by two corners and the transform that places it.
+    /// One whose transform is singular does not count, as its instance is inactive.
+    pub fn among_placed(boxes: impl IntoIterator<Item = ([[f64; 3]; 2], [[f64; 3]; 4])>) -> Self {
+        let boxes = boxes.into_iter().map(|(corners, world)| (corners, DAffine3::from_cols_array_2d(&world)));
+        let active = boxes.filter(|(_, world)| world.matrix3.determinant() != 0.0);
+        Self::among(active.flat_map(|(corners, world)| {
+            corners.map(|corner| world.transform_point3(corner.into()).to_array())
+        }))
+    }
+
+    /// What [`transform_to_local`](Self::transform_to_local) rounds.
+    pub(crate) fn between(self, child: Self, world: DAffine3) -> DAffine3 {
+        DAffine3 { translation: world.transform_point3(child.0.into()) - DVec3::from(self.0), ..world }
+    }
+}
+
+/// The greatest power of two that is at most a positive `value`.
+#[inline]
+pub(crate) fn power_of_two_below(value: f64) -> f64 {
+    const EXPONENT_BITS: u64 = 0x7ff << 52;
+    f64::from_bits(value.to_bits() & EXPONENT_BITS)
 }
 
 /// Whether a 32-bit float holds the value with no loss.

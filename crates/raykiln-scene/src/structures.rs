@@ -51,9 +51,13 @@ impl Placement {
 
 impl Scene {
     /// Builds and compacts a structure for each mesh, and one over the instances if there are any. The
-    /// root gets the scene's [origin](AccelerationStructure::origin), which is saved with it.
+    /// root gets the scene's [origin](AccelerationStructure::origin) and each child its mesh's, which are saved
+    /// with them.
     pub fn build(&self, usage: Usage) -> Result<Structures> {
-        let build_mesh = |mesh: &Mesh| build_compacted(&mesh.descriptor().usage(usage), &mesh.name);
+        let build_mesh = |mesh: &Mesh| {
+            let (structure, sizes) = build_compacted(&mesh.descriptor().usage(usage), &mesh.name)?;
+            structure.set_origin(mesh.origin.0).map(|()| (structure, sizes))
+        };
         let Some(placements) = self.instances() else {
             let (root, sizes) = build_mesh(&self.meshes()[0])?;
             root.set_origin(self.origin().0)?;

@@ -1,0 +1,135 @@
+//! Rays in doubles, rounded for a structure with as little loss as possible.
+
+use glam::DVec3;
+use raykiln::{AccelerationStructure, Ray, Result};
+
+use crate::Origin;
+use crate::origin::power_of_two_below;
+
+/// A ray that starts farther off than this many radii is advanced, which gains at least three bits.
+const FAR: f64 = 16.0;
+
+/// Directions of these lengths are rounded as they are. Others are first scaled by a power of two.
+const ORDINARY_LENGTHS: std::ops::Range<f64> = 1e-6..1e6;
+
+/// A [`Ray`] in doubles, and in true coordinates.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DoubleRay {
+    /// Where the ray starts.
+    pub origin: [f64; 3],
+    /// Where it goes. Distances are in multiples of this.
+    pub direction: [f64; 3],
+    /// The least and the greatest distance of a hit.
+    pub range: [f64; 2],
+}
+
+/// Where a structure lies: its [origin](AccelerationStructure::origin), and a sphere around its contents.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, Triangles};
+/// use raykiln_scene::{DoubleRay, Frame};
+///
+/// let positions = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+/// let mesh = AccelerationStructure::new(&Triangles::unindexed(&positions).into())?;
+/// let ray = DoubleRay { origin: [1e9 + 0.25, 0.25, 1e9], direction: [-1.0, 0.0, -1.0], range: [0.0, 1e10] };
+/// let rounded = Frame::of(&mesh)?.round(&ray);
+/// let tracer = mesh.tracer()?;
+/// let hit = tracer.closest_hit(rounded.ray).unwrap();
+/// assert_eq!(ray.at(rounded.true_distance(hit.distance())), [0.25, 0.25, 0.0]);
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Frame {
+    origin: Origin,
+    middle: DVec3,
+    radius: f64,
+}
+
+/// What [`Frame::round`] makes of a [`DoubleRay`].
+#[derive(Clone, Copy, Debug)]
+pub struct RoundedRay {
+    /// The ray to trace.
+    pub ray: Ray,
+    /// The empty stretch that was left out, in multiples of the scaled direction.
+    skipped: f64,
+    /// What the direction was multiplied by.
+    scale: f64,
+}
+
+impl DoubleRay {
+    /// The point at a distance.
+    #[inline]
+    pub fn at(&self, distance: f64) -> [f64; 3] {
+        (DVec3::from(self.origin) + distance * DVec3::from(self.direction)).to_array()
+    }
+
+    /// Takes the distance of a hit again, on the plane of the triangle's unrounded corners. For a ray that
+    /// grazes the plane so closely that this would leave the triangle, the distance stays.
+    #[inline]
+    pub fn refine(&self, distance: f64, corners: [[f64; 3]; 3]) -> f64 {
+        let ([a, b, c], direction) = (corners.map(DVec3::from), DVec3::from(self.direction));
+        let normal = (b - a).cross(c - a);
+        let refined = (a - DVec3::from(self.origin)).dot(normal) / direction.dot(normal);
+        let size = (b - a).abs().max((c - a).abs()).max_element();
+        let shift = (refined - distance).abs() * direction.abs().max_element();
+        if shift <= size { refined } else { distance }
+    }
+}
+
+impl Frame {
+    /// The frame of a structure as it is now.
+    pub fn of(structure: &AccelerationStructure) -> Result<Self> {
+        let bounds = structure.statistics()?.bounds.unwrap_or_default();
+        let [low, high] = bounds.map(|corner| DVec3::from(corner.map(f64::from)));
+        let (middle, radius) = ((low + high) / 2.0, low.distance(high) / 2.0);
+        Ok(Self { origin: Origin(structure.origin()), middle, radius })
+    }
+
+    /// The structure's origin.
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    /// Moves a ray to local coordinates, advances it to just before the structure if it starts far away, and
+    /// only then rounds it. An invalid ray stays invalid.
+    #[inline]
+    pub fn round(&self, ray: &DoubleRay) -> RoundedRay {
+        let length = DVec3::from(ray.direction).abs().max_element();
+        let is_odd = !ORDINARY_LENGTHS.contains(&length) && length.is_normal();
+        let scale = if is_odd { power_of_two_below(length).recip() } else { 1.0 };
+        let direction = DVec3::from(ray.direction) * scale;
+        let mut start = DVec3::from(ray.origin) - DVec3::from(self.origin.0);
+        let skipped = self.empty_stretch(start, direction);
+        if skipped > 0.0 {
+            start += skipped * direction;
+        }
+        let [near, far] = ray.range.map(|distance| distance / scale - skipped);
+        let is_valid = 0.0 <= ray.range[0] && ray.range[0] <= ray.range[1];
+        let ray = Ray::new(start.as_vec3().to_array(), direction.as_vec3().to_array())
+            .range(near.max(0.0) as f32, if is_valid { far as f32 } else { -1.0 });
+        RoundedRay { ray, skipped, scale }
+    }
+
+    /// A distance that leaves a ray from far away at least two radii from the middle; 0 for other rays.
+    #[inline]
+    fn empty_stretch(&self, start: DVec3, direction: DVec3) -> f64 {
+        let to_middle = self.middle - start;
+        if to_middle.abs().max_element() <= FAR * self.radius {
+            return 0.0;
+        }
+        let length = direction.length();
+        // A multiple of a power of two has no low bits, so a ray of round numbers keeps its exact line.
+        let step = power_of_two_below(self.radius / length);
+        let stretch = (to_middle.dot(direction) / length - 2.0 * self.radius) / length;
+        let stretch = (stretch / step).floor() * step;
+        if stretch.is_finite() { stretch.max(0.0) } else { 0.0 }
+    }
+}
+
+impl RoundedRay {
+    /// The distance along the [`DoubleRay`] of a hit of this one.
+    #[inline]
+    pub fn true_distance(&self, distance: f32) -> f64 {
+        (f64::from(distance) + self.skipped) * self.scale
+    }
+}
