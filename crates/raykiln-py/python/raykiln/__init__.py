@@ -1,0 +1,29 @@
+"""Fast, watertight ray casting and proximity queries on triangle meshes.
+
+>>> import raykiln
+>>> mesh = raykiln.Mesh([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]])
+>>> hits = mesh.closest_hit([[0.25, 0.25, 1], [2, 2, 1]], [0, 0, -1])
+>>> hits.distance.tolist(), hits.primitive.tolist()
+([1.0, inf], [0, -1])
+
+Build a `Mesh` from arrays, place meshes in a `Scene`, or `load` a file. Each is a `Structure`, which has
+the queries. `raykiln.trimesh.install()` makes raykiln trimesh's ray engine.
+"""
+
+from . import trimesh as trimesh
+from ._core import VERSION as _VERSION
+from ._errors import StateError
+from ._load import load
+from ._mesh import Mesh
+from ._results import HitLists, Hits, Report
+from ._scene import Scene
+from ._structure import Structure
+
+__version__: str = _VERSION
+
+# Without `trimesh`, so that a star import does not hide the package of that name.
+__all__ = ["HitLists", "Hits", "Mesh", "Report", "Scene", "StateError", "Structure", "load"]
+
+# Pickles then name the public place of each class, and outlive a change of the private modules.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,83 @@
+//! Builds and refits a structure of instances, whose children each have an origin of their own.
+
+use raykiln::{AccelerationStructure, Instance, InstanceDescriptor, Report, Usage};
+use raykiln_scene::Origin;
+
+use crate::error::{Failure, Result};
+
+/// From a child's true coordinates to its parent's, as four columns.
+pub type World = [[f64; 3]; 4];
+
+/// The box of a structure in true coordinates, which is a little larger than its contents.
+pub fn bounds(structure: &AccelerationStructure) -> Result<Option<[[f64; 3]; 2]>> {
+    let origin = Origin(structure.origin());
+    Ok(structure.statistics()?.bounds.map(|corners| corners.map(|corner| origin.to_world(corner))))
+}
+
+/// The origin of each instance's child. One of the null id, in a loaded scene, has none.
+fn child_origin(origins: &[Origin], instance: &Instance) -> Origin {
+    origins.get(instance.child as usize).copied().unwrap_or_default()
+}
+
+fn origins(children: &[AccelerationStructure]) -> Vec<Origin> {
+    children.iter().map(|child| Origin(child.origin())).collect()
+}
+
+/// Gives the instances their transforms, and returns the origin from which those count.
+pub fn place(
+    children: &[AccelerationStructure],
+    instances: &mut [Instance],
+    worlds: &[World],
+) -> Result<Origin> {
+    if worlds.len() != instances.len() {
+        let counts = format!("{} transforms for {} instances", worlds.len(), instances.len());
+        return Err(Failure::value(format!("there are {counts}")));
+    }
+    let (origins, boxes) = (origins(children), children.iter().map(bounds).collect::<Result<Vec<_>>>()?);
+    let placed = instances.iter().zip(worlds);
+    let origin = Origin::among_placed(
+        placed.filter_map(|(instance, &world)| Some(((*boxes.get(instance.child as usize)?)?, world))),
+    );
+    for (instance, world) in instances.iter_mut().zip(worlds) {
+        instance.transform = origin.transform_to_local(child_origin(&origins, instance), world);
+    }
+    Ok(origin)
+}
+
+pub fn build(
+    children: &[AccelerationStructure],
+    instances: &[Instance],
+    origin: Origin,
+    usage: Usage,
+) -> Result<AccelerationStructure> {
+    let structure = AccelerationStructure::new(&InstanceDescriptor::new(children, instances).usage(usage))?;
+    structure.set_origin(origin.0)?;
+    Ok(structure)
+}
+
+/// Changes only the transforms, so a scene that was saved from Rust keeps its masks and ids.
+pub fn refit(
+    structure: &AccelerationStructure,
+    children: &[AccelerationStructure],
+    worlds: &[World],
+) -> Result<Report> {
+    let mut instances = structure.instances()?;
+    // An inactive instance has lost its mask, and must be able to come back.
+    if structure.statistics()?.inactive > 0 {
+        instances.iter_mut().filter(|instance| instance.mask == 0).for_each(|instance| instance.mask = !0);
+    }
+    let origin = place(children, &mut instances, worlds)?;
+    let descriptor = InstanceDescriptor::new(children, &instances).usage(structure.usage()?);
+    let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
+    structure.set_origin(origin.0)?;
+    Ok(report)
+}
+
+/// Each instance's child and transform.
+pub fn placements(structure: &AccelerationStructure) -> Result<(Vec<u32>, Vec<World>)> {
+    let (origin, origins) = (Origin(structure.origin()), origins(&structure.children()?));
+    let placement = |instance: &Instance| {
+        (instance.child, origin.transform_to_world(child_origin(&origins, instance), &instance.transform))
+    };
+    Ok(structure.instances()?.iter().map(placement).collect())
+}
