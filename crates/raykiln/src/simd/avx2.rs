@@ -15,6 +15,14 @@ pub(crate) struct Avx2Vector(__m256);
 
 impl Avx2 {
     pub(super) fn detect() -> Option<Self> {
+        // Emulating an older CPU is too slow for whole suites of tests.
+        #[cfg(feature = "testing")]
+        {
+            static IS_DENIED: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+            if *IS_DENIED.get_or_init(|| std::env::var_os("RAYKILN_TEST_WITHOUT_AVX2").is_some()) {
+                return None;
+            }
+        }
         let present = is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("fma")
             && is_x86_feature_detected!("bmi1")
