@@ -74,20 +74,22 @@ impl HitRecord {
 impl From<Option<Hit<'_>>> for HitRecord {
     #[inline(always)]
     fn from(hit: Option<Hit<'_>>) -> Self {
-        hit.map_or(Self::MISS, |hit| Self {
+        let Some(hit) = hit else { return Self::MISS };
+        let instance = hit.instance();
+        Self {
             kind: hit.kind() as u32,
             distance: hit.distance(),
             primitive: hit.primitive(),
             geometry: hit.geometry(),
-            instance: hit.instance().unwrap_or(Self::NONE),
-            user_id: hit.user_id().unwrap_or(0),
-            outermost_instance: hit.instance_path().next().unwrap_or(Self::NONE),
+            instance: instance.unwrap_or(Self::NONE),
+            user_id: instance.and_then(|_| hit.user_id()).unwrap_or(0),
+            outermost_instance: instance.and_then(|_| hit.instance_path().next()).unwrap_or(Self::NONE),
             front_facing: hit.front_facing().into(),
             barycentrics: hit.barycentrics(),
             curve_parameter: hit.curve_parameter(),
             object_normal: hit.object_normal(),
             reserved: [0; 2],
-        })
+        }
     }
 }
 
