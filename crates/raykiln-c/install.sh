@@ -31,10 +31,9 @@ case $(uname -s) in
   *) fail "only Linux and macOS are known; elsewhere, use the files from cargo build --release -p raykiln-c" ;;
 esac
 
-mkdir -p "$prefix/include" "$prefix/lib/pkgconfig" "$prefix/lib/cmake/raykiln"
-[ -w "$prefix/lib" ] || fail "cannot write to $prefix/lib"
-
 if [ -z "$built" ]; then
+  # Before the build, which takes minutes.
+  mkdir -p "$prefix" && [ -w "$prefix" ] || fail "cannot write to $prefix"
   # Cargo says where the files went, which depends on its configuration.
   messages=$("${CARGO:-cargo}" build --release --locked --manifest-path "$crate/Cargo.toml" \
     --message-format=json-render-diagnostics)
@@ -44,6 +43,7 @@ for file in "$built/libraykiln_c.a" "$built/libraykiln_c.$suffix"; do
   [ -f "$file" ] || fail "$file does not exist"
 done
 
+mkdir -p "$prefix/include" "$prefix/lib/pkgconfig" "$prefix/lib/cmake/raykiln"
 install -m 644 "$crate/include/raykiln.h" "$prefix/include"
 install -m 644 "$built/libraykiln_c.a" "$prefix/lib/libraykiln.a"
 install -m 755 "$built/libraykiln_c.$suffix" "$prefix/lib/$shared"

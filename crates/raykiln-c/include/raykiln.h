@@ -1084,7 +1084,7 @@ typedef struct raykiln_instance {
     float transform[4][3];
     // A set of `RAYKILN_INSTANCE_*`.
     uint32_t options;
-    // A ray sees the instance only if their masks share a bit.
+    // A ray sees the instance only if their masks share a bit: one of the low 8, without extended limits.
     uint32_t mask;
     // The instance's term in the index into a function table.
     uint32_t function_offset;
@@ -1856,17 +1856,26 @@ static inline raykiln_range raykiln_indirect_range(const raykiln_buffer *buffer,
     return range;
 }
 
-// Triangles in your memory: three floats for each vertex, and three indices for each triangle. With null for the
-// indices, a triangle takes three consecutive vertices.
-static inline raykiln_geometry raykiln_make_triangles(const float *positions, size_t vertex_count,
-                                                      const uint32_t *indices, size_t triangle_count) {
+// Triangles in your memory, whose vertices are `stride` bytes apart and have more in them than a position of three
+// floats. Each takes three indices, or with null for those, three consecutive vertices.
+static inline raykiln_geometry raykiln_make_strided_triangles(const float *first_position, size_t stride,
+                                                              size_t vertex_count, const uint32_t *indices,
+                                                              size_t triangle_count) {
+    const size_t size = 3 * sizeof(float), step = stride ? stride : size;
     raykiln_geometry geometry;
     memset(&geometry, 0, sizeof geometry);
     geometry.kind = RAYKILN_KIND_TRIANGLE;
     geometry.count = triangle_count;
-    geometry.positions = raykiln_memory(positions, vertex_count * 3 * sizeof(float));
+    geometry.positions = raykiln_memory(first_position, vertex_count ? (vertex_count - 1) * step + size : 0);
+    geometry.stride = stride;
     geometry.indices = raykiln_memory(indices, indices ? triangle_count * 3 * sizeof(uint32_t) : 0);
     return geometry;
+}
+
+// The same for positions that follow each other without gaps.
+static inline raykiln_geometry raykiln_make_triangles(const float *positions, size_t vertex_count,
+                                                      const uint32_t *indices, size_t triangle_count) {
+    return raykiln_make_strided_triangles(positions, 0, vertex_count, indices, triangle_count);
 }
 
 // Boxes in your memory: six floats each, the low corner and then the high one.
@@ -1900,6 +1909,12 @@ static inline raykiln_geometry raykiln_make_curves(uint32_t basis, const float *
 static inline raykiln_instance raykiln_make_instance(uint32_t child) {
     raykiln_instance instance = {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 0}}, 0, UINT32_MAX, 0, child};
     return instance;
+}
+
+// Sets an instance's transform from a 4 by 4 matrix whose translation is in the elements 12 to 14, as in OpenGL,
+// Metal and glTF.
+static inline void raykiln_set_transform(float transform[4][3], const float matrix[16]) {
+    for (size_t column = 0; column < 4; column++) memcpy(transform[column], matrix + 4 * column, 3 * sizeof(float));
 }
 
 // Describes a structure of these geometries. It points to them, and copies nothing.

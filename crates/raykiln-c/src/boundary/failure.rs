@@ -48,8 +48,19 @@ impl Failure {
 impl From<Error> for Failure {
     #[cold]
     fn from(error: Error) -> Self {
-        Self::new((&error).into(), error.to_string())
+        Self::new((&error).into(), describe(&error))
     }
+}
+
+/// The library's message, with C's names for what it tells the reader to use.
+pub(crate) fn describe(error: &Error) -> String {
+    let names = [
+        ("Usage::", "RAYKILN_USAGE_"),
+        ("Stages::", "RAYKILN_STAGE_"),
+        ("Loader::", "raykiln_load_options."),
+        ("drop the tracer", "release the tracer"),
+    ];
+    names.iter().fold(error.to_string(), |message, (rust, c)| message.replace(rust, c))
 }
 
 /// Refuses `bits` beyond those `known`.

@@ -230,7 +230,8 @@ impl<T> Outputs<T> {
             if self.size == size_of::<T>() {
                 return item.cast::<T>().write_unaligned(value);
             }
-            let known = self.size.min(size_of::<T>());
+            // A copy, so that the usual path keeps the value in registers.
+            let (value, known) = (std::hint::black_box(value), self.size.min(size_of::<T>()));
             item.copy_from_nonoverlapping((&raw const value).cast(), known);
             item.add(known).write_bytes(0, self.size - known);
         }

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use raykiln::command::{CommandKind, Outcome, Status, Submission};
 
 use super::event::timeout;
-use crate::boundary::failure::{Failure, Result, c_string};
+use crate::boundary::failure::{Failure, Result, c_string, describe};
 use crate::boundary::handle::{self, Handle};
 use crate::boundary::memory::Outputs;
 use crate::boundary::status::raykiln_status;
@@ -182,7 +182,7 @@ pub unsafe extern "C" fn raykiln_submission_outcomes_sized(
         let raykiln_submission { submission, messages } = object!(submission);
         let outcomes = submission.outcomes()?;
         let message =
-            |outcome: &Outcome| outcome.result.as_ref().err().map(|error| c_string(&error.to_string()));
+            |outcome: &Outcome| outcome.result.as_ref().err().map(|error| c_string(&describe(error)));
         let messages = messages.get_or_init(|| outcomes.iter().map(message).collect());
         count.set(outcomes.len())?;
         room.fill(outcomes.iter().zip(messages).map(|(outcome, message)| to_outcome(outcome, message)))

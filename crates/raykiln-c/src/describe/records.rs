@@ -10,7 +10,7 @@ pub struct raykiln_instance {
     pub transform: [[f32; 3]; 4],
     /// A set of `RAYKILN_INSTANCE_*`.
     pub options: u32,
-    /// A ray sees the instance only if their masks share a bit.
+    /// A ray sees the instance only if their masks share a bit: one of the low 8, without extended limits.
     pub mask: u32,
     /// The instance's term in the index into a function table.
     pub function_offset: u32,

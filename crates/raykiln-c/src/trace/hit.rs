@@ -144,13 +144,12 @@ const OVERLAP: u64 = u64::from_le_bytes(*b"raykiln\x03");
 impl Found {
     #[inline(always)]
     pub(super) fn new(hit: Option<Hit<'_>>) -> Self {
-        let mut found = Self { record: hit.into(), mark: 0, source: Source { words: [0; 7] } };
-        if let Some(hit) = hit {
-            found.mark = HIT;
-            // SAFETY: the union has a field of this type.
-            unsafe { (&raw mut found.source).cast::<Hit>().write(hit) };
-        }
-        found
+        let Some(hit) = hit else {
+            return Self { record: HitRecord::MISS, mark: 0, source: Source { words: [0; 7] } };
+        };
+        // SAFETY: the types differ only in the lifetime.
+        let kept = unsafe { std::mem::transmute::<Hit<'_>, Hit<'static>>(hit) };
+        Self { record: Some(hit).into(), mark: HIT, source: Source { hit: MaybeUninit::new(kept) } }
     }
 
     pub(super) fn of_overlap(overlap: Overlap<'_>) -> Self {

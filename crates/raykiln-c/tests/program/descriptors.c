@@ -6,6 +6,11 @@ void test_triangle_formats(void) {
     const float loose[] = {0, 0, 2, 1, 0, 2, 0, 1, 2};
     CHECK(height(built_from(raykiln_make_triangles(loose, 3, NULL, 1)), 0.25, 0.25, 0) == 2);
 
+    // Nothing follows the last position.
+    const float mixed[] = {9, 0, 0, 3, 9, 1, 0, 3, 9, 0, 1, 3};
+    const raykiln_geometry strided = raykiln_make_strided_triangles(mixed + 1, 16, 3, NULL, 1);
+    CHECK(strided.positions.length == 44 && height(built_from(strided), 0.25, 0.25, 0) == 3);
+
     // Normalised bytes, five apart and at an offset, with short indices and a transform by rows.
     const uint8_t bytes[] = {9, 0, 0, 51, 9, 9, 255, 0, 51, 9, 9, 0, 255, 51};
     const uint16_t indices[] = {2, 0, 1};
@@ -97,7 +102,7 @@ void test_moving_primitives(void) {
 void test_instance_records(void) {
     raykiln_structure *children[] = {cube(), square()};
     raykiln_instance plain[] = {raykiln_make_instance(1), raykiln_make_instance(1)};
-    plain[1].transform[3][2] = 3;
+    raykiln_set_transform(plain[1].transform, (const float[]){0, 1, 0, 0, -1, 0, 0, 0, 0, 0, 1, 0, 1, 0, 3, 1});
     plain[1].mask = 2;
     raykiln_descriptor descriptor = raykiln_make_instance_descriptor(children, 2, plain, 2);
     raykiln_tracer *tracer = tracer_of(built(descriptor), NULL);

@@ -21,7 +21,7 @@ void test_files(void) {
     CHECK(height(loaded, 0.5, 0.25, 0) == 3 && height(mapped, 0.5, 0.25, 0) == 3);
 
     const raykiln_load_options strict = {.max_work = 1};
-    FAILS(raykiln_structure_load("scene.rkas", &strict, &none), LIMIT_EXCEEDED, "");
+    FAILS(raykiln_structure_load("scene.rkas", &strict, &none), LIMIT_EXCEEDED, "raykiln_load_options.max_work");
     FAILS(raykiln_structure_load("absent.rkas", NULL, &none), IO, "absent.rkas");
     FAILS(raykiln_structure_save(scene, "absent/scene.rkas"), IO, "absent");
 

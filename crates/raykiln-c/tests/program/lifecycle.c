@@ -49,8 +49,8 @@ void test_lifecycle(void) {
     CHECK(height(small, 0.5, 0.25, 0) == 2 && height(copy, 0.5, 0.25, 0) == 3);
 
     tracer_of(small, NULL);
-    FAILS(raykiln_structure_refit(small, &descriptor, NULL, 0, NULL), PINNED, "");
-    FAILS(raykiln_structure_refit(square(), &descriptor, NULL, 0, NULL), NOT_REFITTABLE, "");
+    FAILS(raykiln_structure_refit(small, &descriptor, NULL, 0, NULL), PINNED, "release the tracer");
+    FAILS(raykiln_structure_refit(square(), &descriptor, NULL, 0, NULL), NOT_REFITTABLE, "RAYKILN_USAGE_REFIT");
     free(block);
 }
 

@@ -144,6 +144,7 @@ void test_fences_and_barriers(void) {
     OK(raykiln_set_label(r.b.encoder, "uploads"));
     OK(raykiln_encoder_barrier(r.b.encoder, others, blit));
     FAILS(finish(&r), RACE, "uploads");
+    CHECK(strstr(raykiln_error_message(), "(RAYKILN_STAGE_BLIT, RAYKILN_STAGE_BLIT)"));
 
     r = begin_relay();
     OK(raykiln_encoder_producer_barrier(r.b.encoder, blit, blit));
