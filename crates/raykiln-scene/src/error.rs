@@ -81,4 +81,31 @@ impl Cause {
     pub(crate) fn no_triangles(vertex_count: usize) -> Self {
         if vertex_count == 0 { Self::NoTriangles } else { Self::PointsOnly(vertex_count) }
     }
+
+    /// Makes the message one short line, whatever names it repeats from the file.
+    pub(crate) fn tidied(mut self) -> Self {
+        if let Self::Syntax { message, .. }
+        | Self::CutShort(message)
+        | Self::Invalid(message)
+        | Self::Unsupported(message)
+        | Self::OutsideFolder(message) = &mut self
+        {
+            *message = one_line(message);
+        }
+        self
+    }
+}
+
+/// Escapes control characters, which a terminal would obey, and leaves out the middle of a long text.
+fn one_line(text: &str) -> String {
+    const KEPT: usize = 200;
+    let escape = |character: char| match character.is_control() {
+        true => character.escape_debug().to_string(),
+        false => character.to_string(),
+    };
+    let front_end = text.char_indices().nth(KEPT).map_or(text.len(), |(place, _)| place);
+    let (front, rest) = text.split_at(front_end);
+    let back_start = rest.char_indices().nth_back(KEPT).map_or(0, |(place, _)| place);
+    let gap = if back_start > 0 { "..." } else { "" };
+    [front, gap, &rest[back_start..]].into_iter().flat_map(str::chars).map(escape).collect()
 }

@@ -62,7 +62,7 @@ impl Loader {
     /// triangles is an error, which says so if the file holds points.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Scene, Error> {
         let path = path.as_ref();
-        self.read(path).map_err(|cause| Error { path: path.to_owned(), cause })
+        self.read(path).map_err(|cause| Error { path: path.to_owned(), cause: cause.tidied() })
     }
 
     fn read(&self, path: &Path) -> Result<Scene, Cause> {

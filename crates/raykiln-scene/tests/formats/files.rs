@@ -115,6 +115,23 @@ fn a_changed_byte_gives_an_error_or_a_sound_mesh() {
 }
 
 #[test]
+fn an_error_is_one_short_line_whatever_names_it_repeats() {
+    let name = "\u{9b}2j".to_owned() + &"é".repeat(100_000);
+    let ply = format!("ply\nformat ascii 1.0\nelement {name} 9\nproperty int a\nend_header\n");
+    let gltf = serde_json::json!({"asset": {"version": "2.0"}, "nodes": name}).to_string();
+    for (file, bytes, end) in
+        [("a.ply", ply, "records, but at most 1 can follow"), ("a.gltf", gltf, "a sequence")]
+    {
+        let message = load(file, bytes).unwrap_err().cause.to_string();
+        assert!(
+            message.contains("\\u{9b}2jéé") && message.contains("é...é") && message.contains(end),
+            "{message}"
+        );
+        assert!(message.chars().count() < 500);
+    }
+}
+
+#[test]
 fn files_without_a_mesh_say_what_they_are() {
     assert_refused("a.obj", "", "empty");
     assert_refused("a.obj", "# nothing\n", "no triangles");
