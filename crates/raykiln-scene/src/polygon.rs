@@ -118,7 +118,8 @@ impl Surface {
 
             let fan_normals = || points[1..].windows(2).map(|pair| pair[0].cross(pair[1]));
             let normal: DVec3 = fan_normals().sum();
-            if normal.is_finite() && fan_normals().any(|part| part.dot(normal) < 0.0) {
+            let is_concave = normal.is_finite() && fan_normals().any(|part| part.dot(normal) < 0.0);
+            if is_concave && !is_tangled(&points, normal) {
                 for (triangle, cut) in triangles.iter_mut().zip(cut_concave(&points, normal)) {
                     *triangle = cut.map(|corner| corners[corner as usize]);
                 }
@@ -148,6 +149,21 @@ pub(crate) fn check_indices(indices: &[u32], vertex_count: usize) -> Result<(), 
         }
         _ => Ok(()),
     }
+}
+
+/// Whether a long outline crosses itself all over, as one with scrambled indices does. It has no shape to
+/// keep, and ear clipping would take cubic time to find that out. Each edge is tried against eight others.
+fn is_tangled(points: &[DVec3], normal: DVec3) -> bool {
+    let count = points.len();
+    let edge = |start: usize| [points[start % count], points[(start + 1) % count]];
+    let separates = |[a, b]: [DVec3; 2], ends: [DVec3; 2]| {
+        let [first, second] = ends.map(|end| (b - a).cross(end - a).dot(normal));
+        first * second < 0.0
+    };
+    let pairs = (2..10).flat_map(|part| (0..count).map(move |start| [start, start + count / part].map(edge)));
+    count > 64
+        && pairs.filter(|&[ours, theirs]| separates(ours, theirs) && separates(theirs, ours)).count()
+            > count / 8
 }
 
 /// Cuts a polygon into triangles of its corners, followed by as many empty ones as are asked for.

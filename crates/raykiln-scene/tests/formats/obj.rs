@@ -102,6 +102,20 @@ fn concave_faces_keep_their_shape() {
 }
 
 #[test]
+fn a_long_outline_keeps_its_shape_unless_it_is_tangled_all_over() {
+    let teeth =
+        (0..20).rev().flat_map(|tooth| [[2, 9], [1, 9], [1, 1], [0, 1]].map(|[x, y]| [2 * tooth + x, y]));
+    check_polygon(&Vec::from_iter([[0, 0], [40, 0]].into_iter().chain(teeth)), 200.0);
+
+    // To cut ears from this would take hours.
+    let scattered = |n: u64| (n * n * n % 100_003 % 30, n * n % 99_991 % 30);
+    let vertices: String = (0..100_000).map(scattered).map(|(x, y)| format!("v {x} {y} 0\n")).collect();
+    let face: String = (1..=100_000).map(|corner| format!(" {corner}")).collect();
+    let fan = (1..99_999).map(|corner| [0, corner, corner + 1]);
+    assert!(mesh("a.obj", format!("{vertices}f{face}")).indices.into_iter().eq(fan));
+}
+
+#[test]
 fn corners_on_a_straight_edge_stay_joined() {
     let ell =
         [[0, 0], [1, 0], [2, 0], [3, 0], [3, 1], [2, 1], [1, 1], [1, 2], [1, 3], [0, 3], [0, 2], [0, 1]];
