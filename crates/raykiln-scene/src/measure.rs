@@ -21,15 +21,29 @@ fn grow([low, high]: [DVec3; 2], point: DVec3) -> [DVec3; 2] {
     [low.min(point), high.max(point)]
 }
 
-pub(crate) fn bounds(meshes: &[Mesh], placements: &[Placement]) -> Option<[[f64; 3]; 2]> {
+/// Each placement that is finite, with the box of its mesh.
+fn placed_boxes<'a>(
+    meshes: &[Mesh],
+    placements: &'a [Placement],
+) -> impl Iterator<Item = (&'a Placement, [DVec3; 2])> + use<'a> {
     let boxes: Vec<_> =
         meshes.iter().map(|mesh| mesh.finite_triangles().flatten().fold(EMPTY, grow)).collect();
+    let placed = placements.iter().map(move |placement| (placement, boxes[placement.mesh]));
+    placed.filter(|(placement, [low, _])| low.is_finite() && placement.world.is_finite())
+}
+
+/// Points that span the scene roughly. Unlike its bounds, they never cost a visit to each placed triangle.
+pub(crate) fn outline(meshes: &[Mesh], placements: &[Placement]) -> impl Iterator<Item = [f64; 3]> {
+    placed_boxes(meshes, placements).flat_map(|(Placement { world, .. }, [low, high])| {
+        let (middle, reach) =
+            (world.transform_point3((low + high) / 2.0), world.matrix3.abs() * (high - low) / 2.0);
+        [middle - reach, middle + reach].map(Into::into)
+    })
+}
+
+pub(crate) fn bounds(meshes: &[Mesh], placements: &[Placement]) -> Option<[[f64; 3]; 2]> {
     let mut bounds = EMPTY;
-    for &Placement { mesh, world, .. } in placements {
-        let [low, high] = boxes[mesh];
-        if !low.is_finite() || !world.is_finite() {
-            continue;
-        }
+    for (&Placement { mesh, world, .. }, [low, high]) in placed_boxes(meshes, placements) {
         if world == DAffine3::IDENTITY {
             bounds = grow(grow(bounds, low), high);
             continue;

@@ -86,7 +86,7 @@ impl Scene {
         if self.origin != Origin::ZERO {
             return;
         }
-        self.origin = Origin::near(measure::bounds(&self.meshes, &self.placements).into_iter().flatten());
+        self.origin = Origin::near(measure::outline(&self.meshes, &self.placements));
         if self.origin != Origin::ZERO {
             // Rays are rounded again in object space, so the meshes must not lie far away there either.
             self.meshes.iter_mut().for_each(Mesh::localize);
@@ -101,6 +101,8 @@ impl Scene {
     }
 
     /// Finds the bounds and the area in the file's coordinates, in double precision.
+    ///
+    /// Under instances that turn or stretch, this may visit each of the [placed triangles](Self::triangle_count).
     pub fn measure(&self) -> Measures {
         let (meshes, placements) = (&self.meshes, &self.placements);
         Measures { bounds: measure::bounds(meshes, placements), area: measure::area(meshes, placements) }

@@ -1,6 +1,8 @@
 //! Rays as text, from scripts and spreadsheets: any common separator, with or without a title and a
 //! header, and with decimal points or decimal commas.
 
+use std::ops::RangeInclusive;
+
 use raykiln_scene::Cause;
 use raykiln_scene::text::{self, Line, Lines, quote};
 
@@ -23,7 +25,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
     };
     let separator = separator(first.text);
     let order = column_order(&above, first, separator)?;
-    let columns = order.len();
+    let (columns, widths) = (order.len(), widths(&order));
 
     let (mut rays, mut numbers) = (Vec::new(), Numbers::default());
     for line in lines.filter(|line| !is_comment(line)) {
@@ -31,7 +33,7 @@ pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
         if fields.is_empty() {
             continue;
         }
-        if !fills(&order, fields.len()) {
+        if !widths.contains(&fields.len()) {
             return Err(
                 line.error(format!("there are {} columns, but the first ray has {columns}", fields.len()))
             );
@@ -49,9 +51,9 @@ pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
     Ok(rays)
 }
 
-/// Whether a row of this length has all the values. Columns at the end that are skipped may be empty.
-fn fills(order: &Order, length: usize) -> bool {
-    order.get(length..).is_some_and(|rest| rest.iter().all(Option::is_none))
+/// The lengths of the rows that have all the values. Columns at the end that are skipped may be empty.
+fn widths(order: &Order) -> RangeInclusive<usize> {
+    order.iter().rposition(Option::is_some).map_or(0, |last| last + 1)..=order.len()
 }
 
 /// The header is the line above the rays that names the most columns; others are titles or units.
@@ -60,7 +62,7 @@ fn column_order(above: &[Line], first: &Line, separator: u8) -> Result<Order, Ca
     let named = above.iter().filter(|line| is_named_header(line));
     if let Some(header) = named.max_by_key(|line| columns::known_count(&names(line))) {
         let order = columns::by_name(header, &names(header))?;
-        if !fills(&order, values.len()) {
+        if !widths(&order).contains(&values.len()) {
             let (named, held) = (order.len(), values.len());
             return Err(header.error(format!("the header has {named} columns, but the first ray has {held}")));
         }

@@ -3,6 +3,7 @@
 use super::buffers::Buffers;
 use super::document::{Accessor, Document, SparseArray, lookup};
 use crate::Cause;
+use crate::text::quote;
 
 /// The most elements of an accessor without a buffer view, unless another array bears its count out.
 const MAX_UNBACKED_COUNT: usize = 1 << 20;
@@ -166,13 +167,14 @@ impl<'a> Accessors<'a> {
             _ => format!("VEC{N}"),
         };
         if *shape != wanted {
-            return Err(invalid(format!("has the type {shape:?}, but {wanted} is needed")));
+            return Err(invalid(format!("has the type {}, but {wanted} is needed", quote(shape.as_bytes()))));
         }
         let size = N * component.size();
         let decode = |bytes: &[u8]| std::array::from_fn(|lane| convert(&bytes[lane * component.size()..]));
 
         let stored =
             buffer_view.map(|view| self.elements(index, view, *byte_offset, size, *count)).transpose()?;
+        self.spend(1, size_of::<Vec<[T; N]>>())?;
         self.spend(*count, size_of::<[T; N]>())?;
         let mut values: Vec<[T; N]> = match stored {
             Some(elements) => elements.map(decode).collect(),
@@ -180,6 +182,9 @@ impl<'a> Accessors<'a> {
         };
 
         if let Some(sparse) = sparse {
+            if sparse.count > *count {
+                return Err(invalid(format!("replaces {} elements, but has {count}", sparse.count)));
+            }
             let elements = |array: &SparseArray, size| {
                 self.elements(index, array.buffer_view, array.byte_offset, size, sparse.count)
             };

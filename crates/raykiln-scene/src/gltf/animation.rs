@@ -7,8 +7,12 @@ use crate::{Animation, Cause};
 
 /// A fault stays with its animation: it does not matter to anyone who does not play that one.
 pub(super) fn read_all(document: &Document, accessors: &Accessors) -> Vec<Animation> {
+    let most_targets =
+        |mesh: &document::Mesh| mesh.primitives.iter().map(|primitive| primitive.targets.len()).max();
+    let target_counts: Vec<_> = document.meshes.iter().map(|mesh| most_targets(mesh).unwrap_or(0)).collect();
     let read = |source: &document::Animation| {
-        let channels = read_channels(source, document, accessors).map_err(|cause| cause.to_string());
+        let channels = read_channels(source, document, &target_counts, accessors);
+        let channels = channels.map_err(|cause| cause.tidied().to_string());
         let ends = channels.iter().flatten().filter_map(|channel| channel.times.last());
         let duration = ends.fold(0.0, |latest, &end| f64::max(latest, end.into()));
         Animation { name: source.name.clone().unwrap_or_default(), duration, channels }
@@ -16,22 +20,21 @@ pub(super) fn read_all(document: &Document, accessors: &Accessors) -> Vec<Animat
     document.animations.iter().map(read).collect()
 }
 
+/// `target_counts` has the number of morph targets of each mesh.
 fn read_channels(
     animation: &document::Animation,
     document: &Document,
+    target_counts: &[usize],
     accessors: &Accessors,
 ) -> Result<Vec<Channel>, Cause> {
     let mut channels = Vec::new();
     for channel in &animation.channels {
         let Some((node, property)) = animated_property(&channel.target)? else { continue };
-        let mesh = lookup(&document.nodes, node, "node")?.mesh.and_then(|mesh| document.meshes.get(mesh));
+        let mesh = lookup(&document.nodes, node, "node")?.mesh;
         let width = match property {
             Property::Translation | Property::Scale => 3,
             Property::Rotation => 4,
-            Property::Weights => {
-                let primitives = mesh.iter().flat_map(|mesh| &mesh.primitives);
-                primitives.map(|primitive| primitive.targets.len()).max().unwrap_or(0)
-            }
+            Property::Weights => mesh.and_then(|mesh| target_counts.get(mesh)).copied().unwrap_or(0),
         };
         if width > 0 {
             let sampler = lookup(&animation.samplers, required(channel.sampler, "sampler")?, "sampler")?;

@@ -103,6 +103,8 @@ impl<'a> Buffers<'a> {
     fn load(&self, index: usize, buffer: &Buffer) -> Result<Cow<'a, [u8]>, Cause> {
         let bytes = match (&buffer.uri, self.binary_chunk) {
             (Some(uri), _) => {
+                // Charged first, since each animation that names a faulty buffer tries it again.
+                self.spend(uri.len(), 1)?;
                 let bytes = self.access.read(uri).map_err(|reason| {
                     if matches!(reason, Cause::OutsideFolder(_) | Cause::TooLarge { .. }) {
                         return reason;
@@ -110,7 +112,7 @@ impl<'a> Buffers<'a> {
                     let uri = if uri.len() > 256 { quote(uri.as_bytes()) } else { format!("{uri:?}") };
                     Cause::Invalid(format!("cannot read buffer {index} from {uri}: {reason}"))
                 })?;
-                self.spend(bytes.len(), 1)?;
+                self.spend(bytes.len().saturating_sub(uri.len()), 1)?;
                 Cow::Owned(bytes)
             }
             (None, Some(chunk)) if index == 0 => Cow::Borrowed(chunk),

@@ -19,12 +19,16 @@ impl<'a> Draco<'a> {
         let (view, room) = (stream.buffer_view, accessors.buffers.bytes_left());
         let limits =
             DecodeLimits::default().with_max_faces(room / FACE_SIZE as u64).with_max_decoded_bytes(room);
-        let mut input = DecoderBuffer::new(accessors.buffers.view(view)?.0).with_limits(limits);
+        let bytes = accessors.buffers.view(view)?.0;
+        let mut input = DecoderBuffer::new(bytes).with_limits(limits);
         let mut mesh = Mesh::new();
         MeshDecoder::new().decode(&mut input, &mut mesh).map_err(|error| {
             Cause::Invalid(format!("cannot decode the Draco mesh in buffer view {view}: {error}"))
         })?;
         accessors.spend(mesh.num_faces(), FACE_SIZE)?;
+        // Any number of primitives may name the stream, and it is decoded whole for each.
+        accessors.spend(bytes.len(), 1)?;
+        accessors.spend(mesh.num_points(), size_of::<f32>() * mesh.num_attributes() as usize)?;
         Ok(Self { mesh, ids: &stream.attributes })
     }
 

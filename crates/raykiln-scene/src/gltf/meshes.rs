@@ -29,21 +29,26 @@ pub(super) fn place(
         .filter(|channel| channel.property == Property::Weights)
         .map(|channel| channel.node)
         .collect();
+    let has_joints: Vec<bool> =
+        document.meshes.iter().map(|mesh| mesh.primitives.iter().any(primitive::is_skinned)).collect();
     let (mut placed, mut known, mut point_count) = (Placed::default(), HashMap::new(), 0_usize);
     for (index, node) in document.nodes.iter().enumerate().filter(|&(index, _)| in_scene[index]) {
         let Some(mesh_index) = node.mesh else { continue };
         let source = lookup(&document.meshes, mesh_index, "mesh")?;
-        let skin = node.skin.filter(|_| source.primitives.iter().any(primitive::is_skinned));
+        let skin = node.skin.filter(|_| has_joints[mesh_index]);
         let weights = node.weights.as_ref().unwrap_or(&source.weights);
-        let weight_bits: Vec<u64> = weights.iter().map(|weight| weight.to_bits()).collect();
+        let own_weights = node.weights.as_ref().filter(|&own| *own != source.weights);
+        let weight_bits = own_weights.map(|own| Vec::from_iter(own.iter().map(|weight| weight.to_bits())));
         let morphs = morphing.contains(&index);
 
         let mesh = match known.entry((mesh_index, skin, weight_bits, morphs.then_some(index))) {
             Entry::Occupied(entry) => *entry.get(),
             Entry::Vacant(entry) => {
+                let name = source.name.as_deref().unwrap_or_default();
+                accessors.spend(1, name.len() + size_of_val(weights.as_slice()))?;
                 let skin = skin.map(|skin| lookup(&document.skins, skin, "skin")).transpose()?;
                 let joints = skin.map(|skin| joints(skin, document, accessors)).transpose()?;
-                let deformation = Deformation { weights, morphs, joint_count: joints.as_ref().map(Vec::len) };
+                let deformation = Deformation::new(weights, morphs, joints.as_ref().map(Vec::len));
                 let parts =
                     source.primitives.iter().map(|part| primitive::read(part, &deformation, accessors));
                 let (geometries, shapes): (Vec<_>, Vec<_>) = parts.collect::<Result<_, _>>()?;
@@ -51,13 +56,12 @@ pub(super) fn place(
                     point_count = point_count.saturating_add(primitive::vertex_count(part, accessors)?);
                 }
 
-                let (mesh, deforms) = (placed.meshes.len(), deformation.has_effect());
+                let (mesh, deforms) = (placed.meshes.len(), deformation.has_effect);
                 if deforms {
                     let (rest_weights, joints) = (weights.clone(), joints.unwrap_or_default());
                     placed.deformers.push(Deformer { mesh, node: index, rest_weights, joints, shapes });
                 }
-                let name = source.name.clone().unwrap_or_default();
-                placed.meshes.push(Mesh { name, geometries, deforms, ..Mesh::default() });
+                placed.meshes.push(Mesh { name: name.into(), geometries, deforms, ..Mesh::default() });
                 *entry.insert(mesh)
             }
         };
@@ -65,8 +69,8 @@ pub(super) fn place(
         placed.anchors.push(Anchor { node: index, mesh, is_skinned: skin.is_some(), copies });
     }
 
-    let shows =
-        |anchor: &Anchor| !anchor.copies.is_empty() && placed.meshes[anchor.mesh].triangle_count() > 0;
+    let triangle_counts: Vec<usize> = placed.meshes.iter().map(Mesh::triangle_count).collect();
+    let shows = |anchor: &Anchor| !anchor.copies.is_empty() && triangle_counts[anchor.mesh] > 0;
     if placed.anchors.is_empty() && !document.meshes.is_empty() {
         Err(Cause::Invalid("the file has meshes, but no node of its default scene places one".into()))
     } else if placed.anchors.iter().any(shows) {

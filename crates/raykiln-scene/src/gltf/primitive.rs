@@ -13,16 +13,18 @@ const TRIANGLE_FAN: u32 = 6;
 /// How a node deforms its mesh.
 pub(super) struct Deformation<'a> {
     /// Of the morph targets, at rest.
-    pub weights: &'a [f64],
+    weights: &'a [f64],
     /// Whether an animation changes the weights.
-    pub morphs: bool,
+    morphs: bool,
     /// If the node has a skin.
-    pub joint_count: Option<usize>,
+    joint_count: Option<usize>,
+    pub has_effect: bool,
 }
 
-impl Deformation<'_> {
-    pub(super) fn has_effect(&self) -> bool {
-        self.morphs || self.joint_count.is_some() || self.weights.iter().any(|&weight| weight != 0.0)
+impl<'a> Deformation<'a> {
+    pub(super) fn new(weights: &'a [f64], morphs: bool, joint_count: Option<usize>) -> Self {
+        let has_effect = morphs || joint_count.is_some() || weights.iter().any(|&weight| weight != 0.0);
+        Self { weights, morphs, joint_count, has_effect }
     }
 
     fn uses_target(&self, target: usize) -> bool {
@@ -45,7 +47,10 @@ pub(super) fn read(
     deformation: &Deformation,
     accessors: &Accessors,
 ) -> Result<(TriangleMesh, Shape), Cause> {
-    accessors.spend(1, size_of::<(TriangleMesh, Shape)>())?;
+    // These lists are walked again for each node that deforms the mesh in a way of its own.
+    let names: usize = primitive.extensions.others.keys().map(String::len).sum();
+    accessors.spend(1, size_of::<(TriangleMesh, Shape)>() + names)?;
+    accessors.spend(primitive.targets.len(), size_of::<MorphTarget>())?;
     let mode = primitive.mode.unwrap_or(TRIANGLES);
     if mode < TRIANGLES || !primitive.attributes.contains_key("POSITION") {
         return Ok(Default::default());
@@ -56,7 +61,7 @@ pub(super) fn read(
     polygon::check_indices(indices.as_flattened(), positions.len())?;
 
     let mut shape = Shape::default();
-    if deformation.has_effect() {
+    if deformation.has_effect {
         shape.positions = positions.clone();
         shape.targets = source.targets(deformation, positions.len())?;
     }

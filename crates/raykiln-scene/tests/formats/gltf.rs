@@ -6,7 +6,7 @@ use crate::{assert_refused, load, mesh, square};
 
 pub const BYTE: u32 = 5121;
 const SHORT: u32 = 5122;
-const FLOAT: u32 = 5126;
+pub const FLOAT: u32 = 5126;
 
 /// A glTF file under construction.
 pub struct Model {
@@ -38,7 +38,7 @@ impl Model {
         list.len() - 1
     }
 
-    fn view(&mut self, bytes: &[u8]) -> usize {
+    pub fn view(&mut self, bytes: &[u8]) -> usize {
         let view = json!({"buffer": 0, "byteOffset": self.buffer.len(), "byteLength": bytes.len()});
         self.buffer.extend(bytes);
         self.push("bufferViews", view)
@@ -60,7 +60,7 @@ impl Model {
         &mut self.json["meshes"][0]["primitives"][0]
     }
 
-    fn text(&self, uri: Value) -> String {
+    pub fn text(&self, uri: Value) -> String {
         let mut json = self.json.clone();
         json["buffers"] = json!([{"uri": uri, "byteLength": self.buffer.len()}]);
         json.to_string()

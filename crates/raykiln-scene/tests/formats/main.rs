@@ -4,6 +4,7 @@ mod animation;
 mod compression;
 mod files;
 mod gltf;
+mod multiplied;
 mod obj;
 mod off;
 mod ply;

@@ -9,6 +9,7 @@ mod indices;
 use std::f32::consts::FRAC_1_SQRT_2;
 
 use super::document::Meshopt;
+use crate::text::quote;
 
 /// What is wrong with a stream.
 type Fault = &'static str;
@@ -24,14 +25,19 @@ pub(super) fn decode(view: &Meshopt, bytes: &[u8]) -> Result<Vec<u8>, String> {
         ("ATTRIBUTES", 4..=256) if stride % 4 == 0 => attributes::decode(bytes, count, stride)?,
         ("TRIANGLES", 2 | 4) if count % 3 == 0 => narrow(indices::decode_triangles(bytes, count / 3)?),
         ("INDICES", 2 | 4) => narrow(indices::decode_sequence(bytes, count)?),
-        (mode, _) => return Err(format!("there is no mode {mode:?} for {count} elements of {stride} bytes")),
+        (mode, _) => {
+            let mode = quote(mode.as_bytes());
+            return Err(format!("there is no mode {mode} for {count} elements of {stride} bytes"));
+        }
     };
     match (view.filter.as_deref().unwrap_or("NONE"), stride) {
         ("NONE", _) => {}
         ("EXPONENTIAL", _) => output.as_chunks_mut().0.iter_mut().for_each(unpack_float),
         ("QUATERNION", 8) => output.as_chunks_mut().0.iter_mut().for_each(unpack_quaternion),
         // The other two are for normals and colours, which are never read.
-        (filter, _) => return Err(format!("the filter {filter:?} is not supported for geometry")),
+        (filter, _) => {
+            return Err(format!("the filter {} is not supported for geometry", quote(filter.as_bytes())));
+        }
     }
     Ok(output)
 }
