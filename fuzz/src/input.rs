@@ -86,10 +86,9 @@ impl<'a> Input<'a> {
         base.wrapping_add_signed(self.byte().cast_signed().into())
     }
 
-    /// One of Metal's values for an enum.
-    pub fn variant<T: TryFrom<u32>>(&mut self) -> T {
-        let mut all: Vec<T> = (0..64).filter_map(|value| T::try_from(value).ok()).collect();
-        all.swap_remove(self.below(all.len()))
+    /// A value of an enum that Metal numbers from 0 to below `count`.
+    pub fn variant<T: TryFrom<u32>>(&mut self, count: usize) -> T {
+        T::try_from(self.below(count) as u32).unwrap_or_else(|_| panic!("there are not {count} variants"))
     }
 
     /// Mostly on a coarse grid, where rays meet edges and distances tie. Else an edge case, or any bits.

@@ -152,7 +152,7 @@ impl<'a> Direct<'a> {
     pub fn compare(mut self) {
         for (number, buffer) in self.world.buffers.iter().enumerate() {
             match buffer.to_vec() {
-                Err(Error::Aliasable { .. }) => {}
+                Err(Error::Aliasable { .. } | Error::Overwritten { .. }) => {}
                 bytes => self.replay(Entry::HostRead((number, 0..BUFFER_BYTES), bytes.unwrap())),
             }
         }

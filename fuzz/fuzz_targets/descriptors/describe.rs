@@ -49,9 +49,14 @@ fn floats(input: &mut Input, count: usize) -> Vec<f32> {
     (0..count).map(float).map(|value| value * scale + offset).collect()
 }
 
+/// Metal's values come in threes, with gaps.
+fn vertex_format(input: &mut Input) -> VertexFormat {
+    VertexFormat::try_from(input.pick(&[29, 25, 7, 10, 19, 22, 40]) + input.below(3) as u32).unwrap()
+}
+
 fn motion(input: &mut Input) -> Motion {
     let times = if input.flag() { Motion::new(input.float(), input.float()) } else { Motion::default() };
-    times.borders(input.variant(), input.variant())
+    times.borders(input.variant(2), input.variant(2))
 }
 
 pub struct Describer<'a, 's, 'c, 'i> {
@@ -96,7 +101,7 @@ impl<'a> Describer<'a, '_, '_, '_> {
     /// Indices below `limit`: a strip, a count, a few that repeat, or any.
     fn indices(&mut self, count: usize, limit: usize) -> (&'a [u8], IndexType) {
         let (style, mut rng) = (self.shape.below(6), Rng::with_seed(self.shape.byte().into()));
-        let index_type = self.shape.variant();
+        let index_type = self.shape.variant(2);
         let index = |n: usize| match style {
             0 => n / 3 + [n % 3, 2 - n % 3][n / 3 % 2],
             1 => n,
@@ -121,7 +126,8 @@ impl<'a> Describer<'a, '_, '_, '_> {
         let kind = self.shape.below(4);
         let held = self.shape.pick(&[2, 1, 0, 3, 4, 5, 8, 9, 12, 17, 33, 70]);
         let count = self.shape.usually(held);
-        let format = if self.shape.below(4) == 3 { self.shape.variant() } else { VertexFormat::Float3 };
+        let format =
+            if self.shape.below(4) == 3 { vertex_format(&mut self.shape) } else { VertexFormat::Float3 };
         let (stride, step) =
             self.stride(if kind == 2 { 6 } else { 3 + usize::from(format == VertexFormat::Float4) });
         let points = [held + 2, 3 * held, held, held + 4][kind];
@@ -144,7 +150,7 @@ impl<'a> Describer<'a, '_, '_, '_> {
                     triangles = triangles.indices(indices, index_type);
                 }
                 if self.shape.below(4) == 3 {
-                    triangles = triangles.transform_bytes(self.float_buffer(12), self.shape.variant());
+                    triangles = triangles.transform_bytes(self.float_buffer(12), self.shape.variant(2));
                 }
                 finish!(later.fold(triangles, Triangles::keyframe_bytes))
             }
@@ -152,15 +158,18 @@ impl<'a> Describer<'a, '_, '_, '_> {
                 later.fold(BoundingBoxes::from_bytes(first, stride, count), BoundingBoxes::keyframe_bytes)
             ),
             _ => {
-                let ((indices, index_type), basis) = (self.indices(held, points - 3), self.shape.variant());
+                let ((indices, index_type), basis) = (self.indices(held, points - 3), self.shape.variant(4));
                 let (radius_stride, radius_step) = self.stride(1);
                 let (point_count, radii) = (self.shape.usually(points), self.radii(points * radius_step));
                 let mut curves =
                     Curves::from_bytes(basis, first, radii, point_count, indices, index_type, count)
                         .point_format(format, stride)
-                        .radius_format(self.shape.variant(), radius_stride)
-                        .curve_type(self.shape.variant())
-                        .end_caps(self.shape.variant());
+                        .radius_format(
+                            self.shape.pick(&[RadiusFormat::Float, RadiusFormat::Half]),
+                            radius_stride,
+                        )
+                        .curve_type(self.shape.variant(2))
+                        .end_caps(self.shape.variant(3));
                 if self.shape.below(4) == 3 {
                     curves = curves.segment_points(self.shape.usually(3));
                 }
@@ -236,13 +245,13 @@ impl<'a> Describer<'a, '_, '_, '_> {
     }
 
     fn instances(&mut self, children: &[AccelerationStructure]) -> InstanceDescriptor<&'a [u8]> {
-        let (record_type, transform_type) = (self.shape.variant(), self.shape.variant());
+        let (record_type, transform_type) = (self.shape.variant(5), self.shape.variant(2));
         let (held, keyframes) =
             (self.shape.pick(&[2, 1, 0, 3, 5, 9, 20]), self.shape.pick(&[2, 1, 3, 6, 19]));
         let records = (0..held).map(|_| self.record(record_type, children, keyframes)).collect();
         let (records, stride, count) = self.array(records);
         let mut descriptor = InstanceDescriptor::from_bytes(children, records, record_type, stride, count)
-            .matrix_layout(self.shape.variant());
+            .matrix_layout(self.shape.variant(2));
         if matches!(record_type, InstanceType::Motion | InstanceType::IndirectMotion) != self.shape.rarely() {
             let transforms =
                 (0..keyframes).map(|_| cast_slice(&self.transform(transform_type)).to_vec()).collect();
