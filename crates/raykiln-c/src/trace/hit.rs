@@ -149,7 +149,7 @@ impl Found {
         };
         // SAFETY: the types differ only in the lifetime.
         let kept = unsafe { std::mem::transmute::<Hit<'_>, Hit<'static>>(hit) };
-        Self { record: Some(hit).into(), mark: HIT, source: Source { hit: MaybeUninit::new(kept) } }
+        Self { record: HitRecord::from(Some(hit)), mark: HIT, source: Source { hit: MaybeUninit::new(kept) } }
     }
 
     pub(super) fn of_overlap(overlap: Overlap<'_>) -> Self {

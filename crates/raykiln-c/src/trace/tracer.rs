@@ -196,8 +196,11 @@ pub unsafe extern "C" fn raykiln_tracer_closest_hit_records(
 ) -> raykiln_status {
     entry!({
         let (rays, records) = (Inputs::fixed(rays.cast(), count, "rays")?, records.cast::<HitRecord>());
-        object!(tracer)
-            .closest_hits((rays, Outputs::fixed(records, count, "records")?), payload, |hit| hit.into())
+        object!(tracer).closest_hits(
+            (rays, Outputs::fixed(records, count, "records")?),
+            payload,
+            HitRecord::from,
+        )
     })
 }
 
