@@ -96,7 +96,7 @@ impl<B> Instances<B> {
 /// A record of any type.
 #[derive(Clone, Copy)]
 pub(crate) struct Placement {
-    /// For an instance that moves, its first keyframe.
+    /// For an instance that moves, as it is at time 0.
     pub(crate) transform: Transform,
     pub(crate) options: InstanceOptions,
     pub(crate) mask: u32,
@@ -239,7 +239,9 @@ impl<'a> InstanceReader<'a> {
             if rest.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE) {
                 return Err(Error::ConflictingOpacity { label: label_here() });
             }
-            if let Some(total) = self.transform_count {
+            // A record that was left zeroed is inactive, and needs no keyframes.
+            let is_unused = self.child(child).is_none() && rest.transform_count == 0;
+            if let Some(total) = self.transform_count.filter(|_| !is_unused) {
                 self.check_motion(label_here, &rest, total)?;
             }
         }
@@ -282,10 +284,11 @@ impl<'a> InstanceReader<'a> {
         Placement { transform, options, mask, function_offset, user_id, child: self.child(child), track }
     }
 
-    /// The first keyframe, and all of them.
+    /// The transform at time 0, and the keyframes.
     #[inline(never)]
     fn track(&self, record: &MotionInstance) -> (Transform, Track) {
         let timeline = match record.transform_count {
+            0 => return (Transform::zeroed(), Track::STILL),
             1 => Timeline::STILL,
             keyframes => Timeline {
                 keyframes,

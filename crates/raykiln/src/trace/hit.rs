@@ -290,6 +290,12 @@ impl<'a> Hit<'a> {
         self.instances().last().map(|(_, _, record)| record.user_id)
     }
 
+    /// The user id of each instance on the [path](Self::instance_path), outermost first.
+    #[inline]
+    pub fn user_id_path(&self) -> impl Iterator<Item = u32> + use<'a> {
+        self.instances().map(|(_, _, record)| record.user_id)
+    }
+
     /// The transforms on the path at the ray's time, outermost first.
     pub(super) fn transforms(&self) -> impl Iterator<Item = Affine> {
         let transforms =

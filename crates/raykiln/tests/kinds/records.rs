@@ -132,6 +132,45 @@ fn a_null_id_is_an_inactive_instance_that_a_refit_can_fill() {
 }
 
 #[test]
+fn a_zeroed_motion_record_is_inactive_and_needs_no_keyframes() -> Result<()> {
+    let (children, keyframes) = (sheets(), [translation(Vec3::ZERO); 2]);
+    let [low, high] = children.each_ref().map(|child| IndirectMotionInstance::new(child.resource_id(), 0, 2));
+    let unused: IndirectMotionInstance = bytemuck::Zeroable::zeroed();
+    let describe = |records, count| {
+        InstanceDescriptor::new(&children, records).motion_transforms(&keyframes[..count]).usage(Usage::REFIT)
+    };
+    let (half, full, empty) = ([unused, high], [low, high], [unused; 2]);
+    for (records, count, inactive, hit) in [(&half, 2, 1, Some((2.0, 1, 0))), (&empty, 0, 2, None)] {
+        let (structure, report) = build_exactly(&describe(records, count));
+        let loaded = AccelerationStructure::from_bytes(&structure.to_bytes()?)?;
+        assert_eq!((report.inactive, seen(&structure, 1), seen(&loaded, 1)), (inactive, hit, hit));
+    }
+    let structure = build_exactly(&describe(&half, 2)).0;
+    assert_eq!(structure.refit(&describe(&full, 2), &mut [])?.inactive, 0);
+    assert_eq!(seen(&structure, 1), Some((1.0, 0, 0)));
+    let without_keyframes = [unused, IndirectMotionInstance { transform_count: 0, ..high }];
+    assert_error!(structure.refit(&describe(&without_keyframes, 2), &mut []), Error::MotionOutOfRange { .. });
+    Ok(())
+}
+
+#[test]
+fn a_hit_has_the_user_id_of_every_level() -> Result<()> {
+    let [mut structure, _] = sheets();
+    let ray = Ray::new([0.25, 0.25, 0.0], [0.0, 0.0, 1.0]);
+    for expected in [&[][..], &[7], &[8, 7], &[9, 8, 7]] {
+        if let Some(&user_id) = expected.first() {
+            let records = [Instance::new(0).mask(0), Instance::new(0).user_id(user_id)];
+            structure = AccelerationStructure::new(&InstanceDescriptor::new([&structure], &records))?;
+        }
+        assert_eq!(
+            structure.tracer()?.closest_hit(ray).unwrap().user_id_path().collect::<Vec<_>>(),
+            expected
+        );
+    }
+    Ok(())
+}
+
+#[test]
 fn counts_in_buffers_are_read_when_the_command_runs_and_sizes_come_from_the_most() {
     let children = sheets();
     let keyframes: Vec<_> = (0..80).map(|i| translation((100 - i) as f32 * Vec3::Z)).collect();

@@ -120,7 +120,8 @@ fn check_instances(block: Block, children: &[Summary]) -> Result<(), Damage> {
     require(is_whole, sections.data.start, "the data are not whole tracks and keyframes")?;
     for (number, (track, record)) in tracks.iter().zip(records).enumerate() {
         let end = u64::from(track.first) + u64::from(track.timeline.keyframes);
-        let is_track = is_sound(&track.timeline) && end <= keyframes.len() as u64 && track.turns <= 1;
+        // Zeroed records stand still without a keyframe, and a still track's is never read.
+        let is_track = is_sound(&track.timeline) && end <= keyframes.len().max(1) as u64 && track.turns <= 1;
         require(is_track, sections.data.start + number * size_of_val(track), "a track makes no sense")?;
         moving += u32::from(track.timeline.moves() && record.child != InstanceLeaf::NO_CHILD);
     }
