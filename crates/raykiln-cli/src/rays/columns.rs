@@ -22,6 +22,13 @@ pub fn known_count(names: &[&[u8]]) -> usize {
     names.iter().filter_map(|name| meaning(name)).filter(|&meaning| meaning != Meaning::Label).count()
 }
 
+/// Whether rays of this many columns are read by place whether or not these words are their header.
+pub fn changes_nothing(names: &[&[u8]], columns: usize) -> bool {
+    let is_part = |meaning: &Meaning| matches!(meaning, Meaning::Value(0..6) | Meaning::Target);
+    let parts: Vec<_> = names.iter().filter_map(|name| meaning(name)).filter(is_part).collect();
+    parts.is_empty() || (columns == 6 && parts.into_iter().eq((0..6).map(Meaning::Value)))
+}
+
 /// Without a header, a column's place says what it holds.
 pub fn by_place(first_ray: &Line, columns: usize) -> Result<Order, Cause> {
     if !is_ray_width(columns) {
@@ -33,7 +40,9 @@ pub fn by_place(first_ray: &Line, columns: usize) -> Result<Order, Cause> {
 /// Each column holds what its name says, or else what its place among those that are no labels says.
 pub fn by_name(header: &Line, names: &[&[u8]]) -> Result<Order, Cause> {
     let meanings: Vec<_> = names.iter().map(|name| meaning(name)).collect();
-    if let Some(column) = meanings.iter().position(|&meaning| meaning == Some(Meaning::Target)) {
+    let named = |wanted: &str| names.iter().position(|name| letters(name) == wanted);
+    let target = meanings.iter().position(|&meaning| meaning == Some(Meaning::Target));
+    if let Some(column) = target.or_else(|| named("x0").and(named("x1"))) {
         let name = quote(names[column]);
         return Err(header.error(format!("{name} names a point, but a ray needs a direction: dx,dy,dz")));
     }
@@ -51,12 +60,27 @@ pub fn by_name(header: &Line, names: &[&[u8]]) -> Result<Order, Cause> {
     }
     let count = |value: usize| order.iter().filter(|&&held| held == Some(value)).count();
     let is_guess_sound = is_ray_width(width) || (0..8).all(is_named) || !meanings.contains(&None);
-    if !is_guess_sound || (0..6).any(|value| count(value) != 1) || count(6) > 1 || count(7) > 1 {
+    let is_stranger = |column: usize| {
+        meanings[column].is_none() && matches!(order[column], Some(6..)) && !may_be_distance(names[column])
+    };
+    if !is_guess_sound
+        || (0..names.len()).any(is_stranger)
+        || (0..6).any(|value| count(value) != 1)
+        || count(6) > 1
+        || count(7) > 1
+    {
         let message =
             "the columns are unclear; name them ox,oy,oz,dx,dy,dz and, if there are more, tmin,tmax or id";
         return Err(header.error(message));
     }
     Ok(order)
+}
+
+/// Whether a column that we do not know by its name could be an end of the range, as `time` or `mask` cannot.
+fn may_be_distance(name: &[u8]) -> bool {
+    let letters = letters(name);
+    let hints = ["min", "max", "near", "far", "start", "end", "dist", "len", "range", "t0", "t1", "t2"];
+    !name.is_ascii() || hints.iter().any(|hint| letters.contains(hint))
 }
 
 /// In lower case, without punctuation and without a unit such as `(m)` or `[mm]`.
@@ -85,7 +109,7 @@ fn meaning(name: &[u8]) -> Option<Meaning> {
     }
     (0..).zip(['x', 'y', 'z']).find_map(|(axis, letter)| {
         match name.strip_suffix(letter).or_else(|| name.strip_prefix(letter))? {
-            "o" | "org" | "orig" | "origin" | "p" | "pos" | "position" | "start" | "from" => {
+            "o" | "org" | "orig" | "origin" | "p" | "pos" | "position" | "start" | "from" | "0" => {
                 Some(Meaning::Value(axis))
             }
             "d" | "dir" | "direction" | "v" => Some(Meaning::Value(3 + axis)),

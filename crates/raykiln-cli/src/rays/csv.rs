@@ -11,7 +11,7 @@ use super::{COLUMNS_NEEDED, FileRay, is_ray_width};
 
 pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
     let text = text::decode(bytes);
-    let mut lines = Lines::new(&text).peekable();
+    let mut lines = Lines::new(&text).map(without_comment).peekable();
     let above = std::iter::from_fn(|| lines.next_if(|line| is_comment(line) || !looks_like_data(line)));
     let above: Vec<Line> = above.collect();
     let Some(first) = lines.peek() else {
@@ -59,7 +59,8 @@ fn widths(order: &Order) -> RangeInclusive<usize> {
 /// The header is the line above the rays that names the most columns; others are titles or units.
 fn column_order(above: &[Line], first: &Line, separator: u8) -> Result<Order, Cause> {
     let values = fields(first.text, separator);
-    let named = above.iter().filter(|line| is_named_header(line));
+    let is_remark = |line: &Line| is_comment(line) && columns::changes_nothing(&names(line), values.len());
+    let named = above.iter().filter(|line| is_named_header(line) && !is_remark(line));
     if let Some(header) = named.max_by_key(|line| columns::known_count(&names(line))) {
         let order = columns::by_name(header, &names(header))?;
         if !widths(&order).contains(&values.len()) {
@@ -86,10 +87,23 @@ fn is_named_header(line: &Line) -> bool {
     (known >= 3 && 2 * known >= names.len()) || (known > 0 && is_table_row)
 }
 
-/// NumPy writes its header as a comment.
+/// NumPy writes its header as a comment, and people put a caption such as `columns:` before one.
 fn names<'a>(line: &Line<'a>) -> Vec<&'a [u8]> {
     let text = line.text.trim_ascii_start().strip_prefix(b"#").unwrap_or(line.text);
-    fields(text, separator(text))
+    let after_caption = text.splitn(2, |&byte| byte == b':').nth(1).unwrap_or_default();
+    let [all, rest] = [text, after_caption].map(|text| fields(text, separator(text)));
+    let is_caption = text.len() < line.text.len() && rest.len() >= 6;
+    if is_caption && columns::known_count(&rest) >= columns::known_count(&all) { rest } else { all }
+}
+
+/// Cuts off a comment that follows a whole row.
+fn without_comment(line: Line) -> Line {
+    let Some(mark) = line.text.iter().position(|&byte| byte == b'#') else { return line };
+    let (row, comment) = line.text.split_at(mark);
+    let word = comment.split(|byte| b" \t,;|".contains(byte)).next().unwrap_or_default();
+    let follows_row =
+        row.last().is_some_and(u8::is_ascii_whitespace) && fields(row, separator(row)).len() >= 6;
+    if follows_row && !is_spreadsheet_error(word) { Line { text: row, ..line } } else { line }
 }
 
 /// A row that begins with a spreadsheet's error is not one: to skip it would renumber the rays.
@@ -113,15 +127,42 @@ fn looks_like_data(line: &Line) -> bool {
             || fast_float2::parse::<f64, _>(field).is_ok()
             || is_spreadsheet_error(field)
     };
-    let numbers = fields.iter().filter(starts_like_number).count();
+    let numbers = fields.iter().filter(starts_like_number).filter(|field| !is_date_or_time(field)).count();
     let filled = fields.iter().filter(|field| !field.is_empty()).count();
     (numbers >= 3 && 2 * numbers >= filled) || (numbers == 2 && filled == 2)
 }
 
+/// Such as `14:30`, `2026-12-19` or `19.12.2026`.
+fn is_date_or_time(field: &[u8]) -> bool {
+    let parts = |mark: u8| field.split(move |&byte| byte == mark);
+    let is_date = |mark| parts(mark).count() == 3 && parts(mark).all(is_digits);
+    (field.contains(&b':') && parts(b':').all(is_digits)) || b"-./".iter().copied().any(is_date)
+}
+
+fn is_digits(part: &[u8]) -> bool {
+    !part.is_empty() && part.iter().all(u8::is_ascii_digit)
+}
+
 /// The comma comes late, since beside another separator it is a decimal mark.
 fn separator(line: &[u8]) -> u8 {
-    let is_used = |&separator: &u8| fields(line, separator).len() > 2;
-    [b';', b'\t', b'|', b','].into_iter().find(is_used).unwrap_or(b' ')
+    let is_used = |&separator: &u8| {
+        let fields = fields(line, separator);
+        // Tabs may merely follow the commas.
+        fields.len() > 2 && !(separator == b'\t' && fields[0].ends_with(b","))
+    };
+    match [b';', b'\t', b'|', b','].into_iter().find(is_used) {
+        Some(b',') if is_spaced_with_decimal_commas(line) => b' ',
+        found => found.unwrap_or(b' '),
+    }
+}
+
+fn is_spaced_with_decimal_commas(line: &[u8]) -> bool {
+    let words = fields(line, b' ');
+    let is_number = |word: &&[u8]| {
+        let pointed: Vec<u8> = word.iter().map(|&byte| if byte == b',' { b'.' } else { byte }).collect();
+        !word.starts_with(b",") && !word.ends_with(b",") && fast_float2::parse::<f64, _>(pointed).is_ok()
+    };
+    words.len() >= 6 && words.iter().all(is_number)
 }
 
 /// The fields without their padding and quotes, and without empty ones at the end.

@@ -114,6 +114,14 @@ fn csv_reads_as_scripts_and_spreadsheets_write_it() {
         "x_dir,y_dir,z_dir,ox (m),oy (m),oz (m)\n-,-,-,m,m,m\n0,0,-1,.75,.25,2\n0,0,-1,5,5,1\n0,0,2,.25,.75,-3".into(),
         "ox,oy,oz,dx,dy,dz,tmax,note\n.75,.25,2,0,0,-1,9\n.5,.5,1,0,0,-1,.5,short\n.25,.75,-3,0,0,2,9,".into(),
         "ox,oy,oz,i,j,k,最小,最大\n.75,.25,2,0,0,-1,0,9\n.5,.5,1,0,0,-1,0,.5\n.25,.75,-3,0,0,2,0,9".into(),
+        "ox,oy,oz,dx,dy,dz,t0,t1\n.75,.25,2,0,0,-1,0,9\n.5,.5,1,0,0,-1,0,.5\n.25,.75,-3,0,0,2,0,9".into(),
+        "# columns: dx dy dz x0 y0 z0\n0 0 -1 .75 .25 2\n0 0 -1 5 5 1\n0 0 2 .25 .75 -3".into(),
+        format!("# each row is ox oy oz dx dy dz [tmin tmax]\n# from min to max, near or far\n{CSV}"),
+        format!("# format: ox,oy,oz,dx,dy,dz[,tmin,tmax]\n{CSV}"),
+        format!("2026-12-19 14:30\nExport 19.12.2026 14:30:05 2\n{CSV}"),
+        CSV.replace('\n', " # one, of 3; or more\n"),
+        CSV.replace(',', ",\t"),
+        CSV.replace(',', " ").replace('.', ","),
         CSV.replace(',', "   "),
         CSV.replace(',', " , ").replace('\n', "\r"),
         CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\"").replace('.', ","))).collect(),
@@ -142,6 +150,10 @@ fn csv_that_is_damaged_or_ambiguous_is_refused_with_its_line() {
         "line 1: this may be a ray or the header that pandas writes",
     );
     assert_refused(format!("x1,y1,z1,x2,y2,z2\n{CSV}"), "line 1: \"x2\" names a point");
+    assert_refused(format!("x0,y0,z0,x1,y1,z1\n{CSV}"), "line 1: \"x1\" names a point");
+    assert_refused("ox,oy,oz,dx,dy,dz,time,mask\n0,0,1,0,0,-1,2,255", "line 1: the columns are unclear");
+    assert_refused("# rows of dx dy dz ox oy oz\n0 0 -1 0 0 1", "line 1: the columns are unclear");
+    assert_refused("0 0 1 0 0 -1 #N/A #N/A", "line 1: expected a number");
     assert_refused(format!("id,ox,oy,oz,dx,dy,dz\n{CSV}"), "line 1: the header has 7 columns");
     assert_refused("", "the file is empty");
     assert_refused("not rays", "line 1: found \"not rays\" and no rays");
