@@ -2,7 +2,7 @@
 
 use crate::Cause;
 use crate::polygon::Surface;
-use crate::text::{self, Lines};
+use crate::text::{self, Line, Lines};
 
 const HEADER_SIZE: usize = 84;
 const FACET_SIZE: usize = 50;
@@ -79,9 +79,9 @@ fn read_text(text: &[u8]) -> Result<Surface, Cause> {
             } else if !corners.is_empty() {
                 return Err(line.expected("\"vertex\" or \"endloop\"", Some(word)));
             } else if is("solid") || is("endsolid") || is("color") {
-                // A name or a colour fills the rest of the line.
                 is_open = is("solid") || (is_open && is("color"));
-                break;
+                // A name or a colour fills the rest of the line, unless a facet follows on it.
+                while !starts_facet(line) && line.word().is_some() {}
             } else if is("facet") || is("outer") || is("loop") || is("endfacet") {
                 is_open = true;
             } else {
@@ -93,4 +93,11 @@ fn read_text(text: &[u8]) -> Result<Surface, Cause> {
         return Err(Cause::CutShort("it does not end with \"endsolid\"".into()));
     }
     Ok(surface)
+}
+
+/// A name may hold any of these words, but hardly all in their places.
+fn starts_facet(mut line: Line) -> bool {
+    ["facet", "normal", "", "", "", "outer"].iter().all(|keyword| {
+        line.word().is_some_and(|word| keyword.is_empty() || word.eq_ignore_ascii_case(keyword.as_bytes()))
+    })
 }

@@ -50,7 +50,8 @@ impl<'a, const FREE: bool> Text<'a, FREE> {
     fn next_line(&mut self) -> Result<(), Cause> {
         loop {
             self.line = self.lines.next_statement().ok_or_else(cut_short)?;
-            if !self.line.text.get(..7).is_some_and(|start| start.eq_ignore_ascii_case(b"comment")) {
+            let start = self.line.text.trim_ascii_start().get(..7);
+            if !start.is_some_and(|start| start.eq_ignore_ascii_case(b"comment")) {
                 return Ok(());
             }
         }

@@ -100,6 +100,7 @@ fn text_may_have_any_layout_that_keeps_records_apart() {
         ("4 0 1 2 3", "4.0e0 0.0 1.0 2.0 3.0"),
         ("4 0 1 2 3", "4\n0 1\n2 3"),
         ("0 0 0\n1 0 0\n", "0 0 0 1 0 0\ncomment the rest\n"),
+        ("4 0 1 2 3", "  comment the face\n4 0 1 2 3"),
         ("element vertex", "element vertices"),
     ] {
         assert_eq!(mesh("a.ply", SQUARE.replace(from, to)), square(), "{to}");

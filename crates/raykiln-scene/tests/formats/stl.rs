@@ -44,6 +44,15 @@ fn all_solids_of_a_text_file_make_one_mesh() {
 }
 
 #[test]
+fn a_facet_may_share_its_line_with_a_name() {
+    let one_line = TEXT.replace("-1.#IND", "0").replace('\n', " ");
+    for text in [&one_line, &one_line.replace(" SOLID", "\nSOLID"), &TEXT.replace("first", "facet normal")] {
+        assert_eq!(mesh("a.stl", text), unwelded_square(), "{text}");
+    }
+    assert_refused("a.stl", one_line.replace("ENDSOLID", ""), "cut short");
+}
+
+#[test]
 fn a_binary_header_may_begin_with_anything_and_the_file_may_be_padded() {
     for header in [b"".as_slice(), b"solid part\n facet normal", b"\0\0\0\0", b"glTF export", b"OFF\n"] {
         assert_eq!(mesh("a.stl", binary(header, 2)), unwelded_square());
