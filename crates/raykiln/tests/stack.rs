@@ -45,6 +45,7 @@ fn thirty_two_levels_are_traced_singly_in_packets_and_in_turns() {
         tracer.closest_hits(&rays, &mut hits).unwrap();
         hits.push(tracer.closest_hit(rays[0]));
         hits.extend(tracer.all_hits(rays[0]).into_iter().map(Some));
+        assert_eq!(tracer.hit_lists(&rays).unwrap()[0], tracer.all_hits(rays[0]));
         assert_eq!(tracer.signed_distance(rays[0].origin), 1.0);
         assert!(tracer.contains([0.0; 3]));
         assert!(hits.iter().all(|hit| hit.is_some_and(|hit| hit.distance() == 1.0)));

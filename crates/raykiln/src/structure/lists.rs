@@ -21,23 +21,39 @@ impl<T> Lists<T> {
     where
         T: Send,
     {
+        Self::gather_runs(questions, |questions, counts, items| {
+            for (count, question) in counts.iter_mut().zip(questions) {
+                let before = items.len();
+                append(question, items);
+                *count = items.len() - before;
+            }
+        })
+    }
+
+    /// The same for a run of questions at a time. `append` also sets the length of each one's list.
+    pub(super) fn gather_runs<Q: Sync>(
+        questions: &[Q],
+        append: impl Fn(&[Q], &mut [usize], &mut Vec<T>) + Sync,
+    ) -> Result<Self>
+    where
+        T: Send,
+    {
         let mut offsets = with_capacity(questions.len() + 1)?;
         offsets.resize(questions.len() + 1, 0);
         let task = |start: usize, counts: &mut [usize]| {
             let mut items = Vec::new();
-            for (count, question) in counts.iter_mut().zip(&questions[start..]) {
-                let before = items.len();
-                append(question, &mut items);
-                *count = items.len() - before;
-            }
+            append(&questions[start..][..counts.len()], counts, &mut items);
             vec![items]
         };
-        let parts = parallel::map_chunks(&mut offsets[1..], TASK, task, |mut left, right| {
+        let mut parts = parallel::map_chunks(&mut offsets[1..], TASK, task, |mut left, right| {
             left.extend(right);
             left
         });
         for next in 1..offsets.len() {
             offsets[next] += offsets[next - 1];
+        }
+        if parts.len() == 1 {
+            return Ok(Self { items: parts.swap_remove(0), offsets });
         }
         let mut items = with_capacity(offsets[questions.len()])?;
         parts.into_iter().for_each(|part| items.extend(part));

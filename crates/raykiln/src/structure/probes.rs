@@ -33,7 +33,7 @@ impl Tracer {
 
     /// [`all_hits`](Self::all_hits) for each ray, found on all the threads of the current pool.
     pub fn hit_lists(&self, rays: &[Ray]) -> Result<Lists<Hit<'_>>> {
-        Lists::gather(rays, |ray, hits| self.intersector().all_hits(ray, hits))
+        Lists::gather_runs(rays, |rays, counts, hits| self.intersector().hit_lists(rays, counts, hits))
     }
 
     /// The closest point of any triangle within the query's radius, by distance in world space. Among triangles

@@ -5,11 +5,14 @@
 //! from two close sheets.
 
 use super::hit::Hit;
+use super::interleaved;
 use super::intersector::Intersector;
+use super::query::FewHits;
 use super::ray::Ray;
 use super::search::Order;
 use crate::descriptor::PrimitiveKind;
 use crate::math::{Point, ROUNDING, exact, power_of_two, subtract, widen};
+use crate::simd::{Simd, dispatch};
 
 /// Hits are compared only if their distances are within this share of the reach of their triangles, and no
 /// more than so many entries apart. Both limits only save time: a seam's hits are far closer than that.
@@ -19,27 +22,75 @@ const MAX_COMPARED: usize = 256;
 impl<'a> Intersector<'a> {
     /// Appends the hits to `list`.
     pub(crate) fn all_hits(&self, ray: &Ray, list: &mut Vec<Hit<'a>>) {
-        let (start, mut reach) = (list.len(), 0.0_f32);
+        let start = list.len();
         self.search(ray, None, Order::Any, &mut |candidate| {
-            if let Some([a, b, c]) = candidate.object_vertices() {
-                let size = largest(subtract(b, a)) + largest(subtract(c, a));
-                reach = reach.max(candidate.distance() + size / largest(candidate.object_ray.direction));
-            }
             if candidate.kind() != PrimitiveKind::BoundingBox {
                 list.push(candidate.hit);
             }
             ray.max_distance
         });
-        // Floats of +0 and more are ordered as their bits are.
-        list[start..].sort_unstable_by_key(|hit| (hit.distance().to_bits(), hit.rank()));
-        thin_out(list, start, |kept, next| kept.last().is_some_and(|last| last.rank() == next.rank()));
-        thin_out(list, start, |kept, next| {
-            let recent = kept.iter().rev().take(MAX_COMPARED);
-            recent
-                .take_while(|earlier| next.distance() - earlier.distance() <= WINDOW * reach)
-                .any(|earlier| earlier.rank().0 == next.rank().0 && are_one(earlier, next, ray))
-        });
+        put_in_order(ray, list, start);
     }
+
+    /// Appends the hits of each ray to `list`, and notes how many they are. Where it can, it traces the rays in turns.
+    pub(crate) fn hit_lists(&self, rays: &[Ray], counts: &mut [usize], list: &mut Vec<Hit<'a>>) {
+        let mut found = vec![None; rays.len()];
+        if self.is_plain {
+            dispatch!(self.backend, simd => simd.run(
+                #[inline(always)]
+                || interleaved::trace::<_, FewHits>(simd, &self.top, rays, 0..rays.len(), &mut found),
+            ));
+        }
+        list.reserve(found.iter().flatten().map(Vec::len).sum());
+        for ((ray, count), hits) in rays.iter().zip(counts).zip(found) {
+            let start = list.len();
+            match hits {
+                Some(hits) => {
+                    list.extend(hits);
+                    put_in_order(ray, list, start);
+                }
+                None => self.all_hits(ray, list),
+            }
+            *count = list.len() - start;
+        }
+    }
+}
+
+/// Sorts the hits of a ray, which are those from `start` on, and leaves one for each crossing.
+fn put_in_order(ray: &Ray, list: &mut Vec<Hit>, start: usize) {
+    if list.len() - start < 2 {
+        return;
+    }
+    // Floats of +0 and more are ordered as their bits are.
+    list[start..].sort_unstable_by_key(|hit| (hit.distance().to_bits(), hit.rank()));
+    thin_out(list, start, |kept, next| kept.last().is_some_and(|last| last.rank() == next.rank()));
+    // Most lists have no two hits that close even for the largest possible triangle, and need read no vertex.
+    let widest = WINDOW * reach(ray, &list[start..], |hit| 4.0 * hit.level().magnitude);
+    if list[start..].windows(2).all(|pair| pair[1].distance() - pair[0].distance() > widest) {
+        return;
+    }
+    let reach = reach(ray, &list[start..], |hit| {
+        hit.object_vertices().map_or(0.0, |[a, b, c]| largest(subtract(b, a)) + largest(subtract(c, a)))
+    });
+    thin_out(list, start, |kept, next| {
+        let recent = kept.iter().rev().take(MAX_COMPARED);
+        recent
+            .take_while(|earlier| next.distance() - earlier.distance() <= WINDOW * reach)
+            .any(|earlier| earlier.rank().0 == next.rank().0 && are_one(earlier, next, ray))
+    });
+}
+
+/// About the distance at which the ray has passed all the triangles of these hits, given each one's size.
+fn reach(ray: &Ray, hits: &[Hit], size: impl Fn(&Hit) -> f32) -> f32 {
+    let mut reach = 0.0_f32;
+    for hits in hits.chunk_by(|first, second| first.rank().0 == second.rank().0) {
+        let direction = match hits[0].instance() {
+            Some(_) => hits[0].inverse().vector(widen(ray.direction)).map(|component| component as f32),
+            None => ray.direction,
+        };
+        reach = hits.iter().map(|hit| hit.distance() + size(hit) / largest(direction)).fold(reach, f32::max);
+    }
+    reach
 }
 
 /// Removes the items from `start` on that repeat one of those kept before them.

@@ -118,7 +118,7 @@ impl<'a> Hit<'a> {
     }
 
     #[inline]
-    fn level(&self) -> &'a Level<'a> {
+    pub(super) fn level(&self) -> &'a Level<'a> {
         self.scene.level(self.level)
     }
 

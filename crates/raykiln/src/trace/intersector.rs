@@ -25,7 +25,7 @@ pub(crate) struct Intersector<'a> {
     pub(super) backend: Backend,
     pub(crate) settings: Settings,
     /// Whether the kernels for triangles that stand still, which judge nothing, give the answer.
-    is_plain: bool,
+    pub(super) is_plain: bool,
 }
 
 impl<'a> Intersector<'a> {

@@ -1,5 +1,7 @@
 //! What a traversal of plain triangles is looking for.
 
+use std::mem::MaybeUninit;
+
 use super::hit::Hit;
 use super::scene::{Level, Scene};
 use super::triangle::Triangle;
@@ -106,6 +108,54 @@ impl Query<'_> for AnyHit {
     #[inline(always)]
     fn answer(&self, _: &Scene) -> bool {
         self.found
+    }
+}
+
+/// Keeps every crossing, in the order of the search, and gives up if there are more than a few.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct FewHits<'a> {
+    far: f32,
+    /// The crossings that were offered. As many as fit are written.
+    count: usize,
+    crossings: [MaybeUninit<Crossing<'a>>; FEW],
+}
+
+const FEW: usize = 24;
+
+impl Goal for FewHits<'_> {
+    const NEAREST_FIRST: bool = false;
+
+    #[inline(always)]
+    fn far(&self) -> f32 {
+        self.far
+    }
+}
+
+impl<'a> Collector<'a> for FewHits<'a> {
+    #[inline(always)]
+    fn offer(&mut self, crossing: Crossing<'a>) -> bool {
+        if let Some(room) = self.crossings.get_mut(self.count) {
+            room.write(crossing);
+        }
+        self.count += 1;
+        self.count > FEW
+    }
+}
+
+impl<'a> Query<'a> for FewHits<'a> {
+    /// `None` if it gave up.
+    type Answer = Option<Vec<Hit<'a>>>;
+
+    #[inline(always)]
+    fn new(far: f32) -> Self {
+        Self { far, count: 0, crossings: [const { MaybeUninit::uninit() }; FEW] }
+    }
+
+    fn answer(&self, scene: &'a Scene<'a>) -> Self::Answer {
+        let written = self.crossings.get(..self.count)?.iter();
+        // SAFETY: `offer` wrote each of the first `count`.
+        Some(written.map(|crossing| Hit::of_crossing(scene, unsafe { crossing.assume_init_ref() })).collect())
     }
 }
 
