@@ -54,7 +54,7 @@ def main():
     around = trimesh.unitize(random.normal(size=(options.rays, 3)))
     origins = source.bounds.mean(axis=0) + source.scale * around
     rays = origins, trimesh.unitize(random.uniform(*source.bounds, (options.rays, 3)) - origins)
-    # Near the surface, as in registration. Farther away, trimesh needs gigabytes for a thousand points.
+    # Near the surface, as in registration, where trimesh has the fewest triangles to try.
     points = source.vertices[random.integers(len(source.vertices), size=options.points)]
     points = points + random.normal(scale=source.scale / 100, size=points.shape)
 

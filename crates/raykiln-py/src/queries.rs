@@ -214,10 +214,14 @@ pub fn refined_points<'py>(
         return Err(Failure::value("the arrays of hits differ in length"));
     }
     one_each(py, None, (3 * distances.len(), 3 * RAYS_PER_TASK), |task, points| {
-        for (hit, point) in (task.start / 3..).zip(points.as_chunks_mut().0) {
-            let corner = |corner| vertices.get(faces[[primitives[hit] as usize, corner]] as usize);
+        // Short loops let the CPU fetch many scattered rows at once.
+        let hits = task.start / 3..task.end / 3;
+        let face = |hit: usize| [0, 1, 2].map(|corner| faces[[primitives[hit] as usize, corner]] as usize);
+        let corners: Vec<usize> = hits.clone().flat_map(face).collect();
+        let corners: Vec<[f64; 3]> = corners.iter().map(|&vertex| vertices.get(vertex)).collect();
+        for ((hit, point), &corners) in hits.zip(points.as_chunks_mut().0).zip(corners.as_chunks().0) {
             let ray = rays.get(numbers[hit] as usize);
-            *point = ray.at(ray.refine(distances[hit], [0, 1, 2].map(corner)));
+            *point = ray.at(ray.refine(distances[hit], corners));
         }
         Ok(())
     })

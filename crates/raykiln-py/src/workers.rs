@@ -19,6 +19,9 @@ use crate::error::{Failure, Result};
 /// How often a waiting caller lets Python handle its signals.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// The pools of one size grow to this many threads for each core.
+const THREADS_PER_CORE: usize = 4;
+
 /// The most threads that a call may use; `None` for all.
 pub type Threads = Option<NonZeroUsize>;
 
@@ -31,8 +34,8 @@ struct Pools {
     pools: Vec<Arc<ThreadPool>>,
 }
 
-/// Calls that use all cores share one pool. Any other has a pool to itself, so that Python threads which each
-/// ask for one core do not queue for the same.
+/// A call has a pool to itself, so that it does not queue behind a long one from another Python thread. Only
+/// a crowd of calls shares, as it would otherwise start thousands of threads.
 fn pool(_gil: Python<'_>, threads: Threads) -> Result<Arc<ThreadPool>> {
     let mut all = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
     if all.process != std::process::id() {
@@ -43,10 +46,11 @@ fn pool(_gil: Python<'_>, threads: Threads) -> Result<Arc<ThreadPool>> {
         all.process = std::process::id();
     }
     let size = threads.map_or(all.cores, |threads| threads.get().min(all.cores));
-    let suits = |pool: &&Arc<ThreadPool>| {
-        pool.current_num_threads() == size && (size == all.cores || Arc::strong_count(pool) == 1)
-    };
-    if let Some(pool) = all.pools.iter().find(suits) {
+    let suitable = || all.pools.iter().filter(|pool| pool.current_num_threads() == size);
+    let is_crowded = suitable().count() * size >= THREADS_PER_CORE * all.cores;
+    if let Some(pool) = suitable().min_by_key(|pool| Arc::strong_count(pool))
+        && (Arc::strong_count(pool) == 1 || is_crowded)
+    {
         return Ok(pool.clone());
     }
     let built = ThreadPoolBuilder::new().num_threads(size).thread_name(|_| "raykiln".into()).build();

@@ -47,6 +47,11 @@ def test_python_numbers_of_any_kind_work():
     assert raykiln.Mesh(*TRIANGLE).closest_hit([Fraction(1, 4), 0.25, 2], DOWN, 0, 10**30).distance == 2
 
 
+def test_masked_values_count_as_nan():
+    origins = np.ma.masked_equal([[0, 0, 1], [0, 0, 9]], 9)
+    assert raykiln.Mesh(*TRIANGLE).any_hit(origins, DOWN).tolist() == [True, False]
+
+
 def test_one_array_may_be_given_twice():
     vectors = np.array([[0.25, 0.25, 0.25]])
     assert raykiln.Mesh(*cube()).closest_hit(vectors, vectors).distance == 3
@@ -116,6 +121,7 @@ MISTAKES = [
     (lambda: MESH.contains(P, threads=1.5), TypeError, "threads must be an integer"),
     (lambda: MESH.closest_hit(np.broadcast_to(0.0, (2**55, 3)), P), MemoryError, "allocate"),
     (lambda: MESH.all_hits([P] * 2, P).of(0, 0), IndexError, "need 1 indices, not 2"),
+    (lambda: list(MESH.closest_hit(P, P)), TypeError, "unsized"),
     (lambda: raykiln.Scene(3), TypeError, "instances must be"),
     (lambda: raykiln.Scene([MESH, (V, F)]), TypeError, "instance 1 must be"),
     (lambda: raykiln.Scene([MESH, (MESH, np.eye(3))]), ValueError, r"instance 1 must be 4 x 4 .* \(3, 3\)"),

@@ -112,6 +112,19 @@ def test_other_threads_run_during_a_query_and_ctrl_c_stops_it(query, arguments):
             child.kill()
 
 
+def test_a_query_does_not_wait_for_a_long_one_and_neither_does_the_exit():
+    script = """
+import threading, time, numpy as np, raykiln
+mesh = raykiln.Mesh([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]] * 20_000)
+points = np.broadcast_to([0.25, 0.25, 1], (20_000_000, 3))
+threading.Thread(target=mesh.signed_distance, args=[points], daemon=True).start()
+time.sleep(0.3)
+print(mesh.any_hit(points[:2], [0, 0, -1]).tolist())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "[True, True]\n", "")
+
+
 def test_a_refit_beside_queries_gives_a_whole_answer_or_an_error():
     vertices, faces = torus()
     mesh, is_done = raykiln.Mesh(vertices, faces, refit=True), threading.Event()

@@ -23,7 +23,3 @@ __version__: str = _VERSION
 
 # Without `trimesh`, so that a star import does not hide the package of that name.
 __all__ = ["HitLists", "Hits", "Mesh", "Report", "Scene", "StateError", "Structure", "load"]
-
-# Pickles then name the public place of each class, and outlive a change of the private modules.
-for _name in __all__:
-    globals()[_name].__module__ = __name__

@@ -29,6 +29,8 @@ def _real_array(name: str, value: object) -> NDArray[Any]:
     except ValueError as error:
         raise ValueError(f"{name} is not a regular array: {error}") from None
     if array.dtype.kind in "iuf":
+        if array is not value and isinstance(value, np.ndarray) and np.ma.is_masked(value):
+            return np.where(np.ma.getmaskarray(value), np.nan, array)
         return array
     if array.dtype.kind != "O":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")

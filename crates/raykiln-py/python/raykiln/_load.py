@@ -36,4 +36,6 @@ def load(
         ValueError: It is damaged, or of an unknown format.
     """
     usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
+    # For a missing file, this gives the usual exception, with its errno and filename.
+    os.stat(os.fspath(path))
     return wrap(_core.Structure.load(os.fsdecode(path), usage, bool(allow_outside_buffers), threads), {})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -53,6 +54,9 @@ class Hits:
             return np.asarray(array[leading + (slice(None),) * (array.ndim - self.distance.ndim)])
 
         return Hits(*(select(getattr(self, field.name)) for field in fields(Hits)))
+
+    def __iter__(self) -> Iterator[Hits]:
+        return (self[row] for row in range(len(self)))
 
     def __len__(self) -> int:
         return len(self.distance)
