@@ -39,7 +39,7 @@
 //! Two commands race if they share bytes, one writes them, and nothing orders the two. The later one then
 //! fails with [`Error::Race`](crate::Error::Race), on every run. So does the host, with
 //! [`Error::InFlight`](crate::Error::InFlight), if it touches what a command uses without having seen that
-//! command finish. It sees that through a [`Submission`] or a [`SharedEvent`], and in no other way.
+//! command finish. It sees that through a [`Submission`], a [`SharedEvent`] or a handler of theirs.
 //!
 //! Without the `parallel` feature a device has no threads. Commands and handlers then run inside the call that
 //! lets them start: a commit, or a signal.

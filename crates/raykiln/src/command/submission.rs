@@ -20,8 +20,9 @@ pub(super) type Handler = Box<dyn FnOnce(&Submission) + Send>;
 /// waits here or for a [`SharedEvent`](super::SharedEvent) lets the next ones run. A panic ends only that
 /// handler.
 ///
-/// A completion handler has seen its command buffer finish, but the rest of the program has not. After a handler
-/// has woken another thread through a channel or a semaphore, that thread must call [`wait`](Self::wait) too.
+/// Once a completion handler has started, any thread may touch what the commands used, so the handler may wake
+/// one through a channel or a semaphore. That does not order the commands which such a thread commits. For those
+/// it must call [`wait`](Self::wait), unless tracking, a barrier or an event orders them.
 #[derive(Clone)]
 pub struct Submission {
     pub(super) scheduler: Arc<Scheduler>,

@@ -172,9 +172,11 @@ pub fn commit_explicit(
     queue.commit(&commands.end())
 }
 
-/// Returns when a submission is over, without the host having seen that.
+/// Returns when a submission is over, without the host having seen that. Only its `Debug` tells so.
 pub fn let_finish(submission: &Submission) {
-    let (sender, receiver) = std::sync::mpsc::channel();
-    submission.on_completed(move |_| sender.send(()).unwrap());
-    receiver.recv_timeout(PATIENCE).unwrap();
+    let start = std::time::Instant::now();
+    while !["Completed)", "Error)"].iter().any(|end| format!("{submission:?}").ends_with(end)) {
+        assert!(start.elapsed() < PATIENCE);
+        std::thread::yield_now();
+    }
 }

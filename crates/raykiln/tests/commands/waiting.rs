@@ -90,6 +90,23 @@ fn a_handler_may_use_the_results_and_commit_more() -> Result<()> {
 }
 
 #[test]
+fn a_thread_that_a_handler_wakes_may_use_the_results_but_its_commands_need_an_order() -> Result<()> {
+    let device = device();
+    let (queue, mesh, (wake, woken)) = (device.queue(), Model::mesh(&device, 0.0)?, mpsc::channel());
+    for frame in 1..100 {
+        mesh.input.write(0, &triangle(frame as f32 / 16.0))?;
+        let (mut commands, wake) = (queue.command_buffer(), wake.clone());
+        mesh.build(&mut commands.encoder())?;
+        commands.on_completed(move |_| wake.send(()).unwrap());
+        commands.commit();
+        woken.recv_timeout(PATIENCE).unwrap();
+        assert_eq!(height(&mesh.structure)?, Some(frame as f32 / 16.0));
+    }
+    assert_error!(commit(&device.queue(), |encoder| mesh.build(encoder))?.wait(), Error::Race { .. });
+    Ok(())
+}
+
+#[test]
 fn a_handler_may_wait_for_itself_for_other_work_and_for_later_handlers() -> Result<()> {
     let device = raykiln::command::Device::with_threads(1)?;
     let (event, (sender, results)) = (device.shared_event(), mpsc::channel());

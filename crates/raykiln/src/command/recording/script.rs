@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::access::Access;
 use super::operation::Operation;
-use crate::command::order::{Barrier, Frontier, Model, Names, Stages, Timeline};
+use crate::command::order::{Barrier, CommandKind, Frontier, Model, Names, Stages, Timeline};
 use crate::command::resources::{Allocation, Attached, Ledger, ResidencySet};
 use crate::command::support::{Label, labelled};
 use crate::error::Result;
@@ -67,6 +67,12 @@ pub(crate) struct Script {
 }
 
 impl Script {
+    /// Where the command at `position` writes a compacted size, if it does.
+    pub(crate) fn size_slot(&self, position: usize) -> Option<&Access> {
+        let writes_size = self.names.kinds[position] == CommandKind::WriteCompactedSize;
+        writes_size.then(|| self.command(position).1.iter().find(|access| access.mode.writes()))?
+    }
+
     pub(crate) fn command(&self, position: usize) -> (&Operation, &[Access]) {
         let (operation, accesses) = &self.commands[position];
         (operation, &self.accesses[accesses.clone()])

@@ -13,9 +13,12 @@ thread_local! {
 }
 
 /// All the program's threads count as one host. A handler runs at a time that nobody chose, so what it sees
-/// counts only for what it does.
+/// orders only the commands that it commits itself.
 #[derive(Default)]
-pub(crate) struct Host(Mutex<CommandSet>);
+pub(crate) struct Host {
+    outside_handlers: Mutex<CommandSet>,
+    in_handlers: Mutex<CommandSet>,
+}
 
 impl Host {
     fn address(&self) -> usize {
@@ -33,10 +36,17 @@ impl Host {
 
     /// What has been seen outside handlers.
     pub(crate) fn seen_by_all(&self) -> CommandSet {
-        lock(&self.0).clone()
+        lock(&self.outside_handlers).clone()
     }
 
-    /// What this thread may rely on.
+    /// The commands whose resources any thread may touch. A handler may have woken it by means that we cannot see.
+    pub(crate) fn seen_by_any(&self) -> CommandSet {
+        let mut seen = self.seen_by_all();
+        seen.extend(&lock(&self.in_handlers));
+        seen
+    }
+
+    /// What this thread's next commands are ordered after.
     pub(crate) fn seen(&self) -> CommandSet {
         let mut seen = self.seen_by_all();
         self.with_scope(|scope| seen.extend(scope));
@@ -45,13 +55,13 @@ impl Host {
 
     /// All of `finished` must have finished: access to buffers relies on it.
     pub(crate) fn see(&self, finished: &CommandSet) {
-        if !self.with_scope(|scope| scope.extend(finished)) {
-            lock(&self.0).extend(finished);
-        }
+        let is_in_handler = self.with_scope(|scope| scope.extend(finished));
+        lock(if is_in_handler { &self.in_handlers } else { &self.outside_handlers }).extend(finished);
     }
 
     /// Runs a handler that has seen `finished`.
     pub(crate) fn handle(&self, finished: CommandSet, handler: Box<dyn FnOnce() + Send>) {
+        lock(&self.in_handlers).extend(&finished);
         let outer = SCOPE.replace(Some((self.address(), finished)));
         // The panic hook has reported it, and the commands are not at fault.
         let _ = contain(handler);

@@ -6,7 +6,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use crate::command::order::History;
+use crate::command::order::{History, Name};
 use crate::command::support::lock;
 use crate::error::Result;
 use crate::memory::Storage;
@@ -66,6 +66,9 @@ pub(super) struct Memory<A> {
 
 pub(super) struct Uses<A> {
     pub(super) history: History,
+    /// By the start and the end of a slot, how many commands that are held back will write a compacted size
+    /// there, and one of them. The host may use other bytes that such commands name, but has no size to read yet.
+    pub(super) held_sizes: BTreeMap<(usize, usize), (usize, Name)>,
     /// The structures of a heap whose contents are intact, by their start. They are disjoint.
     occupants: BTreeMap<usize, Occupant<A>>,
     /// The alias that has been written over each structure since it was filled, by the structure's key.
@@ -80,8 +83,8 @@ struct Occupant<A> {
 
 impl<A> Memory<A> {
     pub(super) fn new(bytes: Bytes, charge: Charge) -> Arc<Self> {
-        let uses =
-            Uses { history: History::default(), occupants: BTreeMap::new(), evictions: BTreeMap::new() };
+        let (history, held_sizes, occupants, evictions) = Default::default();
+        let uses = Uses { history, held_sizes, occupants, evictions };
         Arc::new(Self { bytes, uses: Mutex::new(uses), _charge: charge })
     }
 
@@ -92,6 +95,14 @@ impl<A> Memory<A> {
 }
 
 impl<A: Clone> Uses<A> {
+    /// A command that is held back, and will write a compacted size into `range`.
+    pub(super) fn held_size(&self, range: &Range<usize>) -> Option<Name> {
+        let mut near =
+            self.held_sizes.range((range.start.saturating_sub(size_of::<u64>()), 0)..(range.end, 0));
+        near.find(|((start, end), _)| range.start.max(*start) < range.end.min(*end))
+            .map(|(_, held)| held.1.clone())
+    }
+
     fn overlapping(&self, range: &Range<usize>) -> Option<(usize, &Occupant<A>)> {
         let (&start, last) = self.occupants.range(..range.end).next_back()?;
         (!range.is_empty() && last.end > range.start).then_some((start, last))

@@ -1,6 +1,7 @@
 //! What a device keeps about one buffer or structure, and how it finds them by address and by id.
 
 use std::any::Any;
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
@@ -9,7 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockWriteGuard, Weak};
 use super::host::Host;
 use super::memory::{Bytes, Charge, Memory, Uses};
 use super::space::Space;
-use crate::command::order::{CommandSet, History, Mode, Node};
+use crate::command::order::{CommandSet, History, Mode, Name, Node};
 use crate::command::support::{Label, lock};
 use crate::command::workers;
 use crate::error::{Error, Result};
@@ -251,6 +252,21 @@ impl Resource {
         }
     }
 
+    /// Notes that a command which is to write a compacted size to `slot` is committed, and not yet scheduled.
+    pub(crate) fn hold_size(&self, slot: &Range<usize>, command: Name) {
+        self.place.memory.lock().held_sizes.entry((slot.start, slot.end)).or_insert((0, command)).0 += 1;
+    }
+
+    /// Undoes [`hold_size`](Self::hold_size).
+    pub(crate) fn release_size(&self, slot: &Range<usize>) {
+        if let Entry::Occupied(mut held) = self.place.memory.lock().held_sizes.entry((slot.start, slot.end)) {
+            held.get_mut().0 -= 1;
+            if held.get().0 == 0 {
+                held.remove();
+            }
+        }
+    }
+
     /// Lets the host `access` a range, unless a command that it has not seen finish conflicts with that.
     /// No command that uses this memory can be scheduled meanwhile.
     pub(super) fn host_access(
@@ -263,11 +279,12 @@ impl Resource {
         if mode.reads() {
             self.check_intact(range)?;
         }
-        let (seen_by_all, seen) = (self.ledger.host.seen_by_all(), self.ledger.host.seen());
+        let (seen_by_all, seen) = (self.ledger.host.seen_by_all(), self.ledger.host.seen_by_any());
         let copying = self.ledger.copying.read().unwrap_or_else(PoisonError::into_inner);
         let mut uses = self.place.memory.lock();
         uses.history.forget_seen(&seen_by_all);
-        let Some(command) = uses.history.unordered(range, mode, &seen) else {
+        let in_flight = uses.history.unordered(range, mode, &seen).map(|command| command.name);
+        let Some(command) = in_flight.or_else(|| uses.held_size(range).filter(|_| mode.reads())) else {
             if mode.writes() {
                 self.overwrite(&mut uses, range);
             }
@@ -275,7 +292,7 @@ impl Resource {
             return Ok(());
         };
         drop((uses, copying));
-        Err(Error::InFlight { label: self.label(), command: command.name.to_string() })
+        Err(Error::InFlight { label: self.label(), command: command.to_string() })
     }
 
     /// The children that this structure has once the scheduled commands have run, given that those `known`

@@ -6,7 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use super::progress::Progress;
 use super::run::Run;
 use super::stream::{Context, Cursor, Item, Obstacle, Stream};
-use crate::command::order::{Listener, Model, Node, Origin, Timeline};
+use crate::command::order::{Listener, Model, Name, Node, Origin, Timeline};
 use crate::command::recording::{Script, Step};
 use crate::command::resources::{Attached, Ledger, ResidencySet, Resident};
 use crate::command::support::{Clock, Label, lock};
@@ -213,6 +213,11 @@ impl QueueHandle {
         }
         let is_reported = progress.is_some();
         let progress = progress.unwrap_or_else(|| self.prepare(&script, String::new()));
+        for position in 0..script.names.kinds.len() {
+            if let Some(slot) = script.size_slot(position) {
+                slot.resource.hold_size(&slot.range, Name { origin: progress.origin.clone(), position });
+            }
+        }
         let run = Arc::new(Run { script, progress, resident, clock: self.scheduler.clock });
         let cursor = Cursor { run, seen: self.scheduler.ledger.host.seen(), is_reported, step: None };
         self.place(ticket, Some(Item::Committed(cursor)));

@@ -220,6 +220,9 @@ impl Stream {
                 resource.plan_children(number, &found.children);
             }
         }
+        if let Some(slot) = run.script.size_slot(position) {
+            slot.resource.release_size(&slot.range);
+        }
         self.barriers.add_command(kind, &node);
         node.release(&mut context.ready);
         Ok(())

@@ -159,6 +159,29 @@ fn misuse_29_the_size_is_read_too_soon() -> Result<()> {
 }
 
 #[test]
+fn misuse_29_the_size_is_read_while_its_command_is_held_back() -> Result<()> {
+    let device = device();
+    let (mesh, sizes) = (Model::mesh(&device, 1.0)?.built(&device)?.structure, device.buffer(24)?);
+    let (queue, gate) = (device.queue(), device.shared_event());
+    let submissions = [1, 2].map(|value| {
+        let mut commands = queue.command_buffer();
+        commands.wait_for_event(&gate, value).unwrap();
+        commands.encoder().write_compacted_size(&mesh, sizes.range(8..)).unwrap();
+        commands.commit()
+    });
+    for (value, submission) in (1..).zip(submissions) {
+        for offset in [7, 8, 15] {
+            assert_error!(sizes.read(offset, &mut [0_u8; 2]), Error::InFlight { .. });
+        }
+        [0, 16].into_iter().try_for_each(|offset| sizes.read(offset, &mut [0_u64]))?;
+        gate.signal(value);
+        submission.wait()?;
+    }
+    assert_eq!(sizes.to_vec::<u64>()?, [0, mesh.compacted_size()? as u64, 0]);
+    Ok(())
+}
+
+#[test]
 fn misuse_30_a_set_that_lacks_it_or_is_not_committed_or_attached() -> Result<()> {
     let device = device();
     let mesh = Model::mesh(&device, 1.0)?;
