@@ -43,15 +43,13 @@ fn main() -> Result<()> {
     println!("\nBuilds of one triangle on one thread, and their cost beyond the same direct calls:\n");
     println!("| Order | Each of 10,000 | Each of 100,000 | Time of 100,000 over 10,000 |\n|---|--:|--:|--:|");
     for (shape, name) in Shape::ALL {
-        let counts = [10_000, 100_000];
-        let builds = [Builds::new(1, shape, counts[0], 1)?, Builds::new(1, shape, counts[1], 1)?];
-        let recorded = seconds(&builds, rounds)?;
+        let mut recorded = Vec::new();
         print!("| {name} |");
-        for ((builds, recorded), count) in builds.iter().zip(recorded).zip(counts) {
-            print!(
-                " {:.2} µs |",
-                (recorded - builds.time_direct(rounds)?.as_secs_f64()) * 1e6 / count as f64
-            );
+        for count in [10_000, 100_000] {
+            let times = Builds::new(1, shape, count, 1)?.time_against_direct(rounds)?;
+            let [own, direct] = times.map(|time| time.as_secs_f64());
+            print!(" {:.2} µs |", (own - direct) * 1e6 / count as f64);
+            recorded.push(own);
         }
         println!(" {:.1} |", recorded[1] / recorded[0]);
     }

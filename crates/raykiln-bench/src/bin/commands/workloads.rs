@@ -140,14 +140,15 @@ impl Builds {
         Ok(start.elapsed())
     }
 
-    /// The least time for the same builds as direct calls on this thread, on structures that no device knows.
-    /// Checks that the command buffer has built the same.
-    pub fn time_direct(&self, rounds: usize) -> Result<Duration> {
+    /// The least times of the command buffer, and of the same builds as direct calls on this thread, on structures
+    /// that no device knows. They take turns, so that neither finds warmer caches. Checks that both build the same.
+    pub fn time_against_direct(&self, rounds: usize) -> Result<[Duration; 2]> {
         let twin =
             |structure: &AccelerationStructure| AccelerationStructure::with_capacity(structure.capacity());
         let twins = self.structures.iter().map(twin).collect::<Result<Vec<_>, _>>()?;
-        let (mut scratch, mut best) = (vec![0; self.scratch.length()], Duration::MAX);
+        let (mut scratch, [mut recorded, mut direct]) = (vec![0; self.scratch.length()], [Duration::MAX; 2]);
         for _ in 0..=rounds {
+            recorded = recorded.min(self.time_recorded()?);
             let start = Instant::now();
             for (mesh, (twin, positions)) in
                 twins.iter().zip(self.positions.chunks(self.triangles)).enumerate()
@@ -155,7 +156,7 @@ impl Builds {
                 let descriptor = PrimitiveDescriptor::new([Triangles::unindexed(positions.as_flattened())]);
                 twin.build(&descriptor, &mut scratch[self.scratch_start(mesh)..])?;
             }
-            best = best.min(start.elapsed());
+            direct = direct.min(start.elapsed());
         }
         for (structure, twin) in self.structures.iter().zip(&twins) {
             ensure!(
@@ -163,6 +164,6 @@ impl Builds {
                 "a command and a direct call built different structures"
             );
         }
-        Ok(best)
+        Ok([recorded, direct])
     }
 }
