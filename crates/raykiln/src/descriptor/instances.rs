@@ -174,33 +174,47 @@ impl<'a> InstanceReader<'a> {
         Ok(reader)
     }
 
+    /// Whether the records are motion records.
+    #[inline(always)]
+    pub(crate) fn moves(&self) -> bool {
+        self.transform_count.is_some()
+    }
+
     #[inline(always)]
     fn stored(&self, number: usize) -> Stored {
-        macro_rules! read {
-            ($record:ty, $child:ident, [$($transform:ident)?] $($field:ident)*) => {{
-                let record: $record = self.records.read(number);
-                let rest = MotionInstance {
-                    options: record.options,
-                    mask: record.mask,
-                    function_offset: record.function_offset,
-                    $($field: record.$field,)*
-                    ..MotionInstance::zeroed()
-                };
-                let transform = [$(record.$transform,)? Transform::zeroed()][0];
-                Stored { transform, child: record.$child.into(), rest }
+        if self.moves() { self.stored_moving(number) } else { self.stored_still(number) }
+    }
+
+    #[inline(always)]
+    fn stored_still(&self, number: usize) -> Stored {
+        // The three records begin alike.
+        let DefaultInstance { transform, options, mask, function_offset, child } = self.records.read(number);
+        let (child, user_id) = match self.record_type {
+            InstanceType::UserId => (child.into(), self.records.read::<Instance>(number).user_id),
+            InstanceType::Indirect => {
+                let IndirectInstance { resource_id, user_id, .. } = self.records.read(number);
+                (resource_id, user_id)
+            }
+            _ => (child.into(), 0),
+        };
+        let rest = MotionInstance { options, mask, function_offset, user_id, ..MotionInstance::zeroed() };
+        Stored { transform, child, rest }
+    }
+
+    fn stored_moving(&self, number: usize) -> Stored {
+        macro_rules! indirect {
+            ($($field:ident)*) => {{
+                let IndirectMotionInstance { resource_id, $($field),* } = self.records.read(number);
+                (resource_id, MotionInstance { child: 0, $($field),* })
             }};
         }
-        match self.record_type {
-            InstanceType::Default => read!(DefaultInstance, child, [transform]),
-            InstanceType::UserId => read!(Instance, child, [transform] user_id),
-            InstanceType::Indirect => read!(IndirectInstance, resource_id, [transform] user_id),
-            InstanceType::Motion => {
-                let rest: MotionInstance = self.records.read(number);
-                Stored { transform: Transform::zeroed(), child: rest.child.into(), rest }
-            }
-            InstanceType::IndirectMotion => read!(IndirectMotionInstance, resource_id, []
-                user_id first_transform transform_count start_border end_border start_time end_time),
-        }
+        let (child, rest) = if self.record_type.is_indirect() {
+            indirect!(options mask function_offset user_id first_transform transform_count start_border end_border start_time end_time)
+        } else {
+            let rest: MotionInstance = self.records.read(number);
+            (rest.child.into(), rest)
+        };
+        Stored { transform: Transform::zeroed(), child, rest }
     }
 
     /// The position of the child that a record names, if there is one.
@@ -273,19 +287,36 @@ impl<'a> InstanceReader<'a> {
     }
 
     /// The records must have passed [`InstanceReader::check`].
-    #[inline(always)]
     pub(crate) fn get(&self, number: usize) -> Placement {
-        let Stored { transform, child, rest } = self.stored(number);
-        let MotionInstance { options, mask, function_offset, user_id, .. } = rest;
-        let (transform, track) = match self.transform_count {
-            None => (self.layout.decode(transform), Track::STILL),
-            Some(_) => self.track(&rest),
-        };
-        Placement { transform, options, mask, function_offset, user_id, child: self.child(child), track }
+        if !self.moves() {
+            return self.get_still(number);
+        }
+        let stored = self.stored_moving(number);
+        self.placement(&stored, self.track(&stored.rest))
+    }
+
+    /// [`InstanceReader::get`] for records that do not move. It is apart so that its result can stay in registers.
+    #[inline(always)]
+    pub(crate) fn get_still(&self, number: usize) -> Placement {
+        let stored = self.stored_still(number);
+        self.placement(&stored, (self.layout.decode(stored.transform), Track::STILL))
+    }
+
+    #[inline(always)]
+    fn placement(&self, stored: &Stored, (transform, track): (Transform, Track)) -> Placement {
+        let MotionInstance { options, mask, function_offset, user_id, .. } = stored.rest;
+        Placement {
+            transform,
+            options,
+            mask,
+            function_offset,
+            user_id,
+            child: self.child(stored.child),
+            track,
+        }
     }
 
     /// The transform at time 0, and the keyframes.
-    #[inline(never)]
     fn track(&self, record: &MotionInstance) -> (Transform, Track) {
         let timeline = match record.transform_count {
             0 => return (Transform::zeroed(), Track::STILL),

@@ -95,13 +95,13 @@ impl<'a> InstanceSource<'a> {
         let (timeline, drift) = (Timeline::STILL, 0.into());
         let mut source =
             Self { reader, children, mask_bits, levels, paths: 0, timeline, moving_instances: 0, drift };
-        let paths =
-            (0..source.reader.count).map(|number| u128::from(source.paths(&source.reader.get(number)))).sum();
+        let each =
+            (0..source.reader.count).map(|number| u128::from(source.paths(&source.reader.get(number))));
+        let is_flat = children.iter().all(|child| child.header().paths == 1);
+        let paths = if is_flat { source.reader.count as u128 } else { each.sum() };
         check_limit(label, "instance paths", paths, u64::MAX.into())?;
         source.paths = paths as u64;
-        if source.reader.transform_count.is_some()
-            || children.iter().any(|child| child.header().timeline.moves())
-        {
+        if source.reader.moves() || children.iter().any(|child| child.header().timeline.moves()) {
             source.survey_motion();
         }
         Ok(source)
@@ -142,14 +142,10 @@ impl<'a> InstanceSource<'a> {
 
     /// Writes the table, the data and the header's summary of the children. The leaves must be written.
     pub(crate) fn write_table(self, block: &mut BlockMut) {
-        let mut first_path = 0;
-        for (number, record) in block.table().iter_mut().enumerate() {
-            let instance @ Placement { transform, user_id, function_offset, .. } = self.reader.get(number);
-            let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
-            *record = InstanceRecord { transform, user_id, child, first_path, function_offset, unused: 0 };
-            first_path += self.paths(&instance);
-        }
-        if self.reader.transform_count.is_some() {
+        if !self.reader.moves() {
+            self.write_records(block.table(), |number| self.reader.get_still(number));
+        } else {
+            self.write_records(block.table(), |number| self.reader.get(number));
             let (tracks, keyframes) = block.data.split_at_mut(block.header.track_bytes() as usize);
             for (number, track) in cast_slice_mut::<_, Track>(tracks).iter_mut().enumerate() {
                 *track = self.reader.get(number).track;
@@ -166,6 +162,16 @@ impl<'a> InstanceSource<'a> {
         header.drift = f32::from_bits(self.drift.into_inner()) + f32::from(header.timeline.moves());
     }
 
+    fn write_records(&self, records: &mut [InstanceRecord], get: impl Fn(usize) -> Placement) {
+        let mut first_path = 0;
+        for (number, record) in records.iter_mut().enumerate() {
+            let instance @ Placement { transform, user_id, function_offset, .. } = get(number);
+            let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
+            *record = InstanceRecord { transform, user_id, child, first_path, function_offset, unused: 0 };
+            first_path += self.paths(&instance);
+        }
+    }
+
     /// The box of an instance at all times, which is empty if it is inactive.
     #[inline(always)]
     pub(crate) fn bounds<S: Simd>(&self, simd: S, number: u32) -> Bounds<S> {
@@ -175,7 +181,23 @@ impl<'a> InstanceSource<'a> {
     /// Returns the box of the instance at all times, and its drift.
     #[cfg_attr(optimized, inline(always))]
     fn fill<S: Simd>(&self, simd: S, number: u32, leaf: &mut InstanceLeaf) -> (Bounds<S>, f32) {
-        let instance = self.reader.get(number as usize);
+        if self.reader.moves() {
+            return simd.run(
+                #[inline(always)]
+                || self.fill_from(simd, number, self.reader.get(number as usize), leaf),
+            );
+        }
+        self.fill_from(simd, number, self.reader.get_still(number as usize), leaf)
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    fn fill_from<S: Simd>(
+        &self,
+        simd: S,
+        number: u32,
+        instance: Placement,
+        leaf: &mut InstanceLeaf,
+    ) -> (Bounds<S>, f32) {
         let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
         let inactive = InstanceLeaf { instance: number, child, ..InstanceLeaf::zeroed() };
         let (mask, options) = (instance.mask & self.mask_bits, instance.options | InstanceLeaf::ACTIVE);

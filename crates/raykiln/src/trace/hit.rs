@@ -171,7 +171,7 @@ impl<'a> Hit<'a> {
     }
 
     fn find_geometry(&self) -> (u32, &'a GeometryRecord) {
-        let records = self.level().block.table::<GeometryRecord>();
+        let records = self.level().geometries;
         let position = GeometryRecord::holding(records, self.id());
         (position as u32, &records[position])
     }

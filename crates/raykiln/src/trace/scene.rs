@@ -2,7 +2,7 @@
 
 use super::settings::Facing;
 use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
-use crate::layout::{Block, Child, InstanceLeaf, InstanceRecord, Kind, Node};
+use crate::layout::{Block, Child, GeometryRecord, InstanceLeaf, InstanceRecord, Kind, Node};
 use crate::math::Timeline;
 use crate::math::transform::Transform;
 
@@ -26,6 +26,9 @@ pub(crate) struct Level<'a> {
     pub(super) is_opaque: Option<bool>,
     pub(super) timeline: Timeline,
     pub(super) slot_bytes: usize,
+    /// The table of its kind, found once because that takes longer than a step of a ray. The other is empty.
+    pub(super) geometries: &'a [GeometryRecord],
+    records: &'a [InstanceRecord],
 }
 
 impl<'a> Level<'a> {
@@ -52,6 +55,8 @@ impl<'a> Level<'a> {
                 .then_some(header.opaque_geometries > 0),
             timeline: header.timeline,
             slot_bytes: header.slot_bytes(),
+            geometries: if kind == Kind::Primitives { block.table() } else { &[] },
+            records: if kind == Kind::Instances { block.table() } else { &[] },
         }
     }
 
@@ -132,9 +137,9 @@ impl<'a> Level<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn records(&self) -> &'a [InstanceRecord] {
-        self.block.table()
+        self.records
     }
 }
 
