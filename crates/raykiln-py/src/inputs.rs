@@ -49,8 +49,11 @@ impl<const N: usize> Rows<'_, N> {
     pub fn get(&self, item: usize) -> [f64; N] {
         #[inline]
         fn read<T: Copy + Into<f64>, const N: usize>(view: &ArrayView2<T>, item: usize) -> [f64; N] {
-            let row = if view.nrows() == 1 { 0 } else { item };
-            std::array::from_fn(|column| view[[row, column]].into())
+            let (row, mut values) = (if view.nrows() == 1 { 0 } else { item }, [0.0; N]);
+            for (column, value) in values.iter_mut().enumerate() {
+                *value = view[[row, column]].into();
+            }
+            values
         }
         match self {
             Self::Double(view) => read(view, item),

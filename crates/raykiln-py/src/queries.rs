@@ -130,8 +130,10 @@ pub fn all_hits<'py>(
     let mut rest = table.columns();
     let tasks = found.into_iter().map(|(task, lists)| (rest.split_off(lists.items().len()), task, lists));
     workers.map(tasks, |(mut columns, task, lists)| {
-        for ((ray, hits), &first) in task.zip(lists.iter()).zip(lists.offsets()) {
-            let (rounded, ray) = (target.round(&rays, ray), rays.get(ray));
+        let lists = task.zip(lists.iter()).zip(lists.offsets());
+        for ((ray, hits), &first) in lists.filter(|((_, hits), _)| !hits.is_empty()) {
+            let ray = rays.get(ray);
+            let rounded = target.frame.round(&ray);
             for (row, hit) in (first..).zip(hits) {
                 let distance = rounded.true_distance(hit.distance());
                 columns.set_hit(row, hit, distance, ray.at(distance));

@@ -7,7 +7,7 @@ use super::triangle::Axes;
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
 use crate::layout::{Child, CurveLeaf, GeometryRecord, InstanceRecord, Kind, PairView};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
-use crate::math::{cross, subtract};
+use crate::math::{cross, subtract, widen};
 
 /// Where a ray met a primitive. It borrows the tracer, to look up what is asked for.
 #[derive(Clone, Copy)]
@@ -244,13 +244,14 @@ impl<'a> Hit<'a> {
 
     /// The geometric normal in world space, of unit length, on the side of
     /// [`object_normal`](Self::object_normal). It is zero where that is.
+    #[inline]
     pub fn normal(&self) -> [f32; 3] {
-        let mut normal = self.object_normal.map(f64::from);
+        let mut normal = widen(self.object_normal);
         if self.scene.root().kind == Kind::Instances {
             normal = self.inverse().transposed_vector(normal);
         }
-        let length = dot(normal, normal).sqrt();
-        normal.map(|component| if length > 0.0 { (component / length) as f32 } else { 0.0 })
+        let ([x, y, z], length) = (normal, dot(normal, normal).sqrt());
+        if length > 0.0 { [(x / length) as f32, (y / length) as f32, (z / length) as f32] } else { [0.0; 3] }
     }
 
     /// The level, the number and the record of each instance on the path, outermost first.
