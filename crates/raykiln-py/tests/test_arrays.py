@@ -39,12 +39,15 @@ def test_any_layout_gives_the_answer_of_a_contiguous_copy(layout):
 def test_any_real_dtype_works(dtype):
     vertices, faces = cube()
     mesh = raykiln.Mesh((2 * vertices + 2).astype(dtype), faces.astype(dtype))
-    ray = [np.array(value, dtype=dtype) for value in ([3, 3, 0], [0, 0, 1], 3, 9)]
-    assert mesh.closest_hit(*ray).distance == 4
+    *ray, start, end = (np.array(value, dtype=dtype) for value in ([3, 3, 0], [0, 0, 1], 3, 9))
+    assert mesh.closest_hit(*ray, min_distance=start, max_distance=end).distance == 4
 
 
 def test_python_numbers_of_any_kind_work():
-    assert raykiln.Mesh(*TRIANGLE).closest_hit([Fraction(1, 4), 0.25, 2], DOWN, 0, 10**30).distance == 2
+    assert (
+        raykiln.Mesh(*TRIANGLE).closest_hit([Fraction(1, 4), 0.25, 2], DOWN, max_distance=10**30).distance
+        == 2
+    )
 
 
 def test_masked_values_count_as_nan():
@@ -60,12 +63,13 @@ def test_one_array_may_be_given_twice():
 def test_arguments_broadcast():
     mesh, (origins, directions) = raykiln.Mesh(*torus()), random_rays(7)
     origins, ends = origins[:5, None], np.array([0.5, 1, 2, 3])[:, None, None]
-    hits, lists = mesh.closest_hit(origins, directions, 0, ends), mesh.all_hits(origins, directions, 0, ends)
+    hits = mesh.closest_hit(origins, directions, max_distance=ends)
+    lists = mesh.all_hits(origins, directions, max_distance=ends)
     assert 0 < hits.hit.sum() < hits.hit.size
     for k, i, j in np.ndindex(4, 5, 7):
-        ray = origins[i, 0], directions[j], 0, ends[k, 0, 0]
-        assert_same(hits[k, i, j], mesh.closest_hit(*ray))
-        assert_same(lists.of(k, i, j), mesh.all_hits(*ray).of())
+        ray, end = (origins[i, 0], directions[j]), ends[k, 0, 0]
+        assert_same(hits[k, i, j], mesh.closest_hit(*ray, max_distance=end))
+        assert_same(lists.of(k, i, j), mesh.all_hits(*ray, max_distance=end).of())
 
 
 @pytest.mark.parametrize("shape", [(), (1,), (0,), (3,), (2, 0), (1, 1), (4, 3, 2)])
@@ -105,17 +109,21 @@ MISTAKES = [
     (lambda: raykiln.Mesh(V, [[0, 1, 1.5]]), ValueError, "not a whole number"),
     (lambda: raykiln.Mesh(V, [[0, 1, np.nan]]), ValueError, "not a whole number"),
     (lambda: raykiln.Mesh(V, F, prefer="speed"), ValueError, "prefer must be .* not 'speed'"),
-    (lambda: raykiln.Mesh(V, F, "trace"), TypeError, "refit must be True or False"),
+    (lambda: raykiln.Mesh(V, F, refit="trace"), TypeError, "refit must be True or False"),
     (lambda: raykiln.Mesh(V, F).refit(V), raykiln.StateError, "without refit=True"),
     (lambda: MESH.refit(V + V), ValueError, "built with 3, given 6"),
     (lambda: MESH.closest_hit([0, 0], DOWN), ValueError, r"origins .* not \(2,\)"),
     (lambda: MESH.closest_hit(P, 1), ValueError, r"directions .* not \(\)"),
     (lambda: MESH.any_hit([P] * 2, [P] * 3), ValueError, r"origins \(2,\), directions \(3,\)"),
-    (lambda: MESH.all_hits([P] * 2, P, 0, [1, 2, 3]), ValueError, r"max_distance \(3,\)"),
-    (lambda: MESH.closest_hit(P, P, [np.nan, -1]), ValueError, "min_distance must not be negative"),
-    (lambda: MESH.closest_hit(P, P, 0, None), TypeError, "max_distance must hold real numbers"),
-    (lambda: MESH.closest_hit(P, P, 0, 10**400), ValueError, "too large"),
-    (lambda: MESH.closest_point(P, -1), ValueError, "max_distance must not be negative"),
+    (lambda: MESH.all_hits([P] * 2, P, max_distance=[1, 2, 3]), ValueError, r"max_distance \(3,\)"),
+    (
+        lambda: MESH.closest_hit(P, P, min_distance=[np.nan, -1]),
+        ValueError,
+        "min_distance must not be negative",
+    ),
+    (lambda: MESH.closest_hit(P, P, max_distance=None), TypeError, "max_distance must hold real numbers"),
+    (lambda: MESH.closest_hit(P, P, max_distance=10**400), ValueError, "too large"),
+    (lambda: MESH.closest_point(P, max_distance=-1), ValueError, "max_distance must not be negative"),
     (lambda: MESH.contains(P, fill_rule="odd"), ValueError, "fill_rule must be"),
     (lambda: MESH.contains(P, threads=0), ValueError, "threads must be at least 1"),
     (lambda: MESH.contains(P, threads=1.5), TypeError, "threads must be an integer"),
@@ -133,6 +141,7 @@ MISTAKES = [
     ),
     (lambda: raykiln.Scene([(MESH, np.eye(4))], [np.eye(4)]), ValueError, "given twice"),
     (lambda: raykiln.Scene(MESH).refit([np.eye(4)] * 2), ValueError, "transforms is 2"),
+    (lambda: raykiln.Scene([MESH] * 3).refit(np.eye(4)), ValueError, "is 1, but that of instances is 3"),
     (lambda: raykiln.Scene(MESH, refit=False).refit(), raykiln.StateError, "without refit=True"),
 ]
 
@@ -140,4 +149,22 @@ MISTAKES = [
 @pytest.mark.parametrize(("call", "kind", "cause"), MISTAKES, ids=[cause for _, _, cause in MISTAKES])
 def test_a_mistake_names_its_cause(call, kind, cause):
     with pytest.raises(kind, match=cause):
+        call()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: MESH.closest_hit(P, DOWN, 40),
+        lambda: MESH.any_hit(P, DOWN, 40),
+        lambda: MESH.all_hits(P, DOWN, 40),
+        lambda: MESH.closest_point(P, 40),
+        lambda: MESH.signed_distance(P, 40),
+        lambda: raykiln.Mesh(V, F, True),
+        lambda: raykiln.Scene(MESH, None, True),
+        lambda: raykiln.load("mesh.obj", True),
+    ],
+)
+def test_an_option_must_be_named(call):
+    with pytest.raises(TypeError, match="positional argument"):
         call()

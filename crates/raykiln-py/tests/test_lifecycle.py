@@ -60,7 +60,7 @@ def test_a_duplicate_of_a_scene_refits_on_its_own(duplicate, tmp_path):
 
 
 def test_a_refit_reports_degradation():
-    mesh = raykiln.Mesh(VERTICES, FACES, True)
+    mesh = raykiln.Mesh(VERTICES, FACES, refit=True)
     assert mesh.refit(VERTICES + 1).degradation == pytest.approx(1, abs=0.01)
     assert mesh.refit(np.random.default_rng(0).permutation(VERTICES)).degradation > 3
 

@@ -72,7 +72,7 @@ def assert_is_the_torus(structure, offset):
     outside = points + 1e-4 * hits.normal[hits.hit]
     assert_allclose(structure.signed_distance(outside), 1e-4, rtol=0, atol=1e-5)
     assert_allclose(structure.closest_point(outside).point, points, rtol=0, atol=1e-5)
-    assert not structure.any_hit(outside, hits.normal[hits.hit], 0, 0.1).any()
+    assert not structure.any_hit(outside, hits.normal[hits.hit], max_distance=0.1).any()
 
 
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
@@ -110,13 +110,13 @@ def test_a_gltf_scene_with_a_far_mesh_keeps_its_transforms(tmp_path):
 
 def test_rays_from_far_away_keep_their_aim():
     mesh, back = raykiln.Mesh(VERTICES, FACES), 1e7
-    near = mesh.all_hits(ORIGINS - 3 * DIRECTIONS, DIRECTIONS, 3)
-    far = mesh.all_hits(ORIGINS - back * DIRECTIONS, DIRECTIONS, back)
+    near = mesh.all_hits(ORIGINS - 3 * DIRECTIONS, DIRECTIONS, min_distance=3)
+    far = mesh.all_hits(ORIGINS - back * DIRECTIONS, DIRECTIONS, min_distance=back)
     assert_array_equal(far.primitive, near.primitive)
     assert_allclose(far.distance - back, near.distance - 3, rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("length", [1e-200, 1e-40, 1e40, 1e200])
 def test_a_direction_may_have_any_length(length):
-    hits = raykiln.Mesh(VERTICES, FACES).closest_hit(ORIGINS, DIRECTIONS * length, 0, 100 / length)
+    hits = raykiln.Mesh(VERTICES, FACES).closest_hit(ORIGINS, DIRECTIONS * length, max_distance=100 / length)
     assert_allclose(hits.distance * length, EXPECTED, atol=1e-5)

@@ -15,10 +15,8 @@ def test_the_example_in_the_docstring_runs():
 def test_rays_match_brute_force(prefer):
     vertices, faces = torus()
     origins, directions = random_rays(300)
-    mesh, expected = (
-        raykiln.Mesh(vertices, faces, False, prefer),
-        distances(vertices[faces], origins, directions),
-    )
+    mesh = raykiln.Mesh(vertices, faces, prefer=prefer)
+    expected = distances(vertices[faces], origins, directions)
     is_hit = np.isfinite(expected).any(axis=1)
     assert 50 < is_hit.sum() < 290
 
@@ -64,17 +62,21 @@ def test_the_attributes_describe_the_hit():
 )
 def test_a_miss_or_a_bad_ray_has_no_values(ray):
     mesh = raykiln.Mesh(*TRIANGLE)
-    hit = mesh.closest_hit(*ray)
+    ray = dict(zip(["origins", "directions", "min_distance", "max_distance"], ray))
+    hit = mesh.closest_hit(**ray)
     assert (hit.distance, hit.primitive, hit.instance, hit.geometry) == (np.inf, -1, -1, -1)
     assert np.isnan([*hit.uv, *hit.normal, *hit.point]).all()
-    assert not (hit or mesh.any_hit(*ray) or mesh.all_hits(*ray))
+    assert not (hit or mesh.any_hit(**ray) or mesh.all_hits(**ray))
 
 
 @pytest.mark.parametrize("start", [-1, -1000])
 def test_both_ends_of_the_range_count(start):
     mesh = raykiln.Mesh(*sheets(5))
     lists = mesh.all_hits(
-        [0.25, 0.25, start], [0, 0, 2], (1 - start) / 2, [(3 - start) / 2, (2.9 - start) / 2]
+        [0.25, 0.25, start],
+        [0, 0, 2],
+        min_distance=(1 - start) / 2,
+        max_distance=[(3 - start) / 2, (2.9 - start) / 2],
     )
     assert [lists.of(ray).primitive.tolist() for ray in (0, -1)] == [[1, 2, 3], [1, 2]]
 
@@ -89,7 +91,7 @@ def test_lists_have_no_cap_and_name_a_shared_edge_once():
 def test_no_ray_leaks_at_a_vertex():
     vertices, faces = torus(200, 100)
     axis = 2 * vertices * [1, 1, 0] / np.linalg.norm(vertices[:, :2], axis=1, keepdims=True)
-    assert raykiln.Mesh(vertices, faces).any_hit(axis, vertices - axis, 0, 1.001).all()
+    assert raykiln.Mesh(vertices, faces).any_hit(axis, vertices - axis, max_distance=1.001).all()
 
 
 def test_points_match_the_formulas_for_a_cube():
@@ -102,7 +104,7 @@ def test_points_match_the_formulas_for_a_cube():
     assert_allclose(closest.distance, abs(signed), atol=1e-6)
     assert_allclose(closest.point[signed > 0], points.clip(0, 1)[signed > 0], atol=1e-6)
 
-    assert_array_equal(mesh.closest_point(points, 0.2).hit, abs(signed) <= 0.2)
+    assert_array_equal(mesh.closest_point(points, max_distance=0.2).hit, abs(signed) <= 0.2)
     band = np.where(abs(signed) <= 0.2, signed, np.copysign(np.inf, signed))
     assert_allclose(mesh.signed_distance(points, max_distance=0.2), band, atol=1e-6)
 

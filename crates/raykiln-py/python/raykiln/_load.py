@@ -13,9 +13,9 @@ from ._structure import Path
 
 def load(
     path: Path,
+    *,
     refit: bool = False,
     prefer: Preference = None,
-    *,
     allow_outside_buffers: bool = False,
     threads: int | None = None,
 ) -> Mesh | Scene:

@@ -34,9 +34,9 @@ class Mesh(Structure):
         self,
         vertices: ArrayLike,
         faces: ArrayLike,
+        *,
         refit: bool = False,
         prefer: Preference = None,
-        *,
         threads: int | None = None,
     ) -> None:
         positions = _arguments.vertices(vertices)

@@ -33,7 +33,7 @@ class Scene(Structure):
 
     Args:
         instances: Pairs of a structure and its transform, or just the structures, or one for all.
-        transforms: (n, 4, 4), if `instances` has none. By default nothing is moved.
+        transforms: (n, 4, 4) or one for all, if `instances` has none. By default nothing is moved.
         refit: Allows `refit`, which for a scene costs next to nothing.
         prefer: As for a `Mesh`. It concerns only the tree over the instances.
         threads: The most threads for the build; by default one for each core.
@@ -43,9 +43,9 @@ class Scene(Structure):
         self,
         instances: Structure | Iterable[Structure | tuple[Structure, ArrayLike]],
         transforms: ArrayLike | None = None,
+        *,
         refit: bool = True,
         prefer: Preference = None,
-        *,
         threads: int | None = None,
     ) -> None:
         contents = children, which, matrices = _read_instances(instances, transforms)
@@ -82,10 +82,14 @@ class Scene(Structure):
 
         Args:
             transforms: (n, 4, 4), one for each instance. By default they stay as they are.
+                To move one, change its row in `scene.transforms.copy()`.
             threads: The most threads to use; by default one for each core.
         """
         self._check_refittable()
-        matrices = self._transforms if transforms is None else _one_each(transforms, len(self._which))
+        matrices = self._transforms
+        if transforms is not None:
+            # One matrix is not spread over all: whoever passes it means to move one instance.
+            matrices = _one_each(_arguments.transforms(transforms).reshape(-1, 4, 4), len(self._which))
         outcome = self._native.refit_instances(
             _natives(self._distinct), matrices, _arguments.threads(threads)
         )
@@ -136,8 +140,7 @@ def _natives(children: list[Structure]) -> list[_core.Structure]:
     return [child._current() for child in children]
 
 
-def _one_each(transforms: object, count: int) -> NDArray[np.float64]:
-    matrices = _arguments.transforms(transforms)
+def _one_each(matrices: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     if matrices.ndim == 2:
         return np.broadcast_to(matrices, (count, 4, 4))
     if len(matrices) != count:
@@ -165,7 +168,7 @@ def _read_instances(instances: object, transforms: ArrayLike | None) -> _Content
 
     if paired and transforms is not None:
         raise ValueError("the transforms are given twice: in the pairs, and as an argument")
-    matrices = _one_each(np.eye(4) if transforms is None else transforms, len(which))
+    matrices = _one_each(_arguments.transforms(np.eye(4) if transforms is None else transforms), len(which))
     if paired:
         matrices = matrices.copy()
         matrices[list(paired)] = _stack(paired)

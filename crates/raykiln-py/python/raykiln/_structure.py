@@ -57,9 +57,9 @@ class Structure(ABC):
         self,
         origins: ArrayLike,
         directions: ArrayLike,
+        *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
-        *,
         threads: int | None = None,
     ) -> Hits:
         """Find the nearest hit of each ray. In a tie, the lowest instance and primitive wins.
@@ -81,9 +81,9 @@ class Structure(ABC):
         self,
         origins: ArrayLike,
         directions: ArrayLike,
+        *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
-        *,
         threads: int | None = None,
     ) -> NDArray[np.bool_]:
         """Tell whether each ray hits anything. It takes the arguments of `closest_hit`, and is quicker."""
@@ -94,9 +94,9 @@ class Structure(ABC):
         self,
         origins: ArrayLike,
         directions: ArrayLike,
+        *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
-        *,
         threads: int | None = None,
     ) -> HitLists:
         """List every hit of each ray, nearest first. It takes the arguments of `closest_hit`.
@@ -108,7 +108,7 @@ class Structure(ABC):
         return HitLists(**shaped(table, table["distance"].shape, self._depth), count=count.reshape(shape))
 
     def closest_point(
-        self, points: ArrayLike, max_distance: ArrayLike = math.inf, *, threads: int | None = None
+        self, points: ArrayLike, *, max_distance: ArrayLike = math.inf, threads: int | None = None
     ) -> Hits:
         """Find the point of the surface that is nearest to each of `points`.
 
@@ -139,8 +139,8 @@ class Structure(ABC):
     def signed_distance(
         self,
         points: ArrayLike,
-        max_distance: ArrayLike = math.inf,
         *,
+        max_distance: ArrayLike = math.inf,
         fill_rule: FillRule = "even_odd",
         threads: int | None = None,
     ) -> NDArray[np.float64]:
