@@ -8,3 +8,6 @@ target_link_libraries(lifecycle PRIVATE raykiln::raykiln)
 
 add_executable(command_buffers command_buffers.c)
 target_link_libraries(command_buffers PRIVATE raykiln::static)
+
+add_executable(picking picking.c)
+target_link_libraries(picking PRIVATE raykiln::raykiln)

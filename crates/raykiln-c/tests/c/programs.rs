@@ -58,9 +58,10 @@ fn the_shared_library_exports_what_the_header_declares_and_nothing_else() {
 #[test]
 fn the_examples_check_their_own_answers() {
     let prefix = Prefix::install();
-    for example in ["lifecycle", "command_buffers"] {
+    for (example, end) in [("lifecycle", "frame 4"), ("command_buffers", "frame 4"), ("picking", "\n0 wrong")]
+    {
         let output = run(&mut prefix.link(compiler(Language::C).arg(here(&format!("examples/{example}.c")))));
-        assert!(output.contains("frame 4"), "{output}");
+        assert!(output.contains(end), "{output}");
     }
 }
 
