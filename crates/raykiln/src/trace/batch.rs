@@ -6,7 +6,7 @@ use super::query::Query;
 use super::ray::Ray;
 use super::scene::Place;
 use crate::parallel;
-use crate::simd::{SetBits, Simd, prefetch_all};
+use crate::simd::{SetBits, Simd};
 
 /// One task has at most this many runs, so that a word can mark them, and at least this few, so that it
 /// is worth a thread's while.
@@ -55,8 +55,6 @@ fn trace_packets<'a, S: Simd, Q: Query<'a>>(
                         .iter()
                         .all(|&other| are_neighbours(&rays[0], &rays[other])) =>
             {
-                prefetch_all(rays.as_ptr().wrapping_add(RAYS), RAYS);
-                prefetch_all(answers.as_ptr(), RAYS);
                 packet::trace::<S, Q>(simd, top, rays, answers)
             }
             _ => Outcome::Refused,

@@ -96,7 +96,12 @@ pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
     }
     let outcome = packet.trace_level(simd, top, &groups, !0);
     if outcome == Outcome::Answered {
-        for (answer, query) in answers.iter_mut().zip(&packet.queries) {
+        for ((answer, query), ray) in answers.iter_mut().zip(&packet.queries).zip(rays) {
+            // Fetched all at once, the memory of the next packets would stall this one.
+            prefetch_all(std::ptr::from_ref(ray).wrapping_add(2 * RAYS), 1);
+            if size_of::<Q::Answer>() > 1 {
+                prefetch_all(std::ptr::from_ref(answer).wrapping_add(RAYS), 1);
+            }
             *answer = query.answer(top.scene);
         }
         if packet.balance < 0 {
