@@ -6,7 +6,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// A mistake in a call. The call that returns one has changed no structure.
 ///
 /// A `label` is that of the structure or geometry at fault, or a stand-in such as `structure 7` or
-/// `geometry 0` if it has none.
+/// `geometry 0` if it has none. Match on variants and numbers: the wording of messages, and of fields that hold
+/// text, may improve in a later release.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields mean")]
@@ -141,9 +142,9 @@ pub enum Error {
     #[error("{label} is being written by another call")]
     BeingWritten { label: String },
 
-    /// A batch has another number of results than of rays or points.
-    #[error("the batch has {rays} rays, but room for {results} results")]
-    BatchLengthMismatch { rays: usize, results: usize },
+    /// A batch has another number of results than of rays, points or boxes.
+    #[error("the batch has a length of {queries}, but its slice of results one of {results}")]
+    BatchLengthMismatch { queries: usize, results: usize },
 
     /// A function table has no slot at this index.
     #[error("function {index} is asked for, but the table has {count} slots")]

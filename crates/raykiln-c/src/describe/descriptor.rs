@@ -167,7 +167,7 @@ impl raykiln_descriptor {
                 InstanceDescriptor::from_bytes(children, records, record_type, stride, count)
                     .matrix_layout(self.matrix_layout.try_into()?);
             if let Some(count) = medium.optional(&self.instance_count_buffer, "instance_count_buffer")? {
-                descriptor = descriptor.instance_count(count);
+                descriptor = descriptor.instance_count_buffer(count);
             }
             if matches!(record_type, InstanceType::Motion | InstanceType::IndirectMotion) {
                 let (count, stride) = (self.motion_transform_count, self.motion_transform_stride);
@@ -175,7 +175,7 @@ impl raykiln_descriptor {
                 descriptor = descriptor.motion_transform_bytes(transforms, transform_type, stride, count);
                 let role = "motion_transform_count_buffer";
                 if let Some(count) = medium.optional(&self.motion_transform_count_buffer, role)? {
-                    descriptor = descriptor.motion_transform_count(count);
+                    descriptor = descriptor.motion_transform_count_buffer(count);
                 }
             }
             Ok(descriptor)

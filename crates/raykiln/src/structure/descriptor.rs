@@ -289,13 +289,13 @@ impl<B> InstanceDescriptor<B> {
     /// Reads the number of instances from the `u32` that starts `buffer`, when a command runs. The count
     /// given before is then the most that it may be, and gives the sizes.
     #[must_use]
-    pub fn instance_count(self, buffer: B) -> Self {
+    pub fn instance_count_buffer(self, buffer: B) -> Self {
         self.with(|instances| instances.count_buffer = Some(buffer))
     }
 
-    /// As [`instance_count`](Self::instance_count), for the number of motion transforms.
+    /// As [`instance_count_buffer`](Self::instance_count_buffer), for the number of motion transforms.
     #[must_use]
-    pub fn motion_transform_count(self, buffer: B) -> Self {
+    pub fn motion_transform_count_buffer(self, buffer: B) -> Self {
         self.with(|instances| instances.transform_count_buffer = Some(buffer))
     }
 }

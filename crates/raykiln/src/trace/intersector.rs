@@ -185,6 +185,6 @@ impl<'a> Intersector<'a> {
     }
 }
 
-fn check_lengths(rays: usize, results: usize) -> Result<()> {
-    if rays == results { Ok(()) } else { Err(Error::BatchLengthMismatch { rays, results }) }
+fn check_lengths(queries: usize, results: usize) -> Result<()> {
+    if queries == results { Ok(()) } else { Err(Error::BatchLengthMismatch { queries, results }) }
 }

@@ -119,8 +119,8 @@ impl<'a> Pairs<'a> {
     pub(super) fn rows<S: Simd>(self, simd: S, axes: Axes) -> Rows<S> {
         let mut rows = [[simd.splat(0.0); 3]; 2];
         for (role, axis) in axes.get().into_iter().enumerate() {
-            // SAFETY: the axis is below 3, so both rows start inside the leaf, and at least
-            // `PairLeaf::OVERRUN` bytes of the block follow every leaf.
+            // SAFETY: the axis is below 3, so both rows start inside the leaf, and the layout's `OVERRUN`
+            // leaves room for eight lanes after every leaf.
             let [edge, apex] = unsafe {
                 let edge = self.start.add(2 * axis * self.lanes);
                 [&*edge.cast(), &*edge.add(self.lanes).cast()]

@@ -14,7 +14,7 @@ fn ids_and_counts_may_be_written_by_earlier_commands() -> Result<()> {
         (device.buffer_from(&ids.map(IndirectInstance::new))?, device.buffer_from(&[2_u32, 3])?);
     let (records, count, probe) = (device.buffer(staged.length())?, device.buffer(4)?, Probe::new(&device)?);
     let descriptor = InstanceDescriptor::from_bytes([], records.range(..), InstanceType::Indirect, 0, 3);
-    let scene = Model::new(&device, records.clone(), descriptor.instance_count(count.range(..)))?;
+    let scene = Model::new(&device, records.clone(), descriptor.instance_count_buffer(count.range(..)))?;
     let frame = |choice: usize, used: &[Model]| {
         run(&device, |encoder| {
             meshes.iter().try_for_each(|mesh| mesh.build(encoder))?;

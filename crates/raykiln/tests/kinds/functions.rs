@@ -266,6 +266,6 @@ fn a_batch_gives_the_function_the_position_of_each_ray() {
     );
     assert_error!(
         tracer.any_hits_with(&rays, &mut [], function),
-        Error::BatchLengthMismatch { rays: 2000, results: 0 }
+        Error::BatchLengthMismatch { queries: 2000, results: 0 }
     );
 }

@@ -110,8 +110,11 @@ fn a_buffer_is_missing_or_too_short() {
     assert_error!(moving.sizes(), Error::MissingBuffer { buffer: "motion transform", .. });
     let with_transforms = |bytes| moving.clone().motion_transform_bytes(bytes, TransformType::Matrix, 0, 2);
     assert_eq!(short(&with_transforms(&ZEROS[..95])), ("motion transform", 95, 96));
-    assert_eq!(short(&with_transforms(ZEROS).instance_count(&[1, 0, 0])), ("instance count", 3, 4));
-    assert_eq!(short(&with_transforms(ZEROS).motion_transform_count(&[])), ("motion transform count", 0, 4));
+    assert_eq!(short(&with_transforms(ZEROS).instance_count_buffer(&[1, 0, 0])), ("instance count", 3, 4));
+    assert_eq!(
+        short(&with_transforms(ZEROS).motion_transform_count_buffer(&[])),
+        ("motion transform count", 0, 4)
+    );
     assert_eq!(
         short(&InstanceDescriptor::from_bytes([&child], &ZEROS[..143], InstanceType::Indirect, 0, 2)),
         ("instance", 143, 144)
@@ -273,10 +276,10 @@ fn a_count_in_a_buffer_is_above_its_maximum() {
     let (child, records) = (cube(), [MotionInstance::new(0, 0, 2); 3]);
     let descriptor = InstanceDescriptor::new([&child], &records).motion_transforms(&[IDENTITY; 2]);
     assert_error!(
-        build(&descriptor.clone().instance_count(bytes_of(&4_u32))),
+        build(&descriptor.clone().instance_count_buffer(bytes_of(&4_u32))),
         Error::LimitExceeded { value: 4, limit: 3, .. }
     );
-    let counted = |count| build(&descriptor.clone().motion_transform_count(cast_slice(&[count])));
+    let counted = |count| build(&descriptor.clone().motion_transform_count_buffer(cast_slice(&[count])));
     assert_error!(counted(3_u32), Error::LimitExceeded { value: 3, limit: 2, .. });
     assert_error!(counted(1), Error::MotionOutOfRange { first: 0, count: 2, total: 1, .. });
 }

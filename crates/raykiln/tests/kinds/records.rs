@@ -192,8 +192,8 @@ fn counts_in_buffers_are_read_when_the_command_runs_and_sizes_come_from_the_most
             40,
         )
         .motion_transform_bytes(bytemuck::cast_slice(&keyframes[..2 * used]), TransformType::Matrix, 0, 80)
-        .instance_count(&counts[1..])
-        .motion_transform_count(&counts[5..])
+        .instance_count_buffer(&counts[1..])
+        .motion_transform_count_buffer(&counts[5..])
         .usage(Usage::REFIT);
         assert_eq!(descriptor.sizes(), direct(40).sizes());
         let structure = build_exactly(&descriptor).0;

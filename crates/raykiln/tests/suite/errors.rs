@@ -331,8 +331,8 @@ fn batch_length_mismatch() {
     let (mut closest, mut any) = ([None; 2], [false; 4]);
     assert_eq!(
         tracer.closest_hits(&rays, &mut closest),
-        Err(Error::BatchLengthMismatch { rays: 3, results: 2 })
+        Err(Error::BatchLengthMismatch { queries: 3, results: 2 })
     );
-    assert_eq!(tracer.any_hits(&rays, &mut any), Err(Error::BatchLengthMismatch { rays: 3, results: 4 }));
+    assert_eq!(tracer.any_hits(&rays, &mut any), Err(Error::BatchLengthMismatch { queries: 3, results: 4 }));
     assert_eq!((closest, any), ([None; 2], [false; 4]));
 }

@@ -33,7 +33,7 @@ impl Stages {
 
 impl CommandKind {
     /// The stage that barriers and fences know this command by.
-    pub fn stage(self) -> Stages {
+    pub(crate) fn stage(self) -> Stages {
         STAGES[self.stage_position()].0
     }
 

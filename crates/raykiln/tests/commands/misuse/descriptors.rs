@@ -150,7 +150,7 @@ fn misuse_17_a_limit_that_is_exceeded() -> Result<()> {
 fn misuse_18_a_count_above_its_maximum() -> Result<()> {
     let bench = Bench::new()?;
     let counted = |count: u32| {
-        bench.instance(Instance::new(0), InstanceType::UserId).instance_count(bench.upload(&[count]))
+        bench.instance(Instance::new(0), InstanceType::UserId).instance_count_buffer(bench.upload(&[count]))
     };
     assert_error!(bench.build(counted(2)), Error::LimitExceeded { value: 2, limit: 1, .. });
     bench.passes(counted(1))
