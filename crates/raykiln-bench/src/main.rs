@@ -7,6 +7,7 @@ mod mesh;
 mod options;
 mod rays;
 mod report;
+mod sampling;
 mod scene;
 mod timing;
 

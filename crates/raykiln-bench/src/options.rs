@@ -8,7 +8,7 @@ use clap::Parser;
 use glam::Vec3;
 
 use crate::cases::{self, Case};
-use crate::scene::Camera;
+use crate::scene::{Camera, SceneFile};
 
 /// Measures raykiln side by side with Embree 4. A ratio above 1 means that raykiln is better.
 #[derive(Debug, Parser)]
@@ -61,13 +61,6 @@ impl Options {
     pub fn cases(&self) -> Vec<&'static Case> {
         cases::all().filter(|case| self.cases.iter().any(|pattern| case.matches(pattern))).collect()
     }
-}
-
-/// A mesh file, and the camera if one was given.
-#[derive(Clone, Debug, PartialEq)]
-pub struct SceneFile {
-    pub path: PathBuf,
-    pub camera: Option<Camera>,
 }
 
 impl FromStr for SceneFile {

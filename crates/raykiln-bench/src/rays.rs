@@ -7,6 +7,7 @@ use fastrand::Rng;
 use glam::Vec3;
 use raykiln::Ray;
 
+use crate::sampling::unit_vector;
 use crate::scene::{Camera, View};
 
 pub const IMAGE_SIDE: usize = 1024;
@@ -111,17 +112,6 @@ fn secondary(landings: &[Landing], ray: impl Fn(&Landing, &mut Rng) -> Ray) -> R
     let mut random = Rng::with_seed(1);
     let landing = |index: usize| (index as u64 * landings.len() as u64 / SECONDARY_RAYS as u64) as usize;
     Ok((0..SECONDARY_RAYS).map(|index| ray(&landings[landing(index)], &mut random)).collect())
-}
-
-/// Uniform on the sphere.
-pub fn unit_vector(random: &mut Rng) -> Vec3 {
-    let height = 2.0 * random.f32() - 1.0;
-    (glam::Vec2::from_angle(TAU * random.f32()) * (1.0 - height * height).sqrt()).extend(height)
-}
-
-/// Uniform in the cube from 0 to 1.
-pub fn in_unit_cube(random: &mut Rng) -> Vec3 {
-    Vec3::new(random.f32(), random.f32(), random.f32())
 }
 
 #[cfg(test)]

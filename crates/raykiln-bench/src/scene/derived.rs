@@ -8,7 +8,7 @@ use glam::{Affine3A, Quat, Vec3, Vec3Swizzles};
 use super::generated::{parallelogram, random_rotation};
 use super::{Camera, Scene, View};
 use crate::mesh::{Bounds, Mesh};
-use crate::rays::in_unit_cube;
+use crate::sampling::in_unit_cube;
 
 /// The name of the scene that `big` makes.
 pub const BIG: &str = "big";

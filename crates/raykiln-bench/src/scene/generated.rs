@@ -7,7 +7,7 @@ use glam::{Affine3A, Quat, Vec2, Vec3};
 
 use super::{Camera, Scene};
 use crate::mesh::Mesh;
-use crate::rays::{in_unit_cube, unit_vector};
+use crate::sampling::{in_unit_cube, unit_vector};
 
 /// The scenes of a run that names none.
 pub fn defaults() -> Vec<Scene> {

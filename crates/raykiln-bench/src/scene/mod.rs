@@ -4,11 +4,12 @@ pub mod derived;
 pub mod generated;
 pub mod subjects;
 
+use std::path::PathBuf;
+
 use anyhow::{Result, ensure};
 use glam::Vec3;
 
 use crate::mesh::{Bounds, Mesh};
-use crate::options::SceneFile;
 
 /// A pinhole camera with a square view and +Y up.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +17,13 @@ pub struct Camera {
     pub eye: Vec3,
     pub target: Vec3,
     pub degrees: f32,
+}
+
+/// A mesh file, and the camera if one was given.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SceneFile {
+    pub path: PathBuf,
+    pub camera: Option<Camera>,
 }
 
 /// What the rays of a scene are made from.

@@ -7,7 +7,7 @@ use glam::{Affine3A, Vec3};
 
 use super::Scene;
 use crate::mesh::Mesh;
-use crate::rays::unit_vector;
+use crate::sampling::unit_vector;
 
 const STRANDS: usize = 12_500;
 pub const SEGMENTS_IN_A_STRAND: usize = 8;

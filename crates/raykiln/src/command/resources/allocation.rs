@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::buffer::Buffer;
 use super::heap::{Heap, Tracking};
-use super::resource::{Ledger, Resource};
+use super::ledger::Ledger;
+use super::resource::Resource;
 use crate::error::{Error, Result};
 use crate::structure::AccelerationStructure;
 

@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::{Pod, Zeroable};
 
+use super::ledger::Ledger;
 use super::memory::{Bytes, Charge, Memory};
-use super::resource::{Kind, Ledger, Place, Resource};
+use super::resource::{Kind, Place, Resource};
 use crate::command::order::Mode;
 use crate::command::support::{Label, labelled, lock};
 use crate::error::{Error, Result};

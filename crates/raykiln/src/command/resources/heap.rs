@@ -3,8 +3,9 @@
 use std::sync::{Arc, Mutex};
 
 use super::buffer::Buffer;
+use super::ledger::Ledger;
 use super::memory::{Bytes, Charge, Memory};
-use super::resource::{Arena, Ledger, Place, Resource};
+use super::resource::{Arena, Place, Resource};
 use super::space::Space;
 use crate::command::support::{Label, labelled, lock};
 use crate::error::{Error, Result};

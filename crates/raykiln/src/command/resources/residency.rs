@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use super::allocation::Allocation;
-use super::resource::{Ledger, Resource};
+use super::ledger::Ledger;
+use super::resource::Resource;
 use crate::command::support::{Label, labelled, lock};
 use crate::descriptor::check_limit;
 use crate::error::Result;
