@@ -17,7 +17,6 @@ use fastrand::Rng;
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{Loader, Ray};
-use raykiln_scene::Scene;
 use samples::Sample;
 
 /// What a seed was made from, which gives rays that hit it and descriptors that refit it.
@@ -72,7 +71,7 @@ fn run(input: &[u8]) {
     let beam = &source.rays[rng.usize(..112)..][..16];
     let others = (0..8).map(|_| source.rays[rng.usize(128..source.rays.len())]);
     let rays: Vec<Ray> = beam.iter().copied().chain(others).collect();
-    if let Some(scene) = Scene::from_structure(&structure).unwrap() {
+    if let Some(scene) = raykiln_scene::internal::recover(&structure).unwrap() {
         raykiln_fuzz::scenes::check(&scene);
     }
     with_instruction_set(sets[usize::from(file[25]) % sets.len()], || {

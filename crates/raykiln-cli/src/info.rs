@@ -83,7 +83,7 @@ impl Figures {
                 let (structures, time) = timed(|| model::build(model, &scene, usage))?;
                 (structures.root, Some(*scene), structures.sizes, Some(time))
             }
-            Model::Saved(root) => (root.clone(), Scene::from_structure(&root)?, Vec::new(), None),
+            Model::Saved(root) => (root.clone(), raykiln_scene::internal::recover(&root)?, Vec::new(), None),
         };
         let measures = scene.as_ref().map(Scene::measure);
         let bounds = measures.map_or_else(|| model::padded_bounds(&root), |measures| Ok(measures.bounds))?;

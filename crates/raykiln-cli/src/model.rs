@@ -17,7 +17,7 @@ pub enum Model {
 
 /// `usage` is what the command line asks of a build.
 pub fn read(model: &ModelFile, usage: Usage) -> Result<Model> {
-    let is_saved = raykiln_scene::file::is_saved(&model.file);
+    let is_saved = raykiln_scene::internal::is_saved(&model.file);
     if is_saved && !usage.is_empty() {
         _ = writeln!(
             io::stderr(),

@@ -6,9 +6,10 @@ use numpy::ndarray::ArrayView2;
 use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::FromPyObject;
 use raykiln::PointQuery;
-use raykiln_scene::{DoubleRay, Origin};
+use raykiln_scene::Origin;
 
 use crate::error::{Failure, Result};
+use crate::frame::DoubleRay;
 
 /// An argument with a row for each item, or one row for all.
 #[derive(FromPyObject)]

@@ -1,7 +1,9 @@
 //! Builds and refits a structure of instances, whose children each have an origin of their own.
 
+use glam::{Affine3A, DAffine3, DVec3};
 use raykiln::{AccelerationStructure, Instance, InstanceDescriptor, Report, Usage};
 use raykiln_scene::Origin;
+use raykiln_scene::internal::origin_among;
 
 use crate::error::{Failure, Result};
 
@@ -23,6 +25,18 @@ fn origins(children: &[AccelerationStructure]) -> Vec<Origin> {
     children.iter().map(|child| Origin(child.origin())).collect()
 }
 
+/// An origin among boxes, each given by two corners and the transform that places it. One whose transform is
+/// singular does not count, as its instance is inactive.
+fn origin_of_boxes(boxes: impl Iterator<Item = ([[f64; 3]; 2], World)>) -> Origin {
+    let boxes = boxes.map(|(corners, world)| (corners, DAffine3::from_cols_array_2d(&world)));
+    let active = boxes.filter(|(_, world)| world.matrix3.determinant() != 0.0);
+    origin_among(
+        active.flat_map(|(corners, world)| {
+            corners.map(|corner| world.transform_point3(corner.into()).to_array())
+        }),
+    )
+}
+
 /// Gives the instances their transforms, and returns the origin from which those count.
 pub fn place(
     children: &[AccelerationStructure],
@@ -35,7 +49,7 @@ pub fn place(
     }
     let (origins, boxes) = (origins(children), children.iter().map(bounds).collect::<Result<Vec<_>>>()?);
     let placed = instances.iter().zip(worlds);
-    let origin = Origin::among_placed(
+    let origin = origin_of_boxes(
         placed.filter_map(|(instance, &world)| Some(((*boxes.get(instance.child as usize)?)?, world))),
     );
     for (instance, world) in instances.iter_mut().zip(worlds) {
@@ -77,7 +91,10 @@ pub fn refit(
 pub fn placements(structure: &AccelerationStructure) -> Result<(Vec<u32>, Vec<World>)> {
     let (origin, origins) = (Origin(structure.origin()), origins(&structure.children()?));
     let placement = |instance: &Instance| {
-        (instance.child, origin.transform_to_world(child_origin(&origins, instance), &instance.transform))
+        let mut world = Affine3A::from_cols_array_2d(&instance.transform).as_daffine3();
+        let child_zero = -DVec3::from(child_origin(&origins, instance).0);
+        world.translation = world.transform_point3(child_zero) + DVec3::from(origin.0);
+        (instance.child, world.to_cols_array_2d())
     };
     Ok(structure.instances()?.iter().map(placement).collect())
 }

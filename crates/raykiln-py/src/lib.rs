@@ -15,6 +15,7 @@ mod inputs;
 mod workers;
 
 mod error;
+mod frame;
 
 #[pyo3::pymodule(gil_used = true)]
 mod _core {

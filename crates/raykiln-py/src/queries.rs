@@ -7,10 +7,10 @@ use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use raykiln::{FillRule, Ray, Tracer};
-use raykiln_scene::{Frame, RoundedRay};
 
 use crate::columns::{Layout, Output, Table};
 use crate::error::{Failure, Result};
+use crate::frame::{Frame, RoundedRay};
 use crate::inputs::{Floats, PointArrays, RayArrays, Rays};
 use crate::structure::Structure;
 use crate::workers::{Threads, Workers};

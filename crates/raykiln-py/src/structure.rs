@@ -164,7 +164,7 @@ impl Structure {
     ) -> Result<Self> {
         let usage = Usage::from_bits_retain(usage);
         workers::run(py, threads, || {
-            if raykiln_scene::file::is_saved(&path) {
+            if raykiln_scene::internal::is_saved(&path) {
                 let handle = AccelerationStructure::load(&path)?;
                 if !handle.usage()?.contains(usage) {
                     let cause = "is already built, and not as refit= and prefer= ask; leave them out";

@@ -2,6 +2,7 @@
 
 use raykiln::{AccelerationStructure, PrimitiveDescriptor, Report, Triangles, Usage};
 use raykiln_scene::Origin;
+use raykiln_scene::internal::origin_among;
 
 use crate::error::{Failure, Result};
 use crate::inputs::Rows;
@@ -57,7 +58,7 @@ impl Faces {
         if let Some(&last) = self.used.last().filter(|&&last| last as usize >= count) {
             return Err(too_few(last, count));
         }
-        let origin = Origin::among(self.used.iter().map(|&vertex| vertices.get(vertex as usize)));
+        let origin = origin_among(self.used.iter().map(|&vertex| vertices.get(vertex as usize)));
         Ok((origin, (0..count).map(|vertex| origin.to_local(vertices.get(vertex))).collect()))
     }
 

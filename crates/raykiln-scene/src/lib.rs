@@ -29,7 +29,6 @@ mod off;
 mod ply;
 mod stl;
 
-mod frame;
 mod measure;
 mod polygon;
 mod scene;
@@ -39,15 +38,21 @@ mod mesh;
 mod origin;
 mod rig;
 
+mod file;
+mod text;
+
 mod error;
-// The `raykiln` program and the Python package read files with these two. They are no part of the supported API.
+
+/// What the `raykiln` program and the Python package share with this crate. It is no part of the supported API.
 #[doc(hidden)]
-pub mod file;
-#[doc(hidden)]
-pub mod text;
+pub mod internal {
+    pub use crate::file::{is_saved, read};
+    pub use crate::origin::{origin_among, power_of_two_below};
+    pub use crate::recover::recover;
+    pub use crate::text::{Line, Lines, decode, quote};
+}
 
 pub use error::{Cause, Error};
-pub use frame::{DoubleRay, Frame, RoundedRay};
 pub use load::{Loader, load};
 pub use measure::Measures;
 pub use mesh::{Mesh, Placement, TriangleMesh};

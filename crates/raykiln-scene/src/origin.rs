@@ -33,12 +33,6 @@ impl Origin {
         Self::beyond(points, 4096.0)
     }
 
-    /// As [`near`](Self::near), but whenever the middle is beyond 16 r. This suits callers that apply the
-    /// origin out of their users' sight.
-    pub fn among(points: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        Self::beyond(points, 0.0)
-    }
-
     fn beyond(points: impl IntoIterator<Item = [f64; 3]>, bound: f64) -> Self {
         let finite = points.into_iter().map(DVec3::from).filter(|point| point.is_finite());
         let (low, high) = finite.fold((DVec3::INFINITY, DVec3::NEG_INFINITY), |(low, high), point| {
@@ -78,32 +72,21 @@ impl Origin {
         self.between(child, DAffine3::from_cols_array_2d(world)).as_affine3a().to_cols_array_2d()
     }
 
-    /// Undoes [`transform_to_local`](Self::transform_to_local), but for its rounding.
-    pub fn transform_to_world(self, child: Self, local: &Transform) -> [[f64; 3]; 4] {
-        let local = DAffine3::from_cols_array_2d(&local.map(|column| column.map(f64::from)));
-        let [parent, child] = [self, child].map(|origin| Self(origin.0.map(|coordinate| -coordinate)));
-        parent.between(child, local).to_cols_array_2d()
-    }
-
-    /// An origin [`among`](Self::among) boxes, each given by two corners and the transform that places it.
-    /// One whose transform is singular does not count, as its instance is inactive.
-    pub fn among_placed(boxes: impl IntoIterator<Item = ([[f64; 3]; 2], [[f64; 3]; 4])>) -> Self {
-        let boxes = boxes.into_iter().map(|(corners, world)| (corners, DAffine3::from_cols_array_2d(&world)));
-        let active = boxes.filter(|(_, world)| world.matrix3.determinant() != 0.0);
-        Self::among(active.flat_map(|(corners, world)| {
-            corners.map(|corner| world.transform_point3(corner.into()).to_array())
-        }))
-    }
-
     /// What [`transform_to_local`](Self::transform_to_local) rounds.
     pub(crate) fn between(self, child: Self, world: DAffine3) -> DAffine3 {
         DAffine3 { translation: world.transform_point3(child.0.into()) - DVec3::from(self.0), ..world }
     }
 }
 
+/// As [`Origin::near`], but whenever the middle is beyond 16 r. This suits callers that apply the origin out of
+/// their users' sight.
+pub fn origin_among(points: impl IntoIterator<Item = [f64; 3]>) -> Origin {
+    Origin::beyond(points, 0.0)
+}
+
 /// The greatest power of two that is at most a positive `value`.
 #[inline]
-pub(crate) fn power_of_two_below(value: f64) -> f64 {
+pub fn power_of_two_below(value: f64) -> f64 {
     const EXPONENT_BITS: u64 = 0x7ff << 52;
     f64::from_bits(value.to_bits() & EXPONENT_BITS)
 }

@@ -11,23 +11,20 @@ use crate::{Mesh, Origin, Placement, Scene, TriangleMesh};
 /// Nesting multiplies instances. No more than this many are followed below the root's own.
 const MOST_NESTED: usize = 1 << 22;
 
-impl Scene {
-    /// The active triangles of a hierarchy, counted from its root's [origin](AccelerationStructure::origin).
-    ///
-    /// Each primitive structure becomes a mesh whose triangles share no vertices, and each path to one an
-    /// instance, whose node is the innermost user id. Gives `None` if the hierarchy holds boxes, curves or
-    /// motion, or more than 2^22 instances inside other instances.
-    pub fn from_structure(root: &AccelerationStructure) -> Result<Option<Self>> {
-        let (mut recovery, origin) = (Recovery::default(), Origin(root.origin()));
-        let Some(top) = recovery.read(root)? else { return Ok(None) };
-        let Part::Instances(instances, _) = &*top else {
-            return Ok(Some(Self::single(Mesh { origin, ..recovery.meshes.remove(0) })));
-        };
-        let (mut placements, mut budget) = (Vec::new(), MOST_NESTED + instances.len());
-        let is_whole =
-            top.place(DAffine3::from_translation(origin.0.into()), 0, &mut placements, &mut budget);
-        Ok(is_whole.map(|()| Self::placed(recovery.meshes, placements, origin)))
-    }
+/// The active triangles of a hierarchy, counted from its root's [origin](AccelerationStructure::origin).
+///
+/// Each primitive structure becomes a mesh whose triangles share no vertices, and each path to one an
+/// instance, whose node is the innermost user id. Gives `None` if the hierarchy holds boxes, curves or
+/// motion, or more than 2^22 instances inside other instances.
+pub fn recover(root: &AccelerationStructure) -> Result<Option<Scene>> {
+    let (mut recovery, origin) = (Recovery::default(), Origin(root.origin()));
+    let Some(top) = recovery.read(root)? else { return Ok(None) };
+    let Part::Instances(instances, _) = &*top else {
+        return Ok(Some(Scene::single(Mesh { origin, ..recovery.meshes.remove(0) })));
+    };
+    let (mut placements, mut budget) = (Vec::new(), MOST_NESTED + instances.len());
+    let is_whole = top.place(DAffine3::from_translation(origin.0.into()), 0, &mut placements, &mut budget);
+    Ok(is_whole.map(|()| Scene::placed(recovery.meshes, placements, origin)))
 }
 
 enum Part {

@@ -1,6 +1,7 @@
 //! What a mesh file holds, in one shape for all formats.
 
 use glam::{DAffine3, Vec3};
+use raykiln::Error;
 
 use crate::rig::{Moment, Rig};
 use crate::{Animation, Cause, Measures, Mesh, Origin, Placement, TriangleMesh, measure, origin};
@@ -96,7 +97,12 @@ impl Scene {
 
     /// The triangles in the world: every instance counts.
     pub fn triangle_count(&self) -> u64 {
-        let counts: Vec<usize> = self.meshes.iter().map(Mesh::triangle_count).collect();
+        self.count_placed(|geometry| geometry.indices.len())
+    }
+
+    fn count_placed(&self, count: impl Fn(&TriangleMesh) -> usize) -> u64 {
+        let counts: Vec<usize> =
+            self.meshes.iter().map(|mesh| mesh.geometries.iter().map(&count).sum()).collect();
         self.placements.iter().map(|placement| counts[placement.mesh] as u64).sum()
     }
 
@@ -149,13 +155,14 @@ impl Scene {
 
     /// Copies every instance into one mesh in local coordinates, by instance, geometry and primitive.
     ///
-    /// # Panics
-    /// If the copies have more vertices than 32-bit indices can name.
-    pub fn flatten(&self) -> TriangleMesh {
-        let geometries = self.placements.iter().flat_map(|placement| &self.meshes[placement.mesh].geometries);
-        let vertex_count: u64 = geometries.map(|geometry| geometry.positions.len() as u64).sum();
-        assert!(vertex_count <= u32::MAX.into(), "{vertex_count} vertices are too many for one mesh");
-        let mut flat = TriangleMesh::default();
+    /// That fails if 32-bit indices cannot name all the vertices, or if the system refuses the memory.
+    pub fn flatten(&self) -> raykiln::Result<TriangleMesh> {
+        let vertices = self.count_placed(|geometry| geometry.positions.len());
+        if vertices > u32::MAX.into() {
+            let (label, what) = ("the flattened scene".into(), "vertices");
+            return Err(Error::LimitExceeded { label, what, value: vertices.into(), limit: u32::MAX.into() });
+        }
+        let mut flat = TriangleMesh { positions: room(vertices)?, indices: room(self.triangle_count())? };
         for placement in &self.placements {
             let mesh = &self.meshes[placement.mesh];
             let transform = placement.between(mesh.origin, self.origin);
@@ -171,6 +178,12 @@ impl Scene {
                 flat.positions.extend(positions.iter().map(place));
             }
         }
-        flat
+        Ok(flat)
     }
+}
+
+fn room<T>(count: u64) -> raykiln::Result<Vec<T>> {
+    let (mut items, count) = (Vec::new(), count.try_into().unwrap_or(usize::MAX));
+    let refusal = |_| Error::OutOfMemory { bytes: count.saturating_mul(size_of::<T>()) };
+    items.try_reserve_exact(count).map(|()| items).map_err(refusal)
 }

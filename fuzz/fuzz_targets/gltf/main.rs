@@ -13,7 +13,7 @@ thread_local!(static UPLOAD: Upload = Upload::new(&["gltf"]));
 
 /// The bits of the vertices in the world.
 fn corners(scene: &Scene) -> Vec<u32> {
-    let flat = scene.flatten();
+    let flat = scene.flatten().unwrap();
     assert_eq!(flat.indices.len() as u64, scene.triangle_count());
     // The sign and the payload of a NaN are left open.
     flat.positions

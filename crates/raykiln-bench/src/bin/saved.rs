@@ -40,7 +40,7 @@ fn main() -> Result<()> {
         measure("terrain", &terrain(options.triangles), options.rounds)?;
         options.files.iter().try_for_each(|path| {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            measure(&name, &raykiln_scene::load(path)?.flatten(), options.rounds)
+            measure(&name, &raykiln_scene::load(path)?.flatten()?, options.rounds)
         })
     })
 }

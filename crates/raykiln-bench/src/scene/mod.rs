@@ -70,7 +70,7 @@ impl Scene {
     pub fn load_all(files: &[SceneFile]) -> Result<Vec<Self>> {
         let mut scenes: Vec<Self> = Vec::new();
         for SceneFile { path, camera } in files {
-            let flat = raykiln_scene::load(path)?.flatten();
+            let flat = raykiln_scene::load(path)?.flatten()?;
             let file_name = path.file_name().unwrap_or_default().to_string_lossy();
             let file_name = file_name.trim_end_matches(".gz");
             let mut name = file_name.rsplit_once('.').map_or(file_name, |(stem, _)| stem).to_owned();

@@ -1,7 +1,7 @@
 //! What the names in a CSV header say about its columns.
 
 use raykiln_scene::Cause;
-use raykiln_scene::text::{Line, quote};
+use raykiln_scene::internal::{Line, quote};
 
 use super::{COLUMNS_NEEDED, is_ray_width};
 

@@ -4,13 +4,13 @@
 use std::ops::RangeInclusive;
 
 use raykiln_scene::Cause;
-use raykiln_scene::text::{self, Line, Lines, quote};
+use raykiln_scene::internal::{Line, Lines, decode, quote};
 
 use super::columns::{self, Order};
 use super::{COLUMNS_NEEDED, FileRay, is_ray_width};
 
 pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
-    let text = text::decode(bytes);
+    let text = decode(bytes);
     let mut lines = Lines::new(&text).map(without_comment).peekable();
     let above = std::iter::from_fn(|| lines.next_if(|line| is_comment(line) || !looks_like_data(line)));
     let above: Vec<Line> = above.collect();

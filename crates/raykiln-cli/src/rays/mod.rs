@@ -39,7 +39,7 @@ impl FileRay {
 
 /// Reads a NumPy array or CSV, either perhaps gzipped.
 pub fn read(path: &Path) -> Result<Vec<FileRay>> {
-    let bytes = raykiln_scene::file::read(path)?;
+    let bytes = raykiln_scene::internal::read(path)?;
     ensure!(!bytes.is_empty(), "the file is empty");
     if let Some(rest) = bytes.strip_prefix(npy::MAGIC) {
         return npy::read(rest);

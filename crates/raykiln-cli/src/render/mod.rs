@@ -56,7 +56,7 @@ fn render_mesh(options: &RenderOptions, scene: &mut Scene, usage: Usage) -> Resu
 fn render_saved(options: &RenderOptions, root: &AccelerationStructure) -> Result<Vec<String>> {
     let file = options.model.file.display();
     ensure!(options.animation.is_none(), "{file}: a saved structure has no animations; give the glTF file");
-    let view = match Scene::from_structure(root)? {
+    let view = match raykiln_scene::internal::recover(root)? {
         Some(mut scene) => framing::view(options, &mut scene, None),
         None => framing::view_of_box(options, root),
     };

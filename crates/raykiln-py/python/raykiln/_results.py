@@ -18,6 +18,7 @@ class Hits:
     """An array for each attribute of some hits or closest points, with the query's leading dimensions.
 
     Index it to select from all the arrays at once: `hits[hits.hit]` leaves out the misses.
+    Only queries make one: the constructor is no part of the API, since attributes may be added.
 
     Attributes:
         distance: The t in `origin + t * direction`, or the distance to the closest point; inf on a miss.

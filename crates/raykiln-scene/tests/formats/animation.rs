@@ -36,7 +36,7 @@ impl Model {
 fn assert_path(scene: &mut Scene, vertex: usize, path: &[(f64, [f32; 3])]) {
     for &(seconds, expected) in path {
         scene.pose(0, seconds).unwrap();
-        let found = Vec3::from(scene.flatten().positions[vertex]);
+        let found = Vec3::from(scene.flatten().unwrap().positions[vertex]);
         assert!(found.abs_diff_eq(expected.into(), 1e-5), "{found} at {seconds} s");
     }
 }
@@ -55,7 +55,7 @@ fn all_three_interpolations_are_played_and_stand_still_outside_their_keys() {
         model.animate(0, "translation", interpolation, &values);
         let mut scene = model.scene();
         assert_eq!((scene.animations()[0].name(), scene.animations()[0].duration()), ("move", 3.0));
-        assert_eq!(scene.flatten().positions[0], [0.0; 3]);
+        assert_eq!(scene.flatten().unwrap().positions[0], [0.0; 3]);
         let path = [(0.0, 2.0), (1.0, 2.0), (1.5, at_a_quarter), (3.0, 10.0), (9.0, 10.0)];
         assert_path(&mut scene, 0, &path.map(|(seconds, x)| (seconds, [x, 0.0, 0.0])));
     }

@@ -13,7 +13,7 @@ const MESHOPT: [&[u8]; 2] = [
 ];
 
 fn triangles(scene: &Scene) -> Vec<[Vec3; 3]> {
-    let mesh = scene.flatten();
+    let mesh = scene.flatten().unwrap();
     mesh.indices.iter().map(|triangle| triangle.map(|index| mesh.positions[index as usize].into())).collect()
 }
 

@@ -56,7 +56,7 @@ fn the_limit_holds_for_what_a_file_is_unpacks_to_and_decodes_to() {
         std::fs::write(folder.path().join(name), bytes).unwrap();
         raykiln_scene::Loader::new().max_bytes(2000).load(folder.path().join(name))
     };
-    assert_eq!(load("a.obj.gz", gzip(&padded(2000))).unwrap().flatten(), square());
+    assert_eq!(load("a.obj.gz", gzip(&padded(2000))).unwrap().flatten().unwrap(), square());
     for (name, bytes, what) in [
         ("a.obj", padded(2001), "the file"),
         ("a.obj.gz", gzip(&padded(2001)), "the unpacked file"),
@@ -105,7 +105,7 @@ fn a_changed_byte_gives_an_error_or_a_sound_mesh() {
             let mut damaged = bytes.clone();
             damaged[place] = value;
             if let Ok(scene) = load(name, damaged) {
-                let mesh = scene.flatten();
+                let mesh = scene.flatten().unwrap();
                 assert!(
                     mesh.indices.as_flattened().iter().all(|&index| (index as usize) < mesh.positions.len())
                 );

@@ -99,7 +99,7 @@ fn a_buffer_may_be_in_the_container_in_a_uri_or_beside_the_file() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("my data.bin"), &model.buffer).unwrap();
     std::fs::write(folder.path().join("a.gltf"), model.text("my%20data.bin".into())).unwrap();
-    assert_eq!(raykiln_scene::load(folder.path().join("a.gltf")).unwrap().flatten(), square());
+    assert_eq!(raykiln_scene::load(folder.path().join("a.gltf")).unwrap().flatten().unwrap(), square());
 }
 
 #[test]
@@ -119,7 +119,7 @@ fn a_buffer_outside_the_folder_is_not_read() {
         std::fs::write(&path, model.text(uri.into())).unwrap();
         let message = raykiln_scene::load(&path).unwrap_err().to_string();
         assert!(message.contains("outside the model's folder"), "{message}");
-        assert_eq!(trusting.load(&path).unwrap().flatten(), square());
+        assert_eq!(trusting.load(&path).unwrap().flatten().unwrap(), square());
     }
     std::fs::write(&path, model.text("https://example.invalid/a.bin".into())).unwrap();
     assert!(trusting.load(&path).unwrap_err().to_string().contains("nothing is fetched"));
@@ -131,7 +131,7 @@ fn integers_may_have_a_fraction_and_what_is_absent_may_be_null() {
     let mut model = Model::square();
     model.json["accessors"][0]["count"] = json!(4.0);
     model.json["nodes"][0]["children"] = Value::Null;
-    assert_eq!(model.scene().flatten(), square());
+    assert_eq!(model.scene().flatten().unwrap(), square());
 }
 
 #[test]
@@ -146,7 +146,7 @@ fn gpu_instances_are_placed_inside_their_node_and_numbered_in_order() {
         {"mesh": 0},
     ]);
     let scene = model.scene();
-    let far_corners: Vec<_> = scene.flatten().positions.chunks(4).map(|square| square[2]).collect();
+    let far_corners: Vec<_> = scene.flatten().unwrap().positions.chunks(4).map(|square| square[2]).collect();
     assert_eq!(far_corners, [[20.0, 10.0, 0.0], [-20.0, -50.0, 30.0], [10.0, 10.0, 0.0]]);
     assert_eq!(scene.instances().unwrap().iter().map(|placed| placed.node).collect::<Vec<_>>(), [0, 0, 1]);
     assert_eq!((scene.meshes().len(), scene.measure().area), (1, 1200.0));
@@ -179,7 +179,7 @@ fn a_very_deep_hierarchy_is_read() {
     let mut model = Model::square();
     let chain = (1..100_000).map(|child| json!({"children": [child], "translation": [0, 0, 1]}));
     model.json["nodes"] = chain.chain([json!({"mesh": 0})]).collect();
-    assert_eq!(model.scene().flatten().positions[0], [0.0, 0.0, 99_999.0]);
+    assert_eq!(model.scene().flatten().unwrap().positions[0], [0.0, 0.0, 99_999.0]);
 }
 
 #[test]
@@ -206,7 +206,7 @@ fn positions_may_be_quantised_strided_and_sparse() {
     model.json["extensionsRequired"] = json!(["KHR_mesh_quantization", "KHR_texture_basisu"]);
     model.primitive()["attributes"]["POSITION"] = json!(accessor);
     assert_eq!(
-        model.scene().flatten().positions,
+        model.scene().flatten().unwrap().positions,
         [[0.0; 3], [1.0, 0.0, 0.0], [1.0, -1.0, 0.0], [0.0, -1.0, 0.0]]
     );
 }
@@ -221,7 +221,7 @@ fn a_meshopt_sequence_has_two_baselines() {
     model.json["bufferViews"][1] =
         json!({"buffer": 1, "byteLength": 12, "extensions": {"EXT_meshopt_compression": stream}});
     model.json["accessors"][1]["componentType"] = json!(5123);
-    assert_eq!(model.scene().flatten(), square());
+    assert_eq!(model.scene().flatten().unwrap(), square());
 }
 
 #[test]
@@ -231,7 +231,7 @@ fn a_nodes_morph_weights_replace_its_meshs() {
     model.primitive()["targets"] = json!([{"POSITION": target}]);
     model.json["meshes"][0]["weights"] = json!([0.5]);
     model.json["nodes"] = json!([{"mesh": 0, "children": [1]}, {"mesh": 0, "weights": [0.25]}]);
-    let positions = model.scene().flatten().positions;
+    let positions = model.scene().flatten().unwrap().positions;
     assert_eq!((positions[0][2], positions[4][2]), (4.0, 2.0));
 }
 
@@ -249,7 +249,7 @@ fn a_skin_follows_its_joints_and_not_its_own_node() {
         {"translation": [0, 0, 2], "children": [2]},
         {"translation": [0, 8, 0]},
     ]);
-    assert_eq!(model.scene().flatten().positions[0], [-1.0, 2.0, 2.0]);
+    assert_eq!(model.scene().flatten().unwrap().positions[0], [-1.0, 2.0, 2.0]);
 }
 
 #[test]
@@ -280,7 +280,7 @@ fn an_unknown_extension_is_named_if_the_geometry_depends_on_it() {
     const UNKNOWN: &str = "ACME_mesh_compression";
     let mut model = Model::square();
     model.primitive()["extensions"] = json!({UNKNOWN: {}});
-    assert_eq!(model.scene().flatten(), square());
+    assert_eq!(model.scene().flatten().unwrap(), square());
     model.json["accessors"][0]["bufferView"] = Value::Null;
     assert_refused("a.glb", model.glb(), UNKNOWN);
 

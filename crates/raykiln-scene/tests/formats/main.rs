@@ -25,7 +25,7 @@ fn load(name: &str, bytes: impl AsRef<[u8]>) -> Result<Scene, Error> {
 
 #[track_caller]
 fn mesh(name: &str, bytes: impl AsRef<[u8]>) -> TriangleMesh {
-    load(name, bytes).unwrap().flatten()
+    load(name, bytes).unwrap().flatten().unwrap()
 }
 
 /// The message must name both the file and the cause.

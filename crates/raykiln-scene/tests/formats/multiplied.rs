@@ -87,3 +87,14 @@ fn an_origin_is_found_without_visiting_every_instance_of_every_triangle() {
     let Origin([x, y, z]) = scene.origin();
     assert!((x - 1e6).abs() <= 1.0 && [y, z] == [0.0; 2], "{x} {y} {z}");
 }
+
+#[test]
+fn more_vertices_than_indices_can_name_are_not_flattened() {
+    let mut model = Model::square();
+    let position = model.floats("VEC3", 3, &vec![0.0; 3 << 16]);
+    model.primitive()["attributes"]["POSITION"] = json!(position);
+    model.json["scenes"] = json!([]);
+    model.json["nodes"] = json!(vec![json!({"mesh": 0}); 1 << 16]);
+    let error = model.scene().flatten().unwrap_err();
+    assert!(matches!(error, raykiln::Error::LimitExceeded { value: 0x1_0000_0000, .. }), "{error}");
+}

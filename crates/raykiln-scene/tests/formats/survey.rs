@@ -64,7 +64,7 @@ fn what_fits_stays_until_it_is_asked_to_move_and_then_loses_nothing() {
     for (name, bytes) in files(EXACT) {
         let mut scene = load(name, bytes).unwrap();
         let in_the_world = |scene: &Scene| {
-            let positions = scene.flatten().positions;
+            let positions = scene.flatten().unwrap().positions;
             positions[positions.len() - 4..]
                 .iter()
                 .map(|&corner| scene.origin().to_world(corner))
@@ -87,7 +87,7 @@ fn a_model_near_zero_is_never_moved() {
         let mut scene = load(name, bytes).unwrap();
         scene.localize();
         assert_eq!(scene.origin(), Origin::ZERO, "{name}");
-        assert!(scene.flatten().positions.contains(&[100.1, -250.3, 0.7]), "{name}");
+        assert!(scene.flatten().unwrap().positions.contains(&[100.1, -250.3, 0.7]), "{name}");
     }
 }
 

@@ -2,9 +2,8 @@
 
 use glam::DVec3;
 use raykiln::{AccelerationStructure, Ray, Result};
-
-use crate::Origin;
-use crate::origin::power_of_two_below;
+use raykiln_scene::Origin;
+use raykiln_scene::internal::power_of_two_below;
 
 /// A ray that starts farther off than this many radii is advanced, which gains at least three bits.
 const FAR: f64 = 16.0;
@@ -24,20 +23,6 @@ pub struct DoubleRay {
 }
 
 /// Where a structure lies: its [origin](AccelerationStructure::origin), and a sphere around its contents.
-///
-/// ```
-/// use raykiln::{AccelerationStructure, Triangles};
-/// use raykiln_scene::{DoubleRay, Frame};
-///
-/// let positions = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
-/// let mesh = AccelerationStructure::new(&Triangles::unindexed(&positions).into())?;
-/// let ray = DoubleRay { origin: [1e9 + 0.25, 0.25, 1e9], direction: [-1.0, 0.0, -1.0], range: [0.0, 1e10] };
-/// let rounded = Frame::of(&mesh)?.round(&ray);
-/// let tracer = mesh.tracer()?;
-/// let hit = tracer.closest_hit(rounded.ray).unwrap();
-/// assert_eq!(ray.at(rounded.true_distance(hit.distance())), [0.25, 0.25, 0.0]);
-/// # Ok::<(), raykiln::Error>(())
-/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Frame {
     origin: Origin,
