@@ -19,8 +19,11 @@ static void check(raykiln_status status) {
 
 // An instance of child 0, scaled and then moved.
 static raykiln_user_id_instance place(uint32_t id, uint32_t layer, float scale, float x, float y, float z) {
-    return (raykiln_user_id_instance){
-        .transform = {{scale, 0, 0}, {0, scale, 0}, {0, 0, scale}, {x, y, z}}, .mask = layer, .user_id = id};
+    const float model[16] = {scale, 0, 0, 0, 0, scale, 0, 0, 0, 0, scale, 0, x, y, z, 1};
+    raykiln_user_id_instance instance = raykiln_make_user_id_instance(0, id);
+    raykiln_set_transform(instance.transform, model);
+    instance.mask = layer;
+    return instance;
 }
 
 static raykiln_structure *build_scene(void) {
@@ -37,10 +40,7 @@ static raykiln_structure *build_scene(void) {
         place(POSTER, PROPS, 1, 2, 1, 2),
         place(HANDLE, GIZMOS, 0.25f, 1, 0.5f, 5),
     };
-    // The maker takes records without user ids, so these are set afterwards.
-    raykiln_descriptor placed = raykiln_make_instance_descriptor(&square, 1, NULL, 3);
-    placed.instance_type = RAYKILN_INSTANCE_TYPE_USER_ID;
-    placed.instances = raykiln_memory(objects, sizeof objects);
+    raykiln_descriptor placed = raykiln_make_user_id_instance_descriptor(&square, 1, objects, 3);
     check(raykiln_structure_create(&placed, &scene));
     raykiln_release(square);  // the scene keeps it alive
     return scene;

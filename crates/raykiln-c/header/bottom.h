@@ -77,10 +77,23 @@ static inline raykiln_instance raykiln_make_instance(uint32_t child) {
     return instance;
 }
 
+// The same with a number that hits report.
+static inline raykiln_user_id_instance raykiln_make_user_id_instance(uint32_t child, uint32_t user_id) {
+    raykiln_user_id_instance instance = {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 0}}, 0, UINT32_MAX, 0, child, user_id};
+    return instance;
+}
+
 // Sets an instance's transform from a 4 by 4 matrix whose translation is in the elements 12 to 14, as in OpenGL,
-// Metal and glTF.
-static inline void raykiln_set_transform(float transform[4][3], const float matrix[16]) {
-    for (size_t column = 0; column < 4; column++) memcpy(transform[column], matrix + 4 * column, 3 * sizeof(float));
+// Metal and glTF. Returns false if it had to drop one of the elements 3, 7 and 11: the matrix is then stored by
+// rows, or is a projection.
+static inline bool raykiln_set_transform(float transform[4][3], const float matrix[16]) {
+    bool is_whole = true;
+    for (size_t column = 0; column < 4; column++) {
+        const float *source = matrix + 4 * column;
+        memcpy(transform[column], source, 3 * sizeof(float));
+        if (column < 3 && (source[3] < 0 || source[3] > 0)) is_whole = false;
+    }
+    return is_whole;
 }
 
 // Describes a structure of these geometries. It points to them, and copies nothing.
@@ -105,6 +118,17 @@ static inline raykiln_descriptor raykiln_make_instance_descriptor(raykiln_struct
     descriptor.child_count = child_count;
     descriptor.instances = raykiln_memory(instances, instance_count * sizeof(raykiln_instance));
     descriptor.instance_count = instance_count;
+    return descriptor;
+}
+
+// The same for records with user ids.
+static inline raykiln_descriptor raykiln_make_user_id_instance_descriptor(raykiln_structure *const *children,
+                                                                          size_t child_count,
+                                                                          const raykiln_user_id_instance *instances,
+                                                                          size_t instance_count) {
+    raykiln_descriptor descriptor = raykiln_make_instance_descriptor(children, child_count, RAYKILN_NULL, instance_count);
+    descriptor.instances = raykiln_memory(instances, instance_count * sizeof(raykiln_user_id_instance));
+    descriptor.instance_type = RAYKILN_INSTANCE_TYPE_USER_ID;
     return descriptor;
 }
 

@@ -102,7 +102,10 @@ void test_moving_primitives(void) {
 void test_instance_records(void) {
     raykiln_structure *children[] = {cube(), square()};
     raykiln_instance plain[] = {raykiln_make_instance(1), raykiln_make_instance(1)};
-    raykiln_set_transform(plain[1].transform, (const float[]){0, 1, 0, 0, -1, 0, 0, 0, 0, 0, 1, 0, 1, 0, 3, 1});
+    const float by_rows[] = {0, -1, 0, 1, 1, 0, 0, 0, 0, 0, 1, 3, 0, 0, 0, 1};
+    const float by_columns[] = {0, 1, 0, 0, -1, 0, 0, 0, 0, 0, 1, 0, 1, 0, 3, 1};
+    CHECK(!raykiln_set_transform(plain[1].transform, by_rows));
+    CHECK(raykiln_set_transform(plain[1].transform, by_columns));
     plain[1].mask = 2;
     raykiln_descriptor descriptor = raykiln_make_instance_descriptor(children, 2, plain, 2);
     raykiln_tracer *tracer = tracer_of(built(descriptor), NULL);
@@ -117,7 +120,7 @@ void test_instance_records(void) {
 
     // The longer record can be read as the shorter, by a stride.
     const raykiln_user_id_instance named[] = {
-        {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 0}}, 0, 255, 0, 1, 76},
+        raykiln_make_user_id_instance(1, 76),
         {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 2}}, 0, 255, 0, 0, 77},
     };
     descriptor = raykiln_make_instance_descriptor(children, 2, NULL, 2);
@@ -127,6 +130,8 @@ void test_instance_records(void) {
     CHECK(hit.distance == 7 && hit.user_id == 0);
     descriptor.instance_type = RAYKILN_INSTANCE_TYPE_USER_ID;
     CHECK(closest(tracer_of(built(descriptor), NULL), ray).user_id == 77);
+    const raykiln_descriptor first = raykiln_make_user_id_instance_descriptor(children, 2, named, 1);
+    CHECK(closest(tracer_of(built(first), NULL), ray).user_id == 76);
 
     // Twelve floats by rows.
     raykiln_indirect_instance indirect = {{{1, 0, 0}, {0, 0, 1}, {0, 0, 0}, {0, 1, 5}}, 0, 255, 0, 78, 0};
