@@ -52,6 +52,11 @@ mod simd;
 #[doc(hidden)]
 pub mod testing;
 
+/// Runs the Rust in the repository's README.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct Readme;
+
 pub use descriptor::{
     BorderMode, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, DefaultInstance, EndCaps,
     Geometry, Index, IndexType, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout,

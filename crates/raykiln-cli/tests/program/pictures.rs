@@ -128,6 +128,22 @@ fn pictures_do_not_depend_on_threads_or_preferences() {
     }
 }
 
+/// The README's other command is the one that runs this test, and its Rust is one of the library's doctests.
+#[test]
+fn the_commands_of_the_readme_work() {
+    let [readme, ci] = [include_str!("../../../../README.md"), include_str!("../../../../.ci/run")];
+    let blocks = readme.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    let commands = blocks.flat_map(str::lines).map(|line| line.split('#').next().unwrap().trim());
+    let [run, test] = commands.collect::<Vec<_>>().try_into().unwrap();
+    assert!(ci.lines().any(|line| line == test), "CI does not run {test}");
+
+    let folder = Folder::new();
+    let arguments = run.strip_prefix("cargo run --release -- ").unwrap();
+    // The whole loop takes too long in a test's build.
+    folder.run(&format!("{arguments} --frames 1"));
+    assert_eq!(Picture::open(&folder, "demo.png").frames.len(), 1);
+}
+
 #[test]
 fn the_demo_writes_a_seamless_loop_and_a_table() {
     let folder = Folder::new();

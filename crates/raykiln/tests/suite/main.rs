@@ -10,6 +10,7 @@ mod batches;
 mod closest_points;
 mod errors;
 mod grazing;
+mod house;
 mod inputs;
 mod instances;
 mod interiors;
