@@ -1,7 +1,5 @@
 //! The sets of rays. Each is a function of the scene alone, so all runs trace the same ones.
 
-use std::f32::consts::TAU;
-
 use anyhow::{Result, ensure};
 use fastrand::Rng;
 use glam::Vec3;

@@ -11,8 +11,9 @@ use super::setup::Stage;
 use super::{agreement, both};
 use crate::engine::Engine;
 use crate::mesh::Mesh;
-use crate::rays::{RaySet, in_unit_cube};
+use crate::rays::RaySet;
 use crate::report::{Figures, Unit};
+use crate::sampling::in_unit_cube;
 
 const ORIGINS: usize = 4;
 const ORIGIN_ATTEMPTS: usize = 1000;

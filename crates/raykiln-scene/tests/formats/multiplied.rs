@@ -91,7 +91,7 @@ fn an_origin_is_found_without_visiting_every_instance_of_every_triangle() {
 #[test]
 fn more_vertices_than_indices_can_name_are_not_flattened() {
     let mut model = Model::square();
-    let position = model.floats("VEC3", 3, &vec![0.0; 3 << 16]);
+    let position = model.floats("VEC3", 1 << 16, &vec![0.0; 3 << 16]);
     model.primitive()["attributes"]["POSITION"] = json!(position);
     model.json["scenes"] = json!([]);
     model.json["nodes"] = json!(vec![json!({"mesh": 0}); 1 << 16]);
