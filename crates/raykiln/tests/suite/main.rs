@@ -17,6 +17,7 @@ mod interiors;
 mod intersection;
 mod large;
 mod leaks;
+mod margins;
 mod moving_probes;
 mod odd_input;
 mod overlaps;
