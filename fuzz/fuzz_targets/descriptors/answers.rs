@@ -6,7 +6,7 @@ use raykiln::{AccelerationStructure, BoxQuery, Cull, Hit, Opacity, PointQuery, R
 use raykiln_fuzz::input::Input;
 
 /// The rays that run close together, which a batch traces as a packet.
-const BUNDLE: usize = 16;
+const BUNDLE: usize = 64;
 
 pub struct Questions {
     rays: Vec<Ray>,
@@ -61,7 +61,7 @@ impl Questions {
         let Ray { direction: [x, y, z], time, .. } = rays[0];
         if input.flag() {
             let (first, step) = (rays[0], input.float() / 256.0);
-            let turned = |n: usize| [x + step * (n % 4) as f32, y + step * (n / 4) as f32, z];
+            let turned = |n: usize| [x + step * (n % 8) as f32, y + step * (n / 8) as f32, z];
             rays.splice(..0, (0..BUNDLE).map(|n| Ray { direction: turned(n), ..first }));
         }
         Self {

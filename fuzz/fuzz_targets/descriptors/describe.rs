@@ -259,7 +259,9 @@ impl<'a> Describer<'a, '_, '_, '_> {
             descriptor = descriptor.motion_transform_bytes(transforms, transform_type, stride, count);
         }
         let descriptor =
-            self.count_buffer(held).into_iter().fold(descriptor, InstanceDescriptor::instance_count);
-        self.count_buffer(keyframes).into_iter().fold(descriptor, InstanceDescriptor::motion_transform_count)
+            self.count_buffer(held).into_iter().fold(descriptor, InstanceDescriptor::instance_count_buffer);
+        self.count_buffer(keyframes)
+            .into_iter()
+            .fold(descriptor, InstanceDescriptor::motion_transform_count_buffer)
     }
 }
