@@ -67,8 +67,8 @@ fn run(input: &[u8]) {
     let (source, sets) = (nearest_source(&file), instruction_sets());
     let rng = &mut Rng::with_seed(raw::word(&file, 28).into());
 
-    // Part of a packet, and a few of the probes and odd rays that follow the packets.
-    let beam = &source.rays[rng.usize(..112)..][..16];
+    // One of the two packets or, for speed, a part of it. Then a few of the probes and odd rays that follow them.
+    let beam = &source.rays[64 * rng.usize(..2)..][..if rng.bool() { 64 } else { 8 }];
     let others = (0..8).map(|_| source.rays[rng.usize(128..source.rays.len())]);
     let rays: Vec<Ray> = beam.iter().copied().chain(others).collect();
     if let Some(scene) = raykiln_scene::internal::recover(&structure).unwrap() {
