@@ -63,12 +63,13 @@ impl<const N: usize> Rows<'_, N> {
     }
 }
 
-/// The count, the origins, the directions, and the least and greatest distances.
+/// The count, the origins, the directions, the least and greatest distances, and the mask.
 #[derive(FromPyObject)]
-pub struct RayArrays<'py>(usize, Floats<'py>, Floats<'py>, Floats<'py>, Floats<'py>);
+pub struct RayArrays<'py>(usize, Floats<'py>, Floats<'py>, Floats<'py>, Floats<'py>, u32);
 
 pub struct Rays<'a> {
     pub count: usize,
+    pub mask: u32,
     origins: Rows<'a, 3>,
     directions: Rows<'a, 3>,
     range: [Rows<'a, 1>; 2],
@@ -76,9 +77,9 @@ pub struct Rays<'a> {
 
 impl RayArrays<'_> {
     pub fn view(&self) -> Result<Rays<'_>> {
-        let &Self(count, ref origins, ref directions, ref min, ref max) = self;
+        let &Self(count, ref origins, ref directions, ref min, ref max, mask) = self;
         let range = [min.rows(count)?, max.rows(count)?];
-        Ok(Rays { count, origins: origins.rows(count)?, directions: directions.rows(count)?, range })
+        Ok(Rays { count, mask, origins: origins.rows(count)?, directions: directions.rows(count)?, range })
     }
 }
 
@@ -90,20 +91,21 @@ impl Rays<'_> {
     }
 }
 
-/// The count, the positions and the radii.
+/// The count, the positions, the radii and the mask.
 #[derive(FromPyObject)]
-pub struct PointArrays<'py>(usize, Floats<'py>, Floats<'py>);
+pub struct PointArrays<'py>(usize, Floats<'py>, Floats<'py>, u32);
 
 pub struct Points<'a> {
     pub count: usize,
     positions: Rows<'a, 3>,
     radii: Rows<'a, 1>,
+    mask: u32,
 }
 
 impl PointArrays<'_> {
     pub fn view(&self) -> Result<Points<'_>> {
-        let &Self(count, ref positions, ref radii) = self;
-        Ok(Points { count, positions: positions.rows(count)?, radii: radii.rows(count)? })
+        let &Self(count, ref positions, ref radii, mask) = self;
+        Ok(Points { count, positions: positions.rows(count)?, radii: radii.rows(count)?, mask })
     }
 }
 
@@ -112,6 +114,7 @@ impl Points<'_> {
         let query = |point| {
             PointQuery::new(origin.to_local(self.positions.get(point)))
                 .radius(self.radii.get(point)[0] as f32)
+                .mask(self.mask)
         };
         points.map(query).collect()
     }

@@ -69,17 +69,22 @@ pub fn build(
     Ok(structure)
 }
 
-/// Changes only the transforms, so a scene that was saved from Rust keeps its masks and ids.
+/// An inactive instance has lost its mask, and must be able to come back.
+pub fn masks(structure: &AccelerationStructure) -> Result<Vec<u32>> {
+    let for_zero = if structure.statistics()?.inactive > 0 { !0 } else { 0 };
+    let mask = |instance: &Instance| if instance.mask == 0 { for_zero } else { instance.mask };
+    Ok(structure.instances()?.iter().map(mask).collect())
+}
+
+/// Changes only the masks and the transforms, so a scene that was saved from Rust keeps its ids.
 pub fn refit(
     structure: &AccelerationStructure,
     children: &[AccelerationStructure],
+    masks: &[u32],
     worlds: &[World],
 ) -> Result<Report> {
     let mut instances = structure.instances()?;
-    // An inactive instance has lost its mask, and must be able to come back.
-    if structure.statistics()?.inactive > 0 {
-        instances.iter_mut().filter(|instance| instance.mask == 0).for_each(|instance| instance.mask = !0);
-    }
+    instances.iter_mut().zip(masks).for_each(|(instance, &mask)| instance.mask = mask);
     let origin = place(children, &mut instances, worlds)?;
     let descriptor = InstanceDescriptor::new(children, &instances).usage(structure.usage()?);
     let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;

@@ -44,7 +44,7 @@ impl Target {
     }
 
     fn local(&self, rays: &Rays, task: Range<usize>) -> Vec<Ray> {
-        task.map(|ray| self.round(rays, ray).ray).collect()
+        task.map(|ray| self.round(rays, ray).ray.mask(rays.mask)).collect()
     }
 }
 

@@ -106,12 +106,14 @@ impl Structure {
         py: Python<'_>,
         children: Vec<Bound<'_, Self>>,
         which: PyReadonlyArray1<'_, u32>,
+        masks: PyReadonlyArray1<'_, u32>,
         transforms: PyReadonlyArray3<'_, f64>,
         usage: u32,
         threads: Threads,
     ) -> Result<Self> {
         let (children, worlds) = (handles(&children)?, worlds(&transforms));
-        let mut records: Vec<_> = which.as_array().iter().map(|&child| Instance::new(child)).collect();
+        let record = |(&child, &mask)| Instance::new(child).mask(mask);
+        let mut records: Vec<_> = which.as_array().iter().zip(masks.as_array()).map(record).collect();
         workers::run(py, threads, || {
             let origin = instances::place(&children, &mut records, &worlds)?;
             Ok(Self::new(
@@ -201,12 +203,13 @@ impl Structure {
         &self,
         py: Python<'_>,
         children: Vec<Bound<'_, Self>>,
+        masks: PyReadonlyArray1<'_, u32>,
         transforms: PyReadonlyArray3<'_, f64>,
         threads: Threads,
     ) -> Result<Outcome> {
-        let (children, worlds) = (handles(&children)?, worlds(&transforms));
+        let (children, masks, worlds) = (handles(&children)?, masks.as_array().to_vec(), worlds(&transforms));
         let handle = &self.state()?.handle;
-        workers::run(py, threads, || instances::refit(handle, &children, &worlds).map(outcome))
+        workers::run(py, threads, || instances::refit(handle, &children, &masks, &worlds).map(outcome))
     }
 
     /// A copy of the least size. That of a scene shares the children.
@@ -229,6 +232,10 @@ impl Structure {
     ) -> Result<(Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<f64>>)> {
         let (which, worlds) = instances::placements(&self.handle()?)?;
         Ok((PyArray1::from_vec(py, which), PyArray1::from_slice(py, bytemuck::cast_slice(&worlds))))
+    }
+
+    fn masks<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArray1<u32>>> {
+        Ok(PyArray1::from_vec(py, instances::masks(&self.handle()?)?))
     }
 
     /// The bytes that the hierarchy has allocated, and those that it uses.

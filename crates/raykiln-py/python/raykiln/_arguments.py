@@ -15,8 +15,8 @@ from . import _core
 
 Shape = tuple[int, ...]
 Floats = NDArray[np.floating[Any]]
-Rays = tuple[int, Floats, Floats, Floats, Floats]
-Points = tuple[int, Floats, Floats]
+Rays = tuple[int, Floats, Floats, Floats, Floats, int]
+Points = tuple[int, Floats, Floats, int]
 Preference = Optional[Literal["build", "trace", "memory"]]
 FillRule = Literal["even_odd", "nonzero"]
 
@@ -88,8 +88,31 @@ def _broadcast(**arrays: Floats) -> tuple[Shape, list[Floats]]:
     return shape, [rows(array) for array in arrays.values()]
 
 
+def masks(value: object, name: str = "masks") -> NDArray[np.uint32]:
+    """Refuses more than 8 bits, which the library would drop."""
+    array = _real_array(name, value)
+    if array.size and array.dtype.kind == "f":
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    if (is_wrong := (array < 0) | (array > 255)).any():
+        raise ValueError(f"{name} must be from 0 to 255, but holds {array[is_wrong][0]}")
+    return array.astype(np.uint32)
+
+
+def _query_mask(value: int | None) -> int:
+    if value is None:
+        return 2**32 - 1
+    mask = masks(value, "mask")
+    if mask.ndim:
+        raise ValueError(f"mask must be one number for the whole call, but the shape is {mask.shape}")
+    return int(mask)
+
+
 def rays(
-    origins: ArrayLike, directions: ArrayLike, min_distance: ArrayLike = 0, max_distance: ArrayLike = math.inf
+    origins: ArrayLike,
+    directions: ArrayLike,
+    min_distance: ArrayLike = 0,
+    max_distance: ArrayLike = math.inf,
+    mask: int | None = None,
 ) -> tuple[Shape, Rays]:
     shape, (starts, vectors, near, far) = _broadcast(
         origins=_vectors("origins", origins),
@@ -98,14 +121,16 @@ def rays(
         # A range that is empty misses, so that `distance - margin` is always a valid end.
         max_distance=_distances("max_distance", max_distance, may_be_negative=True),
     )
-    return shape, (math.prod(shape), starts, vectors, near, far)
+    return shape, (math.prod(shape), starts, vectors, near, far, _query_mask(mask))
 
 
-def points(points: ArrayLike, max_distance: ArrayLike = math.inf) -> tuple[Shape, Points]:
+def points(
+    points: ArrayLike, max_distance: ArrayLike = math.inf, mask: int | None = None
+) -> tuple[Shape, Points]:
     shape, (positions, radii) = _broadcast(
         points=_vectors("points", points), max_distance=_distances("max_distance", max_distance)
     )
-    return shape, (math.prod(shape), positions, radii)
+    return shape, (math.prod(shape), positions, radii, _query_mask(mask))
 
 
 def vertices(value: ArrayLike) -> Floats:

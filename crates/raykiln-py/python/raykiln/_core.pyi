@@ -20,8 +20,8 @@ __all__ = [
 VERSION: str
 
 _Floats: TypeAlias = NDArray[np.floating[Any]]
-_Rays: TypeAlias = tuple[int, _Floats, _Floats, _Floats, _Floats]
-_Points: TypeAlias = tuple[int, _Floats, _Floats]
+_Rays: TypeAlias = tuple[int, _Floats, _Floats, _Floats, _Floats, int]
+_Points: TypeAlias = tuple[int, _Floats, _Floats, int]
 _Table: TypeAlias = dict[str, NDArray[Any]]
 _Records: TypeAlias = tuple[bytes, list[float], int]
 
@@ -35,6 +35,7 @@ class Structure:
     def of_instances(
         children: list[Structure],
         which: NDArray[np.uint32],
+        masks: NDArray[np.uint32],
         transforms: NDArray[np.float64],
         usage: int,
         threads: int | None,
@@ -50,11 +51,16 @@ class Structure:
     def save(self, path: str) -> None: ...
     def refit_triangles(self, vertices: _Floats, threads: int | None) -> tuple[int, float]: ...
     def refit_instances(
-        self, children: list[Structure], transforms: NDArray[np.float64], threads: int | None
+        self,
+        children: list[Structure],
+        masks: NDArray[np.uint32],
+        transforms: NDArray[np.float64],
+        threads: int | None,
     ) -> tuple[int, float]: ...
     def compacted(self) -> Structure: ...
     def children(self) -> list[tuple[int, Structure]]: ...
     def placements(self) -> tuple[NDArray[np.uint32], NDArray[np.float64]]: ...
+    def masks(self) -> NDArray[np.uint32]: ...
     def sizes(self) -> tuple[int, int]: ...
     @property
     def depth(self) -> int: ...

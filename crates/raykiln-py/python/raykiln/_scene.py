@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
     # The distinct children, each instance's position among them, and its transform.
-    _Contents = tuple[list[Structure], NDArray[np.uint32], NDArray[np.float64]]
+    _Placements = tuple[list[Structure], NDArray[np.uint32], NDArray[np.float64]]
+    # Those, and each instance's mask.
+    _Contents = tuple[_Placements, NDArray[np.uint32]]
 
 
 class Scene(Structure):
@@ -34,6 +36,8 @@ class Scene(Structure):
     Args:
         instances: Pairs of a structure and its transform, or just the structures, or one for all.
         transforms: (n, 4, 4) or one for all, if `instances` has none. By default nothing is moved.
+        masks: Eight bits for each instance, or for all. A query with a `mask` sees an instance only if
+            they share a bit. By default all are set.
         refit: Allows `refit`, which for a scene costs next to nothing.
         prefer: As for a `Mesh`. It concerns only the tree over the instances.
         threads: The most threads for the build; by default one for each core.
@@ -44,22 +48,26 @@ class Scene(Structure):
         instances: Structure | Iterable[Structure | tuple[Structure, ArrayLike]],
         transforms: ArrayLike | None = None,
         *,
+        masks: ArrayLike = 255,
         refit: bool = True,
         prefer: Preference = None,
         threads: int | None = None,
     ) -> None:
-        contents = children, which, matrices = _read_instances(instances, transforms)
+        placements = children, which, matrices = _read_instances(instances, transforms)
+        bits = _read_masks(masks, len(which))
         usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
-        self._hold(
-            _core.Structure.of_instances(_natives(children), which, matrices, usage, threads), contents
-        )
+        native = _core.Structure.of_instances(_natives(children), which, bits, matrices, usage, threads)
+        self._hold(native, (placements, bits))
 
     def _hold(self, native: _core.Structure, contents: _Contents) -> Self:
         self._attach(native)
-        self._distinct, self._which, self._transforms = contents
+        (self._distinct, self._which, self._transforms), self._masks = contents
         for child in self._distinct:
             child._parents.add(self)
         return self
+
+    def _contents(self) -> _Contents:
+        return (self._distinct, self._which, self._transforms), self._masks
 
     @cached_property
     def children(self) -> tuple[Structure, ...]:
@@ -91,7 +99,7 @@ class Scene(Structure):
             # One matrix is not spread over all: whoever passes it means to move one instance.
             matrices = _one_each(_arguments.transforms(transforms).reshape(-1, 4, 4), len(self._which))
         outcome = self._native.refit_instances(
-            _natives(self._distinct), matrices, _arguments.threads(threads)
+            _natives(self._distinct), self._masks, matrices, _arguments.threads(threads)
         )
         self._transforms, self._is_stale = matrices, False
         self._outdate_parents()
@@ -107,16 +115,15 @@ class Scene(Structure):
 
     def copy(self) -> Self:
         """Make a copy with its own transforms. It shares the children; `copy.deepcopy` copies them too."""
-        contents = self._distinct, self._which, self._transforms
-        return type(self).__new__(type(self))._hold(self._current().compacted(), contents)
+        return type(self).__new__(type(self))._hold(self._current().compacted(), self._contents())
 
     # The children are pickled as objects, so that they stay shared with whatever else is in the pickle.
     def __getstate__(self) -> tuple[Any, _Contents]:
-        return self._current().records(), (self._distinct, self._which, self._transforms)
+        return self._current().records(), self._contents()
 
     def __setstate__(self, state: tuple[Any, _Contents]) -> None:
         records, contents = state
-        self._hold(_core.Structure.of_records(_natives(contents[0]), records), contents)
+        self._hold(_core.Structure.of_records(_natives(contents[0][0]), records), contents)
 
     def __repr__(self) -> str:
         return f"<raykiln.Scene of {len(self._which):,} instance{'s' * (len(self._which) != 1)}>"
@@ -133,7 +140,7 @@ def wrap(native: _core.Structure, known: dict[int, Structure]) -> Mesh | Scene:
         children.append(known[number])
     which, columns = native.placements()
     matrices = _arguments.transforms(columns.reshape(-1, 4, 3).transpose(0, 2, 1))
-    return Scene.__new__(Scene)._hold(native, (children, which, matrices))
+    return Scene.__new__(Scene)._hold(native, ((children, which, matrices), native.masks()))
 
 
 def _natives(children: list[Structure]) -> list[_core.Structure]:
@@ -148,7 +155,14 @@ def _one_each(matrices: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     return matrices
 
 
-def _read_instances(instances: object, transforms: ArrayLike | None) -> _Contents:
+def _read_masks(masks: ArrayLike, count: int) -> NDArray[np.uint32]:
+    bits = _arguments.masks(masks)
+    if bits.shape not in ((), (count,)):
+        raise ValueError(f"masks has the shape {bits.shape}, but the number of instances is {count}")
+    return np.full(count, bits)
+
+
+def _read_instances(instances: object, transforms: ArrayLike | None) -> _Placements:
     if isinstance(instances, Structure):
         matrices = _arguments.transforms(np.eye(4) if transforms is None else transforms).reshape(-1, 4, 4)
         return [instances], np.zeros(len(matrices), dtype=np.uint32), matrices

@@ -60,6 +60,7 @@ class Structure(ABC):
         *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
+        mask: int | None = None,
         threads: int | None = None,
     ) -> Hits:
         """Find the nearest hit of each ray. In a tie, the lowest instance and primitive wins.
@@ -71,9 +72,10 @@ class Structure(ABC):
             directions: (..., 3), of any length. Distances are in multiples of it.
             min_distance: The least distance of a hit, which is included. It may not be negative.
             max_distance: The greatest distance of a hit, which is included.
+            mask: Sees only the instances whose masks share a bit with it; by default any bit.
             threads: The most threads to use; by default one for each core.
         """
-        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance)
+        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance, mask)
         table = _core.closest_hit(self._current(), rays, True, _arguments.threads(threads))
         return Hits(**shaped(table, shape, self._depth))
 
@@ -84,10 +86,11 @@ class Structure(ABC):
         *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
+        mask: int | None = None,
         threads: int | None = None,
     ) -> NDArray[np.bool_]:
         """Tell whether each ray hits anything. It takes the arguments of `closest_hit`, and is quicker."""
-        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance)
+        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance, mask)
         return _core.any_hit(self._current(), rays, _arguments.threads(threads)).reshape(shape)
 
     def all_hits(
@@ -97,32 +100,44 @@ class Structure(ABC):
         *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
+        mask: int | None = None,
         threads: int | None = None,
     ) -> HitLists:
         """List every hit of each ray, nearest first. It takes the arguments of `closest_hit`.
 
         There is no cap, and a ray through an edge or a vertex that triangles share gets one hit for it.
         """
-        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance)
+        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance, mask)
         table, count = _core.all_hits(self._current(), rays, True, _arguments.threads(threads))
         return HitLists(**shaped(table, table["distance"].shape, self._depth), count=count.reshape(shape))
 
     def closest_point(
-        self, points: ArrayLike, *, max_distance: ArrayLike = math.inf, threads: int | None = None
+        self,
+        points: ArrayLike,
+        *,
+        max_distance: ArrayLike = math.inf,
+        mask: int | None = None,
+        threads: int | None = None,
     ) -> Hits:
         """Find the point of the surface that is nearest to each of `points`.
 
         Args:
             points: (..., 3).
             max_distance: How far to search, which is included. A point with nothing that near gets a miss.
+            mask: Sees only the instances whose masks share a bit with it; by default any bit.
             threads: The most threads to use; by default one for each core.
         """
-        shape, queries = _arguments.points(points, max_distance)
+        shape, queries = _arguments.points(points, max_distance, mask)
         table = _core.closest_point(self._current(), queries, _arguments.threads(threads))
         return Hits(**shaped(table, shape, self._depth))
 
     def contains(
-        self, points: ArrayLike, *, fill_rule: FillRule = "even_odd", threads: int | None = None
+        self,
+        points: ArrayLike,
+        *,
+        fill_rule: FillRule = "even_odd",
+        mask: int | None = None,
+        threads: int | None = None,
     ) -> NDArray[np.bool_]:
         """Tell whether each point is inside a closed mesh or on its surface. Instances are united.
 
@@ -130,9 +145,10 @@ class Structure(ABC):
             points: (..., 3).
             fill_rule: Where shells of one mesh overlap, "even_odd" says outside and "nonzero" inside.
                 Only "even_odd" is right for a mesh with some triangles flipped.
+            mask: Sees only the instances whose masks share a bit with it; by default any bit.
             threads: The most threads to use; by default one for each core.
         """
-        shape, queries = _arguments.points(points)
+        shape, queries = _arguments.points(points, mask=mask)
         rule = _arguments.is_nonzero(fill_rule)
         return _core.contains(self._current(), queries, rule, _arguments.threads(threads)).reshape(shape)
 
@@ -142,13 +158,14 @@ class Structure(ABC):
         *,
         max_distance: ArrayLike = math.inf,
         fill_rule: FillRule = "even_odd",
+        mask: int | None = None,
         threads: int | None = None,
     ) -> NDArray[np.float64]:
         """Give the distance of the `closest_point`, negative where the mesh `contains` the point.
 
         Beyond `max_distance` it is infinite, with that sign. For a point with a NaN it is NaN.
         """
-        shape, queries = _arguments.points(points, max_distance)
+        shape, queries = _arguments.points(points, max_distance, mask)
         rule = _arguments.is_nonzero(fill_rule)
         distances = _core.signed_distance(self._current(), queries, rule, _arguments.threads(threads))
         return distances.reshape(shape)

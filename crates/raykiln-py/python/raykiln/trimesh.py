@@ -135,7 +135,7 @@ class RayMeshIntersector:
 
     def contains_points(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Return whether each of (n, 3) points is inside the mesh. For a watertight mesh this is exact."""
-        shape, (_, positions, _) = _arguments.points(points)
+        shape, (_, positions, *_) = _arguments.points(points)
         if len(shape) != 1:
             raise ValueError("points must be (n,3)")
         built = self._current()
