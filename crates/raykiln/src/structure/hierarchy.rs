@@ -34,7 +34,11 @@ pub(super) fn pin<'a>(
         if destination.is_some_and(|destination| destination.is(structure)) {
             return Err(Error::Cycle { label: structure.label() });
         }
-        let position = *positions.entry(structure.0.serial).or_insert(hierarchy.pins.len());
+        // The first is not in the map, which a lone mesh then never allocates.
+        let position = match hierarchy.pins.first().is_none_or(|first| first.structure.is(structure)) {
+            true => 0,
+            false => *positions.entry(structure.0.serial).or_insert(hierarchy.pins.len()),
+        };
         if position == hierarchy.pins.len() {
             hierarchy.pins.push(Pin {
                 structure: structure.clone(),

@@ -28,7 +28,7 @@ use self::hierarchy::Hierarchy;
 use self::slot::Slot;
 use crate::error::{Error, Result};
 use crate::layout::{Summary, validate, validate_contents};
-use crate::memory::Storage;
+use crate::memory::{Room, Storage};
 
 /// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
 ///
@@ -61,9 +61,15 @@ pub struct AccelerationStructure(Arc<Slot>);
 impl AccelerationStructure {
     /// Allocates a structure and its scratch, and builds it.
     pub fn new(descriptor: &Descriptor<&[u8]>) -> Result<Self> {
+        /// Allocating less scratch than this would take a twentieth of the build's time.
+        const ON_THE_STACK: usize = 16 << 10;
         let sizes = descriptor.sizes()?;
         let structure = Self::with_capacity(sizes.structure)?;
-        structure.build(descriptor, &mut Storage::new(sizes.build_scratch)?)?;
+        if sizes.build_scratch <= ON_THE_STACK {
+            structure.build(descriptor, Room::<u8, ON_THE_STACK>::new().filled(sizes.build_scratch, 0))?;
+        } else {
+            structure.build(descriptor, &mut Storage::new(sizes.build_scratch)?)?;
+        }
         Ok(structure)
     }
 
