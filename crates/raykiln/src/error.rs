@@ -304,4 +304,8 @@ pub enum Error {
     /// An intersection function tried to wait, which could stop its own queue.
     #[error("a command cannot wait for a command buffer or an event")]
     WaitInsideCommand,
+
+    /// The function that watches a build's progress asked it to stop.
+    #[error("{label}: the build was cancelled")]
+    Cancelled { label: String },
 }

@@ -165,6 +165,8 @@ pub enum raykiln_status {
     TimedOut = 77,
     /// An intersection function tried to wait, which could stop its own queue.
     WaitInsideCommand = 78,
+    /// The function that watches a build's progress asked it to stop.
+    Cancelled = 79,
 }
 
 impl From<&Error> for raykiln_status {
@@ -188,6 +190,7 @@ impl From<&Error> for raykiln_status {
             IndirectRange WrongDevice NoThreads Overlap HeapFull InvalidPlacement WrongHeapType NotInHeap
             Aliasable Overwritten Race InFlight NotResident DependencyFailed WrongModel InvalidStages
             FenceWaitAfterUpdate FenceAcrossQueues WaitNeverMet TimedOut WaitInsideCommand Panicked
+            Cancelled
         }
     }
 }

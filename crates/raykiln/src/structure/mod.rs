@@ -1,6 +1,6 @@
 //! The handle that owns a structure's memory and its children, and the calls on it.
 
-mod commands;
+mod build;
 mod descriptor;
 mod functions;
 mod hierarchy;
@@ -12,6 +12,7 @@ mod probes;
 mod report;
 mod slot;
 mod tracer;
+mod write;
 
 use std::sync::Arc;
 
@@ -28,7 +29,7 @@ use self::hierarchy::Hierarchy;
 use self::slot::Slot;
 use crate::error::{Error, Result};
 use crate::layout::{Summary, validate, validate_contents};
-use crate::memory::{Room, Storage};
+use crate::memory::Storage;
 
 /// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
 ///
@@ -59,20 +60,6 @@ use crate::memory::{Room, Storage};
 pub struct AccelerationStructure(Arc<Slot>);
 
 impl AccelerationStructure {
-    /// Allocates a structure and its scratch, and builds it.
-    pub fn new(descriptor: &Descriptor<&[u8]>) -> Result<Self> {
-        /// Allocating less scratch than this would take a twentieth of the build's time.
-        const ON_THE_STACK: usize = 16 << 10;
-        let sizes = descriptor.sizes()?;
-        let structure = Self::with_capacity(sizes.structure)?;
-        if sizes.build_scratch <= ON_THE_STACK {
-            structure.build(descriptor, Room::<u8, ON_THE_STACK>::new().filled(sizes.build_scratch, 0))?;
-        } else {
-            structure.build(descriptor, &mut Storage::new(sizes.build_scratch)?)?;
-        }
-        Ok(structure)
-    }
-
     /// Allocates an empty structure, to be filled by a build, a refit or a copy.
     pub fn with_capacity(bytes: usize) -> Result<Self> {
         Storage::new(bytes).map(Self::holding)

@@ -1,10 +1,10 @@
-//! The calls that write a structure. Each makes all its checks before its first write.
+//! Refits and copies, and the checks that they share with a build. Each call makes all its checks before its first write.
 
 use super::descriptor::{Descriptor, Input};
 use super::hierarchy::{self, Hierarchy};
 use super::slot::{Contents, Link};
 use super::{AccelerationStructure, Report};
-use crate::build::{PARALLEL_ITEMS, build_instances, build_primitives};
+use crate::build::PARALLEL_ITEMS;
 use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Usage, check_unchanged};
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, Header, Kind};
@@ -14,31 +14,6 @@ use crate::refit::refit;
 use crate::simd::{Backend, dispatch};
 
 impl AccelerationStructure {
-    /// Replaces the contents with a structure built from `descriptor`. The capacity and the scratch must
-    /// be at least what [`Descriptor::sizes`] says.
-    pub fn build(&self, descriptor: &Descriptor<&[u8]>, scratch: &mut [u8]) -> Result<Report> {
-        let (header, sizes) = descriptor.plan()?;
-        self.check_capacity(sizes.structure)?;
-        self.check_scratch(scratch, sizes.build_scratch)?;
-        self.run(&header, |backend, contents| {
-            match &descriptor.input {
-                Input::Primitives { geometries, .. } => {
-                    dispatch!(backend, simd => build_primitives(simd, geometries, header, scratch, &mut contents.storage))?;
-                    contents.children.clear();
-                }
-                Input::Instances { children, instances } => {
-                    let (reader, header) = self.read_instances(children, instances, descriptor.usage)?;
-                    let below = hierarchy::pin_current(children, Some(self))?;
-                    let blocks = blocks(&below, children.len());
-                    let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
-                    dispatch!(backend, simd => build_instances(simd, source, header, scratch, &mut contents.storage));
-                    contents.children = links(&below, children.len());
-                }
-            }
-            Ok(())
-        })
-    }
-
     /// Fits the structure, in place, to new positions and per-primitive data or to new instances.
     ///
     /// This is far quicker than a build, but keeps the tree's shape; the report says what that costs.
@@ -125,7 +100,7 @@ impl AccelerationStructure {
     }
 
     /// Opens the buffers of instances, and returns the counts that they hold with them.
-    fn read_instances<'a>(
+    pub(super) fn read_instances<'a>(
         &self,
         children: &[Self],
         instances: &Instances<&'a [u8]>,
@@ -137,7 +112,7 @@ impl AccelerationStructure {
     }
 
     /// Runs a build or a refit of this many primitives on the contents.
-    fn run(
+    pub(super) fn run(
         &self,
         counts: &Header,
         command: impl FnOnce(Backend, &mut Contents) -> Result<()> + Send,
@@ -149,7 +124,7 @@ impl AccelerationStructure {
         })
     }
 
-    fn check_capacity(&self, needed: usize) -> Result<()> {
+    pub(super) fn check_capacity(&self, needed: usize) -> Result<()> {
         if self.capacity() < needed {
             return Err(Error::DestinationTooSmall {
                 label: self.label(),
@@ -160,7 +135,7 @@ impl AccelerationStructure {
         Ok(())
     }
 
-    fn check_scratch(&self, scratch: &[u8], needed: usize) -> Result<()> {
+    pub(super) fn check_scratch(&self, scratch: &[u8], needed: usize) -> Result<()> {
         if scratch.len() < needed {
             return Err(Error::ScratchTooSmall { label: self.label(), length: scratch.len(), needed });
         }
@@ -203,11 +178,11 @@ fn open<'a>(contents: &'a mut Contents, source: Option<&Contents>) -> BlockMut<'
 }
 
 /// The blocks of the first `count` links, which are the roots of `below`.
-fn blocks(below: &Hierarchy, count: usize) -> Vec<Block<'_>> {
+pub(super) fn blocks(below: &Hierarchy, count: usize) -> Vec<Block<'_>> {
     below.links[..count].iter().map(|&position| below.pins[position].contents.block()).collect()
 }
 
-fn links(below: &Hierarchy, count: usize) -> Vec<Link> {
+pub(super) fn links(below: &Hierarchy, count: usize) -> Vec<Link> {
     let pins = below.links[..count].iter().map(|&position| &below.pins[position]);
     pins.map(|pin| Link { structure: pin.structure.clone(), version: pin.contents.version }).collect()
 }
