@@ -12,10 +12,10 @@ use super::ray::Ray;
 /// distance if that is greater.
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate<'a> {
-    pub(super) hit: Hit<'a>,
-    pub(super) object_ray: Ray,
-    pub(super) world_ray: Ray,
-    pub(super) is_opaque: bool,
+    pub(crate) hit: Hit<'a>,
+    pub(crate) object_ray: Ray,
+    pub(crate) world_ray: Ray,
+    pub(crate) is_opaque: bool,
 }
 
 impl Candidate<'_> {

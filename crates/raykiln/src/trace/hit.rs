@@ -1,9 +1,9 @@
 //! What a ray hit.
 
-use super::curve::Contact;
-use super::query::Crossing;
-use super::scene::{Level, Place, Scene};
-use super::triangle::Axes;
+use super::hierarchy::{Hierarchy, InstanceContext, StructureView};
+use super::intersect::ray_curve::Contact;
+use super::intersect::ray_triangle::Axes;
+use super::traverse::collector::Crossing;
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
 use crate::layout::{Child, CurveLeaf, GeometryRecord, InstanceRecord, Kind, PairView};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
@@ -12,9 +12,9 @@ use crate::math::{cross, subtract, widen};
 /// Where a ray met a primitive. It borrows the tracer, to look up what is asked for.
 #[derive(Clone, Copy)]
 pub struct Hit<'a> {
-    scene: &'a Scene<'a>,
+    hierarchy: &'a Hierarchy<'a>,
     /// The number of the primitive structure's level.
-    level: u32,
+    structure: u32,
     path: u64,
     /// The primitive's id times 16, plus 8 if its structure has no other geometry, plus twice its kind's slot,
     /// plus 1 if it faces the ray.
@@ -32,9 +32,9 @@ pub struct Hit<'a> {
 const ONLY_GEOMETRY: u32 = 8;
 
 #[inline(always)]
-fn tag(level: &Level, id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
+fn tag(structure: &StructureView, id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
     id << 4
-        | (u32::from(level.has_one_geometry) * ONLY_GEOMETRY)
+        | (u32::from(structure.has_one_geometry) * ONLY_GEOMETRY)
         | (kind.slot() as u32) << 1
         | u32::from(is_front)
 }
@@ -42,16 +42,16 @@ fn tag(level: &Level, id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
 impl<'a> Hit<'a> {
     /// A hit on nothing yet.
     #[inline(always)]
-    pub(super) fn blank(top: &Place<'a>, time: f32) -> Self {
-        Self::within(top.scene, 0, 0, time)
+    pub(crate) fn blank(top: &InstanceContext<'a>, time: f32) -> Self {
+        Self::within(top.hierarchy, 0, 0, time)
     }
 
     #[inline(always)]
-    fn within(scene: &'a Scene<'a>, level: u32, path: u64, time: f32) -> Self {
+    fn within(hierarchy: &'a Hierarchy<'a>, structure: u32, path: u64, time: f32) -> Self {
         let (parameters, object_normal) = ([0.0; 2], [0.0; 3]);
         Self {
-            scene,
-            level,
+            hierarchy,
+            structure,
             path,
             tagged_id: 0,
             distance: 0.0,
@@ -64,44 +64,44 @@ impl<'a> Hit<'a> {
 
     /// A hit on a triangle that stands still.
     #[inline(always)]
-    pub(super) fn of_crossing(scene: &'a Scene<'a>, crossing: &Crossing<'a>) -> Self {
+    pub(crate) fn of_crossing(hierarchy: &'a Hierarchy<'a>, crossing: &Crossing<'a>) -> Self {
         let (mut hit, triangle) =
-            (Self::within(scene, crossing.level.number, crossing.path, 0.0), crossing.triangle);
-        hit.set_triangle(crossing, triangle.leaf(crossing.level), triangle.vertices(Axes::UNCHANGED));
+            (Self::within(hierarchy, crossing.structure.number, crossing.path, 0.0), crossing.triangle);
+        hit.set_triangle(crossing, triangle.leaf(crossing.structure), triangle.vertices(Axes::UNCHANGED));
         hit
     }
 
-    /// Moves it to the primitive structure at `place`.
+    /// Moves it to the primitive structure of `context`.
     #[inline(always)]
-    pub(super) fn enter(&mut self, place: &Place) {
-        (self.level, self.path) = (place.level.number, place.path);
+    pub(crate) fn enter(&mut self, context: &InstanceContext) {
+        (self.structure, self.path) = (context.structure.number, context.path);
     }
 
     #[inline(always)]
-    pub(super) fn set_triangle(&mut self, crossing: &Crossing, leaf: Child, [a, b, c]: [[f32; 3]; 3]) {
+    pub(crate) fn set_triangle(&mut self, crossing: &Crossing, leaf: Child, [a, b, c]: [[f32; 3]; 3]) {
         let Crossing { distance, triangle, is_front, weights: [u, v, w], .. } = *crossing;
-        self.tagged_id = tag(crossing.level, triangle.id.triangle(), PrimitiveKind::Triangle, is_front);
+        self.tagged_id = tag(crossing.structure, triangle.id.triangle(), PrimitiveKind::Triangle, is_front);
         self.parameters = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
         (self.distance, self.object_normal, self.leaf) =
             (distance.abs(), cross(subtract(b, a), subtract(c, a)), leaf);
     }
 
     #[inline(always)]
-    pub(super) fn set_box(&mut self, level: &Level, id: u32, distance: f32) {
-        (self.tagged_id, self.distance) = (tag(level, id, PrimitiveKind::BoundingBox, true), distance);
+    pub(crate) fn set_box(&mut self, structure: &StructureView, id: u32, distance: f32) {
+        (self.tagged_id, self.distance) = (tag(structure, id, PrimitiveKind::BoundingBox, true), distance);
         (self.parameters, self.object_normal) = ([0.0; 2], [0.0; 3]);
     }
 
     #[inline(always)]
-    pub(super) fn set_curve(&mut self, level: &Level, id: u32, leaf: Child, contact: &Contact) {
+    pub(crate) fn set_curve(&mut self, structure: &StructureView, id: u32, leaf: Child, contact: &Contact) {
         (self.tagged_id, self.distance) =
-            (tag(level, id, PrimitiveKind::Curve, true), contact.distance.abs());
+            (tag(structure, id, PrimitiveKind::Curve, true), contact.distance.abs());
         (self.parameters, self.object_normal, self.leaf) = ([contact.parameter, 0.0], contact.normal, leaf);
     }
 
     /// The same at another distance.
     #[inline(always)]
-    pub(super) fn at(self, distance: f32) -> Self {
+    pub(crate) fn at(self, distance: f32) -> Self {
         Self { distance, ..self }
     }
 
@@ -113,13 +113,13 @@ impl<'a> Hit<'a> {
 
     /// Among hits at one distance, the lowest wins.
     #[inline(always)]
-    pub(super) fn rank(&self) -> (u64, u32) {
+    pub(crate) fn rank(&self) -> (u64, u32) {
         (self.path, self.id())
     }
 
     #[inline]
-    pub(super) fn level(&self) -> &'a Level<'a> {
-        self.scene.level(self.level)
+    pub(crate) fn structure(&self) -> &'a StructureView<'a> {
+        self.hierarchy.structure(self.structure)
     }
 
     /// The t in `origin + t * direction`, which is the same at every level of instancing.
@@ -171,13 +171,13 @@ impl<'a> Hit<'a> {
     }
 
     fn find_geometry(&self) -> (u32, &'a GeometryRecord) {
-        let records = self.level().geometries;
+        let records = self.structure().geometries;
         let position = GeometryRecord::holding(records, self.id());
         (position as u32, &records[position])
     }
 
     /// What the geometry says.
-    pub(super) fn is_built_opaque(&self) -> bool {
+    pub(crate) fn is_built_opaque(&self) -> bool {
         self.find_geometry().1.is_opaque != 0
     }
 
@@ -185,7 +185,7 @@ impl<'a> Hit<'a> {
     pub fn primitive_data(&self) -> &'a [u8] {
         let (_, record) = self.find_geometry();
         let (size, primitive) = (record.data_bytes as usize, (self.id() - record.first) as usize);
-        &self.level().block.data()[record.data_range()][primitive * size..][..size]
+        &self.structure().block.data()[record.data_range()][primitive * size..][..size]
     }
 
     /// The geometry's term in the index into a [`FunctionTable`](crate::FunctionTable).
@@ -200,31 +200,31 @@ impl<'a> Hit<'a> {
 
     /// The number of keyframes of the primitive's structure, and when they apply; `None` if it stands still.
     pub fn primitive_motion(&self) -> Option<(usize, Motion)> {
-        let timeline = &self.level().timeline;
+        let timeline = &self.structure().timeline;
         timeline.moves().then(|| (timeline.keyframes as usize, Motion::of(timeline)))
     }
 
     /// A triangle's vertices in the space of its own structure, at the ray's time; `None` for other kinds.
     pub fn object_vertices(&self) -> Option<[[f32; 3]; 3]> {
         (self.kind() == PrimitiveKind::Triangle).then_some(())?;
-        let (level, pairs) = (self.level(), self.leaf.pair_count());
-        let blend = level.timeline.blend(self.time);
+        let (structure, pairs) = (self.structure(), self.leaf.pair_count());
+        let blend = structure.timeline.blend(self.time);
         let [near, other] =
-            [blend.near, blend.other].map(|at| PairView::new(level.block.leaf(self.leaf, at), pairs));
+            [blend.near, blend.other].map(|at| PairView::new(structure.block.leaf(self.leaf, at), pairs));
         let lane = near.triangles().find(|&lane| near.id(lane).triangle() == self.id())?;
         let (near, other) = (near.vertices(lane), other.vertices(lane));
         Some(std::array::from_fn(|corner| blend.points(near[corner], other[corner])))
     }
 
     /// The primitive must be a curve.
-    pub(super) fn is_flat_curve(&self) -> bool {
+    pub(crate) fn is_flat_curve(&self) -> bool {
         self.find_geometry().1.curve_type == CurveType::Flat as u8
     }
 
     /// The Bézier points and radii of a curve's segment, at the ray's time; `None` for other kinds.
-    pub(super) fn object_segment(&self) -> Option<[[f32; 4]; 4]> {
+    pub(crate) fn object_segment(&self) -> Option<[[f32; 4]; 4]> {
         (self.kind() == PrimitiveKind::Curve).then_some(())?;
-        let (block, blend) = (self.level().block, self.level().timeline.blend(self.time));
+        let (block, blend) = (self.structure().block, self.structure().timeline.blend(self.time));
         let [near, other] = [blend.near, blend.other].map(|at| {
             let bytes = block.leaf(self.leaf, at);
             CurveLeaf::segments(bytes, CurveLeaf::count(bytes))
@@ -247,7 +247,7 @@ impl<'a> Hit<'a> {
     #[inline]
     pub fn normal(&self) -> [f32; 3] {
         let mut normal = widen(self.object_normal);
-        if self.scene.root().kind == Kind::Instances {
+        if self.hierarchy.root().kind == Kind::Instances {
             normal = self.inverse().transposed_vector(normal);
         }
         let ([x, y, z], length) = (normal, dot(normal, normal).sqrt());
@@ -256,13 +256,13 @@ impl<'a> Hit<'a> {
 
     /// The level, the number and the record of each instance on the path, outermost first.
     #[inline]
-    fn instances(&self) -> impl Iterator<Item = (&'a Level<'a>, u32, &'a InstanceRecord)> + use<'a> {
-        let (scene, mut level, mut path) = (self.scene, self.scene.root(), self.path);
+    fn instances(&self) -> impl Iterator<Item = (&'a StructureView<'a>, u32, &'a InstanceRecord)> + use<'a> {
+        let (hierarchy, mut structure, mut path) = (self.hierarchy, self.hierarchy.root(), self.path);
         std::iter::from_fn(move || {
-            (level.kind == Kind::Instances).then(|| {
-                let (parent, instance) = (level, level.instance_on(path));
-                let record = &level.records()[instance];
-                (level, path) = (scene.child(level, record.child), path - record.first_path);
+            (structure.kind == Kind::Instances).then(|| {
+                let (parent, instance) = (structure, structure.instance_on(path));
+                let record = &structure.records()[instance];
+                (structure, path) = (hierarchy.child(structure, record.child), path - record.first_path);
                 (parent, instance as u32, record)
             })
         })
@@ -277,7 +277,7 @@ impl<'a> Hit<'a> {
     /// The number of the innermost instance; `None` if a primitive structure was traced.
     #[inline]
     pub fn instance(&self) -> Option<u32> {
-        let root = self.scene.root();
+        let root = self.hierarchy.root();
         match root.kind {
             Kind::Primitives => None,
             Kind::Instances if root.is_flat => Some(self.path as u32),
@@ -298,9 +298,9 @@ impl<'a> Hit<'a> {
     }
 
     /// The transforms on the path at the ray's time, outermost first.
-    pub(super) fn transforms(&self) -> impl Iterator<Item = Affine> {
+    pub(crate) fn transforms(&self) -> impl Iterator<Item = Affine> {
         let transforms =
-            self.instances().filter_map(|(level, instance, _)| level.transform(instance, self.time));
+            self.instances().filter_map(|(structure, instance, _)| structure.transform(instance, self.time));
         transforms.map(|transform| Affine::new(&transform))
     }
 
@@ -317,7 +317,7 @@ impl<'a> Hit<'a> {
     }
 
     /// Each instance on the path of a hit is active, and so has an inverse.
-    pub(super) fn inverse(&self) -> Affine {
+    pub(crate) fn inverse(&self) -> Affine {
         let inverses = self.transforms().filter_map(|transform| transform.inverse());
         inverses.reduce(|outer, inner| inner.after(&outer)).unwrap_or(Affine::new(&IDENTITY))
     }

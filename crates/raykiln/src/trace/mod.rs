@@ -1,46 +1,35 @@
-//! Finds what rays hit.
+//! Answers queries about rays, points and boxes, as functions over the bytes of built structures.
 //!
-//! Only [`triangle`], [`boxes`] and [`curve`] decide whether and where a ray hits, and only [`query`] and
-//! [`judge`] which hit wins. The traversals merely skip what cannot win, so they all give the same hits,
-//! whatever the tree's shape.
+//! | Folder | Job |
+//! |---|---|
+//! | [`query`] | One file for each kind of question. Each picks a traversal and shapes its answer |
+//! | [`traverse`] | The loops that go through a BVH: for one ray, a packet, a stream, or a point or a box |
+//! | [`intersect`] | The tests of a ray, a point or a box against a node or a primitive |
+//!
+//! Each uses only those below it, and the files here, which hold what goes in and what comes out.
+//!
+//! Only the tests of primitives decide whether and where a ray hits. The traversals merely skip what cannot
+//! win, so they all give the same hits, whatever the tree's shape.
 
-mod all_hits;
-mod batch;
-mod blended;
-mod boxes;
-mod candidate;
-mod curve;
-mod descent;
-mod hit;
-mod inline;
-mod instance;
-mod interleaved;
-mod intersector;
-mod judge;
-mod levels;
-mod packet;
-mod primitives;
-mod probe;
+mod intersect;
 mod query;
+mod traverse;
+
+mod candidate;
+mod decision;
+mod hierarchy;
+mod hit;
 mod ray;
-mod scene;
-mod search;
-mod secondary;
+mod secondary_ray;
 mod settings;
-mod single;
-mod slabs;
-mod stack;
-mod triangle;
-mod walk;
 
 pub use candidate::Candidate;
+pub use decision::Decision;
+pub(crate) use hierarchy::{Hierarchy as Scene, StructureView as Level};
 pub use hit::Hit;
-pub use inline::RayQuery;
-pub(crate) use intersector::Intersector;
-pub use judge::Decision;
-pub use probe::{BoxQuery, ClosestPoint, Overlap, PointQuery};
+pub(crate) use query::Intersector;
+pub use query::{BoxQuery, ClosestPoint, Overlap, PointQuery, RayQuery};
 pub use ray::Ray;
-pub(crate) use scene::{Level, Scene};
 pub(crate) use settings::Settings;
 pub use settings::{Cull, FillRule, Opacity, Winding};
-pub use walk::Work;
+pub use traverse::depth_first::Work;

@@ -6,10 +6,10 @@ use crate::math::power_of_two;
 use crate::simd::{Simd, Vector, opaque};
 
 /// No hit is reported beyond this distance, which lets a finite number stand for "never leaves the slab".
-pub(super) const MAX_DISTANCE: f32 = power_of_two(80);
+pub(crate) const MAX_DISTANCE: f32 = power_of_two(80);
 
 /// A ray with a larger component is invalid.
-pub(super) const MAX_COMPONENT: f32 = power_of_two(100);
+pub(crate) const MAX_COMPONENT: f32 = power_of_two(100);
 
 /// The points `origin + t * direction`, for t from `min_distance` to `max_distance`, both included.
 ///
@@ -64,7 +64,7 @@ impl Ray {
 
     /// The origin and the least distance, then the direction and the greatest distance.
     #[inline(always)]
-    pub(super) fn halves(&self) -> [[f32; 4]; 2] {
+    pub(crate) fn halves(&self) -> [[f32; 4]; 2] {
         // SAFETY: by `repr(C)`, a ray starts with these eight floats. Field by field, they would be
         // loaded in pieces.
         unsafe { *std::ptr::from_ref(self).cast() }
@@ -72,7 +72,7 @@ impl Ray {
 
     /// Takes the origin and the direction of `local`. Whole halves are written, since they are soon read as such.
     #[inline(always)]
-    pub(super) fn aim<S: Simd>(&mut self, simd: S, local: &LocalRay<S>) {
+    pub(crate) fn aim<S: Simd>(&mut self, simd: S, local: &LocalRay<S>) {
         let ([origin, direction], is_range) = (self.halves(), simd.load_bits(&[0, 0, 0, !0, 0, 0, 0, !0]));
         let aimed =
             is_range.select(simd.load_halves(origin, direction), local.origin.low_halves(local.direction));
@@ -81,7 +81,7 @@ impl Ray {
 
     /// Where the search ends at first; `None` if the range is invalid.
     #[inline(always)]
-    pub(super) fn far(&self) -> Option<f32> {
+    pub(crate) fn far(&self) -> Option<f32> {
         let far = if self.max_distance.abs() < MAX_DISTANCE { self.max_distance.abs() } else { MAX_DISTANCE };
         (0.0 <= self.min_distance && self.min_distance <= self.max_distance).then_some(far)
     }
@@ -89,17 +89,17 @@ impl Ray {
 
 /// A ray in the space of one structure. Its vectors hold x, y and z in each half.
 #[derive(Clone, Copy)]
-pub(super) struct LocalRay<S: Simd> {
-    pub(super) origin: S::Vector,
-    pub(super) direction: S::Vector,
+pub(crate) struct LocalRay<S: Simd> {
+    pub(crate) origin: S::Vector,
+    pub(crate) direction: S::Vector,
     /// Never -0.
-    pub(super) near: f32,
-    pub(super) mask: u32,
+    pub(crate) near: f32,
+    pub(crate) mask: u32,
 }
 
 impl<S: Simd> LocalRay<S> {
     #[inline(always)]
-    pub(super) fn new(simd: S, ray: &Ray) -> Self {
+    pub(crate) fn new(simd: S, ray: &Ray) -> Self {
         // Read as one, the halves would stall on a ray that its caller has only just written.
         let (origin, direction) = (ray.halves()[0], opaque(ray).halves()[1]);
         let (origin, direction) = (simd.load_halves(origin, origin), simd.load_halves(direction, direction));
@@ -107,7 +107,7 @@ impl<S: Simd> LocalRay<S> {
     }
 
     #[inline(always)]
-    pub(super) fn is_valid(&self, simd: S) -> bool {
+    pub(crate) fn is_valid(&self, simd: S) -> bool {
         let (origin, direction, limit) =
             (simd.abs(self.origin), simd.abs(self.direction), simd.splat(MAX_COMPONENT));
         let in_range = (origin.le(limit) & direction.le(limit)).sign_bits();

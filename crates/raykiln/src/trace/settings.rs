@@ -13,7 +13,7 @@ pub(crate) struct Settings {
 
 impl Settings {
     /// Whether, without a function, nothing but its facing can hide a triangle, and the nearest wins.
-    pub(super) fn is_plain(&self) -> bool {
+    pub(crate) fn is_static_triangles(&self) -> bool {
         let culls_by_opacity = self.opacity.culls(true) || self.opacity.culls(false);
         !culls_by_opacity && !self.culled_kinds.contains(PrimitiveKinds::TRIANGLES) && !self.accepts_any
     }
@@ -40,7 +40,7 @@ pub enum Opacity {
 impl Opacity {
     /// Whether the primitives inside an instance are opaque; `None` if that is up to their geometry.
     #[inline(always)]
-    pub(super) fn within(self, options: InstanceOptions) -> Option<bool> {
+    pub(crate) fn within(self, options: InstanceOptions) -> Option<bool> {
         match self {
             Self::ForceOpaque => Some(true),
             Self::ForceNonOpaque => Some(false),
@@ -50,7 +50,7 @@ impl Opacity {
     }
 
     #[inline(always)]
-    pub(super) fn culls(self, is_opaque: bool) -> bool {
+    pub(crate) fn culls(self, is_opaque: bool) -> bool {
         self == if is_opaque { Self::CullOpaque } else { Self::CullNonOpaque }
     }
 }
@@ -101,7 +101,7 @@ pub(crate) struct Facing {
 impl Facing {
     /// The tracer's settings as they apply inside an instance.
     #[inline(always)]
-    pub(super) fn within(self, options: InstanceOptions) -> Self {
+    pub(crate) fn within(self, options: InstanceOptions) -> Self {
         let cull =
             if options.contains(InstanceOptions::DISABLE_TRIANGLE_CULLING) { Cull::None } else { self.cull };
         let winding = if options.contains(InstanceOptions::COUNTER_CLOCKWISE) {
@@ -113,12 +113,12 @@ impl Facing {
     }
 
     #[inline(always)]
-    pub(super) fn is_front(self, against_normal: bool) -> bool {
+    pub(crate) fn is_front(self, against_normal: bool) -> bool {
         against_normal == (self.winding == Winding::Clockwise)
     }
 
     #[inline(always)]
-    pub(super) fn culls(self, against_normal: bool) -> bool {
+    pub(crate) fn culls(self, against_normal: bool) -> bool {
         self.cull != Cull::None && self.is_front(against_normal) == (self.cull == Cull::Front)
     }
 }

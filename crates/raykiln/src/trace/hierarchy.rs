@@ -1,0 +1,218 @@
+//! A hierarchy of built structures, as traversal reads it: without locks, counts or checks.
+
+use super::settings::Facing;
+use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
+use crate::layout::{Block, Child, GeometryRecord, InstanceLeaf, InstanceRecord, Kind, Node};
+use crate::math::Timeline;
+use crate::math::transform::Transform;
+
+/// One structure in its role as the root or as a child of another.
+#[derive(Clone, Copy)]
+pub(crate) struct StructureView<'a> {
+    pub(crate) block: Block<'a>,
+    /// Its position among the scene's levels.
+    pub(crate) number: u32,
+    /// Where its own children start among the scene's levels.
+    first_child: u32,
+    /// Copied from the header, which a ray then need not touch.
+    pub(crate) kind: Kind,
+    pub(crate) magnitude: f32,
+    pub(crate) drift: f32,
+    /// Whether all its children are primitive structures, so that each instance is one path.
+    pub(crate) is_flat: bool,
+    pub(crate) has_one_geometry: bool,
+    pub(crate) kinds: PrimitiveKinds,
+    /// `None` if it differs among the geometries.
+    pub(crate) is_opaque: Option<bool>,
+    pub(crate) timeline: Timeline,
+    pub(crate) slot_bytes: usize,
+    /// The table of its kind, found once because that takes longer than a step of a ray. The other is empty.
+    pub(crate) geometries: &'a [GeometryRecord],
+    records: &'a [InstanceRecord],
+}
+
+impl<'a> StructureView<'a> {
+    pub(crate) fn new(block: Block<'a>, number: usize, first_child: usize) -> Self {
+        let header = block.header();
+        let (kind, magnitude, drift, is_flat) =
+            (header.kind(), header.magnitude(), header.drift, header.levels <= 2);
+        Self {
+            block,
+            number: number as u32,
+            first_child: first_child as u32,
+            kind,
+            magnitude,
+            drift,
+            is_flat,
+            has_one_geometry: header.records == 1,
+            kinds: PrimitiveKind::ALL
+                .into_iter()
+                .filter(|&kind| header.holds(kind))
+                .map(Into::into)
+                .collect(),
+            is_opaque: [0, header.records]
+                .contains(&header.opaque_geometries)
+                .then_some(header.opaque_geometries > 0),
+            timeline: header.timeline,
+            slot_bytes: header.slot_bytes(),
+            geometries: if kind == Kind::Primitives { block.table() } else { &[] },
+            records: if kind == Kind::Instances { block.table() } else { &[] },
+        }
+    }
+
+    /// The address of a node or a leaf.
+    #[inline(always)]
+    pub(crate) fn address(&self, child: Child) -> *const u8 {
+        self.block.0.as_ptr().wrapping_add(child.offset())
+    }
+
+    /// An address in the first bytes of a node or a leaf.
+    #[inline(always)]
+    pub(crate) fn near(&self, child: Child) -> *const u8 {
+        self.block.0.as_ptr().wrapping_add(child.0 as usize)
+    }
+
+    /// # Safety
+    /// `child` is this structure's root, or a node that one of its nodes names, at one of its keyframes.
+    #[inline(always)]
+    pub(crate) unsafe fn node(&self, child: Child) -> &'a Node {
+        debug_assert!(child.is_node() && self.block.header().sections().nodes.contains(&child.offset()));
+        // SAFETY: in a valid block, such a word is the offset of an aligned node.
+        unsafe { &*self.near(child).cast() }
+    }
+
+    /// # Safety
+    /// `child` is an instance that one of this structure's nodes names.
+    #[inline(always)]
+    pub(crate) unsafe fn instance(&self, child: Child) -> &'a InstanceLeaf {
+        debug_assert!(child.is_single() && self.block.header().sections().leaves.contains(&child.offset()));
+        // SAFETY: in a valid block, such a word holds the offset of an aligned instance leaf.
+        unsafe { &*self.address(child).cast() }
+    }
+
+    /// The leaf of an instance as it is at `time`; `None` if it has vanished or is singular then.
+    #[inline(always)]
+    pub(crate) fn posed<'l>(
+        &self,
+        leaf: &'l InstanceLeaf,
+        time: f32,
+        room: &'l mut Option<InstanceLeaf>,
+    ) -> Option<&'l InstanceLeaf> {
+        if !leaf.options.contains(InstanceLeaf::MOVING) {
+            return Some(leaf);
+        }
+        *room = self.pose(leaf, time);
+        room.as_ref()
+    }
+
+    #[inline(never)]
+    fn pose(&self, leaf: &InstanceLeaf, time: f32) -> Option<InstanceLeaf> {
+        let mut posed = *leaf;
+        posed.set_transform(&self.transform(leaf.instance, time)?).map(|_| posed)
+    }
+
+    /// The transform of an instance at `time`; `None` if it has vanished.
+    pub(crate) fn transform(&self, instance: u32, time: f32) -> Option<Transform> {
+        let (tracks, keyframes) = self.block.motion();
+        let Some(track) = tracks.get(instance as usize).filter(|track| track.timeline.moves()) else {
+            return Some(self.records()[instance as usize].transform);
+        };
+        (!track.timeline.hides(time))
+            .then(|| track.transform_at(time.into(), |number| keyframes[number]).rounded())
+    }
+
+    /// The number of the first path through an instance.
+    #[inline(always)]
+    pub(crate) fn first_path(&self, instance: u32) -> u64 {
+        if self.is_flat { instance.into() } else { self.records()[instance as usize].first_path }
+    }
+
+    /// The instance that `path` goes through.
+    #[inline]
+    pub(crate) fn instance_on(&self, path: u64) -> usize {
+        if self.is_flat {
+            path as usize
+        } else {
+            self.records().partition_point(|record| record.first_path <= path) - 1
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn records(&self) -> &'a [InstanceRecord] {
+        self.records
+    }
+}
+
+/// The root level comes first. The children of each structure lie in one run.
+pub(crate) struct Hierarchy<'a> {
+    structures: Vec<StructureView<'a>>,
+    /// Whether it holds nothing but triangles and instances, and they stand still.
+    pub(crate) is_static_triangles: bool,
+    pub(crate) moves: bool,
+}
+
+impl<'a> Hierarchy<'a> {
+    /// # Safety
+    /// Every block must be one that the validator would accept, and no level may be below itself or
+    /// more than `MAX_LEVELS` deep.
+    pub(crate) unsafe fn new(structures: Vec<StructureView<'a>>) -> Self {
+        let mut headers = structures.iter().map(|structure| structure.block.header());
+        let is_static_triangles = headers.clone().all(|header| header.is_plain());
+        let moves = headers.any(|header| header.timeline.moves() || header.moving_instances > 0);
+        Self { structures, is_static_triangles, moves }
+    }
+
+    #[inline(always)]
+    pub(crate) fn root(&self) -> &StructureView<'a> {
+        &self.structures[0]
+    }
+
+    #[inline(always)]
+    pub(crate) fn structure(&self, number: u32) -> &StructureView<'a> {
+        &self.structures[number as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn child(&self, parent: &StructureView, child: u32) -> &StructureView<'a> {
+        self.structure(parent.first_child + child)
+    }
+}
+
+/// Where in the hierarchy a ray is.
+#[derive(Clone, Copy)]
+pub(crate) struct InstanceContext<'a> {
+    pub(crate) hierarchy: &'a Hierarchy<'a>,
+    pub(crate) structure: &'a StructureView<'a>,
+    /// The first path that leads through here.
+    pub(crate) path: u64,
+    /// The tracer's settings, and what the innermost instance makes of them.
+    settings: Facing,
+    pub(crate) facing: Facing,
+    /// Those of the innermost instance.
+    pub(crate) options: InstanceOptions,
+}
+
+impl<'a> InstanceContext<'a> {
+    #[inline(always)]
+    pub(crate) fn top(hierarchy: &'a Hierarchy<'a>, settings: Facing) -> Self {
+        Self {
+            hierarchy,
+            structure: hierarchy.root(),
+            path: 0,
+            settings,
+            facing: settings,
+            options: InstanceOptions::empty(),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn inside(&self, instance: &InstanceLeaf) -> Self {
+        Self {
+            structure: self.hierarchy.child(self.structure, instance.child),
+            path: self.path + self.structure.first_path(instance.instance),
+            facing: self.settings.within(instance.options),
+            options: instance.options,
+            ..*self
+        }
+    }
+}

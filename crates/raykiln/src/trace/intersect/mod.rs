@@ -1,0 +1,14 @@
+//! Intersection tests. A file is named for what it tests against what.
+//!
+//! A test of a primitive gives the same bits on every instruction set. A test of a node need not: it only
+//! promises never to miss a box in which something is hit.
+
+pub(crate) mod box_distance;
+pub(crate) mod box_triangle;
+pub(crate) mod instance;
+pub(crate) mod motion;
+pub(crate) mod point_triangle;
+pub(crate) mod ray_curve;
+pub(crate) mod ray_node;
+pub(crate) mod ray_triangle;
+pub(crate) mod ray_user_box;

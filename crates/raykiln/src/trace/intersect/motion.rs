@@ -1,0 +1,149 @@
+//! Nodes and leaves as they are at a ray's time.
+
+use super::ray_node::{BoxTest, Entries, NodeTest, SavedNodeTest};
+use crate::layout::{Child, Node};
+use crate::math::{Blend, Bounds};
+use crate::simd::{Simd, Vector};
+use crate::trace::hierarchy::StructureView;
+
+/// One ray against the blend of two keyframes of a node. The weights are folded into the reciprocals.
+#[derive(Clone, Copy)]
+pub(crate) struct BlendedTest<S: Simd> {
+    ray: NodeTest<S>,
+    /// For the near keyframe and the other, by axis.
+    reciprocals: [[S::Vector; 3]; 2],
+    blend: Blend,
+}
+
+impl<S: Simd> BlendedTest<S> {
+    /// `blend` must come from the timeline of the structure that this will visit.
+    #[inline(always)]
+    pub(crate) fn new(simd: S, ray: NodeTest<S>, blend: Blend) -> Self {
+        let (near, other) = (simd.splat(1.0 - blend.weight), simd.splat(blend.weight));
+        let [x, y, z] = ray.axes;
+        let reciprocals = [
+            [x.reciprocal * near, y.reciprocal * near, z.reciprocal * near],
+            [x.reciprocal * other, y.reciprocal * other, z.reciprocal * other],
+        ];
+        Self { ray, reciprocals, blend }
+    }
+}
+
+impl<S: Simd> BoxTest<S> for BlendedTest<S> {
+    type Saved = (SavedNodeTest, Blend);
+
+    #[inline(always)]
+    fn resume(simd: S, (ray, blend): &Self::Saved) -> Self {
+        Self::new(simd, ray.resume(simd), *blend)
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    unsafe fn visit<'a>(
+        &self,
+        simd: S,
+        structure: &StructureView<'a>,
+        node: Child,
+        far: S::Vector,
+    ) -> (&'a Node, Entries<S>) {
+        // SAFETY: the caller's promise, and the structure has both keyframes.
+        let (near, other) = unsafe {
+            (structure.node(node.keyframe(self.blend.near)), structure.node(node.keyframe(self.blend.other)))
+        };
+        let mut distances = [[far; 3]; 2];
+        for axis in 0..3 {
+            let (slab, near, other) =
+                (self.ray.axes[axis], self.ray.planes(near, axis), self.ray.planes(other, axis));
+            for (side, constant) in [slab.entry, slab.exit].into_iter().enumerate() {
+                let part = simd.load(other[side]).mul_add(self.reciprocals[1][axis], constant);
+                distances[side][axis] = simd.load(near[side]).mul_add(self.reciprocals[0][axis], part);
+            }
+        }
+        (near, Entries::between(distances[0], distances[1], self.ray.near, far))
+    }
+
+    #[inline(always)]
+    fn ahead(&self, structure: &StructureView) -> (*const u8, usize) {
+        (
+            structure.near(Child::node(0).keyframe(self.blend.near.min(self.blend.other))),
+            2 * size_of::<Node>(),
+        )
+    }
+}
+
+/// A leaf of boxes or curves at a ray's time. If it does not move, its two keyframes are the same.
+#[derive(Clone, Copy)]
+pub(crate) struct LeafAt<'a, const MOVING: bool> {
+    /// From the start of the near keyframe and of the other, to the end of the block.
+    keyframes: [&'a [u8]; 2],
+    weight: f32,
+    pub(crate) count: usize,
+}
+
+impl<'a, const MOVING: bool> LeafAt<'a, MOVING> {
+    /// `count` reads the number of items from the leaf's bytes.
+    #[inline(always)]
+    pub(crate) fn new(
+        structure: &StructureView<'a>,
+        leaf: Child,
+        count: impl Fn(&[u8]) -> usize,
+        blend: Blend,
+    ) -> Self {
+        let bytes = &structure.block.0[leaf.offset()..];
+        let (count, weight) = (count(bytes), blend.weight);
+        let at =
+            |keyframe: usize| if MOVING { &bytes[keyframe * count * structure.slot_bytes..] } else { bytes };
+        Self { keyframes: [at(blend.near), at(blend.other)], weight, count }
+    }
+
+    /// Those of the near keyframe, for what is the same in all.
+    #[inline(always)]
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.keyframes[0]
+    }
+
+    /// The lanes that hold items.
+    #[inline(always)]
+    pub(crate) fn mask(&self) -> u32 {
+        (1 << self.count) - 1
+    }
+
+    /// The eight floats at `offset`.
+    #[inline(always)]
+    pub(crate) fn load<S: Simd>(&self, simd: S, offset: usize) -> S::Vector {
+        self.mix(simd, self.keyframes, offset)
+    }
+
+    /// The box of a leaf of one box. Its id is masked off first, since as a float it would be a slow denormal.
+    #[inline(always)]
+    pub(crate) fn bounds<S: Simd>(&self, simd: S) -> Bounds<S> {
+        let near = Bounds::from_corners(simd, floats(simd, self.keyframes[0], 0));
+        if !MOVING {
+            return near;
+        }
+        let other = Bounds::from_corners(simd, floats(simd, self.keyframes[1], 0));
+        Bounds(Blend::mix(near.0, other.0, simd.splat(self.weight)))
+    }
+
+    /// The `N` rows of floats that follow the first row of words.
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn rows<S: Simd, const N: usize>(&self, simd: S) -> [S::Vector; N] {
+        let (stride, [near, other]) = (self.count % 16 * size_of::<f32>(), self.keyframes);
+        let (mut rows, length) = ([simd.splat(0.0); N], N * stride + 32);
+        let keyframes = [&near[..length], &other[..length]];
+        for (row, lanes) in rows.iter_mut().enumerate() {
+            *lanes = self.mix(simd, keyframes, (1 + row) * stride);
+        }
+        rows
+    }
+
+    #[inline(always)]
+    fn mix<S: Simd>(&self, simd: S, [near, other]: [&[u8]; 2], offset: usize) -> S::Vector {
+        let near = floats(simd, near, offset);
+        if MOVING { Blend::mix(near, floats(simd, other, offset), simd.splat(self.weight)) } else { near }
+    }
+}
+
+#[inline(always)]
+fn floats<S: Simd>(simd: S, bytes: &[u8], offset: usize) -> S::Vector {
+    simd.load(&bytemuck::pod_read_unaligned(&bytes[offset..offset + 32]))
+}

@@ -1,0 +1,258 @@
+//! The test of a ray against boxes. It never misses a box whose triangle the ray hits; see
+//! [`PADDING`] for the argument.
+
+use crate::layout::{Child, Node};
+use crate::math::{PADDING, power_of_two};
+use crate::simd::{SIGN_BIT, Simd, Vector};
+use crate::trace::hierarchy::StructureView;
+use crate::trace::ray::{LocalRay, MAX_DISTANCE};
+
+/// Along one axis, a ray is at `plane` at the distance `plane * reciprocal + constant`. The constants
+/// for entering and for leaving a slab differ by the padding. Lanes may be axes or rays.
+#[derive(Clone, Copy)]
+pub(crate) struct Slab<S: Simd> {
+    pub(crate) reciprocal: S::Vector,
+    pub(crate) entry: S::Vector,
+    pub(crate) exit: S::Vector,
+}
+
+/// Whether the ray is so far from the limits of `f32` that no product in its test overflows.
+#[inline(always)]
+pub(crate) fn is_ordinary<S: Simd>(simd: S, ray: &LocalRay<S>) -> bool {
+    let magnitudes = simd.abs(ray.origin.low_halves(ray.direction));
+    let (least, most) = (simd.load_halves([0.0; 4], [power_of_two(-58); 4]), simd.splat(power_of_two(60)));
+    (least.le(magnitudes) & magnitudes.le(most)).sign_bits() & 0x77 == 0x77
+}
+
+impl<S: Simd> Slab<S> {
+    /// [`Slab::new`] for a ray that [`is_ordinary`], in half the time.
+    #[inline(always)]
+    pub(crate) fn ordinary(simd: S, origin: S::Vector, direction: S::Vector, size: S::Vector) -> Self {
+        let reciprocal = simd.splat(1.0) / direction;
+        // The constant term keeps the products from vanishing in underflow.
+        let padding = size.mul_add(simd.splat(PADDING), simd.splat(power_of_two(-80)))
+            | direction & simd.splat_bits(SIGN_BIT);
+        let offset = simd.negate(origin);
+        Self { reciprocal, entry: (offset - padding) * reciprocal, exit: (offset + padding) * reciprocal }
+    }
+
+    /// The origin is padded by its share of `size`, which is at least the origin's magnitude.
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn new(
+        simd: S,
+        origin: S::Vector,
+        direction: S::Vector,
+        size: S::Vector,
+        structure: &StructureView,
+    ) -> Self {
+        // Subtracting bits gives about 2^120 / x: the largest reciprocal with which no product overflows.
+        let limit = simd
+            .splat_bits((2 * 127 + 120) << 23)
+            .sub_bits(size.max_distance(simd.splat(structure.magnitude)));
+        let speed = simd.abs(direction);
+        let slowness = (simd.splat(1.0) / speed).min_distance(limit);
+        let sign = direction & simd.splat_bits(SIGN_BIT);
+        let offset = (simd.negate(origin) ^ sign) * slowness;
+        // A ray too slow for the limit would seem to leave the slab early, so it never does.
+        let lingering = (speed * limit).le(simd.splat(1.001)) & simd.splat(MAX_DISTANCE);
+        let padding = (size * simd.splat(PADDING))
+            .mul_add(slowness, lingering.max_distance(simd.splat(f32::MIN_POSITIVE)));
+        Self { reciprocal: slowness ^ sign, entry: offset - padding, exit: offset + padding }
+    }
+}
+
+/// What the padding of an origin is a share of, given its magnitude on one axis and on its largest.
+#[inline(always)]
+pub(crate) fn origin_size<S: Simd>(
+    simd: S,
+    magnitude: S::Vector,
+    largest: S::Vector,
+    structure: &StructureView,
+) -> S::Vector {
+    largest.mul_add(simd.splat(structure.drift), magnitude)
+}
+
+/// One query against the eight boxes of a node, in registers.
+pub(crate) trait BoxTest<S: Simd>: Copy {
+    /// The same, put aside in memory while a leaf needs the registers.
+    type Saved;
+
+    fn resume(simd: S, saved: &Self::Saved) -> Self;
+
+    /// Returns a keyframe of the node, and which of its boxes the query meets up to `far`.
+    ///
+    /// # Safety
+    /// `node` is the root of the structure for which this test was made, or a node that one of its nodes names.
+    unsafe fn visit<'a>(
+        &self,
+        simd: S,
+        structure: &StructureView<'a>,
+        node: Child,
+        far: S::Vector,
+    ) -> (&'a Node, Entries<S>);
+
+    /// What to fetch for a child: its word counts from this address, and it has this many bytes.
+    #[inline(always)]
+    fn ahead(&self, structure: &StructureView) -> (*const u8, usize) {
+        (structure.near(Child::node(0)), size_of::<Node>())
+    }
+}
+
+impl<S: Simd> BoxTest<S> for NodeTest<S> {
+    type Saved = SavedNodeTest;
+
+    #[inline(always)]
+    fn resume(simd: S, saved: &SavedNodeTest) -> Self {
+        saved.resume(simd)
+    }
+
+    #[inline(always)]
+    unsafe fn visit<'a>(
+        &self,
+        simd: S,
+        structure: &StructureView<'a>,
+        node: Child,
+        far: S::Vector,
+    ) -> (&'a Node, Entries<S>) {
+        // SAFETY: the caller's promise.
+        let node = unsafe { structure.node(node) };
+        (node, self.test(simd, node, far))
+    }
+}
+
+/// One ray against boxes that stand still.
+#[derive(Clone, Copy)]
+pub(crate) struct NodeTest<S: Simd> {
+    pub(crate) axes: [Slab<S>; 3],
+    pub(crate) near: S::Vector,
+    /// For each axis, the offsets in a node of the planes through which the ray enters and leaves.
+    rows: &'static [[u32; 2]; 4],
+}
+
+/// [`NodeTest::rows`] by the signs of a direction.
+const ROWS: [[[u32; 2]; 4]; 8] = {
+    let (mut table, mut entry) = ([[[0; 2]; 4]; 8], 0);
+    while entry < 8 * 6 {
+        let (signs, axis, side) = (entry / 6, entry % 6 / 2, entry % 2);
+        table[signs][axis][side] = ((2 * axis + (side ^ (signs >> axis & 1))) * size_of::<[f32; 8]>()) as u32;
+        entry += 1;
+    }
+    table
+};
+
+/// A [`NodeTest`] put aside in little memory, which is aligned so that no store of it straddles two lines.
+#[derive(Clone, Copy)]
+#[repr(C, align(32))]
+pub(crate) struct SavedNodeTest {
+    reciprocal: [f32; 4],
+    entry: [f32; 4],
+    exit: [f32; 4],
+    near: f32,
+    rows: &'static [[u32; 2]; 4],
+}
+
+impl SavedNodeTest {
+    #[inline(always)]
+    pub(crate) fn resume<S: Simd>(&self, simd: S) -> NodeTest<S> {
+        let near = simd.splat(self.near);
+        let mut axes = [Slab { reciprocal: near, entry: near, exit: near }; 3];
+        for (axis, slab) in axes.iter_mut().enumerate() {
+            *slab = Slab {
+                reciprocal: simd.splat(self.reciprocal[axis]),
+                entry: simd.splat(self.entry[axis]),
+                exit: simd.splat(self.exit[axis]),
+            };
+        }
+        NodeTest { axes, near, rows: self.rows }
+    }
+}
+
+/// Where a ray enters each box, and which boxes it misses.
+pub(crate) struct Entries<S: Simd> {
+    pub(crate) distances: S::Vector,
+    pub(crate) missed: S::Vector,
+}
+
+impl<S: Simd> Entries<S> {
+    #[inline(always)]
+    pub(crate) fn between(
+        entries: [S::Vector; 3],
+        exits: [S::Vector; 3],
+        near: S::Vector,
+        far: S::Vector,
+    ) -> Self {
+        let entry = entries[0].max_distance(entries[1]).max_distance(entries[2].max_distance(near));
+        let exit = exits[0].min_distance(exits[1]).min_distance(exits[2].min_distance(far));
+        Self { distances: entry, missed: entry.exceeds(exit) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn hits(&self) -> u32 {
+        self.missed.sign_bits() ^ 0xFF
+    }
+}
+
+impl<S: Simd> NodeTest<S> {
+    /// `None` for an invalid ray. `may_drift` may be false only for a level of plain triangles.
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn new(
+        simd: S,
+        ray: &LocalRay<S>,
+        structure: &StructureView,
+        may_drift: bool,
+    ) -> Option<(Self, SavedNodeTest)> {
+        let mut size = simd.abs(ray.origin);
+        if may_drift {
+            let [x, y, z] = size.spread();
+            size = origin_size(simd, size, x.max(y).max(z), structure);
+        }
+        let slab = if is_ordinary(simd, ray) {
+            Slab::ordinary(simd, ray.origin, ray.direction, size)
+        } else if ray.is_valid(simd) {
+            Slab::new(simd, ray.origin, ray.direction, size, structure)
+        } else {
+            return None;
+        };
+        let test = Self::from_slab(simd, ray, slab);
+        let (reciprocal, entry, exit) =
+            (slab.reciprocal.low_half(), slab.entry.low_half(), slab.exit.low_half());
+        Some((test, SavedNodeTest { reciprocal, entry, exit, near: ray.near, rows: test.rows }))
+    }
+
+    /// `slab` holds the three axes of `ray` in its lanes.
+    #[inline(always)]
+    pub(crate) fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<S>) -> Self {
+        let (reciprocals, entries, exits) =
+            (slab.reciprocal.spread(), slab.entry.spread(), slab.exit.spread());
+        let mut axes = [slab; 3];
+        for axis in 0..3 {
+            axes[axis] = Slab { reciprocal: reciprocals[axis], entry: entries[axis], exit: exits[axis] };
+        }
+        Self { axes, near: simd.splat(ray.near), rows: &ROWS[ray.direction.sign_bits() as usize % 8] }
+    }
+
+    #[inline(always)]
+    pub(crate) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
+        self.test_until(simd, self, node, far)
+    }
+
+    /// Enters the boxes as this ray does, and leaves them as `last` does, which has the same signs.
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn test_until(&self, simd: S, last: &Self, node: &Node, far: S::Vector) -> Entries<S> {
+        let (mut entries, mut exits) = ([far; 3], [far; 3]);
+        for axis in 0..3 {
+            let [entry, exit] = self.planes(node, axis);
+            entries[axis] = simd.load(entry).mul_add(self.axes[axis].reciprocal, self.axes[axis].entry);
+            exits[axis] = simd.load(exit).mul_add(last.axes[axis].reciprocal, last.axes[axis].exit);
+        }
+        Entries::between(entries, exits, self.near, far)
+    }
+
+    /// The planes through which the ray enters and leaves each box, along one axis.
+    #[inline(always)]
+    pub(crate) fn planes<'a>(&self, node: &'a Node, axis: usize) -> [&'a [f32; 8]; 2] {
+        let (planes, [entry, exit]) = (node.planes.as_ptr(), self.rows[axis]);
+        // SAFETY: every offset in `ROWS` is that of a row of a node.
+        unsafe { [&*planes.byte_add(entry as usize).cast(), &*planes.byte_add(exit as usize).cast()] }
+    }
+}

@@ -1,0 +1,42 @@
+//! The test of a ray against one of the user's boxes. Unlike that of a node, it gives the same bits on
+//! every instruction set, so it alone decides which boxes an intersection function sees.
+
+use crate::math::{Bounds, ROUNDING};
+use crate::simd::{SIGN_BIT, Simd, Vector};
+use crate::trace::ray::LocalRay;
+
+/// The entry and the exit each have two roundings.
+const SLACK: f32 = 1.0 + 6.0 * ROUNDING;
+
+#[derive(Clone, Copy)]
+pub(crate) struct UserBoxTest<S: Simd> {
+    origin: Bounds<S>,
+    speeds: S::Vector,
+    is_backward: S::Vector,
+}
+
+impl<S: Simd> UserBoxTest<S> {
+    #[inline(always)]
+    pub(crate) fn new(simd: S, ray: &LocalRay<S>) -> Self {
+        let signs = ray.direction & simd.splat_bits(SIGN_BIT) | simd.splat(1.0);
+        Self {
+            origin: Bounds::from_corners(simd, ray.origin),
+            speeds: simd.abs(ray.direction),
+            is_backward: signs.lt(simd.splat(0.0)),
+        }
+    }
+
+    /// The least distance from `near` on at which the ray is in the box, unless that is clearly beyond `far`.
+    #[inline(always)]
+    pub(crate) fn entry(&self, simd: S, bounds: Bounds<S>, near: f32, far: f32) -> Option<f32> {
+        // How far the box reaches behind the origin, in the low half, and ahead of it, in the high half.
+        let reaches = bounds.0 - self.origin.0;
+        let times = self.is_backward.select(reaches.swap_halves(), reaches) / self.speeds;
+        // A ray that lies in a face gives 0 / 0, and never leaves that slab.
+        let forever = simd.splat(f32::INFINITY);
+        let [x, y, z] = times.le(forever).select(times, forever).spread();
+        let limits = x.min(y).min(z).min(simd.load_halves([-near; 4], [far; 4]));
+        let (entry, exit) = (limits.first().abs(), limits.swap_halves().first());
+        (entry <= exit * SLACK).then_some(entry)
+    }
+}

@@ -1,0 +1,192 @@
+//! Sends each ray to the kernel that suits the hierarchy, the settings and the CPU.
+
+use crate::error::{Error, Result};
+use crate::parallel;
+use crate::simd::{Backend, dispatch, opaque, prefetch_all};
+use crate::trace::candidate::Candidate;
+use crate::trace::decision::{BestHit, Decision};
+use crate::trace::hierarchy::{Hierarchy, InstanceContext};
+use crate::trace::hit::Hit;
+use crate::trace::ray::Ray;
+use crate::trace::settings::Settings;
+use crate::trace::traverse::batch::trace_batch;
+use crate::trace::traverse::collector::{AnyHit, ClosestHit, Counted, Query};
+use crate::trace::traverse::depth_first::Work;
+use crate::trace::traverse::filtered::search::{Filter, FilteredSearch, Order};
+use crate::trace::traverse::filtered::structures::search_structure;
+use crate::trace::traverse::single::trace_one;
+
+/// The rays of one task in a batch that is traced ray by ray.
+const RAYS_PER_TASK: usize = 256;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Intersector<'a> {
+    pub(crate) top: InstanceContext<'a>,
+    pub(crate) backend: Backend,
+    pub(crate) settings: Settings,
+    /// Whether the kernels for triangles that stand still, which filter nothing, give the answer.
+    pub(crate) is_static_triangles: bool,
+}
+
+impl<'a> Intersector<'a> {
+    pub(crate) fn new(hierarchy: &'a Hierarchy<'a>, backend: Backend, settings: Settings) -> Self {
+        Self {
+            top: InstanceContext::top(hierarchy, settings.facing),
+            backend,
+            settings,
+            is_static_triangles: hierarchy.is_static_triangles && settings.is_static_triangles(),
+        }
+    }
+
+    pub(crate) fn with_settings(&self, settings: Settings) -> Self {
+        Self::new(self.top.hierarchy, self.backend, settings)
+    }
+
+    // The calls that are not inlined keep the kernels compiled in this crate, with its optimisation level.
+    #[inline(never)]
+    pub(crate) fn closest_hit(&self, ray: &Ray) -> Option<Hit<'a>> {
+        if self.is_static_triangles {
+            self.single::<ClosestHit>(ray)
+        } else {
+            self.hit_by_default(ray, Order::NearestFirst)
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn any_hit(&self, ray: &Ray) -> bool {
+        if self.is_static_triangles {
+            self.single::<AnyHit>(ray)
+        } else {
+            self.hit_by_default(ray, Order::Any).is_some()
+        }
+    }
+
+    pub(crate) fn work(&self, ray: &Ray) -> Work {
+        if self.is_static_triangles {
+            self.single::<Counted>(ray)
+        } else {
+            self.filtered(ray, Order::Counted, Decision::by_default).1
+        }
+    }
+
+    #[inline(always)]
+    fn single<Q: Query<'a>>(&self, ray: &Ray) -> Q::Answer {
+        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, &self.top, ray))
+    }
+
+    #[inline(never)]
+    fn hit_by_default(&self, ray: &Ray, order: Order) -> Option<Hit<'a>> {
+        self.filtered(ray, order, Decision::by_default).0
+    }
+
+    /// The nearest hit that `function` accepts.
+    #[inline(always)]
+    pub(crate) fn closest_hit_with(
+        &self,
+        ray: &Ray,
+        function: impl FnMut(&Candidate<'a>) -> Decision,
+    ) -> Option<Hit<'a>> {
+        self.filtered(ray, Order::NearestFirst, function).0
+    }
+
+    /// Whether `function` accepts any hit.
+    #[inline(always)]
+    pub(crate) fn any_hit_with(&self, ray: &Ray, function: impl FnMut(&Candidate<'a>) -> Decision) -> bool {
+        self.filtered(ray, Order::Any, function).0.is_some()
+    }
+
+    /// A search in any order ends at the first hit.
+    #[inline(always)]
+    fn filtered(
+        &self,
+        ray: &Ray,
+        order: Order,
+        mut function: impl FnMut(&Candidate<'a>) -> Decision,
+    ) -> (Option<Hit<'a>>, Work) {
+        // Otherwise the ray is copied field by field, and the kernel stalls on reading it in halves.
+        let ray = opaque(ray);
+        let mut nearest =
+            BestHit::new(ray.max_distance, matches!(order, Order::Any) || self.settings.accepts_any);
+        let work = self.search(ray, None, order, &mut |candidate| {
+            nearest.filter(candidate, &mut function);
+            nearest.far
+        });
+        (nearest.best, work)
+    }
+
+    /// Shows `filter` all that the ray meets, but perhaps not what lies outside a `window` of distances.
+    #[inline(always)]
+    pub(crate) fn search(
+        &self,
+        ray: &Ray,
+        window: Option<[f32; 2]>,
+        order: Order,
+        filter: Filter<'_, 'a>,
+    ) -> Work {
+        let Some(search) = &mut FilteredSearch::new(&self.top, &self.settings, ray, window, filter) else {
+            return Work::default();
+        };
+        self.run(search, order);
+        search.work
+    }
+
+    #[inline(never)]
+    fn run(&self, search: &mut FilteredSearch<'_, 'a>, order: Order) -> bool {
+        const ANY: u8 = Order::Any as u8;
+        const NEAREST_FIRST: u8 = Order::NearestFirst as u8;
+        match order {
+            Order::Any => {
+                dispatch!(self.backend, simd => search_structure::<_, ANY>(simd, &self.top, search))
+            }
+            Order::NearestFirst => {
+                dispatch!(self.backend, simd => search_structure::<_, NEAREST_FIRST>(simd, &self.top, search))
+            }
+            // Counting need not be quick, so it is compiled once.
+            Order::Counted => {
+                search_structure::<_, { Order::Counted as u8 }>(Backend::baseline(), &self.top, search)
+            }
+        }
+    }
+
+    pub(crate) fn closest_hits(&self, rays: &[Ray], hits: &mut [Option<Hit<'a>>]) -> Result<()> {
+        self.batch::<ClosestHit>(rays, hits, |ray| self.hit_by_default(ray, Order::NearestFirst))
+    }
+
+    pub(crate) fn any_hits(&self, rays: &[Ray], hits: &mut [bool]) -> Result<()> {
+        self.batch::<AnyHit>(rays, hits, |ray| self.hit_by_default(ray, Order::Any).is_some())
+    }
+
+    fn batch<Q: Query<'a>>(
+        &self,
+        rays: &[Ray],
+        answers: &mut [Q::Answer],
+        alone: impl Fn(&Ray) -> Q::Answer + Sync,
+    ) -> Result<()> {
+        if !self.is_static_triangles {
+            return Self::each(rays, answers, |_, ray| alone(ray));
+        }
+        check_lengths(rays.len(), answers.len())?;
+        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, &self.top, rays, answers));
+        Ok(())
+    }
+
+    /// Answers each question, given with its position, on all the threads of the current pool.
+    pub(crate) fn each<Q: Sync, A: Send>(
+        questions: &[Q],
+        answers: &mut [A],
+        answer: impl Fn(usize, &Q) -> A + Sync,
+    ) -> Result<()> {
+        check_lengths(questions.len(), answers.len())?;
+        parallel::for_chunks(answers, RAYS_PER_TASK, |start, answers| {
+            for (number, slot) in (start..).zip(answers) {
+                prefetch_all(questions.as_ptr().wrapping_add(number + 8), 1);
+                *slot = answer(number, &questions[number]);
+            }
+        });
+        Ok(())
+    }
+}
+
+fn check_lengths(queries: usize, results: usize) -> Result<()> {
+    if queries == results { Ok(()) } else { Err(Error::BatchLengthMismatch { queries, results }) }
+}

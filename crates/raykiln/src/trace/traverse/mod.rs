@@ -1,0 +1,20 @@
+//! The traversals.
+//!
+//! | Traversal | Serves | Loop |
+//! |---|---|---|
+//! | [`single`] | One ray, through static triangles | [`depth_first`] |
+//! | [`filtered`] | One ray, through any geometry, with a filter that sees each candidate | [`depth_first`] |
+//! | [`proximity`] | One point or box | [`depth_first`] |
+//! | [`packet`] | Neighbouring rays of a [`batch`], which share their way through the tree | Its own |
+//! | [`stream`] | The other rays of a batch, which take turns to hide each other's waits for memory | Its own |
+
+pub(crate) mod batch;
+mod child_order;
+pub(crate) mod collector;
+pub(crate) mod depth_first;
+pub(crate) mod filtered;
+mod packet;
+pub(crate) mod proximity;
+pub(crate) mod single;
+mod stack;
+pub(crate) mod stream;

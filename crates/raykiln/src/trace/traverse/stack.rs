@@ -1,0 +1,117 @@
+//! The children that a traversal has still to visit.
+
+use std::mem::MaybeUninit;
+
+use crate::layout::{Child, MAX_DEPTH, WIDTH};
+use crate::simd::{Simd, Vector};
+use crate::trace::intersect::ray_node::Entries;
+
+/// What one structure can need: its end marker, seven waiting siblings at each depth, and the eight
+/// entries that a vector store writes.
+pub(crate) const ONE_LEVEL: usize = 1 + (WIDTH - 1) * MAX_DEPTH + WIDTH;
+
+/// The memory of a stack. Its height is kept apart, where it can stay in a register.
+pub(crate) struct Stack<const N: usize = ONE_LEVEL> {
+    children: [MaybeUninit<Child>; N],
+    distances: [MaybeUninit<f32>; N],
+}
+
+impl<const N: usize> Stack<N> {
+    #[inline(always)]
+    pub(crate) const fn new() -> Self {
+        Self {
+            children: [const { MaybeUninit::uninit() }; N],
+            distances: [const { MaybeUninit::uninit() }; N],
+        }
+    }
+
+    /// # Safety
+    /// `height` is below `N`.
+    #[inline(always)]
+    pub(crate) unsafe fn set(&mut self, height: usize, child: Child, distance: f32) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.children.get_unchecked_mut(height).write(child);
+            self.distances.get_unchecked_mut(height).write(distance);
+        }
+    }
+
+    /// Starts the part of the stack for one structure. No distance is below the marker's, so it is never skipped.
+    #[inline(always)]
+    pub(crate) fn mark_end(&mut self, height: usize) {
+        self.children[height].write(Child::END);
+        self.distances[height].write(f32::NEG_INFINITY);
+    }
+
+    /// # Safety
+    /// The entry has been written.
+    #[inline(always)]
+    pub(crate) unsafe fn child(&self, height: usize) -> Child {
+        // SAFETY: the caller's promise.
+        unsafe { self.children.get_unchecked(height).assume_init() }
+    }
+
+    /// # Safety
+    /// The entry has been written with its distance.
+    #[inline(always)]
+    pub(crate) unsafe fn distance(&self, height: usize) -> f32 {
+        // SAFETY: the caller's promise.
+        unsafe { self.distances.get_unchecked(height).assume_init() }
+    }
+
+    /// Writes the children that were hit from `height` on, the nearest on top, with their distances.
+    ///
+    /// # Safety
+    /// Eight entries from `height` lie below `N`.
+    #[inline(always)]
+    pub(crate) unsafe fn push_sorted<S: Simd>(
+        &mut self,
+        height: usize,
+        children: S::Vector,
+        entries: &Entries<S>,
+    ) {
+        let (distances, children) = entries.distances.sort_farthest_first(entries.missed, children);
+        // SAFETY: the caller's promise.
+        unsafe {
+            store(&mut self.children, height, children);
+            store(&mut self.distances, height, distances);
+        }
+    }
+
+    /// Writes the children in `mask` from `height` on, the last slot on top, without distances.
+    ///
+    /// # Safety
+    /// Eight entries from `height` lie below `N`.
+    #[inline(always)]
+    pub(crate) unsafe fn push_unsorted(&mut self, height: usize, children: impl Vector, mask: u32) {
+        // SAFETY: the caller's promise.
+        unsafe { store(&mut self.children, height, children.pack(mask)) }
+    }
+
+    /// Drops those of the top eight entries that lie beyond `far`, and returns the new height.
+    ///
+    /// # Safety
+    /// There are eight entries below `height`, written with their distances.
+    #[inline(always)]
+    pub(crate) unsafe fn trim<S: Simd>(&mut self, simd: S, height: usize, far: f32) -> usize {
+        let start = height - WIDTH;
+        // SAFETY: the caller's promise.
+        unsafe {
+            let children = simd.load(&*self.children.as_ptr().add(start).cast());
+            let distances = simd.load(&*self.distances.as_ptr().add(start).cast());
+            let mask = distances.le(simd.splat(far)).sign_bits();
+            store(&mut self.children, start, children.pack(mask));
+            store(&mut self.distances, start, distances.pack(mask));
+            start + mask.count_ones() as usize
+        }
+    }
+}
+
+/// # Safety
+/// Eight entries from `height` lie in `entries`, and any four bytes are a `T`.
+#[inline(always)]
+unsafe fn store<T>(entries: &mut [MaybeUninit<T>], height: usize, lanes: impl Vector) {
+    debug_assert!(height + WIDTH <= entries.len());
+    // SAFETY: the caller's promise.
+    unsafe { entries.as_mut_ptr().add(height).cast::<[f32; 8]>().write(lanes.to_array()) }
+}
