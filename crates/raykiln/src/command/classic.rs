@@ -31,12 +31,24 @@ impl Queue {
 
     /// Attaches a set to every command buffer that is committed from now on.
     pub fn add_residency_set(&self, set: &ResidencySet) -> Result<()> {
-        self.0.add_residency_set(set)
+        self.add_residency_sets([set])
+    }
+
+    /// [`add_residency_set`](Self::add_residency_set) for several at once. If one is refused, none is attached.
+    #[doc(alias = "addResidencySets")]
+    pub fn add_residency_sets<'s>(&self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
+        self.0.add_residency_sets(&Vec::from_iter(sets))
     }
 
     /// Undoes [`add_residency_set`](Self::add_residency_set).
     pub fn remove_residency_set(&self, set: &ResidencySet) {
-        self.0.remove_residency_set(set);
+        self.remove_residency_sets([set]);
+    }
+
+    /// [`remove_residency_set`](Self::remove_residency_set) for several at once.
+    #[doc(alias = "removeResidencySets")]
+    pub fn remove_residency_sets<'s>(&self, sets: impl IntoIterator<Item = &'s ResidencySet>) {
+        self.0.remove_residency_sets(&Vec::from_iter(sets));
     }
 }
 
@@ -93,7 +105,13 @@ impl CommandBuffer {
 
     /// Attaches a set to this command buffer.
     pub fn use_residency_set(&mut self, set: &ResidencySet) -> Result<()> {
-        self.recorder.use_residency_set(set)
+        self.use_residency_sets([set])
+    }
+
+    /// [`use_residency_set`](Self::use_residency_set) for several at once. If one is refused, none is attached.
+    #[doc(alias = "useResidencySets")]
+    pub fn use_residency_sets<'s>(&mut self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
+        self.recorder.use_residency_sets(&Vec::from_iter(sets))
     }
 
     /// Has a [handler](Submission#handlers) called when the queue comes to this command buffer.
@@ -118,8 +136,9 @@ impl CommandBuffer {
 
     /// Checks the commands and lets them start.
     ///
-    /// This waits for no command, with one exception: if a descriptor names children or ranges by number, and an
-    /// unfinished command writes one of its buffers, the check needs that command's result.
+    /// This waits for a command only if the check needs what that command writes: the ids or the addresses that a
+    /// descriptor's buffers hold, or the indices of a mesh whose vertices run to the end of a buffer that holds
+    /// more than that mesh.
     pub fn commit(mut self) -> Submission {
         let (queue, label) = (self.place.queue.clone(), self.label());
         let script = self.recorder.finish();

@@ -95,6 +95,11 @@ impl Device {
         SizeAndAlign::new(bytes)
     }
 
+    /// The room in a heap for a structure that is built from `descriptor`.
+    pub fn heap_size_and_align_for<B>(&self, descriptor: &Descriptor<B>) -> Result<SizeAndAlign> {
+        SizeAndAlign::new(descriptor.sizes()?.structure)
+    }
+
     /// A tracked buffer of zeros.
     pub fn buffer(&self, length: usize) -> Result<Buffer> {
         Buffer::new(&self.0.ledger, length)
@@ -112,6 +117,11 @@ impl Device {
         self.0.ledger.resource(&structure).map(|_| structure)
     }
 
+    /// An empty, tracked structure with the capacity that a build of `descriptor` needs.
+    pub fn structure_for<B>(&self, descriptor: &Descriptor<B>) -> Result<AccelerationStructure> {
+        self.structure(descriptor.sizes()?.structure)
+    }
+
     /// An empty heap, whose members are tracked or not as it is.
     pub fn heap(&self, size: usize, heap_type: HeapType, tracking: Tracking) -> Result<Heap> {
         Heap::new(&self.0.ledger, size, heap_type, tracking)
@@ -127,9 +137,10 @@ impl Device {
         resource.into().untrack(&self.0.ledger)
     }
 
-    /// The range that these numbers name.
+    /// The range that these numbers name. The address 0, with a length of 0 or `u64::MAX`, names
+    /// [`BufferRange::none`].
     pub fn range(&self, range: AddressRange) -> Result<BufferRange> {
-        range.resolve(&self.0.ledger)
+        if range.is_none() { Ok(BufferRange::none()) } else { range.resolve(&self.0.ledger) }
     }
 
     /// A queue of the classic model.

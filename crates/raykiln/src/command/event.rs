@@ -88,7 +88,7 @@ impl SharedEvent {
     pub fn signaled_value(&self) -> u64 {
         let Handle { scheduler, timeline } = self.handle();
         let signals = timeline.lock();
-        signals.reaching(signals.value).inspect(|signal| scheduler.ledger.host.see(signal.before()));
+        signals.landed(signals.value).inspect(|finished| scheduler.ledger.host.see(finished));
         signals.value
     }
 
@@ -97,10 +97,10 @@ impl SharedEvent {
     pub fn wait(&self, value: u64, timeout: Duration) -> Result<bool> {
         let Handle { scheduler, timeline } = self.handle();
         let signals = workers::wait_until((&timeline.state, &timeline.landed), timeout, |signals| {
-            signals.has_landed(value)
+            signals.landed(value).is_some()
         })?;
-        let signal = signals.and_then(|signals| signals.reaching(value));
-        Ok(signal.inspect(|signal| scheduler.ledger.host.see(signal.before())).is_some())
+        let finished = signals.and_then(|signals| signals.landed(value));
+        Ok(finished.inspect(|finished| scheduler.ledger.host.see(finished)).is_some())
     }
 
     /// Has `handler` called when the event reaches `value`, as the handlers of a

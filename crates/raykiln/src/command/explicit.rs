@@ -49,6 +49,28 @@ impl ExplicitQueue {
         Ok(Submission { scheduler, progress })
     }
 
+    /// [`commit`](Self::commit) for several recordings, which take consecutive places in the queue. It gives a
+    /// submission for each. If one is refused, none is committed.
+    pub fn commit_many<'r>(
+        &self,
+        recordings: impl IntoIterator<Item = &'r Recording>,
+    ) -> Result<Vec<Submission>> {
+        let (scheduler, recordings) = (&self.0.scheduler, Vec::from_iter(recordings));
+        let prepare = |recording: &&Recording| {
+            scheduler.ledger.check_same(&recording.ledger, || recording.label())?;
+            Ok(Submission {
+                scheduler: scheduler.clone(),
+                progress: self.0.prepare(&recording.script, recording.label()),
+            })
+        };
+        let submissions = recordings.iter().map(prepare).collect::<Result<Vec<_>>>()?;
+        let pairs = recordings.iter().zip(&submissions);
+        self.0.commit_all(
+            pairs.map(|(recording, submission)| (recording.script.clone(), submission.progress.clone())),
+        );
+        Ok(submissions)
+    }
+
     /// Raises `event` to `value` once all the queue's earlier commands are over, even if some failed.
     pub fn signal_event(&self, event: &Event, value: u64) -> Result<()> {
         event.timeline(&self.0.scheduler.ledger).map(|event| self.commit_step(Step::Signal(event, value)))
@@ -68,12 +90,24 @@ impl ExplicitQueue {
 
     /// Attaches a set to every command buffer that is committed from now on.
     pub fn add_residency_set(&self, set: &ResidencySet) -> Result<()> {
-        self.0.add_residency_set(set)
+        self.add_residency_sets([set])
+    }
+
+    /// [`add_residency_set`](Self::add_residency_set) for several at once. If one is refused, none is attached.
+    #[doc(alias = "addResidencySets")]
+    pub fn add_residency_sets<'s>(&self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
+        self.0.add_residency_sets(&Vec::from_iter(sets))
     }
 
     /// Undoes [`add_residency_set`](Self::add_residency_set).
     pub fn remove_residency_set(&self, set: &ResidencySet) {
-        self.0.remove_residency_set(set);
+        self.remove_residency_sets([set]);
+    }
+
+    /// [`remove_residency_set`](Self::remove_residency_set) for several at once.
+    #[doc(alias = "removeResidencySets")]
+    pub fn remove_residency_sets<'s>(&self, sets: impl IntoIterator<Item = &'s ResidencySet>) {
+        self.0.remove_residency_sets(&Vec::from_iter(sets));
     }
 }
 
@@ -98,7 +132,13 @@ impl ExplicitCommandBuffer {
 
     /// Attaches a set to this command buffer.
     pub fn use_residency_set(&mut self, set: &ResidencySet) -> Result<()> {
-        self.0.use_residency_set(set)
+        self.use_residency_sets([set])
+    }
+
+    /// [`use_residency_set`](Self::use_residency_set) for several at once. If one is refused, none is attached.
+    #[doc(alias = "useResidencySets")]
+    pub fn use_residency_sets<'s>(&mut self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
+        self.0.use_residency_sets(&Vec::from_iter(sets))
     }
 
     /// Ends the encoding.

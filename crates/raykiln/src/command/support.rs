@@ -9,11 +9,14 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs code of the user's, and returns the message of its panic.
+/// Runs code of the user's, and returns the message of its panic. Nothing unwinds out of this.
 pub(super) fn contain<R>(work: impl FnOnce() -> R) -> Result<R, String> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|payload| {
         let text = payload.downcast_ref::<&str>().map(|text| text.to_string());
-        text.or_else(|| payload.downcast_ref::<String>().cloned()).unwrap_or_else(|| "no message".into())
+        let text = text.or_else(|| payload.downcast_ref::<String>().cloned());
+        // The payload is the user's too, so its destructor may panic, and so may that of the next.
+        catch_unwind(AssertUnwindSafe(|| drop(payload))).unwrap_or_else(std::mem::forget);
+        text.unwrap_or_else(|| "no message".into())
     })
 }
 

@@ -2,7 +2,8 @@
 
 use bytemuck::cast_slice;
 
-use super::geometry::{Geometry, PrimitiveKind, shared_setters};
+use super::geometry::{Geometry, shared_setters};
+use super::kind::PrimitiveKind;
 
 /// Boxes around shapes that an intersection function defines. `B` is where their bytes live.
 ///

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, pod_read_unaligned};
 
-use super::Relocate;
+use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
 
 /// One buffer for each keyframe. Geometry that stands still has one.
@@ -29,15 +29,23 @@ impl<B> Keyframes<B> {
         keyframe.checked_sub(1).map_or(&self.first, |later| &self.later[later])
     }
 
+    pub(super) fn iter(&self) -> impl Iterator<Item = &B> {
+        std::iter::once(&self.first).chain(&self.later)
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut B> {
+        std::iter::once(&mut self.first).chain(&mut self.later)
+    }
+
     pub(super) fn try_map<'s, C>(
         &'s self,
-        role: &'static str,
+        usage: BufferUse,
         relocate: Relocate<'_, 's, B, C>,
     ) -> Result<Keyframes<C>> {
-        let first = relocate(&self.first, role)?;
+        let first = relocate(&self.first, usage)?;
         Ok(Keyframes {
             first,
-            later: self.later.iter().map(|next| relocate(next, role)).collect::<Result<_>>()?,
+            later: self.later.iter().map(|next| relocate(next, usage)).collect::<Result<_>>()?,
         })
     }
 }
@@ -69,6 +77,17 @@ impl Spacing {
         Ok(())
     }
 
+    /// The bytes from the start of the first of `count` elements to the end of the last.
+    pub(super) fn span(self, count: usize) -> usize {
+        let last = count.checked_sub(1).filter(|_| self.size > 0);
+        last.map_or(0, |last| last.saturating_mul(self.stride).saturating_add(self.size))
+    }
+
+    /// The elements that `length` bytes hold. They must have a size.
+    pub(super) fn count(self, length: usize) -> usize {
+        length.checked_sub(self.size).map_or(0, |rest| rest / self.stride + 1)
+    }
+
     pub(super) fn over(self, bytes: &[u8]) -> Strided<'_> {
         Strided { bytes, spacing: self }
     }
@@ -84,20 +103,14 @@ pub(crate) struct Strided<'a> {
 impl<'a> Strided<'a> {
     /// The elements that the buffer holds. They must have a size.
     pub(super) fn count(self) -> usize {
-        self.bytes.len().checked_sub(self.spacing.size).map_or(0, |rest| rest / self.spacing.stride + 1)
+        self.spacing.count(self.bytes.len())
     }
 
     /// Refuses a buffer with fewer than `count` elements.
-    pub(super) fn require(
-        self,
-        label: impl FnOnce() -> String,
-        buffer: &'static str,
-        count: usize,
-    ) -> Result<()> {
-        let (Spacing { size, stride }, length) = (self.spacing, self.bytes.len());
-        let needed = count.checked_sub(1).map_or(0, |last| last.saturating_mul(stride).saturating_add(size));
+    pub(super) fn require(self, label: impl FnOnce() -> String, role: Role, count: usize) -> Result<()> {
+        let (length, needed) = (self.bytes.len(), self.spacing.span(count));
         if length < needed {
-            return Err(Error::BufferTooShort { label: label(), buffer, length, needed });
+            return Err(Error::BufferTooShort { label: label(), buffer: role.name(), length, needed });
         }
         Ok(())
     }

@@ -3,13 +3,15 @@
 use twox_hash::XxHash3_64;
 
 use super::buffer::{Spacing, Strided};
-use super::geometry::{Numbered, PrimitiveKind};
+use super::geometry::Numbered;
+use super::kind::PrimitiveKind;
+use super::role::Role;
 use crate::error::{Error, Result};
 use crate::math::transform::Transform;
 use crate::parallel;
 use crate::simd::Simd;
 
-/// How many indices one task scans.
+/// How many indices one task scans. The digest in a saved file depends on it, so it is the same in tests.
 const SCAN_CHUNK: usize = 3 << 15;
 
 impl<'a> Numbered<'a> {
@@ -33,13 +35,13 @@ impl<'a> Numbered<'a> {
 
     pub(crate) fn check_index_buffer(&self) -> Result<()> {
         let indices = Spacing::new(self.source.index_bytes(), 0).over(self.index_buffer());
-        indices.require(|| self.name(), "index", self.source.elements as usize)
+        indices.require(|| self.name(), Role::Indices, self.source.elements as usize)
     }
 
     pub(crate) fn check_data_buffer(&self) -> Result<()> {
         match self.source.data {
             Some((bytes, spacing)) if spacing.size > 0 => {
-                spacing.over(bytes).require(|| self.name(), "primitive data", self.count as usize)
+                spacing.over(bytes).require(|| self.name(), Role::PrimitiveData, self.count as usize)
             }
             _ => Ok(()),
         }
@@ -49,18 +51,18 @@ impl<'a> Numbered<'a> {
     pub(crate) fn check_positions(&self, highest: u32) -> Result<()> {
         let (source, label) = (self.source, || self.name());
         if let Some((bytes, _)) = source.transform {
-            Spacing::new(size_of::<Transform>(), 0).over(bytes).require(label, "transform", 1)?;
+            Spacing::new(size_of::<Transform>(), 0).over(bytes).require(label, Role::Transform, 1)?;
         }
         for keyframe in 0..source.keyframe_count() {
             let positions = self.positions(keyframe);
             if let Some(strands) = &source.strands {
-                positions.require(label, source.role(), strands.point_count)?;
+                positions.require(label, Role::Positions(source.kind), strands.point_count)?;
                 strands.check_radii(label, keyframe)?;
                 self.check_indices(highest, strands.style.segment_points, strands.point_count)?;
             } else if source.indices.is_some() {
                 self.check_indices(highest, 1, positions.count())?;
             } else {
-                positions.require(label, source.role(), source.elements as usize)?;
+                positions.require(label, Role::Positions(source.kind), source.elements as usize)?;
             }
         }
         Ok(())
@@ -76,7 +78,9 @@ impl<'a> Numbered<'a> {
             PrimitiveKind::Curve => {
                 Error::SegmentOutOfRange { label, segment: position, index, points, point_count: available }
             }
-            _ => Error::IndexOutOfRange { label, primitive: position / 3, index, vertex_count: available },
+            PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => {
+                Error::IndexOutOfRange { label, primitive: position / 3, index, vertex_count: available }
+            }
         })
     }
 
@@ -97,21 +101,11 @@ impl<'a> Numbered<'a> {
     }
 
     pub(crate) fn highest_index<S: Simd>(&self, simd: S) -> u32 {
-        let index_bytes = self.source.index_bytes();
+        let Some((_, index_type)) = self.source.indices else { return 0 };
         let highest = |_, bytes: &[u8]| {
             simd.run(
                 #[inline(always)]
-                || match index_bytes {
-                    2 => bytes
-                        .as_chunks()
-                        .0
-                        .iter()
-                        .fold(0, |most, &index| u16::from_ne_bytes(index).max(most))
-                        .into(),
-                    _ => {
-                        bytes.as_chunks().0.iter().fold(0, |most, &index| u32::from_ne_bytes(index).max(most))
-                    }
-                },
+                || index_type.highest(bytes),
             )
         };
         self.scan_indices(highest, u32::max)

@@ -6,8 +6,10 @@ use bytemuck::cast_slice;
 
 use super::buffer::{Keyframes, Spacing, Strided};
 use super::formats::{Index, IndexType, RadiusFormat, VertexFormat, index_list};
-use super::geometry::{Geometry, Numbered, PrimitiveKind, shared_setters};
-use super::{Relocate, metal_enum};
+use super::geometry::{Geometry, Numbered, shared_setters};
+use super::kind::PrimitiveKind;
+use super::metal_enum;
+use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
 use crate::math::is_in_range;
 
@@ -210,7 +212,8 @@ impl<B> Strands<B> {
 
     pub(super) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Strands<C>> {
         let &Self { radius_stride, point_count, style, .. } = self;
-        Ok(Strands { radii: self.radii.try_map("radius", relocate)?, radius_stride, point_count, style })
+        let radii = BufferUse::new(Role::Radii, self.radius_spacing().span(point_count));
+        Ok(Strands { radii: self.radii.try_map(radii, relocate)?, radius_stride, point_count, style })
     }
 }
 
@@ -221,7 +224,7 @@ impl<'a> Strands<&'a [u8]> {
 
     pub(super) fn check_radii(&self, label: impl Fn() -> String, keyframe: usize) -> Result<()> {
         let radii = self.radii(keyframe);
-        radii.require(&label, "radius", self.point_count)?;
+        radii.require(&label, Role::Radii, self.point_count)?;
         (0..self.point_count).try_for_each(|point| match self.style.radius_format.decode(radii.at(point)) {
             radius if radius < 0.0 => Err(Error::NegativeRadius { label: label(), keyframe, point, radius }),
             _ => Ok(()),

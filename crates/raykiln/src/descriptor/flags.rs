@@ -3,7 +3,7 @@
 use bitflags::{Flags, bitflags};
 use bytemuck::{Pod, Zeroable};
 
-use super::geometry::PrimitiveKind;
+use super::kind::PrimitiveKind;
 use crate::error::{Error, Result};
 
 bitflags! {

@@ -187,6 +187,19 @@ impl IndexType {
         }
     }
 
+    /// The highest of the whole indices in `bytes`, or 0.
+    #[inline(always)]
+    pub(super) fn highest(self, bytes: &[u8]) -> u32 {
+        match self {
+            Self::U16 => {
+                bytes.as_chunks().0.iter().fold(0, |most, &index| u16::from_ne_bytes(index).max(most)).into()
+            }
+            Self::U32 => {
+                bytes.as_chunks().0.iter().fold(0, |most, &index| u32::from_ne_bytes(index).max(most))
+            }
+        }
+    }
+
     pub(super) fn read(self, bytes: &[u8], position: usize) -> u32 {
         match self {
             Self::U16 => u16::from_ne_bytes(bytes.as_chunks().0[position]).into(),

@@ -3,34 +3,10 @@
 use super::buffer::{Keyframes, Spacing};
 use super::curves::Strands;
 use super::formats::{IndexType, MatrixLayout, VertexFormat};
-use super::{Relocate, metal_enum};
+use super::kind::PrimitiveKind;
+use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
-
-metal_enum! {
-    /// What a geometry is made of.
-    PrimitiveKind, "kind of primitive" {
-        /// From [`Triangles`](crate::Triangles).
-        Triangle = 1,
-        /// From [`BoundingBoxes`](crate::BoundingBoxes).
-        BoundingBox = 2,
-        /// A segment of [`Curves`](crate::Curves).
-        Curve = 3,
-    }
-}
-
-impl PrimitiveKind {
-    pub(crate) const ALL: [Self; 3] = [Self::Triangle, Self::BoundingBox, Self::Curve];
-
-    /// The position in [`PrimitiveKind::ALL`].
-    #[inline(always)]
-    pub(crate) const fn slot(self) -> usize {
-        self as usize - 1
-    }
-
-    pub(crate) fn name(self) -> &'static str {
-        ["triangle", "bounding box", "curve"][self.slot()]
-    }
-}
+use crate::math::transform::Transform;
 
 /// One geometry of any kind, for a list that mixes kinds. `B` is where its bytes live.
 ///
@@ -75,7 +51,12 @@ impl<B> Geometry<B> {
     }
 
     pub(crate) fn primitive_count(&self) -> usize {
-        (if self.kind == PrimitiveKind::Triangle { self.elements / 3 } else { self.elements }) as usize
+        (self.elements / self.kind.facts().elements_per_primitive as u128) as usize
+    }
+
+    /// [`Geometry::elements`], or as many as no buffer can hold.
+    fn element_count(&self) -> usize {
+        self.elements.try_into().unwrap_or(usize::MAX)
     }
 
     pub(crate) fn keyframe_count(&self) -> usize {
@@ -101,25 +82,61 @@ impl<B> Geometry<B> {
         self.label.clone().unwrap_or_else(|| format!("geometry {position}"))
     }
 
-    /// What errors call the buffer of positions.
-    pub(super) fn role(&self) -> &'static str {
-        ["vertex", "bounding box", "control point"][self.kind.slot()]
+    pub(super) fn spacing(&self) -> Spacing {
+        Spacing::new(self.kind.facts().points_per_element * self.format.bytes(), self.stride)
     }
 
-    pub(super) fn spacing(&self) -> Spacing {
-        let positions_each = if self.kind == PrimitiveKind::BoundingBox { 2 } else { 1 };
-        Spacing::new(positions_each * self.format.bytes(), self.stride)
+    /// The number of positions that a call reads, unless only the indices tell.
+    pub(super) fn position_count(&self) -> Option<usize> {
+        match &self.strands {
+            Some(strands) => Some(strands.point_count),
+            None => (self.indices.is_none() || self.elements == 0).then(|| self.element_count()),
+        }
+    }
+
+    /// The indices, if only they tell how much of the buffers of positions is read.
+    pub(crate) fn bounding_indices(&self) -> Option<&B> {
+        self.indices.as_ref().filter(|_| self.position_count().is_none()).map(|(indices, _)| indices)
+    }
+
+    /// The buffer of positions of each keyframe.
+    pub(crate) fn position_buffers(&self) -> impl Iterator<Item = &B> {
+        self.positions.iter()
+    }
+
+    pub(crate) fn position_buffers_mut(&mut self) -> impl Iterator<Item = &mut B> {
+        self.positions.iter_mut()
+    }
+
+    /// Whether `length` bytes hold more positions than there are indices to name them.
+    pub(crate) fn cannot_use_all(&self, length: usize) -> bool {
+        self.spacing().count(length) > self.element_count()
+    }
+
+    /// How many of the first `length` bytes of a buffer of positions these `indices` reach.
+    pub(crate) fn indexed_length(&self, indices: &[u8], length: usize) -> usize {
+        /// A whole number of indices of either type.
+        const CHUNK_BYTES: usize = if cfg!(feature = "testing") { 16 } else { 4096 };
+        let Some((_, index_type)) = self.indices else { return length };
+        let (available, mut count) = (self.spacing().count(length), 0);
+        // From the back, since a buffer that holds one mesh usually has its last vertex named there.
+        for chunk in indices.chunks(CHUNK_BYTES).rev() {
+            count = count.max((index_type.highest(chunk) as usize).saturating_add(1));
+            if count >= available {
+                break;
+            }
+        }
+        self.spacing().span(count).min(length)
     }
 
     /// Checks everything but the buffers.
     pub(crate) fn check_format(&self, position: usize) -> Result<()> {
         let label = || self.name(position);
-        if self.kind == PrimitiveKind::Triangle && !self.elements.is_multiple_of(3) {
+        if !self.elements.is_multiple_of(self.kind.facts().elements_per_primitive as u128) {
             let what = if self.indices.is_some() { "indices" } else { "vertices" };
             return Err(Error::IncompleteTriangle { label: label(), what, count: self.elements as usize });
         }
-        let what = ["vertex stride", "bounding box stride", "control point stride"][self.kind.slot()];
-        self.spacing().check(label, what, self.format.component_bytes())?;
+        self.spacing().check(label, self.kind.facts().stride, self.format.component_bytes())?;
         if let Some((_, spacing)) = self.data {
             Spacing { size: 0, stride: spacing.size }.check(label, "primitive data size", 4)?;
             spacing.check(label, "primitive data stride", 4)?;
@@ -130,21 +147,26 @@ impl<B> Geometry<B> {
     pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Geometry<C>> {
         fn paired<'s, B, C, T: Copy>(
             pair: &'s Option<(B, T)>,
-            role: &'static str,
+            usage: BufferUse,
             relocate: Relocate<'_, 's, B, C>,
         ) -> Result<Option<(C, T)>> {
-            pair.as_ref().map(|(buffer, rest)| Ok((relocate(buffer, role)?, *rest))).transpose()
+            pair.as_ref().map(|(buffer, rest)| Ok((relocate(buffer, usage)?, *rest))).transpose()
         }
+        let length = self.position_count().map(|count| self.spacing().span(count));
+        let positions = BufferUse { role: Role::Positions(self.kind), length };
+        let indices = BufferUse::new(Role::Indices, self.element_count().saturating_mul(self.index_bytes()));
+        let transform = BufferUse::new(Role::Transform, size_of::<Transform>());
+        let data_length = self.data.as_ref().map_or(0, |(_, spacing)| spacing.span(self.primitive_count()));
         Ok(Geometry {
             kind: self.kind,
-            positions: self.positions.try_map(self.role(), relocate)?,
+            positions: self.positions.try_map(positions, relocate)?,
             stride: self.stride,
             format: self.format,
-            indices: paired(&self.indices, "index", relocate)?,
+            indices: paired(&self.indices, indices, relocate)?,
             elements: self.elements,
-            transform: paired(&self.transform, "transform", relocate)?,
+            transform: paired(&self.transform, transform, relocate)?,
             strands: self.strands.as_ref().map(|strands| strands.try_map(relocate)).transpose()?,
-            data: paired(&self.data, "primitive data", relocate)?,
+            data: paired(&self.data, BufferUse::new(Role::PrimitiveData, data_length), relocate)?,
             is_opaque: self.is_opaque,
             allows_duplicates: self.allows_duplicates,
             function_offset: self.function_offset,

@@ -3,19 +3,32 @@
 use bytemuck::Zeroable;
 
 use super::buffer::{Spacing, Strided};
+use super::check_limit;
 use super::flags::{InstanceOptions, check_bits};
 use super::formats::MatrixLayout;
 use super::motion::{BorderMode, ComponentTransform, Motion, TransformType};
 use super::records::{
     DefaultInstance, IndirectInstance, IndirectMotionInstance, Instance, InstanceType, MotionInstance,
 };
-use super::{Relocate, check_limit};
+use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
 use crate::math::transform::Transform;
 use crate::math::{Keyframe, Timeline, Track};
 
 /// How far the length of a rotation may be from 1. Quaternions stored in 8 bits a component pass.
 const UNIT_TOLERANCE: f32 = 0.01;
+
+/// The bits of a mask that count without extended limits.
+pub(crate) const STANDARD_MASK_BITS: u32 = 0xFF;
+
+/// What the check of the records has found in them.
+#[derive(Clone, Debug)]
+pub(crate) struct Survey {
+    /// For each child, whether a record names it.
+    pub(crate) is_used: Vec<bool>,
+    /// The records whose mask has bits, but none of [`STANDARD_MASK_BITS`].
+    pub(crate) high_masks: usize,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Instances<B> {
@@ -60,35 +73,50 @@ impl<B> Instances<B> {
         self.used_transforms().map(|transforms| transforms.count)
     }
 
+    /// The same records, to be read for the children that they name.
+    pub(crate) fn without_transforms(mut self) -> Self {
+        self.transforms.iter_mut().for_each(|transforms| transforms.count = 0);
+        Self { transform_count_buffer: None, ..self }
+    }
+
     /// Checks everything but the buffers.
     pub(crate) fn check_format(&self, label: impl Fn() -> String) -> Result<()> {
         self.spacing().check(&label, "instance stride", 4)?;
         match self.used_transforms() {
             Some(transforms) => transforms.spacing().check(label, "motion transform stride", 4),
             None if self.record_type.moves() => {
-                Err(Error::MissingBuffer { label: label(), buffer: "motion transform" })
+                Err(Error::MissingBuffer { label: label(), buffer: Role::MotionTransforms.name() })
             }
             None => Ok(()),
         }
     }
 
     pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Instances<C>> {
-        let records = relocate(&self.records, "instance")?;
-        let mut optional =
-            |buffer: Option<&'s B>, role| buffer.map(|buffer| relocate(buffer, role)).transpose();
-        let transforms = optional(self.transforms.as_ref().map(|given| &given.bytes), "motion transform")?;
+        let records =
+            relocate(&self.records, BufferUse::new(Role::Instances, self.spacing().span(self.count)))?;
+        let mut optional = |buffer: Option<&'s B>, role, length| {
+            buffer.map(|buffer| relocate(buffer, BufferUse::new(role, length))).transpose()
+        };
+        let [length, count_length] =
+            self.used_transforms().map_or([0; 2], |used| [used.spacing().span(used.count), size_of::<u32>()]);
+        let transforms =
+            optional(self.transforms.as_ref().map(|given| &given.bytes), Role::MotionTransforms, length)?;
         Ok(Instances {
             records,
             record_type: self.record_type,
             stride: self.stride,
             count: self.count,
-            count_buffer: optional(self.count_buffer.as_ref(), "instance count")?,
+            count_buffer: optional(self.count_buffer.as_ref(), Role::InstanceCount, size_of::<u32>())?,
             layout: self.layout,
             transforms: transforms.zip(self.transforms.as_ref()).map(|(bytes, given)| {
                 let &MotionTransforms { transform_type, stride, count, .. } = given;
                 MotionTransforms { bytes, transform_type, stride, count }
             }),
-            transform_count_buffer: optional(self.transform_count_buffer.as_ref(), "motion transform count")?,
+            transform_count_buffer: optional(
+                self.transform_count_buffer.as_ref(),
+                Role::MotionTransformCount,
+                count_length,
+            )?,
         })
     }
 }
@@ -144,9 +172,13 @@ impl<'a> InstanceReader<'a> {
             check_limit(label, what, count.into(), most as u128).map(|()| count as usize)
         };
         let (records, child_count) = (source.spacing().over(source.records), children.len());
-        let count =
-            read_count(source.count_buffer, "instance count", "instances in the count buffer", source.count)?;
-        records.require(label, "instance", count)?;
+        let count = read_count(
+            source.count_buffer,
+            Role::InstanceCount,
+            "instances in the count buffer",
+            source.count,
+        )?;
+        records.require(label, Role::Instances, count)?;
         let mut ids = Vec::new();
         if source.record_type.is_indirect() {
             ids.extend(children.zip(0..));
@@ -164,11 +196,11 @@ impl<'a> InstanceReader<'a> {
             child_count,
         };
         if let Some(given) = source.used_transforms() {
-            let (role, what) = ("motion transform count", "motion transforms in the count buffer");
+            let (role, what) = (Role::MotionTransformCount, "motion transforms in the count buffer");
             let count = read_count(source.transform_count_buffer, role, what, given.count)?;
             (reader.transforms, reader.transform_type) =
                 (given.spacing().over(given.bytes), given.transform_type);
-            reader.transforms.require(label, "motion transform", count)?;
+            reader.transforms.require(label, Role::MotionTransforms, count)?;
             reader.transform_count = Some(count);
         }
         Ok(reader)
@@ -227,28 +259,43 @@ impl<'a> InstanceReader<'a> {
         }
     }
 
-    /// The distinct ids that indirect records name, without the null id.
+    /// The distinct ids that indirect records name, in rising order and without the null id.
     pub(crate) fn resource_ids(&self) -> Vec<u64> {
         let numbers = 0..if self.record_type.is_indirect() { self.count } else { 0 };
         let ids: std::collections::BTreeSet<_> = numbers.map(|number| self.stored(number).child).collect();
         ids.into_iter().filter(|&id| id != 0).collect()
     }
 
+    /// For each child, whether a record names it. The records need not have been checked.
+    pub(crate) fn used_children(&self) -> Vec<bool> {
+        let (mut is_used, mut unused) = (vec![false; self.child_count], self.child_count);
+        for number in 0..self.count {
+            if let Some(child) = self.child(self.stored(number).child) {
+                unused -= usize::from(!std::mem::replace(&mut is_used[child as usize], true));
+            }
+            if unused == 0 {
+                break;
+            }
+        }
+        is_used
+    }
+
     /// Checks every record, and the transforms that it names.
-    pub(crate) fn check(&self, label: impl Fn() -> String) -> Result<()> {
+    pub(crate) fn check(&self, label: impl Fn() -> String) -> Result<Survey> {
+        let mut survey = Survey { is_used: vec![false; self.child_count], high_masks: 0 };
         for instance in 0..self.count {
             let Stored { child, rest, .. } = self.stored(instance);
             let label_here = || format!("{}, instance {instance}", label());
             match (self.child(child), self.record_type.is_indirect()) {
-                (None, true) if child != 0 => {
-                    return Err(Error::UnknownResource { label: label(), instance, id: child });
-                }
+                (Some(position), _) => survey.is_used[position as usize] = true,
+                (None, true) if child == 0 => {}
+                (None, true) => return Err(Error::UnknownResource { label: label(), instance, id: child }),
                 (None, false) => {
                     let (child, child_count) = (child as u32, self.child_count);
                     return Err(Error::ChildOutOfRange { label: label(), instance, child, child_count });
                 }
-                _ => {}
             }
+            survey.high_masks += usize::from(rest.mask != 0 && rest.mask & STANDARD_MASK_BITS == 0);
             check_bits(rest.options, "instance options", label_here)?;
             if rest.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE) {
                 return Err(Error::ConflictingOpacity { label: label_here() });
@@ -259,7 +306,7 @@ impl<'a> InstanceReader<'a> {
                 self.check_motion(label_here, &rest, total)?;
             }
         }
-        Ok(())
+        Ok(survey)
     }
 
     fn check_motion(&self, label: impl Fn() -> String, record: &MotionInstance, total: usize) -> Result<()> {

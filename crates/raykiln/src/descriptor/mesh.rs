@@ -3,7 +3,8 @@
 use std::hint::select_unpredictable;
 
 use super::buffer::Strided;
-use super::geometry::{Numbered, PrimitiveKind};
+use super::geometry::Numbered;
+use super::kind::PrimitiveKind;
 use crate::math::transform::Affine;
 use crate::simd::{opaque, prefetch};
 
@@ -139,6 +140,8 @@ impl<'a> Mesh<'a> {
         let is_direct = source.format.is_direct() && transform.is_none();
         let (mut last_index, mut last_vertex) = (0, [0; 16]);
         if is_direct && vertices.count() > 0 {
+            // A reader takes 16 bytes of every other vertex without a check, which end within the next one.
+            assert!(vertices.spacing.size >= 12 && vertices.spacing.stride >= 4);
             last_index = vertices.count() - 1;
             last_vertex[..12].copy_from_slice(&vertices.at(last_index)[..12]);
         }

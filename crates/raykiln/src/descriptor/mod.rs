@@ -8,9 +8,11 @@ mod flags;
 mod formats;
 mod geometry;
 mod instances;
+mod kind;
 mod mesh;
 mod motion;
 mod records;
+mod role;
 mod triangles;
 
 pub use boxes::BoundingBoxes;
@@ -19,21 +21,22 @@ pub(crate) use curves::Segments;
 pub use curves::{CurveBasis, CurveType, Curves, EndCaps};
 pub use flags::{InstanceOptions, PrimitiveKinds, RefitOptions, Usage};
 pub use formats::{Index, IndexType, MatrixLayout, RadiusFormat, VertexFormat};
-pub use geometry::{Geometry, PrimitiveKind};
+pub use geometry::Geometry;
 pub(crate) use geometry::{Numbered, numbered};
-pub(crate) use instances::{InstanceReader, Instances, MotionTransforms, Placement};
+pub(crate) use instances::{
+    InstanceReader, Instances, MotionTransforms, Placement, STANDARD_MASK_BITS, Survey,
+};
+pub use kind::PrimitiveKind;
 pub(crate) use mesh::{Mesh, Meshes, Reader};
 pub use motion::{BorderMode, ComponentTransform, Motion, MotionTransform, TransformType};
 pub use records::{
     DefaultInstance, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout, InstanceType,
     MotionInstance,
 };
+pub(crate) use role::{BufferUse, Relocate, Role};
 pub use triangles::Triangles;
 
 use crate::error::{Error, Result};
-
-/// Turns a buffer, whose role is named, into one that lives elsewhere.
-pub(crate) type Relocate<'f, 's, B, C> = &'f mut dyn FnMut(&'s B, &'static str) -> Result<C>;
 
 /// An enum with Metal's values, which converts from them.
 macro_rules! metal_enum {

@@ -3,7 +3,8 @@
 use bytemuck::{bytes_of, cast_slice};
 
 use super::formats::{Index, IndexType, MatrixLayout, VertexFormat, index_list};
-use super::geometry::{Geometry, PrimitiveKind, shared_setters};
+use super::geometry::{Geometry, shared_setters};
+use super::kind::PrimitiveKind;
 use crate::math::transform::Transform;
 
 /// A triangle mesh. `B` is where its bytes live.
@@ -24,18 +25,23 @@ use crate::math::transform::Transform;
 #[derive(Clone, Debug)]
 pub struct Triangles<B> {
     geometry: Geometry<B>,
+    /// Whether the count comes from the length of a slice. If so, `B` is `&[u8]`.
+    is_counted_by_slice: bool,
 }
 
 impl<'a> Triangles<&'a [u8]> {
     /// Triangles that take their corners from `positions` by `indices`, three each.
     pub fn new<I: Index>(positions: &'a [[f32; 3]], indices: &'a [I]) -> Self {
-        let (bytes, index_type, corners) = index_list(indices);
-        Self::with_corners(cast_slice(positions), 0, corners as u128).indices(bytes, index_type)
+        let (bytes, index_type, _) = index_list(indices);
+        Self::unindexed(positions).indices(bytes, index_type)
     }
 
     /// Triangles that take three consecutive `positions` each.
     pub fn unindexed(positions: &'a [[f32; 3]]) -> Self {
-        Self::with_corners(cast_slice(positions), 0, positions.len() as u128)
+        Self {
+            is_counted_by_slice: true,
+            ..Self::with_corners(cast_slice(positions), 0, positions.len() as u128)
+        }
     }
 
     /// Adds the positions at the next keyframe; see [`Motion`](crate::Motion).
@@ -59,7 +65,10 @@ impl<B> Triangles<B> {
     }
 
     fn with_corners(vertices: B, stride: usize, corners: u128) -> Self {
-        Self { geometry: Geometry::new(PrimitiveKind::Triangle, vertices, stride, corners) }
+        Self {
+            geometry: Geometry::new(PrimitiveKind::Triangle, vertices, stride, corners),
+            is_counted_by_slice: false,
+        }
     }
 
     /// Sets how a position is stored; by default as three `f32`. The stride must be at least the format's
@@ -70,9 +79,18 @@ impl<B> Triangles<B> {
         self
     }
 
-    /// Sets the indices: three for each triangle, tightly packed. The number of triangles stays as it is.
+    /// Sets the indices: three for each triangle, tightly packed.
+    ///
+    /// A number of triangles that was given stays as it is. After [`new`](Triangles::new) or
+    /// [`unindexed`](Triangles::unindexed), which take none, there are as many as these indices make.
     #[must_use]
     pub fn indices(mut self, bytes: B, index_type: IndexType) -> Self {
+        if self.is_counted_by_slice {
+            // SAFETY: only `unindexed` sets the flag, and there `B` is `&[u8]`. A function pointer that gave the
+            // length would need no cast, but would stop the lifetime in `B` from being covariant.
+            let length = unsafe { (&raw const bytes).cast::<&[u8]>().read() }.len();
+            self.geometry.elements = length.div_ceil(index_type.bytes()) as u128;
+        }
         self.geometry.indices = Some((bytes, index_type));
         self
     }

@@ -19,6 +19,9 @@ impl AccelerationStructure {
     /// Saves this structure and all below it as an `.rkas` file, with their labels and origins. A child is
     /// stored once, however many parents it has. A stale hierarchy is refused.
     ///
+    /// A child that no instance names never stops a save. If it is empty or stale, or would make the hierarchy
+    /// too deep, a structure without primitives is stored in its place.
+    ///
     /// The bytes go to a new file in the same folder, which is synced and then renamed. So if the save fails or
     /// the process is killed, a file that was at `path` is still whole. A symbolic link is followed.
     ///
@@ -62,31 +65,37 @@ impl AccelerationStructure {
     }
 }
 
-type Section<'a> = (Tag, &'a [u8]);
+/// A tag, and the contents in two pieces.
+type Section<'a> = (Tag, [&'a [u8]; 2]);
 
 fn sections<'a>(part: &'a Part) -> impl Iterator<Item = Section<'a>> {
     let sections = [
-        Some((BLOCK, part.block.0)),
-        (!part.children.is_empty()).then(|| (CHILDREN, cast_slice(&part.children))),
-        (part.origin != [0.0; 3]).then(|| (ORIGIN, bytes_of(&part.origin))),
-        part.label.as_ref().map(|label| (LABEL, label.as_bytes())),
+        Some((BLOCK, [bytes_of(&part.header), part.body])),
+        (!part.children.is_empty()).then(|| (CHILDREN, [cast_slice(&part.children), &[]])),
+        (part.origin != [0.0; 3]).then(|| (ORIGIN, [bytes_of(&part.origin), &[]])),
+        part.label.as_ref().map(|label| (LABEL, [label.as_bytes(), &[]])),
     ];
     sections.into_iter().flatten()
 }
 
 fn file_length(sections: &[Section]) -> u64 {
-    let framed =
-        |(_, bytes): &Section| (size_of::<SectionHead>() + bytes.len() + padding(bytes.len())) as u64;
+    let framed = |(_, [front, back]): &Section| {
+        let length = front.len() + back.len();
+        (size_of::<SectionHead>() + length + padding(length)) as u64
+    };
     (HEADER_BYTES + CHECKSUM_BYTES) as u64 + sections.iter().map(framed).sum::<u64>()
 }
 
 fn write(sections: &[Section], writer: &mut dyn Write) -> io::Result<()> {
     let mut chunks = Chunks { writer, pending: Vec::new(), offset: 0, checksum: 0 };
     chunks.push(bytes_of(&FileHeader::new(file_length(sections))))?;
-    for &(tag, bytes) in sections {
-        chunks.push(bytes_of(&SectionHead::new(tag, bytes.len())))?;
-        chunks.push(bytes)?;
-        chunks.push(&[0; ALIGNMENT][..padding(bytes.len())])?;
+    for &(tag, [front, back]) in sections {
+        let length = front.len() + back.len();
+        for piece in
+            [bytes_of(&SectionHead::new(tag, length)), front, back, &[0; ALIGNMENT][..padding(length)]]
+        {
+            chunks.push(piece)?;
+        }
     }
     // No body is a whole number of chunks.
     chunks.send()?;

@@ -4,10 +4,12 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut, from_bytes, from_bytes_mut};
 
 use super::header::Header;
 use super::leaves::{BoxLeaf, CurveLeaf, PairView};
-use super::node::{Child, Node};
+use super::node::{Child, EMPTY_BOX, Node, WIDTH};
 use super::region::Region;
-use crate::descriptor::PrimitiveKind;
-use crate::math::{Keyframe, Track};
+use crate::descriptor::{PrimitiveKind, Usage};
+use crate::error::Result;
+use crate::math::{Keyframe, Timeline, Track};
+use crate::memory::Storage;
 
 /// The bytes of a built structure, starting on a cache line, and perhaps unused bytes after them.
 #[derive(Clone, Copy)]
@@ -114,4 +116,16 @@ impl<'a> BlockMut<'a> {
     pub(crate) fn table<Record: Pod>(&mut self) -> &mut [Record] {
         cast_slice_mut(self.table)
     }
+}
+
+/// The block of a structure without geometries.
+pub(crate) fn empty_block() -> Result<Storage> {
+    let mut header = Header::of_primitives(Usage::empty(), Default::default(), 0, 0, Timeline::STILL);
+    (header.nodes, header.depth, header.bounds) = (1, 1, EMPTY_BOX);
+    (header.cost, header.built_cost) = (1.0, 1.0);
+    let mut storage = Storage::new(header.bytes() as usize)?;
+    let planes = [[[f32::INFINITY; WIDTH], [f32::NEG_INFINITY; WIDTH]]; 3];
+    *BlockMut::create(&mut storage, &header).tree.node(Child::ROOT) =
+        Node { planes, children: [Child::UNUSED; WIDTH] };
+    Ok(storage)
 }

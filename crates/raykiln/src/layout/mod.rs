@@ -19,7 +19,7 @@ mod records;
 mod region;
 mod validate;
 
-pub(crate) use block::{Block, BlockMut};
+pub(crate) use block::{Block, BlockMut, empty_block};
 pub(crate) use bound::{MAX_DEPTH, MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
 pub(crate) use header::{Group, Header, Kind};
 pub(crate) use leaves::{

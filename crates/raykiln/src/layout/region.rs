@@ -14,8 +14,8 @@ pub(crate) struct Region<'a> {
     leaf_offset: usize,
 }
 
-/// Smaller subtrees are not worth handing to another thread.
-const PARALLEL_LEAF_BYTES: usize = 128 << 10;
+/// Smaller subtrees are not worth handing to another thread. Tests and fuzzers must cross this with small input.
+const PARALLEL_LEAF_BYTES: usize = if cfg!(feature = "testing") { 8 << 10 } else { 128 << 10 };
 
 impl<'a> Region<'a> {
     pub(super) fn new(

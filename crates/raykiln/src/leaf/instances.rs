@@ -8,7 +8,7 @@ use bytemuck::{Zeroable, cast_slice_mut, from_bytes_mut};
 
 use super::sweep::{Moment, Path, Planes, union};
 use super::{Fit, Frame, Reference, Source};
-use crate::descriptor::{InstanceReader, Placement, Usage, check_limit};
+use crate::descriptor::{InstanceReader, Placement, STANDARD_MASK_BITS, Usage, check_limit};
 use crate::error::Result;
 use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, MAX_LEVELS};
 use crate::math::transform::Affine;
@@ -81,17 +81,16 @@ impl Extent {
 }
 
 impl<'a> InstanceSource<'a> {
-    /// Checks the records.
+    /// The records must have passed [`InstanceReader::check`].
     pub(crate) fn new(
         label: impl Fn() -> String + Copy,
         reader: InstanceReader<'a>,
         children: &'a [Block<'a>],
         usage: Usage,
     ) -> Result<Self> {
-        reader.check(label)?;
         let levels = 1 + children.iter().map(|child| child.header().levels).max().unwrap_or(1);
         check_limit(label, "levels", levels.into(), MAX_LEVELS as u128)?;
-        let mask_bits = if usage.contains(Usage::EXTENDED_LIMITS) { u32::MAX } else { 0xFF };
+        let mask_bits = if usage.contains(Usage::EXTENDED_LIMITS) { u32::MAX } else { STANDARD_MASK_BITS };
         let (timeline, drift) = (Timeline::STILL, 0.into());
         let mut source =
             Self { reader, children, mask_bits, levels, paths: 0, timeline, moving_instances: 0, drift };

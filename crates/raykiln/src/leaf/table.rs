@@ -65,7 +65,18 @@ pub(crate) fn check_for_refit(
     options: RefitOptions,
 ) -> Result<()> {
     for (geometry, record) in numbered(geometries).zip(built.table::<GeometryRecord>()) {
-        check_same(|| geometry.name(), record, &describe(&geometry))?;
+        let mut given = describe(&geometry);
+        // What the refit does not read may be left out.
+        if !options.contains(RefitOptions::PER_PRIMITIVE_DATA) && given.data_bytes == 0 {
+            given.data_bytes = record.data_bytes;
+        }
+        if !options.contains(RefitOptions::VERTEX_DATA) {
+            given.has_transform |= record.has_transform;
+            if given.index_bytes == 0 {
+                given.index_bytes = record.index_bytes;
+            }
+        }
+        check_same(|| geometry.name(), geometry.source.kind, record, &given)?;
         if options.contains(RefitOptions::VERTEX_DATA) {
             geometry.check_index_buffer()?;
             if geometry.index_digest() != record.index_digest {
@@ -84,6 +95,7 @@ pub(crate) fn check_for_refit(
 
 fn check_same(
     label: impl Fn() -> String + Copy,
+    kind: PrimitiveKind,
     built: &GeometryRecord,
     given: &GeometryRecord,
 ) -> Result<()> {
@@ -112,7 +124,7 @@ fn check_same(
     let flag = |value: u8| value != 0;
     unchanged! {
         "kind of primitive" => kind named::<PrimitiveKind>;
-        ["triangle count", "bounding box count", "segment count"][usize::from(given.kind) - 1] => count u64::from;
+        kind.facts().count => count u64::from;
         "index size" => index_bytes u64::from;
         "primitive data size" => data_bytes u64::from;
         "vertex format" => vertex_format named::<VertexFormat>;

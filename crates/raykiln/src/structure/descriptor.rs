@@ -1,12 +1,14 @@
 //! The description of a whole structure, and the memory that it needs.
 
 use std::ops::Deref;
+use std::sync::OnceLock;
 
 use super::AccelerationStructure;
+use super::hierarchy::Roots;
 use crate::build::scratch_bytes;
 use crate::descriptor::{
-    BoundingBoxes, Curves, Geometry, InstanceLayout, InstanceReader, InstanceType, Instances, MatrixLayout,
-    Motion, MotionTransform, MotionTransforms, Relocate, TransformType, Triangles, Usage, check_limit,
+    BoundingBoxes, Curves, Geometry, InstanceLayout, InstanceType, Instances, MatrixLayout, Motion,
+    MotionTransform, MotionTransforms, Relocate, Survey, TransformType, Triangles, Usage, check_limit,
 };
 use crate::error::{Error, Result};
 use crate::layout::{Header, Kind, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
@@ -24,7 +26,43 @@ pub struct Descriptor<B> {
 #[derive(Clone, Debug)]
 pub(super) enum Input<B> {
     Primitives { geometries: Vec<Geometry<B>>, motion: Motion },
-    Instances { children: Vec<AccelerationStructure>, instances: Instances<B> },
+    Instances { children: ChildList, instances: Instances<B> },
+}
+
+/// The children that a descriptor lists.
+#[derive(Clone, Debug)]
+pub(super) struct ChildList {
+    structures: Vec<AccelerationStructure>,
+    /// Set by the first call that reads the records. The descriptor borrows those, so they cannot change.
+    survey: OnceLock<Survey>,
+}
+
+impl ChildList {
+    fn new(structures: Vec<AccelerationStructure>) -> Self {
+        Self { structures, survey: OnceLock::new() }
+    }
+
+    pub(super) fn set_survey(&self, survey: Survey) {
+        self.survey.get_or_init(|| survey);
+    }
+}
+
+impl Deref for ChildList {
+    type Target = [AccelerationStructure];
+
+    fn deref(&self) -> &Self::Target {
+        &self.structures
+    }
+}
+
+impl Roots for ChildList {
+    fn structures(&self) -> &[AccelerationStructure] {
+        self
+    }
+
+    fn survey(&self) -> Option<&Survey> {
+        self.survey.get()
+    }
 }
 
 /// The bytes that a descriptor needs, whatever its buffers hold. They also suffice for lower counts.
@@ -78,9 +116,10 @@ impl<B> Descriptor<B> {
                 }
                 Input::Primitives { geometries: mapped, motion: *motion }
             }
-            Input::Instances { children, instances } => {
-                Input::Instances { children: children.clone(), instances: instances.try_map(relocate)? }
-            }
+            Input::Instances { children, instances } => Input::Instances {
+                children: ChildList::new(children.to_vec()),
+                instances: instances.try_map(relocate)?,
+            },
         };
         Ok(Descriptor { usage: self.usage, input })
     }
@@ -95,25 +134,35 @@ impl<B> Descriptor<B> {
 
     pub(crate) fn set_children(&mut self, list: Vec<AccelerationStructure>) {
         if let Input::Instances { children, .. } = &mut self.input {
-            *children = list;
+            *children = ChildList::new(list);
+        }
+    }
+
+    /// Empty for an instance structure.
+    pub(crate) fn geometries(&self) -> &[Geometry<B>] {
+        match &self.input {
+            Input::Primitives { geometries, .. } => geometries,
+            Input::Instances { .. } => &[],
+        }
+    }
+
+    pub(crate) fn geometries_mut(&mut self) -> &mut [Geometry<B>] {
+        match &mut self.input {
+            Input::Primitives { geometries, .. } => geometries,
+            Input::Instances { .. } => &mut [],
+        }
+    }
+
+    /// `None` for a primitive structure.
+    pub(crate) fn instances(&self) -> Option<&Instances<B>> {
+        match &self.input {
+            Input::Primitives { .. } => None,
+            Input::Instances { instances, .. } => Some(instances),
         }
     }
 
     pub(crate) fn is_of_instances(&self) -> bool {
         matches!(self.input, Input::Instances { .. })
-    }
-
-    pub(crate) fn names_children_by_id(&self) -> bool {
-        matches!(&self.input, Input::Instances { instances, .. } if instances.record_type.is_indirect())
-    }
-}
-
-impl Descriptor<&[u8]> {
-    /// The distinct ids by which indirect records name their children.
-    pub(crate) fn resource_ids(&self) -> Result<Vec<u64>> {
-        let Input::Instances { instances, .. } = &self.input else { return Ok(Vec::new()) };
-        instances.check_format(|| LABEL.into())?;
-        Ok(InstanceReader::new(|| LABEL.into(), instances, std::iter::empty())?.resource_ids())
     }
 }
 
@@ -203,7 +252,8 @@ pub struct InstanceDescriptor<B>(Descriptor<B>);
 
 impl<'a> InstanceDescriptor<&'a [u8]> {
     /// Takes records of any [`InstanceLayout`], such as [`Instance`](crate::Instance). Each names one of
-    /// `children`, by its position or by its id. All the children must be built by the time this is.
+    /// `children`, by its position or by its id. Each child that a record names must be built by the time
+    /// this is. The others are only kept alive, and may be in any state.
     pub fn new<'c, R: InstanceLayout>(
         children: impl IntoIterator<Item = &'c AccelerationStructure>,
         instances: &'a [R],
@@ -254,12 +304,13 @@ impl<B> InstanceDescriptor<B> {
             transforms: None,
             transform_count_buffer: None,
         };
-        let children = children.into_iter().cloned().collect();
+        let children = ChildList::new(children.into_iter().cloned().collect());
         Self(Descriptor { usage: Usage::empty(), input: Input::Instances { children, instances } })
     }
 
     fn with(mut self, change: impl FnOnce(&mut Instances<B>)) -> Self {
-        if let Input::Instances { instances, .. } = &mut self.0.input {
+        if let Input::Instances { instances, children } = &mut self.0.input {
+            children.survey.take();
             change(instances);
         }
         self

@@ -1,11 +1,16 @@
 //! Pins everything below some structures, and checks it.
+//!
+//! A child that no instance names is not pinned or checked. An empty structure stands in for it, so that the
+//! other children keep their positions.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::AccelerationStructure;
-use super::slot::Contents;
+use super::slot::{Change, Contents, Link};
+use crate::descriptor::Survey;
 use crate::error::{Error, Result};
+use crate::layout::empty_block;
 
 /// A structure that cannot be written for as long as this lives.
 pub(super) struct Pin {
@@ -17,22 +22,89 @@ pub(super) struct Pin {
 }
 
 /// Each structure once, however many paths lead to it.
+#[derive(Default)]
 pub(super) struct Hierarchy {
     pub(super) pins: Vec<Pin>,
     /// Positions in `pins`: those of the roots, then those of each pin's children in turn.
     pub(super) links: Vec<usize>,
+    /// The position in `pins` of the empty structure, if anything needed it.
+    pub(super) stand_in: Option<usize>,
+    /// The roots that it stands in for.
+    pub(super) unused_roots: Vec<AccelerationStructure>,
+    /// That of the roots' [`Survey`].
+    pub(super) high_masks: usize,
 }
 
-/// Pins `roots` and all below them. Meeting `destination`, which is about to get them as its children,
-/// is a cycle.
+/// The structures at the top of a hierarchy.
+pub(super) trait Roots {
+    fn structures(&self) -> &[AccelerationStructure];
+
+    /// What the records that name them hold. Without it, all are used.
+    fn survey(&self) -> Option<&Survey>;
+}
+
+impl Roots for [AccelerationStructure] {
+    fn structures(&self) -> &[AccelerationStructure] {
+        self
+    }
+
+    fn survey(&self) -> Option<&Survey> {
+        None
+    }
+}
+
+impl Hierarchy {
+    /// The positions in `pins` of a pin's children.
+    pub(super) fn children(&self, pin: &Pin) -> &[usize] {
+        &self.links[pin.first_link..][..pin.contents.children.links.len()]
+    }
+
+    fn push(&mut self, structure: AccelerationStructure) -> Result<usize> {
+        let contents = structure.0.read()?;
+        let _lease = structure.0.owner.get().and_then(|owner| owner.lease());
+        self.pins.push(Pin { structure, contents, first_link: 0, _lease });
+        Ok(self.pins.len() - 1)
+    }
+
+    fn link_stand_in(&mut self) -> Result<()> {
+        if self.stand_in.is_none() {
+            let empty = AccelerationStructure::holding(empty_block()?);
+            empty.0.write(Change::Geometry, |_| Ok(()))?;
+            self.stand_in = Some(self.push(empty)?);
+        }
+        self.links.extend(self.stand_in);
+        Ok(())
+    }
+
+    /// No structure may have changed since its parent was fitted around it.
+    pub(super) fn check_current(&self) -> Result<()> {
+        for parent in &self.pins {
+            for (child, &position) in parent.contents.children.links.iter().zip(self.children(parent)) {
+                if child.version.is_some_and(|version| version != self.pins[position].contents.version) {
+                    return Err(Error::Stale {
+                        label: parent.structure.label(),
+                        child: child.structure.label(),
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Pins the roots that are used, and all that they use. An unused child is pinned too if `also` says so, given
+/// its parent. `destination` is about to get the roots as its children, so it may neither be among them nor
+/// overlap them.
 pub(super) fn pin<'a>(
-    roots: impl IntoIterator<Item = &'a AccelerationStructure>,
+    roots: impl IntoIterator<Item = (&'a AccelerationStructure, bool)>,
     destination: Option<&AccelerationStructure>,
+    also: &mut dyn FnMut(&Contents, &AccelerationStructure) -> Result<bool>,
 ) -> Result<Hierarchy> {
-    let (mut hierarchy, mut positions) = (Hierarchy { pins: Vec::new(), links: Vec::new() }, HashMap::new());
-    let mut link = |hierarchy: &mut Hierarchy, structure: &AccelerationStructure| {
-        if destination.is_some_and(|destination| destination.is(structure)) {
-            return Err(Error::Cycle { label: structure.label() });
+    let (mut hierarchy, mut positions, mut unused) = (Hierarchy::default(), HashMap::new(), Vec::new());
+    let mut link = |hierarchy: &mut Hierarchy, structure: &AccelerationStructure, is_used: bool, role| {
+        if !is_used {
+            unused.extend(destination.map(|_| structure.clone()));
+            return hierarchy.link_stand_in();
         }
         // The first is not in the map, which a lone mesh then never allocates.
         let position = match hierarchy.pins.first().is_none_or(|first| first.structure.is(structure)) {
@@ -40,40 +112,50 @@ pub(super) fn pin<'a>(
             false => *positions.entry(structure.0.serial).or_insert(hierarchy.pins.len()),
         };
         if position == hierarchy.pins.len() {
-            hierarchy.pins.push(Pin {
-                structure: structure.clone(),
-                contents: structure.0.read()?,
-                first_link: 0,
-                _lease: structure.0.owner.get().and_then(|owner| owner.lease()),
-            });
+            if let Some(destination) = destination {
+                check_no_cycle(destination, structure)?;
+                destination.check_apart(structure, role)?;
+            }
+            hierarchy.push(structure.clone())?;
         }
         hierarchy.links.push(position);
         Ok(())
     };
-    roots.into_iter().try_for_each(|root| link(&mut hierarchy, root))?;
+    for (root, is_used) in roots {
+        hierarchy.unused_roots.extend((!is_used).then(|| root.clone()));
+        link(&mut hierarchy, root, is_used, "child")?;
+    }
     let mut next = 0;
     while let Some(parent) = hierarchy.pins.get(next).map(|pin| pin.contents.clone()) {
         hierarchy.pins[next].first_link = hierarchy.links.len();
-        parent.children.iter().try_for_each(|child| link(&mut hierarchy, &child.structure))?;
+        for Link { structure, version } in &parent.children.links {
+            link(&mut hierarchy, structure, version.is_some() || also(&parent, structure)?, "descendant")?;
+        }
         next += 1;
+    }
+    // An unused child is still kept alive, so a cycle through one would never be freed.
+    let mut visited = HashSet::new();
+    while let Some((structure, destination)) = unused.pop().zip(destination) {
+        if visited.insert(structure.0.serial) {
+            check_no_cycle(destination, &structure)?;
+            unused.extend(structure.0.peek_links().into_iter().map(|link| link.structure));
+        }
     }
     Ok(hierarchy)
 }
 
-/// As [`pin`], and no structure may have changed since its parent was fitted around it.
+fn check_no_cycle(destination: &AccelerationStructure, below: &AccelerationStructure) -> Result<()> {
+    if destination.is(below) { Err(Error::Cycle { label: below.label() }) } else { Ok(()) }
+}
+
+/// As [`pin`], and nothing may be stale.
 pub(super) fn pin_current(
-    roots: &[AccelerationStructure],
+    roots: &(impl Roots + ?Sized),
     destination: Option<&AccelerationStructure>,
 ) -> Result<Hierarchy> {
-    let hierarchy = pin(roots, destination)?;
-    let children = hierarchy
-        .pins
-        .iter()
-        .flat_map(|parent| parent.contents.children.iter().map(move |child| (parent, child)));
-    for ((parent, child), &position) in children.zip(&hierarchy.links[roots.len()..]) {
-        if child.version != hierarchy.pins[position].contents.version {
-            return Err(Error::Stale { label: parent.structure.label(), child: child.structure.label() });
-        }
-    }
-    Ok(hierarchy)
+    let is_used = |position: usize| roots.survey().is_none_or(|survey| survey.is_used[position]);
+    let listed = roots.structures().iter().enumerate().map(|(position, root)| (root, is_used(position)));
+    let mut hierarchy = pin(listed, destination, &mut |_, _| Ok(false))?;
+    hierarchy.high_masks = roots.survey().map_or(0, |survey| survey.high_masks);
+    hierarchy.check_current().map(|()| hierarchy)
 }

@@ -26,7 +26,7 @@ impl AccelerationStructure {
 
     /// The children of an instance structure, as its last descriptor listed them. A primitive structure has none.
     pub fn children(&self) -> Result<Vec<Self>> {
-        Ok(self.0.read()?.children.iter().map(|link| link.structure.clone()).collect())
+        Ok(self.0.read()?.children.links.iter().map(|link| link.structure.clone()).collect())
     }
 
     /// The instances, in the order of the descriptor. A primitive structure has none.

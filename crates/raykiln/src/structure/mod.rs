@@ -25,7 +25,6 @@ pub(crate) use parts::Part;
 pub use report::{Report, Statistics};
 pub use tracer::Tracer;
 
-use self::hierarchy::Hierarchy;
 use self::slot::Slot;
 use crate::error::{Error, Result};
 use crate::layout::{Summary, validate, validate_contents};
@@ -131,11 +130,14 @@ impl AccelerationStructure {
     ///
     /// This goes further than loading does: every primitive must be in a leaf, and inside that leaf's box.
     pub fn validate(&self) -> Result<()> {
-        let Hierarchy { pins, links } = hierarchy::pin_current(std::slice::from_ref(self), None)?;
-        pins.iter().try_for_each(|pin| {
-            let (block, links) =
-                (pin.contents.block(), &links[pin.first_link..][..pin.contents.children.len()]);
-            let children = links.iter().map(|&child| Summary::of(pins[child].contents.block().header()));
+        let hierarchy = hierarchy::pin_current(std::slice::from_ref(self), None)?;
+        hierarchy.pins.iter().try_for_each(|pin| {
+            let block = pin.contents.block();
+            let children =
+                hierarchy.children(pin).iter().map(|&child| match hierarchy.stand_in == Some(child) {
+                    true => Summary::of_unused_child(block.header()),
+                    false => Summary::of(hierarchy.pins[child].contents.block().header()),
+                });
             let checked =
                 validate(block, &children.collect::<Vec<_>>()).and_then(|_| validate_contents(block));
             checked.map_err(|damage| damage.of(&pin.structure.label()))

@@ -1,14 +1,20 @@
 //! Takes a hierarchy apart into blocks, and makes structures of blocks.
 
-use super::slot::Link;
-use super::{AccelerationStructure, hierarchy};
-use crate::error::Result;
-use crate::layout::Block;
+use std::collections::HashMap;
+
+use super::AccelerationStructure;
+use super::hierarchy::{self, Hierarchy};
+use super::slot::{Change, Link};
+use crate::error::{Error, Result};
+use crate::layout::{Block, Header, InstanceRecord, Kind, MAX_LEVELS};
 use crate::memory::Storage;
 
 /// One structure of a hierarchy.
 pub(crate) struct Part<'a> {
-    pub(crate) block: Block<'a>,
+    /// In a file, a structure's levels also count the children that no instance names.
+    pub(crate) header: Header,
+    /// The rest of the block.
+    pub(crate) body: &'a [u8],
     /// Positions among the earlier parts.
     pub(crate) children: Vec<u32>,
     pub(crate) label: Option<String>,
@@ -19,22 +25,54 @@ impl AccelerationStructure {
     /// Pins the hierarchy, which may not be stale, and shows `work` each structure once: children before
     /// their parents, and this one last.
     pub(crate) fn with_parts<R>(&self, work: impl FnOnce(&[Part]) -> Result<R>) -> Result<R> {
-        let hierarchy = hierarchy::pin_current(std::slice::from_ref(self), None)?;
+        let (hierarchy, levels) = match self.pin_parts(true)? {
+            Some(parts) => parts,
+            None => self.pin_parts(false)?.expect("each child has fewer levels than its parent"),
+        };
         let mut order: Vec<usize> = (0..hierarchy.pins.len()).collect();
-        order.sort_by_key(|&pin| hierarchy.pins[pin].contents.block().header().levels);
+        order.sort_by_key(|&pin| levels[pin]);
         let mut positions = vec![0; order.len()];
         (0..).zip(&order).for_each(|(position, &pin)| positions[pin] = position);
-        let parts = order.iter().map(|&pin| {
-            let pin = &hierarchy.pins[pin];
-            let links = &hierarchy.links[pin.first_link..][..pin.contents.children.len()];
+        let parts = order.iter().map(|&position| {
+            let pin = &hierarchy.pins[position];
+            let mut header = *pin.contents.block().header();
+            header.levels = levels[position];
             Part {
-                block: Block(pin.contents.block().bytes()),
-                children: links.iter().map(|&child| positions[child]).collect(),
+                header,
+                body: &pin.contents.block().bytes()[size_of::<Header>()..],
+                children: hierarchy.children(pin).iter().map(|&child| positions[child]).collect(),
                 label: pin.structure.0.given_label(),
                 origin: pin.structure.origin(),
             }
         });
         work(&parts.collect::<Vec<_>>())
+    }
+
+    /// Pins the hierarchy with those unused children that can be traced, and counts the levels of each pin.
+    /// `None` if that makes too many levels, which it cannot unless unused children `may_deepen` their parents.
+    fn pin_parts(&self, may_deepen: bool) -> Result<Option<(Hierarchy, Vec<u32>)>> {
+        let mut known = HashMap::new();
+        let hierarchy = hierarchy::pin([(self, true)], None, &mut |parent, child| {
+            let levels = known.entry(child.resource_id()).or_insert_with(|| child.traceable_levels());
+            Ok(levels.clone()?.is_some_and(|levels| may_deepen || levels < parent.block().header().levels))
+        })?;
+        hierarchy.check_current()?;
+        let mut levels = vec![0; hierarchy.pins.len()];
+        Ok(count_levels(&hierarchy, 0, MAX_LEVELS as u32, &mut levels).map(|_| (hierarchy, levels)))
+    }
+
+    /// `None` if the structure holds nothing that a file could.
+    fn traceable_levels(&self) -> Result<Option<u32>> {
+        match hierarchy::pin_current(std::slice::from_ref(self), None) {
+            Ok(hierarchy) => Ok(Some(hierarchy.pins[0].contents.block().header().levels)),
+            Err(
+                Error::NotBuilt { .. }
+                | Error::Stale { .. }
+                | Error::Overwritten { .. }
+                | Error::Aliasable { .. },
+            ) => Ok(None),
+            Err(error) => Err(error),
+        }
     }
 
     /// A built structure that holds `block`.
@@ -45,12 +83,34 @@ impl AccelerationStructure {
         block: Storage,
         children: impl Iterator<Item = &'a Self>,
     ) -> Result<Self> {
-        let link = |child: &Self| Ok(Link { structure: child.clone(), version: child.0.read()?.version });
-        let (structure, links) = (Self::holding(block), children.map(link).collect::<Result<_>>()?);
-        structure.0.write(|contents| {
-            contents.children = links;
+        let mut links: Vec<_> =
+            children.map(|child| Link { structure: child.clone(), version: None }).collect();
+        if Block(&block).header().kind() == Kind::Instances {
+            for record in Block(&block).table::<InstanceRecord>() {
+                if let Some(link) = links.get_mut(record.child as usize).filter(|link| link.version.is_none())
+                {
+                    link.version = Some(link.structure.0.read()?.version);
+                }
+            }
+        }
+        let structure = Self::holding(block);
+        structure.0.write(Change::Geometry, |contents| {
+            contents.children.links = links;
             Ok(())
         })?;
         Ok(structure)
     }
+}
+
+/// The levels of a pin, unless they are more than `most`. `levels` has 0 for those not yet counted.
+fn count_levels(hierarchy: &Hierarchy, position: usize, most: u32, levels: &mut [u32]) -> Option<u32> {
+    if levels[position] == 0 {
+        let pin = &hierarchy.pins[position];
+        let mut below = u32::from(pin.contents.block().header().kind() == Kind::Instances);
+        for &child in hierarchy.children(pin) {
+            below = below.max(count_levels(hierarchy, child, most.checked_sub(1)?, levels)?);
+        }
+        levels[position] = below + 1;
+    }
+    Some(levels[position]).filter(|&levels| levels <= most)
 }

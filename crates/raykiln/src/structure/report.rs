@@ -1,6 +1,7 @@
 //! What a command and a structure tell about themselves.
 
-use crate::descriptor::PrimitiveKind;
+use super::slot::Contents;
+use crate::descriptor::{PrimitiveKind, Usage};
 use crate::layout::{Header, Kind};
 
 /// The outcome of a build or a refit.
@@ -14,11 +15,20 @@ pub struct Report {
     /// The structure's [cost](Statistics::cost) over its cost when it was built. At 1 it traces as it
     /// did then; from about 1.5, building again usually pays.
     pub degradation: f32,
+    /// The instances whose mask has bits, but none of the low eight. Without [`Usage::EXTENDED_LIMITS`] only
+    /// those eight count, so no ray can hit such an instance; with it, this is 0. A mask of 0 is not counted.
+    pub masked_out: usize,
 }
 
 impl Report {
-    pub(super) fn new(header: &Header) -> Self {
-        Self { inactive: header.inactive as usize, degradation: header.cost / header.built_cost }
+    pub(super) fn new(contents: &Contents) -> Self {
+        let header = contents.block().header();
+        let has_wide_masks = header.usage().contains(Usage::EXTENDED_LIMITS);
+        Self {
+            inactive: header.inactive as usize,
+            degradation: header.cost / header.built_cost,
+            masked_out: if has_wide_masks { 0 } else { contents.children.high_masks },
+        }
     }
 }
 

@@ -12,16 +12,42 @@ use crate::memory::Storage;
 
 pub(super) struct Contents {
     pub(super) storage: Storage,
-    pub(super) children: Vec<Link>,
-    /// Counts the writes. At 0 the storage holds no block.
+    pub(super) children: Children,
+    /// Whether the storage holds a block.
+    pub(super) is_built: bool,
+    /// Counts the writes that make a parent stale.
     pub(super) version: u64,
 }
 
-/// A child, and its version when the parent was fitted around it.
+/// What an instance structure keeps beside its block.
+#[derive(Clone, Default)]
+pub(super) struct Children {
+    /// One for each child that the descriptor listed.
+    pub(super) links: Vec<Link>,
+    /// The instances whose mask has only bits above the eighth. The block does not keep those bits.
+    pub(super) high_masks: usize,
+}
+
+impl Children {
+    pub(super) fn clear(&mut self) {
+        *self = Self::default();
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Link {
     pub(super) structure: AccelerationStructure,
-    pub(super) version: u64,
+    /// The child's version when the parent was fitted around it. `None` if no instance names the child, which
+    /// is then only kept alive: it may be in any state.
+    pub(super) version: Option<u64>,
+}
+
+/// What a write replaces.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Change {
+    Geometry,
+    /// No parent depends on this.
+    PrimitiveData,
 }
 
 impl Contents {
@@ -33,10 +59,10 @@ impl Contents {
 /// Rebuilding can string stale structures into a chain of any length, so it is dropped in a loop.
 impl Drop for Contents {
     fn drop(&mut self) {
-        while let Some(link) = self.children.pop() {
+        while let Some(link) = self.children.links.pop() {
             let state = Arc::into_inner(link.structure.0).and_then(|slot| slot.state.into_inner().ok());
             if let Some(mut contents) = state.and_then(|state| state.contents).and_then(Arc::into_inner) {
-                self.children.append(&mut contents.children);
+                self.children.links.append(&mut contents.children.links);
             }
         }
     }
@@ -60,7 +86,8 @@ impl Slot {
     pub(super) fn new(storage: Storage) -> Self {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
         let (capacity, serial) = (storage.len(), NEXT_SERIAL.fetch_add(1, Ordering::Relaxed));
-        let contents = Some(Arc::new(Contents { storage, children: Vec::new(), version: 0 }));
+        let contents =
+            Some(Arc::new(Contents { storage, children: Children::default(), is_built: false, version: 0 }));
         Self {
             capacity,
             serial,
@@ -93,14 +120,9 @@ impl Slot {
         self.state().label = label;
     }
 
-    pub(super) fn children(&self) -> Vec<AccelerationStructure> {
-        let state = self.state();
-        state
-            .contents
-            .iter()
-            .flat_map(|contents| &contents.children)
-            .map(|link| link.structure.clone())
-            .collect()
+    /// Neither pins the structure nor asks its owner. There are none during a write.
+    pub(super) fn peek_links(&self) -> Vec<Link> {
+        self.state().contents.as_ref().map_or_else(Vec::new, |contents| contents.children.links.clone())
     }
 
     pub(super) fn admit(&self, writes: bool) -> Result<()> {
@@ -111,28 +133,76 @@ impl Slot {
     pub(super) fn read(&self) -> Result<Arc<Contents>> {
         self.admit(false)?;
         let built =
-            self.state().contents.as_ref().map(|contents| (contents.version > 0).then(|| contents.clone()));
+            self.state().contents.as_ref().map(|contents| contents.is_built.then(|| contents.clone()));
         built
             .ok_or_else(|| Error::BeingWritten { label: self.label() })?
             .ok_or_else(|| Error::NotBuilt { label: self.label() })
     }
 
-    /// Lets `change` write the contents. It must leave them as they were if it fails.
-    pub(super) fn write<R>(&self, change: impl FnOnce(&mut Contents) -> Result<R>) -> Result<R> {
+    /// Lets `change` write the contents. It must leave them as they were if it fails. If it panics, they
+    /// may be half written, so the structure is left empty.
+    pub(super) fn write<R>(
+        &self,
+        what: Change,
+        change: impl FnOnce(&mut Contents) -> Result<R>,
+    ) -> Result<R> {
         self.admit(true)?;
         let mut state = self.state();
         let is_read = state.contents.is_some();
         let taken = state.contents.take_if(|contents| Arc::get_mut(contents).is_some());
         drop(state);
-        let Some(mut shared) = taken else {
+        let Some(shared) = taken else {
             let label = self.label();
             return Err(if is_read { Error::Pinned { label } } else { Error::BeingWritten { label } });
         };
-        // If `change` panics, the half-written contents are dropped here and never traced.
-        let contents = Arc::get_mut(&mut shared).expect("the contents were taken unshared");
+        let mut writing = Writing { slot: self, contents: Some(shared), has_returned: false };
+        let contents = writing.contents.as_mut().and_then(Arc::get_mut).expect("they were taken unshared");
         let result = change(contents);
-        contents.version += u64::from(result.is_ok());
-        self.state().contents = Some(shared);
+        writing.has_returned = true;
+        if result.is_ok() {
+            contents.is_built = true;
+            contents.version += u64::from(what == Change::Geometry);
+            self.owner.get().inspect(|owner| owner.written());
+        }
         result
+    }
+}
+
+/// Gives the contents back when a write ends, even by a panic.
+struct Writing<'a> {
+    slot: &'a Slot,
+    contents: Option<Arc<Contents>>,
+    has_returned: bool,
+}
+
+impl Drop for Writing<'_> {
+    fn drop(&mut self) {
+        if let Some(contents) = self.contents.as_mut().and_then(Arc::get_mut).filter(|_| !self.has_returned) {
+            (contents.is_built, contents.version) = (false, contents.version + 1);
+            contents.children.clear();
+        }
+        self.slot.state().contents = self.contents.take();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use super::Change;
+    use crate::{AccelerationStructure, Error, Instance, InstanceDescriptor, Triangles};
+
+    #[test]
+    fn a_panic_during_a_write_leaves_the_structure_empty_and_usable() {
+        let descriptor = Triangles::unindexed(&[[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]).into();
+        let mesh = AccelerationStructure::new(&descriptor).unwrap();
+        let scene =
+            AccelerationStructure::new(&InstanceDescriptor::new([&mesh], &[Instance::new(0)])).unwrap();
+        let write = || mesh.0.write::<()>(Change::PrimitiveData, |_| panic!("on purpose"));
+        assert!(catch_unwind(AssertUnwindSafe(write)).is_err());
+        assert!(matches!(mesh.tracer(), Err(Error::NotBuilt { .. })));
+        mesh.build(&descriptor, &mut vec![0; descriptor.sizes().unwrap().build_scratch]).unwrap();
+        assert!(mesh.tracer().is_ok());
+        assert!(matches!(scene.tracer(), Err(Error::Stale { .. })));
     }
 }

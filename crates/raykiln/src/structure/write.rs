@@ -1,8 +1,8 @@
 //! Refits and copies, and the checks that they share with a build. Each call makes all its checks before its first write.
 
-use super::descriptor::{Descriptor, Input};
+use super::descriptor::{ChildList, Descriptor, Input};
 use super::hierarchy::{self, Hierarchy};
-use super::slot::{Contents, Link};
+use super::slot::{Change, Children, Contents, Link};
 use super::{AccelerationStructure, Report};
 use crate::build::PARALLEL_ITEMS;
 use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Usage, check_unchanged};
@@ -26,6 +26,9 @@ impl AccelerationStructure {
     /// A [`refit`](Self::refit) that reads only what `options` names, and writes to `destination` if
     /// that is another structure, leaving this one as it is. An empty set reads nothing, so it makes a
     /// plain copy. Instances are always read.
+    ///
+    /// The descriptor may leave out what is not read: the per-primitive data, or the indices and the transform.
+    /// A refit in place without [`RefitOptions::VERTEX_DATA`] moves nothing, so it makes no parent stale.
     pub fn refit_with(
         &self,
         descriptor: &Descriptor<&[u8]>,
@@ -37,9 +40,15 @@ impl AccelerationStructure {
         let (given, sizes) = descriptor.plan()?;
         let destination = destination.unwrap_or(self);
         destination.check_scratch(scratch, sizes.refit_scratch)?;
+        let is_in_place = destination.is(self);
+        if !is_in_place {
+            destination.check_apart(self, "source")?;
+        }
         self.0.admit(false)?;
-        let other = if destination.is(self) { None } else { Some(self.0.read()?) };
-        destination.run(&given, |backend, contents| {
+        let other = if is_in_place { None } else { Some(self.0.read()?) };
+        let moves = options.contains(RefitOptions::VERTEX_DATA) || descriptor.is_of_instances();
+        let change = if is_in_place && !moves { Change::PrimitiveData } else { Change::Geometry };
+        destination.run_as(change, &given, |backend, contents| {
             let built = other.as_deref().unwrap_or(contents);
             let check = |given: &Header| {
                 self.check_refit(built, given)?;
@@ -81,10 +90,12 @@ impl AccelerationStructure {
         if destination.is(self) {
             return Err(Error::SameStructure { label: self.label() });
         }
+        destination.check_apart(self, "source")?;
         let source = self.0.read()?;
         destination.check_capacity(source.block().bytes().len())?;
-        let _below = hierarchy::pin(source.children.iter().map(|child| &child.structure), Some(destination))?;
-        destination.0.write(|contents| {
+        let children = source.children.links.iter().map(|link| (&link.structure, link.version.is_some()));
+        let _below = hierarchy::pin(children, Some(destination), &mut |_, _| Ok(false))?;
+        destination.0.write(Change::Geometry, |contents| {
             open(contents, Some(&source));
             contents.children.clone_from(&source.children);
             Ok(())
@@ -99,14 +110,15 @@ impl AccelerationStructure {
         self.copy(destination)
     }
 
-    /// Opens the buffers of instances, and returns the counts that they hold with them.
+    /// Opens and checks the buffers of instances, and returns the counts that they hold with them.
     pub(super) fn read_instances<'a>(
         &self,
-        children: &[Self],
+        children: &ChildList,
         instances: &Instances<&'a [u8]>,
         usage: Usage,
     ) -> Result<(InstanceReader<'a>, Header)> {
         let reader = InstanceReader::new(|| self.label(), instances, children.iter().map(Self::resource_id))?;
+        children.set_survey(reader.check(|| self.label())?);
         let header = Header::of_instances(usage, reader.count, reader.transform_count);
         Ok((reader, header))
     }
@@ -117,10 +129,19 @@ impl AccelerationStructure {
         counts: &Header,
         command: impl FnOnce(Backend, &mut Contents) -> Result<()> + Send,
     ) -> Result<Report> {
+        self.run_as(Change::Geometry, counts, command)
+    }
+
+    fn run_as(
+        &self,
+        change: Change,
+        counts: &Header,
+        command: impl FnOnce(Backend, &mut Contents) -> Result<()> + Send,
+    ) -> Result<Report> {
         let backend = Backend::detect();
-        self.0.write(|contents| {
+        self.0.write(change, |contents| {
             parallel::enter(counts.primitives as usize > 2 * PARALLEL_ITEMS, || command(backend, contents))?;
-            Ok(Report::new(contents.block().header()))
+            Ok(Report::new(contents))
         })
     }
 
@@ -144,7 +165,7 @@ impl AccelerationStructure {
 
     /// Checks what both kinds of structure must keep in a refit.
     fn check_refit(&self, built: &Contents, given: &Header) -> Result<()> {
-        if built.version == 0 {
+        if !built.is_built {
             return Err(Error::NotBuilt { label: self.label() });
         }
         let built = built.block().header();
@@ -156,6 +177,10 @@ impl AccelerationStructure {
         check_unchanged(label, "usage", built.usage(), given.usage())?;
         if built.kind() == Kind::Instances {
             check_unchanged(label, "instance count", built.records, given.records)?;
+            // Motion records need a track each, even if they name no transforms.
+            if built.data_bytes == 0 && given.transform_count() == 0 {
+                check_unchanged(label, "presence of motion records", false, given.data_bytes > 0)?;
+            }
             return check_unchanged(
                 label,
                 "motion transform count",
@@ -182,7 +207,15 @@ pub(super) fn blocks(below: &Hierarchy, count: usize) -> Vec<Block<'_>> {
     below.links[..count].iter().map(|&position| below.pins[position].contents.block()).collect()
 }
 
-pub(super) fn links(below: &Hierarchy, count: usize) -> Vec<Link> {
-    let pins = below.links[..count].iter().map(|&position| &below.pins[position]);
-    pins.map(|pin| Link { structure: pin.structure.clone(), version: pin.contents.version }).collect()
+/// The same roots, as their parent keeps them.
+pub(super) fn links(below: &Hierarchy, count: usize) -> Children {
+    let mut unused = below.unused_roots.iter();
+    let link = |&position: &usize| match (below.stand_in == Some(position)).then(|| unused.next()).flatten() {
+        Some(child) => Link { structure: child.clone(), version: None },
+        None => {
+            let pin = &below.pins[position];
+            Link { structure: pin.structure.clone(), version: Some(pin.contents.version) }
+        }
+    };
+    Children { links: below.links[..count].iter().map(link).collect(), high_masks: below.high_masks }
 }

@@ -106,3 +106,24 @@ fn a_panic_in_a_handler_ends_only_that_handler() -> Result<()> {
     let mesh = Model::mesh(&device, 1.0)?;
     commit(&queue, |encoder| mesh.build(encoder))?.wait_timeout(PATIENCE)
 }
+
+#[test]
+fn a_panic_whose_payload_panics_too_leaves_nothing_locked() -> Result<()> {
+    struct Bomb;
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("on purpose");
+        }
+    }
+    let device = device();
+    let (mesh, probe) = (Model::mesh(&device, 1.0)?.built(&device)?, Probe::new(&device)?);
+    let options =
+        raykiln::command::TraceOptions::new().function(|_, _| -> bool { std::panic::panic_any(Bomb) });
+    let mut commands = device.queue().command_buffer();
+    commands.encoder().trace_with(&mesh.structure, probe.rays.range(..), probe.hits.range(..), &options)?;
+    commands.on_completed(|_| std::panic::panic_any(Bomb));
+    assert_error!(commands.commit().wait_timeout(PATIENCE), Error::Panicked { .. });
+    run(&device, |encoder| mesh.refit(encoder).and(probe.trace(encoder, &mesh.structure)))?;
+    assert_eq!(probe.height()?, 1.0);
+    Ok(())
+}

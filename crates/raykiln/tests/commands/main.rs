@@ -3,6 +3,8 @@
 #[macro_use]
 mod support;
 
+mod aliases;
+mod extents;
 mod failures;
 mod indirect;
 mod misuse;
@@ -10,4 +12,7 @@ mod objects;
 mod random;
 mod results;
 mod scale;
+mod several;
+mod signals;
+mod unused;
 mod waiting;

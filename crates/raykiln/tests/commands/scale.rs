@@ -1,7 +1,7 @@
 //! Shapes of program that are quadratic for a naive check. These would then take minutes, not seconds.
 
 use raykiln::command::Encoder;
-use raykiln::{Error, Result};
+use raykiln::{Descriptor, Error, Result, Triangles};
 
 use crate::support::*;
 
@@ -26,10 +26,19 @@ fn a_chain_by_tracking_and_by_barriers() -> Result<()> {
 fn wide_reads_between_narrow_writes() -> Result<()> {
     let device = device();
     let bytes = device.buffer(COUNT)?;
-    // Empty builds, so that a read of the whole range costs nothing but its check.
-    let empty = triangles(bytes.range(..), 0).sizes()?;
-    let (scratch, queue) = (device.buffer(COUNT * empty.build_scratch)?, device.queue());
-    let structures = (0..COUNT).map(|_| device.structure(empty.structure)).collect::<Result<Vec<_>>>()?;
+    // Two words of data with all the other bytes between, so that a wide read costs little but its check.
+    let vertices = device.buffer(72)?;
+    let wide = |at: usize| {
+        let (start, stride) = (at / 2, (COUNT - 4 - at / 2) / 4 * 4);
+        Descriptor::from(Triangles::from_bytes(vertices.range(..), 0, 2).primitive_data(
+            bytes.range(start..),
+            4,
+            stride,
+        ))
+    };
+    let sizes = wide(0).sizes()?;
+    let (scratch, queue) = (device.buffer(COUNT * sizes.build_scratch)?, device.queue());
+    let structures = (0..COUNT).map(|_| device.structure(sizes.structure)).collect::<Result<Vec<_>>>()?;
     let fill = |encoder: &mut Encoder, value| {
         (0..COUNT).try_for_each(|at| encoder.fill_buffer(bytes.range(at..=at), value))
     };
@@ -37,17 +46,14 @@ fn wide_reads_between_narrow_writes() -> Result<()> {
         fill(encoder, 1)?;
         barrier(encoder)?;
         for (at, structure) in structures.iter().enumerate() {
-            encoder.build(
-                structure,
-                &triangles(bytes.range(at..), 0),
-                scratch.range(at * empty.build_scratch..),
-            )?;
+            encoder.build(structure, &wide(at), scratch.range(at * sizes.build_scratch..))?;
         }
         barrier(encoder)?;
         fill(encoder, 2)
     };
     commit(&queue, |encoder| encode(encoder, |_| Ok(())))?.wait()?;
-    let resident = structures.iter().map(Into::into).chain([(&bytes).into(), (&scratch).into()]);
+    let resident =
+        structures.iter().map(Into::into).chain([(&bytes).into(), (&scratch).into(), (&vertices).into()]);
     let queue = explicit_queue(&device, resident)?;
     let explicit = |barrier| commit_explicit(&device, &queue, |encoder| encode(encoder, barrier))?.wait();
     explicit(|encoder| encoder.barrier(BLIT | BUILD, BLIT | BUILD))?;

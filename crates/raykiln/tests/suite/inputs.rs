@@ -135,3 +135,22 @@ fn buffers_are_neither_written_nor_read_past_their_ends() {
         }
     }
 }
+
+#[test]
+fn indices_set_the_count_unless_one_was_given() -> raykiln::Result<()> {
+    use raykiln::{Error, IndexType};
+
+    let square = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]];
+    let indices: &[u8] = bytemuck::cast_slice(&[0_u16, 1, 2, 0, 2, 3]);
+    let count = |triangles: Triangles<&[u8]>, length: usize| {
+        let indexed = triangles.indices(&indices[..length], IndexType::U16);
+        Ok(AccelerationStructure::new(&indexed.into())?.triangles()?.len())
+    };
+    assert_eq!(count(Triangles::unindexed(&square), 12)?, 2);
+    assert_eq!(count(Triangles::unindexed(&[square; 3].concat()), 6)?, 1);
+    assert_eq!(count(Triangles::new(&square, &[0_u32, 1, 2]), 12)?, 2);
+    assert_eq!(count(Triangles::from_bytes(bytemuck::cast_slice(&square), 0, 1), 12)?, 1);
+    let partial = count(Triangles::unindexed(&square), 10);
+    assert!(matches!(partial, Err(Error::IncompleteTriangle { what: "indices", count: 5, .. })));
+    Ok(())
+}

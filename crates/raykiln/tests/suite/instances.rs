@@ -320,3 +320,22 @@ fn a_long_chain_of_stale_structures_is_refused_and_dropped() {
     }
     assert_error!(top.tracer(), Error::Stale { .. });
 }
+
+#[test]
+fn the_report_counts_the_masks_that_have_only_bits_above_the_eighth() -> raykiln::Result<()> {
+    let mesh = build(&triangle(), Usage::empty());
+    let [records, low] =
+        [[0x100, 0x180, 0, 1 << 31], [1; 4]].map(|masks| masks.map(|mask| Instance::new(0).mask(mask)));
+    for (usage, expected) in [(Usage::REFIT, 2), (Usage::REFIT | Usage::EXTENDED_LIMITS, 0)] {
+        let describe = |records| InstanceDescriptor::new([&mesh], records).usage(usage);
+        let sizes = describe(&records).sizes()?;
+        let (scene, scratch) =
+            (AccelerationStructure::with_capacity(sizes.structure)?, &mut vec![0; sizes.build_scratch]);
+        let report = scene.build(&describe(&records), scratch)?;
+        assert_eq!((report.masked_out, report.inactive), (expected, 0));
+        assert_eq!(scene.refit(&describe(&low), scratch)?.masked_out, 0);
+        assert_eq!(scene.refit(&describe(&records), scratch)?.masked_out, expected);
+        assert_eq!(scene.build(&raykiln::Triangles::unindexed(&[]).into(), scratch)?.masked_out, 0);
+    }
+    Ok(())
+}

@@ -27,4 +27,5 @@ mod random_scenes;
 mod refit;
 mod secondary_rays;
 mod sizes;
+mod staleness;
 mod threads;

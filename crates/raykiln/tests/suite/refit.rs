@@ -263,3 +263,62 @@ fn every_structure_above_a_changed_child_is_stale_until_it_is_refitted() {
         assert_eq!(distances(&trace(&top.tracer().unwrap(), &[rays::upwards(0.25, 0.25)])), [Some(5.0)]);
     }
 }
+
+#[test]
+fn a_refit_with_any_other_type_of_record_gives_an_error_or_the_right_answer() -> raykiln::Result<()> {
+    use raykiln::{DefaultInstance, IndirectInstance, IndirectMotionInstance, MotionInstance};
+
+    let mesh = build(&meshes::unit_triangle().into(), Usage::empty());
+    let (id, keyframes) = (mesh.resource_id(), [Instance::new(0).transform; 2]);
+    let (plain, default, by_id) =
+        ([Instance::new(0)], [DefaultInstance::new(0)], [IndirectInstance::new(id)]);
+    let (moving, moving_by_id) = ([MotionInstance::new(0, 0, 2)], [IndirectMotionInstance::new(id, 0, 1)]);
+    let (zeroed, null) = ([IndirectMotionInstance::new(0, 0, 0)], [IndirectInstance::new(0)]);
+    // Each with whether a ray hits what it describes.
+    let descriptors = [
+        (InstanceDescriptor::new([&mesh], &plain), true),
+        (InstanceDescriptor::new([&mesh], &default), true),
+        (InstanceDescriptor::new([&mesh], &by_id), true),
+        (InstanceDescriptor::new([&mesh], &null), false),
+        (InstanceDescriptor::new([&mesh], &moving).motion_transforms(&keyframes), true),
+        (InstanceDescriptor::new([&mesh], &moving_by_id).motion_transforms(&keyframes), true),
+        (InstanceDescriptor::new([&mesh], &zeroed).motion_transforms(&keyframes), false),
+        (InstanceDescriptor::new([&mesh], &zeroed).motion_transforms(&keyframes[..0]), false),
+    ]
+    .map(|(descriptor, is_hit)| (descriptor.usage(Usage::REFIT), is_hit));
+    for (built, was_hit) in &descriptors {
+        for (given, is_hit) in &descriptors {
+            let scene = AccelerationStructure::new(built)?;
+            let expected = match scene.refit(given, &mut []) {
+                Err(Error::RefitMismatch { .. }) if !std::ptr::eq(built, given) => was_hit,
+                result => result.map(|_| is_hit)?,
+            };
+            scene.validate()?;
+            assert_eq!(scene.tracer()?.any_hit(rays::upwards(0.25, 0.25)), *expected);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_refit_may_leave_out_what_it_does_not_read() -> raykiln::Result<()> {
+    use raykiln::{PrimitiveDescriptor, Triangles};
+
+    let at = |height| [[0.0, 0.0, height], [1.0, 0.0, height], [0.0, 1.0, height]];
+    let (low, high, identity) = (at(1.0), at(2.0), Instance::new(0).transform);
+    let indexed = |positions| Triangles::new(positions, &[0_u16, 1, 2]).transform(&identity);
+    let describe = |triangles| PrimitiveDescriptor::new([triangles]).usage(Usage::REFIT);
+    let mesh = AccelerationStructure::new(&describe(indexed(&low).primitive_data(&[1; 4], 4, 0)))?;
+    let refit = |triangles, options| {
+        mesh.refit_with(&describe(triangles), options, None, &mut [])?;
+        let tracer = mesh.tracer()?;
+        let hit = tracer.closest_hit(rays::upwards(0.25, 0.25));
+        Ok(hit.map(|hit| (hit.distance(), hit.primitive_data()[0])))
+    };
+    let data_alone = || Triangles::from_bytes(&[][..], 0, 1).primitive_data(&[2; 4], 4, 0);
+    assert_eq!(refit(indexed(&high), RefitOptions::VERTEX_DATA)?, Some((3.0, 1)));
+    assert_eq!(refit(data_alone(), RefitOptions::PER_PRIMITIVE_DATA)?, Some((3.0, 2)));
+    assert_error!(refit(indexed(&high), RefitOptions::all()), Error::RefitMismatch { .. });
+    assert_error!(refit(data_alone(), RefitOptions::all()), Error::RefitMismatch { .. });
+    Ok(())
+}

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::names::CommandKind;
-use super::node::{Frontier, Node};
-use super::set::CommandSet;
+use super::node::{Finished, Frontier, Node};
 
 bitflags::bitflags! {
     /// The kinds of command that one side of a barrier or a fence applies to. The bits are Metal's.
@@ -72,7 +71,7 @@ pub(crate) struct Barriers {
     gates: ByStage,
     later_gates: ByStage,
     /// What the host had seen finish when the queue last looked.
-    known: CommandSet,
+    known: Finished,
     /// The last signal or completion, and the waits since. These take effect in order.
     milestones: Vec<Arc<Node>>,
 }
@@ -130,14 +129,14 @@ impl Barriers {
     }
 
     /// Orders all later encoders after commands that the host has seen finish.
-    pub(crate) fn learn(&mut self, seen: &CommandSet) {
+    pub(crate) fn learn(&mut self, seen: &Finished) {
         if !seen.is_subset(&self.known) {
             self.known.extend(seen);
             self.wait_for(Node::settled(self.known.clone()));
         }
     }
 
-    pub(crate) fn known(&self) -> &CommandSet {
+    pub(crate) fn known(&self) -> &Finished {
         &self.known
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::node::{Command, Node};
+use super::node::{Command, Finished, Node};
 use super::ranges::{Entry, Extent, Ranges};
 use super::set::CommandSet;
 
@@ -88,7 +88,7 @@ impl History {
         mode: Mode,
         resource: u64,
         node: &Arc<Node>,
-        seen: &CommandSet,
+        seen: &Finished,
     ) {
         let Some(&Command { number, .. }) = node.command().filter(|_| !range.is_empty()) else { return };
         if self.len() > 2 * self.pruned + 2 {
@@ -116,7 +116,7 @@ impl History {
     }
 
     /// Drops the last frame's entries in one sweep, if the host has `seen` that frame finish.
-    pub(crate) fn forget_seen(&mut self, seen: &CommandSet) {
+    pub(crate) fn forget_seen(&mut self, seen: &Finished) {
         if self.len() > 2 * self.unseen && seen.contains(self.latest) {
             for ranges in [&mut self.writes, &mut self.reads] {
                 ranges.prune(&mut |old| seen.contains(old.number));

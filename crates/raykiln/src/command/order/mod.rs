@@ -17,6 +17,6 @@ pub(super) use barriers::{Barrier, Barriers};
 pub(super) use history::{History, Mode};
 pub use names::CommandKind;
 pub(super) use names::{Model, Name, Names, Origin};
-pub(super) use node::{Command, Frontier, Node, Ready};
+pub(super) use node::{Command, Finished, Frontier, Node, Ready, Work};
 pub(super) use set::CommandSet;
 pub(super) use timeline::{Listener, Timeline};

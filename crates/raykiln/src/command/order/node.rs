@@ -3,6 +3,7 @@
 //! A node waits only for older nodes, never for the host, so every node finishes. It then lets go of its
 //! work and its successors, and is only a record of order.
 
+use std::ops::Deref;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -17,8 +18,27 @@ pub(crate) struct Command {
     pub(crate) name: Name,
 }
 
+/// Commands that have finished. The host's access to buffers relies on that, so only a node that has waited for
+/// them can make such a set.
+#[derive(Clone, Default)]
+pub(crate) struct Finished(CommandSet);
+
+impl Finished {
+    pub(crate) fn extend(&mut self, other: &Self) {
+        self.0.extend(other);
+    }
+}
+
+impl Deref for Finished {
+    type Target = CommandSet;
+
+    fn deref(&self) -> &CommandSet {
+        &self.0
+    }
+}
+
 /// Is told of a failed command whose result it needs, and returns whether it succeeded. Does not panic.
-type Work = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
+pub(crate) type Work = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
 
 /// Nodes that wait for nothing more. Whoever gets them must have them run.
 pub(crate) type Ready = Vec<Arc<Node>>;
@@ -62,15 +82,28 @@ impl Node {
         Arc::new(Self { before, command, queue, unfinished: 1.into(), state })
     }
 
-    /// `before` must hold just what the host has seen and what the node is then made to wait for.
-    pub(crate) fn for_command(command: Command, before: CommandSet, work: Work) -> Arc<Self> {
+    /// The node of a command that waits for `waits` and `inputs`, and is told if one of `inputs` fails. `enter`
+    /// sees the node before it can start.
+    ///
+    /// # Safety
+    /// `before` holds only commands that have finished when those nodes have. It becomes part of [`Finished`] sets.
+    pub(crate) unsafe fn for_command(
+        (command, work): (Command, Work),
+        (before, [waits, inputs]): (CommandSet, [&[Arc<Self>]; 2]),
+        enter: impl FnOnce(&Arc<Self>),
+        ready: &mut Ready,
+    ) {
         let queue = command.name.origin.queue;
-        Self::new(before, Some(command), Some(queue), Some(work))
+        let node = Self::new(before, Some(command), Some(queue), Some(work));
+        waits.iter().for_each(|earlier| node.wait_for(earlier, false));
+        inputs.iter().for_each(|earlier| node.wait_for(earlier, true));
+        enter(&node);
+        node.release(ready);
     }
 
-    /// Stands for commands that are known to have finished.
-    pub(crate) fn settled(commands: CommandSet) -> Arc<Self> {
-        let node = Self::new(commands, None, None, None);
+    /// Stands for commands that have finished.
+    pub(crate) fn settled(commands: Finished) -> Arc<Self> {
+        let node = Self::new(commands.0, None, None, None);
         node.release(&mut Ready::new());
         node
     }
@@ -88,12 +121,12 @@ impl Node {
     pub(crate) fn after(
         members: &[Arc<Self>],
         ready: &mut Ready,
-        work: Box<dyn FnOnce(CommandSet) + Send>,
+        work: Box<dyn FnOnce(Finished) + Send>,
     ) -> Arc<Self> {
         let before = Self::closure(members);
         let finished = before.clone();
         let work = move |_| {
-            work(finished);
+            work(Finished(finished));
             true
         };
         let node = Self::new(before, None, None, Some(Box::new(work)));
@@ -153,7 +186,7 @@ impl Node {
     }
 
     /// Only before this node is released.
-    pub(crate) fn wait_for(self: &Arc<Self>, earlier: &Self, is_input: bool) {
+    fn wait_for(self: &Arc<Self>, earlier: &Self, is_input: bool) {
         let mut state = lock(&earlier.state);
         if !state.finished {
             self.unfinished.fetch_add(1, Ordering::Relaxed);
@@ -175,7 +208,7 @@ impl Node {
     }
 
     /// Lets the node start when those that it waits for have finished.
-    pub(crate) fn release(self: &Arc<Self>, ready: &mut Ready) {
+    fn release(self: &Arc<Self>, ready: &mut Ready) {
         if self.unfinished.fetch_sub(1, Ordering::AcqRel) == 1 {
             if self.has_work() { ready.push(self.clone()) } else { self.finish(ready) }
         }
@@ -190,7 +223,8 @@ impl Node {
         let mut state = lock(&self.state);
         let (work, failure) = (state.work.take(), state.failure.take());
         drop(state);
-        if work.is_some_and(|work| !work(failure)) {
+        assert_eq!(self.unfinished.load(Ordering::Acquire), 0, "the node is not ready");
+        if !work.expect("a node runs once")(failure) {
             lock(&self.state).failure.clone_from(&self.command);
         }
         self.finish(ready);
@@ -227,7 +261,7 @@ pub(crate) struct Frontier(Vec<Arc<Node>>);
 
 impl Frontier {
     /// Bounds the memory of a group that nobody waits for.
-    const MAX_LOOSE: usize = 256;
+    const MAX_LOOSE: usize = if cfg!(feature = "testing") { 4 } else { 256 };
 
     pub(crate) fn add(&mut self, node: &Arc<Node>) {
         // In a chain, the new node stands for the old ones, and no join is needed.

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::node::Node;
 
 /// Up to this many entries are cheaper to go through than to sort or to join.
-const MAX_LISTED: usize = 8;
+const MAX_LISTED: usize = if cfg!(feature = "testing") { 2 } else { 8 };
 
 pub(super) struct Entry {
     /// Never empty.

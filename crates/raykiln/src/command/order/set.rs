@@ -6,7 +6,8 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-const WIDTH: usize = 8;
+/// The children of a branch. Tests and fuzzers must make tall tries of few commands.
+const WIDTH: usize = if cfg!(feature = "testing") { 2 } else { 8 };
 
 #[derive(Clone, Default)]
 pub(crate) struct CommandSet {

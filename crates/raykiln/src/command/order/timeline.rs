@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
-use super::node::{Node, Ready};
-use super::set::CommandSet;
+use super::node::{Finished, Node, Ready};
 use crate::command::support::{Label, lock};
 
-/// The signals that are kept while the host does not look. A wait for an older one takes the oldest kept.
-const MAX_SIGNALS: usize = 1 << 16;
+/// The signals that are kept apart while the host does not look. Beyond this, the oldest two that have landed
+/// become one, so a wait for the first is also ordered after the second.
+const MAX_SIGNALS: usize = if cfg!(feature = "testing") { 4 } else { 1 << 16 };
 
 /// Is called with the commands that finished before the signal.
-pub(crate) type Listener = Box<dyn FnOnce(CommandSet) + Send>;
+pub(crate) type Listener = Box<dyn FnOnce(Finished) + Send>;
 
 pub(crate) struct Timeline {
     pub(crate) label: Label,
@@ -37,7 +37,8 @@ pub(crate) struct Signals {
 struct Signal {
     value: u64,
     node: Arc<Node>,
-    has_landed: bool,
+    /// Once it has landed, the commands before it.
+    landed: Option<Finished>,
 }
 
 impl Signals {
@@ -48,13 +49,52 @@ impl Signals {
     /// The first signal that reaches `value`, if one is scheduled.
     pub(crate) fn reaching(&self, value: u64) -> Option<Arc<Node>> {
         if value <= self.floor {
-            return Some(Node::settled(CommandSet::default()));
+            return Some(Node::settled(Finished::default()));
         }
         self.signals.get(self.position(value)).map(|signal| signal.node.clone())
     }
 
-    pub(crate) fn has_landed(&self, value: u64) -> bool {
-        value <= self.floor || self.signals.get(self.position(value)).is_some_and(|signal| signal.has_landed)
+    /// The commands before the first signal that reaches `value`, if that has landed.
+    pub(crate) fn landed(&self, value: u64) -> Option<Finished> {
+        if value <= self.floor {
+            return Some(Finished::default());
+        }
+        self.signals.get(self.position(value))?.landed.clone()
+    }
+
+    /// Drops the oldest signals that the host has `seen` land, and merges those beyond the cap.
+    fn prune(&mut self, seen: &Finished) {
+        while let Some(Signal { value, landed: Some(first), .. }) = self.signals.front() {
+            if first.is_subset(seen) {
+                self.floor = *value;
+            } else {
+                let (first, is_full) = (first.clone(), self.signals.len() >= MAX_SIGNALS);
+                let Some(Signal { node, landed: Some(second), .. }) =
+                    self.signals.get_mut(1).filter(|_| is_full)
+                else {
+                    break;
+                };
+                second.extend(&first);
+                *node = Node::settled(second.clone());
+            }
+            self.signals.pop_front();
+        }
+    }
+
+    fn is_reached_by_schedule(&self, value: u64) -> bool {
+        value <= self.signals.back().map_or(self.floor, |last| last.value)
+    }
+
+    /// Lists a signal, and has the listeners for its value called after it.
+    fn push(&mut self, signal: Signal, seen: &Finished, ready: &mut Ready) {
+        while let Some(listeners) = self.listeners.first_entry().filter(|first| *first.key() <= signal.value)
+        {
+            for listener in listeners.remove() {
+                Node::after(std::slice::from_ref(&signal.node), ready, listener);
+            }
+        }
+        self.prune(seen);
+        self.signals.push_back(signal);
     }
 }
 
@@ -68,50 +108,37 @@ impl Timeline {
     }
 
     /// Schedules a signal for when `members` have finished, or ignores it if a value as high is scheduled.
-    /// The host has seen `seen` finish. A signal that is not `deferred` lands now, so its members must have
-    /// finished.
+    /// The host has seen `seen` finish.
     pub(crate) fn signal(
         self: &Arc<Self>,
         value: u64,
         members: &[Arc<Node>],
-        deferred: bool,
-        seen: &CommandSet,
+        seen: &Finished,
         ready: &mut Ready,
     ) -> Arc<Node> {
         // Locked first, so that the signal cannot land before it is listed.
         let (mut state, timeline) = (self.lock(), self.clone());
-        if value <= state.signals.back().map_or(state.floor, |last| last.value) {
+        if state.is_reached_by_schedule(value) {
             return Node::join(members);
         }
-        while let Some(first) = state.signals.front().filter(|first| first.has_landed) {
-            if first.node.is_within(seen) {
-                state.floor = first.value;
-            } else if state.signals.len() < MAX_SIGNALS {
-                break;
-            }
-            state.signals.pop_front();
-        }
-        let node = match deferred {
-            true => {
-                Node::after(members, ready, Box::new(move |_| timeline.land(&mut timeline.lock(), value)))
-            }
-            false => Node::join(members),
-        };
-        state.signals.push_back(Signal { value, node: node.clone(), has_landed: false });
-        if !deferred {
-            self.land(&mut state, value);
-        }
-        while let Some(listeners) = state.listeners.first_entry().filter(|first| *first.key() <= value) {
-            for listener in listeners.remove() {
-                Node::after(std::slice::from_ref(&node), ready, listener);
-            }
-        }
+        let land = move |finished| timeline.land(&mut timeline.lock(), value, finished);
+        let node = Node::after(members, ready, Box::new(land));
+        state.push(Signal { value, node: node.clone(), landed: None }, seen, ready);
         node
     }
 
-    fn land(&self, state: &mut Signals, value: u64) {
+    /// A [`signal`](Self::signal) that lands now, after commands that are `finished`.
+    pub(crate) fn signal_now(&self, value: u64, finished: &Finished, seen: &Finished, ready: &mut Ready) {
+        let mut state = self.lock();
+        if !state.is_reached_by_schedule(value) {
+            state.push(Signal { value, node: Node::settled(finished.clone()), landed: None }, seen, ready);
+            self.land(&mut state, value, finished.clone());
+        }
+    }
+
+    fn land(&self, state: &mut Signals, value: u64, finished: Finished) {
         let position = state.position(value);
-        state.signals[position].has_landed = true;
+        state.signals[position].landed = Some(finished);
         state.value = state.value.max(value);
         self.landed.notify_all();
     }

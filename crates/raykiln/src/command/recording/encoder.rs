@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::access::{Access, check_disjoint};
-use super::operation::{Fit, Operation, SizeType, is_read};
+use super::operation::{Fit, Operation, SizeType};
 use super::script::{Recorder, Step};
 use super::trace::{Trace, TraceOptions};
 use crate::command::order::{CommandKind, Mode, Stages};
 use crate::command::resources::{BufferRange, Ledger};
-use crate::descriptor::RefitOptions;
+use crate::descriptor::{BufferUse, RefitOptions};
 use crate::error::{Error, Result};
 use crate::structure::{AccelerationStructure, Descriptor};
 use crate::trace::Ray;
@@ -62,7 +62,11 @@ impl Uses<'_> {
     }
 
     fn read(&mut self, range: &BufferRange, role: &'static str) -> Result<()> {
-        self.add(Access::buffer(self.ledger, range, Mode::Read, role)?)
+        self.buffer(range, Mode::Read, role)
+    }
+
+    fn buffer(&mut self, range: &BufferRange, mode: Mode, role: &'static str) -> Result<()> {
+        if range.is_none() { Ok(()) } else { self.add(Access::buffer(self.ledger, range, mode, role)?) }
     }
 
     /// Only the first `needed` bytes are written, so the rest of the range is free for other commands.
@@ -74,7 +78,7 @@ impl Uses<'_> {
             return Err(Error::BufferTooShort { label, buffer: role, length, needed });
         }
         let range = range.first(needed);
-        self.add(Access::buffer(self.ledger, &range, Mode::Write, role)?).map(|()| range)
+        self.buffer(&range, Mode::Write, role).map(|()| range)
     }
 
     fn fit(
@@ -89,13 +93,21 @@ impl Uses<'_> {
             return Err(Error::ScratchTooSmall { label: destination.label(), length, needed });
         }
         let scratch = scratch.map(|scratch| self.write(scratch, needed, "scratch")).transpose()?;
-        let mut has_indirect_ranges = false;
-        let captured = descriptor.try_map(&mut |range, role| {
-            if is_read(role, read) {
-                has_indirect_ranges |= range.is_indirect();
-                self.read(range, role)?;
+        let (mut has_indirect_ranges, mut has_indexed_vertices) = (false, false);
+        let captured = descriptor.try_map(&mut |range, BufferUse { role, length }| {
+            if !role.is_read(read) {
+                return Ok(BufferRange::none());
             }
-            Ok(range.clone())
+            range.locate()?;
+            has_indirect_ranges |= range.is_indirect();
+            has_indexed_vertices |= length.is_none();
+            if range.is_indirect() {
+                return self.read(range, role.name()).map(|()| range.clone());
+            }
+            // An empty read has indexed vertices checked now. The scheduler adds the real one.
+            let listed = range.clone().first(length.unwrap_or(0));
+            self.read(&listed, role.name())?;
+            Ok(if length.is_some() { listed } else { range.clone() })
         })?;
         for child in descriptor.children() {
             if child.resource_id() == destination.resource_id() {
@@ -111,6 +123,7 @@ impl Uses<'_> {
             source,
             read,
             has_indirect_ranges,
+            has_indexed_vertices,
         })))
     }
 }
@@ -197,7 +210,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// Adds an [`AccelerationStructure::refit_with`], which is in place if `destination` is `None` or is
-    /// `source`. Buffers that `options` leaves out are ignored.
+    /// `source`. Buffers that `options` leaves out are ignored, and may be [`BufferRange::none`].
     pub fn refit_with(
         &mut self,
         source: &AccelerationStructure,

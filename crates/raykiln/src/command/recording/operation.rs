@@ -54,32 +54,20 @@ pub(crate) struct Fit {
     pub(super) scratch: Option<BufferRange>,
     /// The source of a refit.
     pub(super) source: Option<AccelerationStructure>,
-    /// All, unless this refits primitives and leaves some out.
+    /// All, unless this refits primitives and leaves some out. The ranges of those are empty.
     pub(super) read: RefitOptions,
     /// Whether the descriptor has ranges that another buffer names.
     pub(crate) has_indirect_ranges: bool,
-}
-
-pub(super) fn is_read(role: &str, options: RefitOptions) -> bool {
-    options.contains(match role {
-        "primitive data" => RefitOptions::PER_PRIMITIVE_DATA,
-        _ => RefitOptions::VERTEX_DATA,
-    })
+    /// Whether it reads vertices that indices choose. The encoder cannot tell how far, and has not listed them.
+    pub(crate) has_indexed_vertices: bool,
 }
 
 impl Fit {
-    /// Whether the command reads the descriptor's buffer in this role.
-    pub(crate) fn reads(&self, role: &str) -> bool {
-        is_read(role, self.read)
-    }
-
     /// # Safety
     /// As [`Operation::run`].
     unsafe fn run(&self, descriptor: &Descriptor<BufferRange>) -> Result<Report> {
-        let input = descriptor.try_map(&mut |range, role| {
-            // SAFETY: each buffer that is read is among the command's reads.
-            Ok(if self.reads(role) { unsafe { range.bytes() } } else { &[] })
-        })?;
+        // SAFETY: each range has been cut to what the command reads of it, and listed among its reads.
+        let input = descriptor.try_map(&mut |range, _| Ok(unsafe { range.bytes() }))?;
         // SAFETY: the scratch is among the command's writes.
         let scratch = self.scratch.as_ref().map_or(&mut [][..], |scratch| unsafe { scratch.bytes_mut() });
         match &self.source {
@@ -90,7 +78,7 @@ impl Fit {
 }
 
 impl Operation {
-    /// `resolved` stands in for a descriptor that names ranges or children by number.
+    /// `resolved` stands in for a descriptor that the scheduler had to complete.
     ///
     /// # Safety
     /// Meanwhile nothing else may write what the command reads, or use what it writes. What it writes must be

@@ -49,9 +49,19 @@ impl Encoder<'_> {
     /// an id, by an address, or below a traced structure. It is then resident and, if tracked, ordered. Classic
     /// model only.
     pub fn use_resource(&mut self, resource: impl Into<Allocation>) -> Result<()> {
+        self.use_resources([resource])
+    }
+
+    /// [`use_resource`](Self::use_resource) for several at once. If one is refused, none is declared.
+    #[doc(alias = "useResources", alias = "useHeaps")]
+    pub fn use_resources(
+        &mut self,
+        resources: impl IntoIterator<Item = impl Into<Allocation>>,
+    ) -> Result<()> {
         self.require(Model::Classic, "use_resource")?;
-        let allocation = resource.into();
-        self.push(Step::Use { key: allocation.key(&self.recorder.ledger)?, _allocation: allocation })
+        let keyed = Allocation::keyed(resources, &self.recorder.ledger)?.into_iter();
+        self.recorder.script.steps.extend(keyed.map(|(key, _allocation)| Step::Use { key, _allocation }));
+        Ok(())
     }
 
     fn push(&mut self, step: Step) -> Result<()> {

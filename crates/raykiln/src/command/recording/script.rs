@@ -94,8 +94,8 @@ impl Recorder {
         Self { ledger: ledger.clone(), model, label, script: Script::default(), names: Names::default() }
     }
 
-    pub(crate) fn use_residency_set(&mut self, set: &ResidencySet) -> Result<()> {
-        self.script.sets.add(set, &self.ledger, &self.label)
+    pub(crate) fn use_residency_sets(&mut self, sets: &[&ResidencySet]) -> Result<()> {
+        self.script.sets.add(sets, &self.ledger, &self.label)
     }
 
     pub(crate) fn finish(self) -> Arc<Script> {

@@ -13,7 +13,7 @@ use crate::structure::{AccelerationStructure, FunctionTable, Tracer};
 use crate::trace::{Candidate, Cull, Decision, Hit, Opacity, Ray, Winding};
 
 /// The rays that are copied out, traced and written back together. They stay in the cache meanwhile.
-const CHUNK_RAYS: usize = 2048;
+const CHUNK_RAYS: usize = if cfg!(feature = "testing") { 72 } else { 2048 };
 
 /// What [`Encoder::trace`](super::Encoder::trace) writes for one ray, in 64 bytes. The fields are those of a
 /// [`Hit`].

@@ -75,6 +75,14 @@ impl Allocation {
         })
     }
 
+    /// Each of `list` after its key.
+    pub(in crate::command) fn keyed(
+        list: impl IntoIterator<Item = impl Into<Self>>,
+        ledger: &Arc<Ledger>,
+    ) -> Result<Vec<(u64, Self)>> {
+        list.into_iter().map(Into::into).map(|allocation| Ok((allocation.key(ledger)?, allocation))).collect()
+    }
+
     pub(in crate::command) fn tracking(&self, ledger: &Arc<Ledger>) -> Result<Tracking> {
         let is_tracked = match self.check(ledger)? {
             Checked::Resource(resource) => resource.is_tracked(),

@@ -1,8 +1,8 @@
 //! Bytes that commands read and write, and ranges of them.
 
 use std::ops::{Bound, Range, RangeBounds};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -95,8 +95,11 @@ impl Buffer {
     pub fn write<T: Pod>(&self, offset: usize, items: &[T]) -> Result<()> {
         let bytes = bytemuck::cast_slice(items);
         let range = self.span(offset, bytes.len());
-        // SAFETY: no unfinished command uses the range, and the memory's lock keeps all others out.
-        let mut copy = || unsafe { range.bytes_mut() }.copy_from_slice(bytes);
+        let mut copy = || {
+            // SAFETY: no unfinished command uses the range, and the memory's lock keeps all others out.
+            unsafe { range.bytes_mut() }.copy_from_slice(bytes);
+            true
+        };
         self.0.host_access(&range.locate()?, Mode::Write, &mut copy)
     }
 
@@ -104,8 +107,11 @@ impl Buffer {
     pub fn read<T: Pod>(&self, offset: usize, items: &mut [T]) -> Result<()> {
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(items);
         let range = self.span(offset, bytes.len());
-        // SAFETY: no unfinished command writes the range, and the memory's lock keeps all others out.
-        let mut copy = || bytes.copy_from_slice(unsafe { range.bytes() });
+        let mut copy = || {
+            // SAFETY: no unfinished command writes the range, and the memory's lock keeps all others out.
+            bytes.copy_from_slice(unsafe { range.bytes() });
+            false
+        };
         self.0.host_access(&range.locate()?, Mode::Read, &mut copy)
     }
 
@@ -129,6 +135,11 @@ pub struct AddressRange {
 }
 
 impl AddressRange {
+    /// Whether this is how Metal 4 says that there is no buffer: the address 0, and no length of its own.
+    pub(in crate::command) fn is_none(self) -> bool {
+        self.address == 0 && matches!(self.length, 0 | u64::MAX)
+    }
+
     pub(in crate::command) fn resolve(self, ledger: &Ledger) -> Result<BufferRange> {
         let below =
             lock(&ledger.buffers).range(..=self.address).next_back().map(|(_, buffer)| buffer.clone());
@@ -146,7 +157,8 @@ impl AddressRange {
 
 /// Some bytes of a [`Buffer`], which it keeps alive. Descriptors for commands are made of these.
 ///
-/// A command counts as reading all of an input's range, so keep it clear of what other commands write.
+/// A command reads only as much of an input's range as its counts, strides and indices reach. So a range may run to
+/// the end of a buffer that holds other things too, as Metal's buffer and offset do.
 #[derive(Clone, Debug)]
 pub struct BufferRange {
     buffer: Buffer,
@@ -156,6 +168,23 @@ pub struct BufferRange {
 }
 
 impl BufferRange {
+    /// An empty range that stands for no buffer, as Metal's `nil` and the address 0 do. It serves on any device,
+    /// wherever nothing is read or written, and need not be resident.
+    pub fn none() -> Self {
+        static NONE: LazyLock<Buffer> = LazyLock::new(|| {
+            let ledger = Arc::<Ledger>::default();
+            let place = Place::alone(Memory::new(Bytes::NONE, Charge::new(&ledger.allocated, 0)), 0);
+            let kind = Kind::Buffer { address: 0, length: 0, label: Label::new("buffer", 0) };
+            Buffer(Resource::new(&ledger, 0, place, kind))
+        });
+        NONE.range(..)
+    }
+
+    /// Whether this is [`none`](Self::none).
+    pub fn is_none(&self) -> bool {
+        self.buffer.address() == 0 && self.end == 0 && self.start == 0
+    }
+
     /// The buffer that the range lies in.
     pub fn buffer(&self) -> &Buffer {
         &self.buffer
@@ -202,6 +231,12 @@ impl BufferRange {
     fn in_memory(&self) -> Range<usize> {
         let base = self.buffer.0.place.range.start;
         base + self.start..base + self.end
+    }
+
+    /// Whether it shares bytes with a range of the same memory.
+    pub(in crate::command) fn overlaps(&self, other: &Range<usize>) -> bool {
+        let own = self.in_memory();
+        own.start.max(other.start) < own.end.min(other.end)
     }
 
     /// Up to `length` bytes from the start.

@@ -9,7 +9,7 @@ use super::resource::{Arena, Place, Resource};
 use super::space::Space;
 use crate::command::support::{Label, labelled, lock};
 use crate::error::{Error, Result};
-use crate::structure::AccelerationStructure;
+use crate::structure::{AccelerationStructure, Descriptor};
 
 const ALIGNMENT: usize = 256;
 
@@ -128,6 +128,20 @@ impl Heap {
     /// An empty structure at `offset` in a placement heap.
     pub fn structure_at(&self, capacity: usize, offset: usize) -> Result<AccelerationStructure> {
         self.place_structure(capacity, Some(offset))
+    }
+
+    /// A [`structure`](Self::structure) with the capacity that a build of `descriptor` needs.
+    pub fn structure_for<B>(&self, descriptor: &Descriptor<B>) -> Result<AccelerationStructure> {
+        self.structure(descriptor.sizes()?.structure)
+    }
+
+    /// A [`structure_at`](Self::structure_at) with the capacity that a build of `descriptor` needs.
+    pub fn structure_for_at<B>(
+        &self,
+        descriptor: &Descriptor<B>,
+        offset: usize,
+    ) -> Result<AccelerationStructure> {
+        self.structure_at(descriptor.sizes()?.structure, offset)
     }
 
     fn place_structure(&self, capacity: usize, offset: Option<usize>) -> Result<AccelerationStructure> {

@@ -18,7 +18,8 @@ type Members = BTreeMap<u64, Allocation>;
 /// Allocations that commands may use, once the set is committed and attached to their queue or their command
 /// buffer. It keeps its members alive, and orders nothing. A clone is the same set.
 ///
-/// A command buffer goes by what the set's last [`commit`](Self::commit) held when it was itself committed.
+/// A command may use what the set held when its command buffer was committed. If it waits for an event, it may also
+/// use what the set is [committed](Self::commit) with before that event is signalled.
 #[derive(Clone)]
 pub struct ResidencySet(Arc<Shared>);
 
@@ -46,22 +47,35 @@ impl ResidencySet {
 
     /// Adds an allocation at the next commit.
     pub fn add(&self, allocation: impl Into<Allocation>) -> Result<()> {
-        self.stage(allocation.into(), true)
+        self.add_many([allocation])
+    }
+
+    /// [`add`](Self::add) for several at once. If one is refused, none is added.
+    #[doc(alias = "addAllocations")]
+    pub fn add_many(&self, allocations: impl IntoIterator<Item = impl Into<Allocation>>) -> Result<()> {
+        Allocation::keyed(allocations, &self.0.ledger).map(|keyed| self.stage(keyed, true))
     }
 
     /// Removes an allocation at the next commit.
     pub fn remove(&self, allocation: impl Into<Allocation>) -> Result<()> {
-        self.stage(allocation.into(), false)
+        self.remove_many([allocation])
     }
 
-    fn stage(&self, allocation: Allocation, is_member: bool) -> Result<()> {
-        let key = allocation.key(&self.0.ledger)?;
+    /// [`remove`](Self::remove) for several at once. If one is refused, none is removed.
+    #[doc(alias = "removeAllocations")]
+    pub fn remove_many(&self, allocations: impl IntoIterator<Item = impl Into<Allocation>>) -> Result<()> {
+        Allocation::keyed(allocations, &self.0.ledger).map(|keyed| self.stage(keyed, false))
+    }
+
+    fn stage(&self, allocations: Vec<(u64, Allocation)>, is_member: bool) {
         let mut state = lock(&self.0.state);
-        let old = if is_member { state.staged.insert(key, allocation) } else { state.staged.remove(&key) };
-        if old.is_some() != is_member {
-            state.changed.push(key);
+        for (key, allocation) in allocations {
+            let old =
+                if is_member { state.staged.insert(key, allocation) } else { state.staged.remove(&key) };
+            if old.is_some() != is_member {
+                state.changed.push(key);
+            }
         }
-        Ok(())
     }
 
     /// Removes every allocation at the next commit.
@@ -102,16 +116,26 @@ impl ResidencySet {
 pub(crate) struct Attached(Vec<ResidencySet>);
 
 impl Attached {
-    pub(crate) fn add(&mut self, set: &ResidencySet, ledger: &Ledger, label: &Label) -> Result<()> {
-        ledger.check_same(&set.0.ledger, || set.label())?;
-        self.remove(set);
-        check_limit(|| label.get(), "residency sets", self.0.len() as u128 + 1, MAX_RESIDENCY_SETS as u128)?;
-        self.0.push(set.clone());
+    /// Adds all of `sets`, or none.
+    pub(crate) fn add(&mut self, sets: &[&ResidencySet], ledger: &Ledger, label: &Label) -> Result<()> {
+        let mut attached = Self(self.0.clone());
+        for &set in sets {
+            ledger.check_same(&set.0.ledger, || set.label())?;
+            attached.remove(&[set]);
+            attached.0.push(set.clone());
+            check_limit(
+                || label.get(),
+                "residency sets",
+                attached.0.len() as u128,
+                MAX_RESIDENCY_SETS as u128,
+            )?;
+        }
+        *self = attached;
         Ok(())
     }
 
-    pub(crate) fn remove(&mut self, set: &ResidencySet) {
-        self.0.retain(|attached| !Arc::ptr_eq(&attached.0, &set.0));
+    pub(crate) fn remove(&mut self, sets: &[&ResidencySet]) {
+        self.0.retain(|attached| !sets.iter().any(|set| Arc::ptr_eq(&attached.0, &set.0)));
     }
 }
 
@@ -124,8 +148,11 @@ impl Resident {
         self.0.extend(sets.0.iter().map(|set| (set.clone(), lock(&set.0.state).committed.clone())));
     }
 
+    /// Whether `resource` was resident then, or is now. The scheduler asks inside the host's call that lets the
+    /// command go, so the answer does not depend on timing.
     pub(crate) fn contains(&self, resource: &Resource) -> bool {
         self.0.iter().any(|(_, members)| covers(members, resource))
+            || self.0.iter().any(|(set, _)| covers(&lock(&set.0.state).committed, resource))
     }
 
     /// An attached set that `resource` has been added to.

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use super::ledger::Ledger;
 use super::memory::{Memory, Uses};
 use super::space::Space;
-use crate::command::order::{CommandSet, History, Mode, Name, Node};
+use crate::command::order::{Finished, History, Mode, Name, Node};
 use crate::command::support::{Label, lock};
 use crate::command::workers;
 use crate::error::{Error, Result};
@@ -191,7 +191,7 @@ impl Resource {
         range: &Range<usize>,
         mode: Mode,
         node: &Arc<Node>,
-        known: &CommandSet,
+        known: &Finished,
         will_run: bool,
     ) {
         let mut uses = self.place.memory.lock();
@@ -217,12 +217,12 @@ impl Resource {
     }
 
     /// Lets the host `access` a range, unless a command that it has not seen finish conflicts with that.
-    /// No command that uses this memory can be scheduled meanwhile.
+    /// No command that uses this memory can be scheduled meanwhile. `access` returns whether it has written.
     pub(super) fn host_access(
         &self,
         range: &Range<usize>,
         mode: Mode,
-        access: &mut dyn FnMut(),
+        access: &mut dyn FnMut() -> bool,
     ) -> Result<()> {
         self.check_not_aliasable()?;
         if mode.reads() {
@@ -234,10 +234,9 @@ impl Resource {
         uses.history.forget_seen(&seen_by_all);
         let in_flight = uses.history.unordered(range, mode, &seen).map(|command| command.name);
         let Some(command) = in_flight.or_else(|| uses.held_size(range).filter(|_| mode.reads())) else {
-            if mode.writes() {
+            if access() {
                 self.overwrite(&mut uses, range);
             }
-            access();
             return Ok(());
         };
         drop((uses, copying));
@@ -246,12 +245,12 @@ impl Resource {
 
     /// The children that this structure has once the scheduled commands have run, given that those `known`
     /// have.
-    pub(crate) fn children(&self, known: &CommandSet) -> Vec<AccelerationStructure> {
+    pub(crate) fn children(&self, known: &Finished) -> Vec<AccelerationStructure> {
         let Kind::Structure { structure, planned, .. } = &self.kind else { return Vec::new() };
         if let Some(planned) = lock(planned).as_ref().filter(|planned| !known.contains(planned.command)) {
             return planned.children.iter().filter_map(WeakStructure::upgrade).collect();
         }
-        structure.upgrade().map_or_else(Vec::new, |structure| structure.peek_children())
+        structure.upgrade().map_or_else(Vec::new, |structure| structure.peek_used_children())
     }
 
     pub(crate) fn plan_children(&self, command: u64, children: &[AccelerationStructure]) {
@@ -272,7 +271,21 @@ impl Owner for Resource {
             if let (Kind::Structure { planned, .. }, true) = (&self.kind, writes) {
                 *lock(planned) = None;
             }
+            // The call may yet fail, and its aliases must then be intact.
+            false
         })
+    }
+
+    fn written(&self) {
+        if self.place.heap.is_some() && !workers::in_command() {
+            self.overwrite(&mut self.place.memory.lock(), &self.place.range);
+        }
+    }
+
+    fn heap_range(&self) -> Option<(usize, Range<usize>)> {
+        // One that was given up has its own error.
+        let heap = self.place.heap.as_ref().filter(|_| !self.place.is_aliasable.load(Ordering::Relaxed))?;
+        Some((Arc::as_ptr(heap).addr(), self.extent()))
     }
 
     fn lease(&self) -> Option<Arc<()>> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::command::order::{CommandSet, Model, Name, Node};
+use crate::command::order::{Command, CommandSet, Finished, Model, Name, Node, Ready, Work};
 use crate::command::recording::Access;
 use crate::error::Error;
 
@@ -10,9 +10,9 @@ use crate::error::Error;
 #[derive(Clone, Copy)]
 pub(super) struct Seen<'a> {
     /// Outside handlers.
-    pub(super) by_all: &'a CommandSet,
+    pub(super) by_all: &'a Finished,
     /// Also in the handlers that have committed to this queue.
-    pub(super) by_queue: &'a CommandSet,
+    pub(super) by_queue: &'a Finished,
 }
 
 /// Is reused from command to command, for its memory.
@@ -104,13 +104,17 @@ impl Hazards {
         }
     }
 
-    pub(super) fn take_before(&mut self) -> CommandSet {
-        std::mem::take(&mut self.before)
-    }
-
-    /// Makes `node` wait for all that was found.
-    pub(super) fn link(&mut self, node: &Arc<Node>) {
-        self.waits.drain(..).for_each(|earlier| node.wait_for(&earlier, false));
-        self.inputs.drain(..).for_each(|earlier| node.wait_for(&earlier, true));
+    /// Makes the command's node, which waits for all that was found. `enter` sees it before it can start.
+    pub(super) fn launch(
+        &mut self,
+        command: (Command, Work),
+        enter: impl FnOnce(&Arc<Node>),
+        ready: &mut Ready,
+    ) {
+        let before = std::mem::take(&mut self.before);
+        // SAFETY: `find` and `cover` have put in `before` only what precedes the nodes in `waits`.
+        unsafe { Node::for_command(command, (before, [&self.waits, &self.inputs]), enter, ready) };
+        self.waits.clear();
+        self.inputs.clear();
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::time::Duration;
 
-use crate::command::order::{CommandKind, CommandSet, Listener, Origin};
+use crate::command::order::{CommandKind, Finished, Listener, Origin};
 use crate::command::support::lock;
 use crate::command::workers::{self, Handlers};
 use crate::error::{Error, Result};
@@ -70,7 +70,7 @@ struct State {
 #[derive(Default)]
 struct PhaseState {
     /// Once the phase is reached, the commands that have then finished.
-    finished: Option<CommandSet>,
+    finished: Option<Finished>,
     waiting: Vec<Listener>,
     /// The handlers that have not returned.
     handlers: usize,
@@ -96,7 +96,7 @@ impl Progress {
         phase.post(handlers);
     }
 
-    pub(super) fn reach(&self, phase: Phase, finished: CommandSet, handlers: &Handlers) {
+    pub(super) fn reach(&self, phase: Phase, finished: Finished, handlers: &Handlers) {
         let phase = &mut lock(&self.state).phases[phase as usize];
         phase.finished = Some(finished);
         phase.post(handlers);
@@ -104,7 +104,7 @@ impl Progress {
     }
 
     /// `error` is a mistake that is no one command's.
-    pub(super) fn complete(&self, error: Option<Error>, finished: CommandSet, handlers: &Handlers) {
+    pub(super) fn complete(&self, error: Option<Error>, finished: Finished, handlers: &Handlers) {
         let first = || self.endings.iter().find_map(|ending| ending.get()?.result.as_ref().err());
         let error = error.or_else(|| first().map(|error| Error::clone(error)));
         lock(&self.state).error = error;
@@ -112,7 +112,7 @@ impl Progress {
     }
 
     /// With the commands that have finished, if it is over.
-    pub(crate) fn status(&self) -> (Status, Option<CommandSet>) {
+    pub(crate) fn status(&self) -> (Status, Option<Finished>) {
         let State { phases: [scheduled, completed], error } = &*lock(&self.state);
         let status = match (&scheduled.finished, &completed.finished, error) {
             (_, Some(_), None) => Status::Completed,
@@ -125,7 +125,7 @@ impl Progress {
 
     /// Waits for a phase and its handlers, and returns what has then finished unless the time ran out. A
     /// handler does not wait for handlers, since it may be one of them.
-    pub(crate) fn wait(&self, phase: Phase, timeout: Duration) -> Result<Option<CommandSet>> {
+    pub(crate) fn wait(&self, phase: Phase, timeout: Duration) -> Result<Option<Finished>> {
         let in_handler = workers::in_handler();
         let state = workers::wait_until((&self.state, &self.changed), timeout, |state| {
             let phases = &state.phases[..=phase as usize];

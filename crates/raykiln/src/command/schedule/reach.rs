@@ -1,39 +1,46 @@
-//! Finds what a command uses beyond its arguments: what its buffers name, and what lies below its structures.
+//! Finds what a command uses beyond what its encoder could tell: what its buffers name, how far its indices reach,
+//! and what lies below its structures.
+//!
+//! Buffers are read here when the command is scheduled. They stay as they are until it has run, since a write that
+//! is not ordered after it is refused.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, RwLockWriteGuard};
 
-use crate::command::order::{CommandSet, Mode, Node};
+use crate::command::order::{Finished, Mode, Node};
 use crate::command::recording::{Access, Fit, Operation, Reach};
 use crate::command::resources::{AddressRange, BufferRange, Ledger};
+use crate::descriptor::{Geometry, InstanceReader, Instances, Role};
 use crate::error::Result;
 use crate::structure::{AccelerationStructure, Descriptor};
 
 #[derive(Default)]
 pub(super) struct Found {
     pub(super) accesses: Vec<Access>,
-    /// The descriptor with its numbers replaced by what they name.
+    /// The descriptor with its numbers replaced by what they name, and its ranges cut to what is read.
     pub(super) resolved: Option<Box<Descriptor<BufferRange>>>,
-    /// The children that the destination gets.
+    /// The children that the destination gets, without those that are known to be unused.
     pub(super) children: Vec<AccelerationStructure>,
     /// Commands that have yet to write a buffer that must be read. If there are any, nothing else here counts.
     pub(super) awaited: Vec<Arc<Node>>,
 }
 
 impl Found {
-    /// `named` lists the operation's own accesses, the destination or the traced structure first. The caller
-    /// holds the scheduler's lock.
-    pub(super) fn search(
+    /// `named` lists the operation's own accesses, the destination or the traced structure first.
+    ///
+    /// # Safety
+    /// The caller holds the scheduler's lock, so that no command is scheduled meanwhile.
+    pub(super) unsafe fn search(
         &mut self,
         ledger: &Arc<Ledger>,
         (operation, named): (&Operation, &[Access]),
-        known: &CommandSet,
+        known: &Finished,
     ) -> Result<()> {
         let (mut pending, reach) = match operation {
             Operation::Fit(fit) => {
-                self.children = fit.descriptor.children().to_vec();
-                if fit.has_indirect_ranges || fit.descriptor.names_children_by_id() {
-                    self.resolve(ledger, fit)?;
+                if fit.has_indirect_ranges || fit.has_indexed_vertices || fit.descriptor.is_of_instances() {
+                    Resolver { found: self, ledger, fit, named, known, _host_is_out: ledger.exclude_host() }
+                        .run()?;
                 }
                 let mut below = Vec::new();
                 for child in &self.children {
@@ -46,7 +53,9 @@ impl Found {
                 (self.children.clone(), Reach::Incidental)
             }
             Operation::Trace(_) => (named[0].resource.children(known), Reach::Indirect),
-            _ => return Ok(()),
+            Operation::WriteSize { .. } | Operation::CopyBuffer { .. } | Operation::Fill { .. } => {
+                return Ok(());
+            }
         };
         let mut seen = BTreeSet::new();
         while let Some(structure) = pending.pop() {
@@ -59,60 +68,182 @@ impl Found {
         }
         Ok(())
     }
+}
 
-    /// Reads addresses and ids now. They stay as they are until the command has run, since a write that is not
-    /// ordered after it is refused.
-    fn resolve(&mut self, ledger: &Arc<Ledger>, fit: &Fit) -> Result<()> {
-        let _host_is_out = ledger.exclude_host();
-        let mut resolved = fit.descriptor.try_map(&mut |range, role| {
-            if !(range.is_indirect() && fit.reads(role)) {
-                return Ok(range.clone());
-            }
-            let Some(bytes) = self.peek(range)? else { return Ok(range.clone()) };
-            let range = bytemuck::pod_read_unaligned::<AddressRange>(bytes).resolve(ledger)?;
-            self.accesses
-                .push(Access { reach: Reach::Indirect, ..Access::buffer(ledger, &range, Mode::Read, role)? });
-            Ok(range)
-        })?;
-        if resolved.names_children_by_id() && self.awaited.is_empty() {
-            let input = resolved.try_map(&mut |range, _| Ok(self.peek(range)?.unwrap_or_default()))?;
-            if !self.awaited.is_empty() {
-                return Ok(());
-            }
-            let listed: BTreeSet<u64> =
-                self.children.iter().map(AccelerationStructure::resource_id).collect();
-            // An id that names nothing is left for the direct call to report.
-            for child in input
-                .resource_ids()?
-                .into_iter()
-                .filter(|id| !listed.contains(id))
-                .filter_map(|id| ledger.structure(id))
-            {
-                if child.resource_id() != fit.destination.resource_id() {
-                    self.accesses.push(Access {
-                        reach: Reach::Indirect,
-                        ..Access::structure(ledger, &child, Mode::Read, "child")?
-                    });
-                }
-                self.children.push(child);
-            }
-            resolved.set_children(self.children.clone());
+/// Reads the buffers of a build or a refit. It exists only while the scheduler's lock is held.
+struct Resolver<'a> {
+    found: &'a mut Found,
+    ledger: &'a Arc<Ledger>,
+    fit: &'a Fit,
+    named: &'a [Access],
+    known: &'a Finished,
+    _host_is_out: RwLockWriteGuard<'a, ()>,
+}
+
+impl Resolver<'_> {
+    fn run(mut self) -> Result<()> {
+        let fit = self.fit;
+        self.found.children = fit.descriptor.children().to_vec();
+        let mut resolved = fit.has_indirect_ranges.then(|| self.follow_addresses()).transpose()?;
+        if !self.found.awaited.is_empty() {
+            return Ok(());
         }
-        self.resolved = Some(Box::new(resolved));
+        if fit.has_indexed_vertices {
+            for (position, given) in fit.descriptor.geometries().iter().enumerate() {
+                let geometry = &resolved.as_ref().unwrap_or(&fit.descriptor).geometries()[position];
+                if let Some(length) = self.add_indexed_vertices(given, geometry)? {
+                    let geometry = &mut resolved
+                        .get_or_insert_with(|| fit.descriptor.clone())
+                        .geometries_mut()[position];
+                    geometry.position_buffers_mut().for_each(|range| *range = range.clone().first(length));
+                }
+            }
+        }
+        if let Some(instances) = resolved.as_ref().unwrap_or(&fit.descriptor).instances() {
+            if !instances.record_type.is_indirect() {
+                self.drop_unused_children(instances);
+            } else if let Some(children) = self.follow_ids(instances)? {
+                resolved.get_or_insert_with(|| fit.descriptor.clone()).set_children(children);
+            }
+        }
+        self.found.resolved = resolved.map(Box::new);
         Ok(())
     }
 
-    /// The bytes of `range`, unless a command has yet to write them. The host must be kept out meanwhile.
-    fn peek<'a>(&mut self, range: &'a BufferRange) -> Result<Option<&'a [u8]>> {
-        let (located, awaited) = (range.locate()?, self.awaited.len());
+    fn add_read(&mut self, range: &BufferRange, role: Role, reach: Reach) -> Result<()> {
+        if !range.is_none() {
+            self.found
+                .accesses
+                .push(Access { reach, ..Access::buffer(self.ledger, range, Mode::Read, role.name())? });
+        }
+        Ok(())
+    }
+
+    /// The descriptor with each range that another buffer names in its place.
+    fn follow_addresses(&mut self) -> Result<Descriptor<BufferRange>> {
+        self.fit.descriptor.try_map(&mut |range, usage| {
+            if !range.is_indirect() {
+                return Ok(range.clone());
+            }
+            let Some(bytes) = self.peek(range)? else { return Ok(range.clone()) };
+            let address: AddressRange = bytemuck::pod_read_unaligned(bytes);
+            if address.address == 0 && usage.length == Some(0) {
+                return Ok(BufferRange::none());
+            }
+            let range = address.resolve(self.ledger)?;
+            let Some(length) = usage.length else { return Ok(range) };
+            let range = range.first(length);
+            self.add_read(&range, usage.role, Reach::Indirect).map(|()| range)
+        })
+    }
+
+    /// Adds the reads of a geometry's vertices, if its indices choose them. Returns the length to which its ranges
+    /// must be cut, if any must. `given` is the geometry before its addresses were followed.
+    fn add_indexed_vertices(
+        &mut self,
+        given: &Geometry<BufferRange>,
+        geometry: &Geometry<BufferRange>,
+    ) -> Result<Option<usize>> {
+        let Some(indices) = geometry.bounding_indices() else { return Ok(None) };
+        let longest = geometry.position_buffers().map(BufferRange::length).max().unwrap_or(0);
+        // Waiting for the indices holds up the commit, which a buffer that holds just one mesh must not do.
+        let mut length = longest;
+        if self.is_settled(indices)?
+            || geometry.position_buffers().any(|range| self.may_hold_more(geometry, range))
+        {
+            length = self.peek(indices)?.map_or(longest, |indices| geometry.indexed_length(indices, longest));
+        }
+        for (given, range) in given.position_buffers().zip(geometry.position_buffers()) {
+            let reach = if given.is_indirect() { Reach::Indirect } else { Reach::Named };
+            self.add_read(&range.clone().first(length), Role::Positions(geometry.kind), reach)?;
+        }
+        Ok((length < longest).then_some(length))
+    }
+
+    /// Whether a range of vertices runs to the end of a buffer that shows signs of holding other things too.
+    fn may_hold_more(&self, geometry: &Geometry<BufferRange>, range: &BufferRange) -> bool {
+        let buffer = range.buffer();
+        let is_shared =
+            |access: &Access| access.resource.shares_memory(&buffer.0) && range.overlaps(&access.range);
+        range.offset() + range.length() == buffer.length()
+            && (range.offset() > 0
+                || geometry.cannot_use_all(range.length())
+                || self.named.iter().any(is_shared))
+    }
+
+    /// Adds the children that the records name by id. Returns them after the listed ones, once the records can
+    /// be read.
+    fn follow_ids(
+        &mut self,
+        instances: &Instances<BufferRange>,
+    ) -> Result<Option<Vec<AccelerationStructure>>> {
+        let input = self.peek_records(instances)?;
+        if !self.found.awaited.is_empty() {
+            return Ok(None);
+        }
+        let ids = InstanceReader::new(|| "descriptor".into(), &input, std::iter::empty())?.resource_ids();
+        let mut children = std::mem::take(&mut self.found.children);
+        let listed: BTreeSet<u64> = children.iter().map(AccelerationStructure::resource_id).collect();
+        // An id that names nothing is left for the direct call to report.
+        for child in ids.iter().filter(|id| !listed.contains(id)).filter_map(|&id| self.ledger.structure(id))
+        {
+            if child.resource_id() != self.fit.destination.resource_id() {
+                let access = Access::structure(self.ledger, &child, Mode::Read, "child")?;
+                self.found.accesses.push(Access { reach: Reach::Indirect, ..access });
+            }
+            children.push(child);
+        }
+        let used = children.iter().filter(|child| ids.binary_search(&child.resource_id()).is_ok());
+        self.found.children = used.cloned().collect();
+        Ok(Some(children))
+    }
+
+    /// Leaves out the listed children that no record names, unless that would mean waiting for the records.
+    /// Mistakes in the records are left for the direct call to report.
+    fn drop_unused_children(&mut self, instances: &Instances<BufferRange>) {
+        let mut deciding = std::iter::once(&instances.records).chain(&instances.count_buffer);
+        let is_settled = deciding.all(|range| self.is_settled(range).unwrap_or(false));
+        let ids = self.fit.descriptor.children().iter().map(AccelerationStructure::resource_id);
+        if is_settled
+            && let Ok(input) = self.peek_records(instances)
+            && let Ok(reader) = InstanceReader::new(String::new, &input, ids)
+        {
+            let mut is_used = reader.used_children().into_iter();
+            self.found.children.retain(|_| is_used.next() == Some(true));
+        }
+    }
+
+    /// The records and their count, without the motion transforms.
+    fn peek_records<'r>(&mut self, instances: &'r Instances<BufferRange>) -> Result<Instances<&'r [u8]>> {
+        let input = instances.try_map(&mut |range, usage| match usage.role {
+            Role::Instances | Role::InstanceCount => Ok(self.peek(range)?.unwrap_or_default()),
+            _ => Ok(&[][..]),
+        })?;
+        Ok(input.without_transforms())
+    }
+
+    /// Whether the host has seen every scheduled writer of `range` finish. Unlike whether they have finished, that
+    /// does not depend on timing.
+    fn is_settled(&self, range: &BufferRange) -> Result<bool> {
+        let located = range.locate()?;
+        Ok(range
+            .buffer()
+            .0
+            .with_history(|history| history.unordered(&located, Mode::Read, self.known).is_none()))
+    }
+
+    /// The bytes of `range`, unless a command has yet to write them. They are used only inside [`run`](Self::run).
+    fn peek<'r>(&mut self, range: &'r BufferRange) -> Result<Option<&'r [u8]>> {
+        let (located, awaited) = (range.locate()?, &mut self.found.awaited);
+        let count = awaited.len();
         range.buffer().0.with_history(|history| {
             history.conflicts(&located, Mode::Read, &mut |writer, _| {
-                self.awaited.extend((!writer.has_finished()).then(|| writer.clone()));
+                awaited.extend((!writer.has_finished()).then(|| writer.clone()));
                 true
             });
         });
-        // SAFETY: every scheduled writer has finished, the scheduler's lock keeps out new ones, and the caller
-        // keeps out the host.
-        Ok((self.awaited.len() == awaited).then(|| unsafe { range.bytes() }))
+        // SAFETY: every scheduled writer has finished. While the resolver lives, the scheduler's lock keeps out
+        // new ones, and its guard keeps out the host.
+        Ok((awaited.len() == count).then(|| unsafe { range.bytes() }))
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::progress::{Ending, Progress};
-use crate::command::order::{Command, CommandSet, Name};
+use crate::command::order::{Command, Finished, Name};
 use crate::command::recording::Script;
 use crate::command::resources::{BufferRange, Resident};
 use crate::command::support::{Clock, contain};
@@ -25,7 +25,7 @@ pub(super) struct Job {
     /// Why it must not run.
     pub(super) refusal: Option<Box<Error>>,
     /// A failure that the host had seen by then stops nothing.
-    pub(super) known: CommandSet,
+    pub(super) known: Finished,
 }
 
 impl Job {

@@ -92,10 +92,8 @@ impl Scheduler {
 
     /// Signals an event from the host.
     pub(crate) fn signal(self: &Arc<Self>, event: &Arc<Timeline>, value: u64) {
-        let (seen, seen_by_all) = ([Node::settled(self.ledger.host.seen())], self.ledger.host.seen_by_all());
-        self.update(&mut |state| {
-            drop(event.signal(value, &seen, false, &seen_by_all, &mut state.context.ready))
-        });
+        let (seen, seen_by_all) = (self.ledger.host.seen(), self.ledger.host.seen_by_all());
+        self.update(&mut |state| event.signal_now(value, &seen, &seen_by_all, &mut state.context.ready));
     }
 
     /// Notes that the last handle to an event is gone.
@@ -171,12 +169,12 @@ impl QueueHandle {
         Arc::new(Self { scheduler: scheduler.clone(), label, key, model, sets })
     }
 
-    pub(crate) fn add_residency_set(&self, set: &ResidencySet) -> Result<()> {
-        lock(&self.sets).add(set, &self.scheduler.ledger, &self.label)
+    pub(crate) fn add_residency_sets(&self, sets: &[&ResidencySet]) -> Result<()> {
+        lock(&self.sets).add(sets, &self.scheduler.ledger, &self.label)
     }
 
-    pub(crate) fn remove_residency_set(&self, set: &ResidencySet) {
-        lock(&self.sets).remove(set);
+    pub(crate) fn remove_residency_sets(&self, sets: &[&ResidencySet]) {
+        lock(&self.sets).remove(sets);
     }
 
     /// Keeps a place at the back, and returns its ticket.
@@ -198,6 +196,17 @@ impl QueueHandle {
 
     /// Puts a script in the place of `ticket`, or at the back. Without `progress`, nobody hears how it ends.
     pub(crate) fn commit(&self, script: Arc<Script>, progress: Option<Arc<Progress>>, ticket: Option<u64>) {
+        self.place(ticket, Some(self.item(script, progress)));
+    }
+
+    /// Puts scripts at the back, with nothing of another thread's between them.
+    pub(crate) fn commit_all(&self, scripts: impl Iterator<Item = (Arc<Script>, Arc<Progress>)>) {
+        let mut items: Vec<_> = scripts.map(|(script, progress)| self.item(script, Some(progress))).collect();
+        self.scheduler.update(&mut |state| state.stream(self.key).items.extend(items.drain(..)));
+    }
+
+    /// Does all of a commit but to take a place in the queue.
+    fn item(&self, script: Arc<Script>, progress: Option<Arc<Progress>>) -> Item {
         let mut resident = Resident::default();
         resident.sample(&lock(&self.sets));
         resident.sample(&script.sets);
@@ -219,8 +228,7 @@ impl QueueHandle {
             }
         }
         let run = Arc::new(Run { script, progress, resident, clock: self.scheduler.clock });
-        let cursor = Cursor { run, seen: self.scheduler.ledger.host.seen(), is_reported, step: None };
-        self.place(ticket, Some(Item::Committed(cursor)));
+        Item::Committed(Cursor { run, seen: self.scheduler.ledger.host.seen(), is_reported, step: None })
     }
 
     fn place(&self, ticket: Option<u64>, mut item: Option<Item>) {

@@ -7,7 +7,7 @@ use super::hazards::{Hazards, Seen};
 use super::progress::Phase;
 use super::reach::Found;
 use super::run::{Job, Run};
-use crate::command::order::{Barriers, Command, CommandSet, Model, Name, Node, Ready, Timeline};
+use crate::command::order::{Barriers, Command, Finished, Model, Name, Node, Ready, Timeline};
 use crate::command::recording::{Access, Fence, Reach, Step, check_disjoint};
 use crate::command::resources::Ledger;
 use crate::command::support::{contain, lock};
@@ -33,7 +33,7 @@ pub(super) enum Item {
 pub(super) struct Cursor {
     pub(super) run: Arc<Run>,
     /// What the committing thread had seen finish.
-    pub(super) seen: CommandSet,
+    pub(super) seen: Finished,
     /// False for the signal or the wait of an explicit queue, whose errors nobody would hear of.
     pub(super) is_reported: bool,
     /// The next step, once the queue has come to the script.
@@ -44,7 +44,7 @@ pub(super) struct Cursor {
 pub(super) enum Obstacle {
     Reservation,
     Event(Arc<Timeline>, u64),
-    /// Commands that write ids or addresses which the next command reads.
+    /// Commands that write ids, addresses or indices which the next command reads.
     Writers(Vec<Arc<Node>>),
 }
 
@@ -127,7 +127,7 @@ impl Stream {
                 Step::Use { key, .. } => _ = self.used.insert(*key),
                 Step::Signal(event, value) => {
                     let ready = &mut context.ready;
-                    self.barriers.milestone(|work| event.signal(*value, work, true, &seen_by_all, ready));
+                    self.barriers.milestone(|work| event.signal(*value, work, &seen_by_all, ready));
                 }
                 Step::Wait(event, value) => {
                     let signal = event.lock().reaching(*value);
@@ -162,17 +162,21 @@ impl Stream {
         &mut self,
         run: &Arc<Run>,
         position: usize,
-        seen_by_all: &CommandSet,
+        seen_by_all: &Finished,
         context: &mut Context,
     ) -> Result<(), Obstacle> {
         let (known, command) = (self.barriers.known().clone(), run.script.command(position));
         let mut found = Found::default();
-        let searched = found.search(&context.ledger, command, &known);
+        // SAFETY: the context is behind the scheduler's lock.
+        let searched = contain(|| unsafe { found.search(&context.ledger, command, &known) });
         if !found.awaited.is_empty() {
             return Err(Obstacle::Writers(found.awaited));
         }
         let name = Name { origin: run.progress.origin.clone(), position };
         let (kind, named) = (name.kind(), command.1);
+        // A fault of ours fails one command, and does not leave the queue stuck.
+        let searched =
+            searched.unwrap_or_else(|message| Err(Error::Panicked { command: name.to_string(), message }));
         let accesses = named.iter().chain(&found.accesses);
 
         let tracked = accesses.clone().map(|access| {
@@ -212,19 +216,19 @@ impl Stream {
         // SAFETY: the node waits for every conflict in the histories, and is entered in them before it is
         // released, so later commands and the host keep clear of it. The encoder or `check` has refused overlaps.
         let work = Box::new(move |failed| unsafe { job.run(failed) });
-        let node = Node::for_command(Command { number, name }, context.hazards.take_before(), work);
-        context.hazards.link(&node);
-        for Access { resource, range, mode, .. } in accesses {
-            resource.record(range, *mode, &node, seen_by_all, will_run);
-            if mode.writes() {
-                resource.plan_children(number, &found.children);
+        let enter = |node: &Arc<Node>| {
+            for Access { resource, range, mode, .. } in accesses {
+                resource.record(range, *mode, node, seen_by_all, will_run);
+                if mode.writes() {
+                    resource.plan_children(number, &found.children);
+                }
             }
-        }
-        if let Some(slot) = run.script.size_slot(position) {
-            slot.resource.release_size(&slot.range);
-        }
-        self.barriers.add_command(kind, &node);
-        node.release(&mut context.ready);
+            if let Some(slot) = run.script.size_slot(position) {
+                slot.resource.release_size(&slot.range);
+            }
+            self.barriers.add_command(kind, node);
+        };
+        context.hazards.launch((Command { number, name }, work), enter, &mut context.ready);
         Ok(())
     }
 

@@ -43,6 +43,11 @@ impl Summary {
         let work = u64::from(header.nodes) + u64::from(header.leaves);
         Self { levels: header.levels, paths: header.paths, work }
     }
+
+    /// Stands for a child that no instance of `parent` names. A loaded parent has counted its levels.
+    pub(crate) fn of_unused_child(parent: &Header) -> Self {
+        Self { levels: parent.levels - 1, paths: 1, work: 0 }
+    }
 }
 
 #[inline(always)]
@@ -84,6 +89,12 @@ mod tests {
 
     fn header(bytes: &mut [u8]) -> &mut Header {
         bytemuck::from_bytes_mut(&mut bytes[..size_of::<Header>()])
+    }
+
+    #[test]
+    fn the_empty_block_is_valid() {
+        let storage = crate::layout::empty_block().unwrap();
+        assert_eq!(validate(Block(&storage), &[]).and_then(|_| validate_contents(Block(&storage))), Ok(()));
     }
 
     #[test]

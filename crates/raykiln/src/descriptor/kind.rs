@@ -1,0 +1,71 @@
+//! The kinds of primitive, and the facts about each that need no code.
+
+use super::metal_enum;
+
+metal_enum! {
+    /// What a geometry is made of.
+    PrimitiveKind, "kind of primitive" {
+        /// From [`Triangles`](crate::Triangles).
+        Triangle = 1,
+        /// From [`BoundingBoxes`](crate::BoundingBoxes).
+        BoundingBox = 2,
+        /// A segment of [`Curves`](crate::Curves).
+        Curve = 3,
+    }
+}
+
+/// What differs between the kinds in a descriptor and in its errors.
+pub(crate) struct KindFacts {
+    /// What errors call one primitive, their number, the buffer of positions, and its stride.
+    pub(crate) primitive: &'static str,
+    pub(crate) count: &'static str,
+    pub(crate) positions: &'static str,
+    pub(crate) stride: &'static str,
+    /// The indices of one primitive, or its elements in the buffer of positions if it has no indices.
+    pub(crate) elements_per_primitive: usize,
+    /// The points in one element of the buffer of positions.
+    pub(crate) points_per_element: usize,
+}
+
+impl PrimitiveKind {
+    pub(crate) const ALL: [Self; 3] = [Self::Triangle, Self::BoundingBox, Self::Curve];
+
+    pub(crate) const fn facts(self) -> KindFacts {
+        match self {
+            Self::Triangle => KindFacts {
+                primitive: "triangle",
+                count: "triangle count",
+                positions: "vertex",
+                stride: "vertex stride",
+                elements_per_primitive: 3,
+                points_per_element: 1,
+            },
+            Self::BoundingBox => KindFacts {
+                primitive: "bounding box",
+                count: "bounding box count",
+                positions: "bounding box",
+                stride: "bounding box stride",
+                elements_per_primitive: 1,
+                points_per_element: 2,
+            },
+            Self::Curve => KindFacts {
+                primitive: "curve",
+                count: "segment count",
+                positions: "control point",
+                stride: "control point stride",
+                elements_per_primitive: 1,
+                points_per_element: 1,
+            },
+        }
+    }
+
+    /// The position in [`PrimitiveKind::ALL`].
+    #[inline(always)]
+    pub(crate) const fn slot(self) -> usize {
+        self as usize - 1
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        self.facts().primitive
+    }
+}
