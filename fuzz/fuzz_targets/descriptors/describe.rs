@@ -14,13 +14,15 @@ pub struct Recipe<'a> {
     pub usage: Usage,
     /// How many of the first structures are its children. With none, it holds primitives.
     pub children: usize,
+    /// Changes the type of its records and whether they are zeroed, and no count of instances.
+    pub retyping: u8,
 }
 
 impl<'a> Recipe<'a> {
     pub fn new(input: &mut Input<'a>, children: usize) -> Self {
         let usage = if input.rarely() { Usage::from_bits_retain(input.byte().into()) } else { usage(input) };
         let length = input.below(128);
-        Self { shape: input.take(length), usage, children }
+        Self { shape: input.take(length), usage, children, retyping: 0 }
     }
 }
 
@@ -61,6 +63,8 @@ fn motion(input: &mut Input) -> Motion {
 
 pub struct Describer<'a, 's, 'c, 'i> {
     pub shape: Input<'s>,
+    /// See [`Recipe::retyping`].
+    pub retyping: u8,
     /// The choices of all that a refit may change.
     pub contents: &'c mut Input<'i>,
     pub arena: &'a Arena<Box<[u8]>>,
@@ -245,10 +249,14 @@ impl<'a> Describer<'a, '_, '_, '_> {
     }
 
     fn instances(&mut self, children: &[AccelerationStructure]) -> InstanceDescriptor<&'a [u8]> {
-        let (record_type, transform_type) = (self.shape.variant(5), self.shape.variant(2));
+        let record_type = (self.shape.below(5) as u32 + u32::from(self.retyping & 7)) % 5;
+        let (record_type, transform_type) = (record_type.try_into().unwrap(), self.shape.variant(2));
         let (held, keyframes) =
             (self.shape.pick(&[2, 1, 0, 3, 5, 9, 20]), self.shape.pick(&[2, 1, 3, 6, 19]));
-        let records = (0..held).map(|_| self.record(record_type, children, keyframes)).collect();
+        let mut records: Vec<_> = (0..held).map(|_| self.record(record_type, children, keyframes)).collect();
+        // Records that are left zeroed need no transforms.
+        let keyframes = if self.retyping & 8 == 0 { keyframes } else { 0 };
+        records.iter_mut().filter(|_| keyframes == 0).for_each(|record| record.fill(0));
         let (records, stride, count) = self.array(records);
         let mut descriptor = InstanceDescriptor::from_bytes(children, records, record_type, stride, count)
             .matrix_layout(self.shape.variant(2));

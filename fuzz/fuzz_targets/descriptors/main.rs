@@ -53,11 +53,12 @@ impl<'a> Program<'a> {
         let recipe = match command {
             0..4 => Recipe::new(&mut self.input, if command == 0 { 0 } else { chosen + 1 }),
             _ if self.input.rarely() => self.input.pick(&self.recipes),
+            _ if self.input.below(4) == 3 => Recipe { retyping: self.input.byte(), ..self.recipes[chosen] },
             _ => self.recipes[chosen],
         };
         let (structures, contents) = (self.structures.clone(), self.input);
         let describe = |usage, input: &mut Input| {
-            Describer { shape: recipe.shape, contents: input, arena: &arena }
+            Describer { shape: recipe.shape, retyping: recipe.retyping, contents: input, arena: &arena }
                 .describe(&structures[..recipe.children], usage)
         };
         let descriptor = describe(recipe.usage, &mut self.input);
