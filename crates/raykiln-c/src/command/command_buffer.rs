@@ -7,6 +7,7 @@ use raykiln::command::{CommandBuffer, ExplicitCommandBuffer};
 
 use super::device::raykiln_device;
 use super::event::raykiln_event;
+use super::lists::objects;
 use super::queue::{Model, either, raykiln_queue, raykiln_recording, wrong_model};
 use super::residency::raykiln_residency_set;
 use super::submission::{raykiln_handler, raykiln_submission, to_closure, to_phase};
@@ -134,6 +135,19 @@ pub unsafe extern "C" fn raykiln_command_buffer_use_residency_set(
     entry!({
         let (mut state, set) = (lock(&object!(commands).0), &object!(set).0);
         Ok(either!(state.commands()?, commands => commands.use_residency_set(set))?)
+    })
+}
+
+/// Attaches several sets to this command buffer. If one is refused, none is attached.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_command_buffer_use_residency_sets(
+    commands: *mut raykiln_command_buffer,
+    sets: *const *mut raykiln_residency_set,
+    count: usize,
+) -> raykiln_status {
+    entry!({
+        let sets = objects(sets, count, "sets")?.into_iter().map(|set| &set.0);
+        Ok(either!(lock(&object!(commands).0).commands()?, commands => commands.use_residency_sets(sets))?)
     })
 }
 

@@ -8,6 +8,7 @@ use crate::boundary::handle::{self, Handle, allocation};
 use crate::boundary::memory::{Outputs, bytes, bytes_mut};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object, output};
+use crate::describe::descriptor::{Description, raykiln_descriptor};
 use crate::describe::range::raykiln_range;
 use crate::describe::records::raykiln_address_range;
 use crate::objects::{raykiln_buffer, raykiln_structure};
@@ -61,6 +62,24 @@ pub unsafe extern "C" fn raykiln_device_structure(
     entry!({ create!(structure, raykiln_structure(object!(device).0.structure(capacity)?)) })
 }
 
+/// Makes an empty, tracked structure with the capacity that a build of `descriptor` needs. The ranges and the
+/// children may be left out.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_device_structure_for_sized(
+    device: *mut raykiln_device,
+    descriptor: *const raykiln_descriptor,
+    structure: *mut *mut raykiln_structure,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        create!(structure, {
+            let descriptor = &Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?.shape()?;
+            raykiln_structure(object!(device).0.structure_for(descriptor)?)
+        })
+    })
+}
+
 /// Makes a tracked buffer of zeros.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_device_buffer(
@@ -103,7 +122,8 @@ pub unsafe extern "C" fn raykiln_device_untrack(
     entry!({ Ok(object!(device).0.untrack(allocation(resource)?)?) })
 }
 
-/// The range that an address names. Its `buffer` is a new handle; release that.
+/// The range that an address names. Its `buffer` is a new handle; release that. The address 0, with a length
+/// of 0 or `UINT64_MAX`, gives an absent range.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_device_find_range(
     device: *const raykiln_device,
@@ -115,7 +135,10 @@ pub unsafe extern "C" fn raykiln_device_find_range(
         let found = object!(device).0.range(AddressRange { address, length })?;
         place.set(raykiln_range {
             data: std::ptr::null(),
-            buffer: handle::create(raykiln_buffer(found.buffer().clone())),
+            buffer: match found.is_none() {
+                true => std::ptr::null(),
+                false => handle::create(raykiln_buffer(found.buffer().clone())),
+            },
             offset: found.offset(),
             length: found.length(),
             is_indirect: 0,

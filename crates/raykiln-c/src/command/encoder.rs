@@ -14,7 +14,7 @@ use crate::boundary::handle::{Handle, Retained, lock, relabel};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object};
 use crate::describe::descriptor::{Description, raykiln_descriptor};
-use crate::describe::range::{Buffers, Medium, raykiln_range};
+use crate::describe::range::{Buffers, raykiln_range};
 use crate::objects::raykiln_structure;
 use crate::trace::function::Context;
 use crate::trace::options::{Settings, raykiln_trace_options};
@@ -71,9 +71,14 @@ impl raykiln_encoder {
         options: RefitOptions,
         scratch: raykiln_range,
     ) -> Result {
+        let buffers = Buffers { reads: if given.has_instances() { RefitOptions::all() } else { options } };
         // SAFETY: the caller's promise.
-        let (descriptor, scratch) =
-            unsafe { (given.convert(&Buffers)?, Buffers.optional(&scratch, "scratch")?) };
+        let (descriptor, scratch) = unsafe {
+            (
+                given.convert(&buffers)?,
+                (!scratch.is_null()).then(|| scratch.in_buffer("scratch")).transpose()?,
+            )
+        };
         self.with(|encoder| {
             encoder.refit_with(&source.0, &descriptor, options, Some(&destination.0), scratch)
         })
@@ -127,8 +132,8 @@ pub unsafe extern "C" fn raykiln_encoder_build_sized(
 ) -> raykiln_status {
     entry!({
         let (encoder, structure) = (object!(encoder), &object!(structure).0);
-        let descriptor =
-            Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?.convert(&Buffers)?;
+        let descriptor = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?
+            .convert(&Buffers { reads: RefitOptions::all() })?;
         let scratch = scratch.in_buffer("scratch")?;
         encoder.with(|encoder| encoder.build(structure, &descriptor, scratch))
     })
@@ -150,8 +155,7 @@ pub unsafe extern "C" fn raykiln_encoder_refit_sized(
     })
 }
 
-/// Adds a `raykiln_structure_refit_with`. The ranges that `options` leaves out must name a buffer, but may be
-/// empty.
+/// Adds a `raykiln_structure_refit_with`. The ranges that `options` leaves out may be absent.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_encoder_refit_with_sized(
     encoder: *mut raykiln_encoder,

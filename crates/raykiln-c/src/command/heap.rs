@@ -10,6 +10,7 @@ use crate::boundary::handle::{allocation, labelled_handle};
 use crate::boundary::memory::Outputs;
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object, output};
+use crate::describe::descriptor::{Description, raykiln_descriptor};
 use crate::objects::{raykiln_buffer, raykiln_structure};
 
 /// You choose where the heap's members lie, and they may overlap. Otherwise the heap chooses.
@@ -47,6 +48,24 @@ pub unsafe extern "C" fn raykiln_device_heap_size_and_align(
     entry!({
         let (size, align, room) =
             (output!(size), output!(align), object!(device).0.heap_size_and_align(bytes)?);
+        size.set(room.size).and(align.set(room.align))
+    })
+}
+
+/// The same for a structure that is built from `descriptor`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_device_heap_size_and_align_for_sized(
+    device: *const raykiln_device,
+    descriptor: *const raykiln_descriptor,
+    size: *mut usize,
+    align: *mut usize,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        let (size, align) = (output!(size), output!(align));
+        let descriptor = &Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?.shape()?;
+        let room = object!(device).0.heap_size_and_align_for(descriptor)?;
         size.set(room.size).and(align.set(room.align))
     })
 }
@@ -129,6 +148,41 @@ pub unsafe extern "C" fn raykiln_heap_structure_at(
     structure: *mut *mut raykiln_structure,
 ) -> raykiln_status {
     entry!({ create!(structure, raykiln_structure(object!(heap).0.structure_at(capacity, offset)?)) })
+}
+
+/// `raykiln_heap_structure` with the capacity that a build of `descriptor` needs.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_heap_structure_for_sized(
+    heap: *mut raykiln_heap,
+    descriptor: *const raykiln_descriptor,
+    structure: *mut *mut raykiln_structure,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        create!(structure, {
+            let descriptor = &Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?.shape()?;
+            raykiln_structure(object!(heap).0.structure_for(descriptor)?)
+        })
+    })
+}
+
+/// `raykiln_heap_structure_at` with the capacity that a build of `descriptor` needs.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_heap_structure_for_at_sized(
+    heap: *mut raykiln_heap,
+    descriptor: *const raykiln_descriptor,
+    offset: usize,
+    structure: *mut *mut raykiln_structure,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        create!(structure, {
+            let descriptor = &Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?.shape()?;
+            raykiln_structure(object!(heap).0.structure_for_at(descriptor, offset)?)
+        })
+    })
 }
 
 /// Where a buffer or a structure lies in its heap.

@@ -18,3 +18,5 @@ pub mod command_buffer;
 pub mod encoder;
 
 pub mod ordering;
+
+mod lists;

@@ -6,6 +6,7 @@ use raykiln::command::{Fence, Stages};
 
 use super::device::raykiln_device;
 use super::encoder::raykiln_encoder;
+use super::lists::allocations;
 use crate::boundary::handle::{allocation, labelled_handle};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object, output};
@@ -114,5 +115,18 @@ pub unsafe extern "C" fn raykiln_encoder_use_resource(
     entry!({
         let resource = allocation(resource)?;
         object!(encoder).with(|encoder| encoder.use_resource(resource))
+    })
+}
+
+/// `raykiln_encoder_use_resource` for several. If one is refused, none is declared.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_encoder_use_resources(
+    encoder: *mut raykiln_encoder,
+    resources: *const *const c_void,
+    count: usize,
+) -> raykiln_status {
+    entry!({
+        let resources = allocations(resources, count)?;
+        object!(encoder).with(|encoder| encoder.use_resources(resources))
     })
 }

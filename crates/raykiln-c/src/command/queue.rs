@@ -4,10 +4,12 @@ use raykiln::command::{ExplicitQueue, Queue, Recording};
 
 use super::device::raykiln_device;
 use super::event::raykiln_event;
+use super::lists::objects;
 use super::residency::raykiln_residency_set;
 use super::submission::raykiln_submission;
 use crate::boundary::failure::Result;
-use crate::boundary::handle::{Handle, relabel};
+use crate::boundary::handle::{self, Handle, relabel};
+use crate::boundary::memory::Outputs;
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object};
 
@@ -98,6 +100,33 @@ pub unsafe extern "C" fn raykiln_queue_remove_residency_set(
     })
 }
 
+/// `raykiln_queue_add_residency_set` for several. If one is refused, none is attached.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_queue_add_residency_sets(
+    queue: *mut raykiln_queue,
+    sets: *const *mut raykiln_residency_set,
+    count: usize,
+) -> raykiln_status {
+    entry!({
+        let sets = objects(sets, count, "sets")?.into_iter().map(|set| &set.0);
+        Ok(either!(&object!(queue).0, queue => queue.add_residency_sets(sets))?)
+    })
+}
+
+/// `raykiln_queue_remove_residency_set` for several.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_queue_remove_residency_sets(
+    queue: *mut raykiln_queue,
+    sets: *const *mut raykiln_residency_set,
+    count: usize,
+) -> raykiln_status {
+    entry!({
+        let sets = objects(sets, count, "sets")?.into_iter().map(|set| &set.0);
+        either!(&object!(queue).0, queue => queue.remove_residency_sets(sets));
+        Ok(())
+    })
+}
+
 /// Explicit model: checks a recording's commands and lets them start. Their errors come from the submission.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_queue_commit(
@@ -106,6 +135,23 @@ pub unsafe extern "C" fn raykiln_queue_commit(
     submission: *mut *mut raykiln_submission,
 ) -> raykiln_status {
     entry!({ create!(submission, object!(queue).explicit("commit")?.commit(&object!(recording).0)?.into()) })
+}
+
+/// Explicit model: commits several recordings to consecutive places in the queue, and writes a submission for each.
+/// If one is refused, none is committed and nothing is written.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_queue_commit_many(
+    queue: *mut raykiln_queue,
+    recordings: *const *mut raykiln_recording,
+    count: usize,
+    submissions: *mut *mut raykiln_submission,
+) -> raykiln_status {
+    entry!({
+        let room = Outputs::fixed(submissions, count, "submissions")?;
+        let recordings = objects(recordings, count, "recordings")?.into_iter().map(|recording| &recording.0);
+        let committed = object!(queue).explicit("commit_many")?.commit_many(recordings)?;
+        room.fill(committed.into_iter().map(|submission| handle::create(submission.into())))
+    })
 }
 
 /// Explicit model: raises `event` to `value` once all the queue's earlier commands are over.

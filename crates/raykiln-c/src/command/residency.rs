@@ -5,13 +5,15 @@ use std::ffi::c_void;
 use raykiln::command::ResidencySet;
 
 use super::device::raykiln_device;
+use super::lists::allocations;
 use crate::boundary::handle::{allocation, labelled_handle};
 use crate::boundary::memory::Outputs;
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object, output};
 
 /// Buffers, structures and heaps that commands may use, once the set is committed and attached to their queue or
-/// their command buffer. It keeps its members alive, and orders nothing.
+/// their command buffer. It keeps its members alive, and orders nothing. For a command that waits for an event, it
+/// is enough that the set is committed before that event is signalled.
 pub struct raykiln_residency_set(pub(super) ResidencySet);
 
 labelled_handle!(raykiln_residency_set);
@@ -50,6 +52,26 @@ pub unsafe extern "C" fn raykiln_residency_set_remove(
     resource: *const c_void,
 ) -> raykiln_status {
     entry!({ Ok(object!(set).0.remove(allocation(resource)?)?) })
+}
+
+/// Adds several at the next commit. If one is refused, none is added.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_residency_set_add_many(
+    set: *mut raykiln_residency_set,
+    resources: *const *const c_void,
+    count: usize,
+) -> raykiln_status {
+    entry!({ Ok(object!(set).0.add_many(allocations(resources, count)?)?) })
+}
+
+/// Removes several at the next commit. If one is refused, none is removed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_residency_set_remove_many(
+    set: *mut raykiln_residency_set,
+    resources: *const *const c_void,
+    count: usize,
+) -> raykiln_status {
+    entry!({ Ok(object!(set).0.remove_many(allocations(resources, count)?)?) })
 }
 
 /// Removes all at the next commit.

@@ -11,7 +11,6 @@ use crate::boundary::handle::{self, Handle};
 use crate::boundary::memory::Outputs;
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{entry, object, output};
-use crate::lifecycle::raykiln_report;
 use crate::trace::function::Context;
 
 /// The command buffer has no place in its queue yet.
@@ -81,6 +80,9 @@ pub struct raykiln_outcome {
     pub message: *const c_char,
     /// The bytes of the message, without its NUL.
     pub message_length: usize,
+    /// For a build or a refit, the instances whose mask has only bits above the eighth, which no ray can hit
+    /// without extended limits; or else 0.
+    pub masked_out: u64,
 }
 
 /// Is called once, on a thread on which a device's handlers run in turn. It may commit and wait. The submission is
@@ -116,7 +118,7 @@ pub(super) fn to_phase(status: Status) -> u32 {
 }
 
 fn to_outcome(outcome: &Outcome, message: &Option<CString>) -> raykiln_outcome {
-    let report = outcome.result.as_ref().ok().copied().flatten().map(raykiln_report::from);
+    let report = outcome.result.as_ref().ok().copied().flatten();
     let message = message.as_deref().unwrap_or(c"");
     raykiln_outcome {
         kind: match outcome.kind {
@@ -134,10 +136,11 @@ fn to_outcome(outcome: &Outcome, message: &Option<CString>) -> raykiln_outcome {
         status: outcome.result.as_ref().map_or_else(Into::into, |_| raykiln_status::Ok),
         start_nanoseconds: outcome.start.as_nanos() as u64,
         duration_nanoseconds: outcome.duration.as_nanos() as u64,
-        inactive: report.as_ref().map_or(0, |report| report.inactive),
-        degradation: report.map_or(0.0, |report| report.degradation),
+        inactive: report.map_or(0, |report| report.inactive as u64),
+        degradation: report.map_or(0.0, |report| report.degradation.into()),
         message: message.as_ptr(),
         message_length: message.count_bytes(),
+        masked_out: report.map_or(0, |report| report.masked_out as u64),
     }
 }
 

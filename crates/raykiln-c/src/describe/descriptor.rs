@@ -4,7 +4,7 @@ use raykiln::{Descriptor, InstanceDescriptor, InstanceType, Motion, PrimitiveDes
 
 use super::constants::{RAYKILN_DESCRIPTOR_INSTANCES, RAYKILN_DESCRIPTOR_PRIMITIVES};
 use super::geometry::raykiln_geometry;
-use super::range::{Medium, Nowhere, raykiln_range};
+use super::range::{Medium, Need, Nowhere, raykiln_range};
 use crate::boundary::entry;
 use crate::boundary::failure::{Failure, Result, check_reserved};
 use crate::boundary::handle::object;
@@ -35,6 +35,7 @@ pub struct raykiln_descriptor {
     /// A `RAYKILN_BORDER_*`, for the time after the end.
     pub end_border: u32,
     /// The structures that instances name, by position or by id. A command finds ids without this list.
+    /// One that no instance names is only kept alive, and may be in any state.
     pub children: *const *mut raykiln_structure,
     /// Their number.
     pub child_count: usize,
@@ -98,7 +99,13 @@ impl Description {
 
     pub(crate) unsafe fn sizes(&self) -> Result<Sizes> {
         // SAFETY: the caller's promise.
-        Ok(unsafe { self.convert(&Nowhere) }?.sizes()?)
+        Ok(unsafe { self.shape() }?.sizes()?)
+    }
+
+    /// The counts, the formats and the flags, which is all that sizes follow from.
+    pub(crate) unsafe fn shape(&self) -> Result<Descriptor<()>> {
+        // SAFETY: the caller's promise.
+        unsafe { self.convert(&Nowhere) }
     }
 
     pub(crate) unsafe fn convert<M: Medium>(&self, medium: &M) -> Result<Descriptor<M::Bytes>> {
@@ -162,7 +169,7 @@ impl raykiln_descriptor {
                 children.push(&child.map_err(|failure| failure.within(&format!("children[{position}]")))?.0);
             }
             let (count, stride) = (self.instance_count, self.instance_stride);
-            let records = medium.take(&self.instances, "instances", count > 0)?;
+            let records = medium.take(&self.instances, "instances", Need::positions(count > 0))?;
             let mut descriptor =
                 InstanceDescriptor::from_bytes(children, records, record_type, stride, count)
                     .matrix_layout(self.matrix_layout.try_into()?);
@@ -171,7 +178,8 @@ impl raykiln_descriptor {
             }
             if matches!(record_type, InstanceType::Motion | InstanceType::IndirectMotion) {
                 let (count, stride) = (self.motion_transform_count, self.motion_transform_stride);
-                let transforms = medium.take(&self.motion_transforms, "motion_transforms", count > 0)?;
+                let transforms =
+                    medium.take(&self.motion_transforms, "motion_transforms", Need::positions(count > 0))?;
                 descriptor = descriptor.motion_transform_bytes(transforms, transform_type, stride, count);
                 let role = "motion_transform_count_buffer";
                 if let Some(count) = medium.optional(&self.motion_transform_count_buffer, role)? {

@@ -9,7 +9,7 @@ use super::constants::{
     RAYKILN_FORMAT_FLOAT, RAYKILN_FORMAT_FLOAT3, RAYKILN_GEOMETRY_NO_DUPLICATE_CALLS,
     RAYKILN_GEOMETRY_OPAQUE, RAYKILN_INDEX_UINT16, RAYKILN_INDEX_UINT32, RAYKILN_KIND_TRIANGLE,
 };
-use super::range::{Medium, PRIMITIVE_DATA, raykiln_range};
+use super::range::{Medium, Need, raykiln_range};
 use crate::boundary::failure::{Failure, Result, check_flags};
 use crate::boundary::memory::{Inputs, string};
 
@@ -116,7 +116,9 @@ impl raykiln_geometry {
         let known = RAYKILN_GEOMETRY_OPAQUE | RAYKILN_GEOMETRY_NO_DUPLICATE_CALLS;
         let (flags, later) = (check_flags(self.flags, known, "flags")?, 1..self.keyframes()?);
         // SAFETY: the caller's promise.
-        let take = |range: &raykiln_range, role| unsafe { medium.take(range, role, self.count > 0) };
+        let take = |range: &raykiln_range, role| unsafe {
+            medium.take(range, role, Need::positions(self.count > 0))
+        };
         // SAFETY: the caller's promise.
         let optional = |range: &raykiln_range, role| unsafe { medium.optional(range, role) };
         let at = |keyframe, (still, role): (raykiln_range, _), (list, name): (*const raykiln_range, _)| {
@@ -141,7 +143,9 @@ impl raykiln_geometry {
                     .allow_duplicate_calls(flags & RAYKILN_GEOMETRY_NO_DUPLICATE_CALLS == 0)
                     .function_offset(self.function_offset);
                 if self.primitive_data_size > 0 {
-                    let data = take(&self.primitive_data, PRIMITIVE_DATA)?;
+                    let need = Need::primitive_data(self.count > 0);
+                    // SAFETY: the caller's promise.
+                    let data = unsafe { medium.take(&self.primitive_data, "primitive_data", need) }?;
                     geometry =
                         geometry.primitive_data(data, self.primitive_data_size, self.primitive_data_stride);
                 } else if M::READS && !self.primitive_data.is_absent() {

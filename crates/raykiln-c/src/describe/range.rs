@@ -15,6 +15,9 @@ use crate::objects::raykiln_buffer;
 /// Some bytes, at any address or offset: your own for a direct call, or a buffer's for a command. With neither,
 /// the range is absent. Its layout is fixed.
 ///
+/// A command reads only as much of an input's range as its counts, strides and indices reach, so the range may run
+/// to the end of a buffer that holds other things too.
+///
 /// `raykiln_memory`, `raykiln_buffer_range` and `raykiln_indirect_range` make one.
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -34,7 +37,12 @@ pub struct raykiln_range {
 
 impl raykiln_range {
     pub(crate) fn is_absent(&self) -> bool {
-        self.data.is_null() && self.buffer.is_null() && self.length == 0
+        self.is_null() && self.length == 0
+    }
+
+    /// Whether it names neither memory nor a buffer, whatever its length.
+    pub(crate) fn is_null(&self) -> bool {
+        self.data.is_null() && self.buffer.is_null()
     }
 
     pub(crate) unsafe fn in_buffer(&self, role: &str) -> Result<BufferRange> {
@@ -63,16 +71,29 @@ pub(crate) trait Medium {
     /// If not, the ranges and the lists of ranges and of children may be anything.
     const READS: bool = true;
 
-    /// `is_needed` says that a direct build would read some of the range.
-    unsafe fn take(&self, range: &raykiln_range, role: &'static str, is_needed: bool) -> Result<Self::Bytes>;
+    /// `name` is the range's field, for messages.
+    unsafe fn take(&self, range: &raykiln_range, name: &'static str, need: Need) -> Result<Self::Bytes>;
 
-    unsafe fn optional(&self, range: &raykiln_range, role: &'static str) -> Result<Option<Self::Bytes>> {
+    unsafe fn optional(&self, range: &raykiln_range, name: &'static str) -> Result<Option<Self::Bytes>> {
         // SAFETY: the caller's promise.
-        (!range.is_absent()).then(|| unsafe { self.take(range, role, true) }).transpose()
+        (!range.is_absent()).then(|| unsafe { self.take(range, name, Need::positions(true)) }).transpose()
     }
 }
 
-pub(super) const PRIMITIVE_DATA: &str = "primitive_data";
+/// The refit option under which a call reads some of a range. It is empty if the counts reach none of it.
+#[derive(Clone, Copy)]
+pub(crate) struct Need(RefitOptions);
+
+impl Need {
+    /// For all that places primitives or instances.
+    pub(super) fn positions(has_any: bool) -> Self {
+        Self(if has_any { RefitOptions::VERTEX_DATA } else { RefitOptions::empty() })
+    }
+
+    pub(super) fn primitive_data(has_any: bool) -> Self {
+        Self(if has_any { RefitOptions::PER_PRIMITIVE_DATA } else { RefitOptions::empty() })
+    }
+}
 
 fn missing(role: &str) -> Failure {
     Failure::new(raykiln_status::MissingBuffer, format!("the range of {role} is absent"))
@@ -86,7 +107,7 @@ impl Medium for Nowhere {
 
     const READS: bool = false;
 
-    unsafe fn take(&self, _: &raykiln_range, _: &'static str, _: bool) -> Result {
+    unsafe fn take(&self, _: &raykiln_range, _: &'static str, _: Need) -> Result {
         Ok(())
     }
 }
@@ -100,14 +121,12 @@ pub(crate) struct Host {
 impl Medium for Host {
     type Bytes = &'static [u8];
 
-    unsafe fn take(&self, range: &raykiln_range, role: &'static str, is_needed: bool) -> Result<Self::Bytes> {
-        let part =
-            if role == PRIMITIVE_DATA { RefitOptions::PER_PRIMITIVE_DATA } else { RefitOptions::VERTEX_DATA };
+    unsafe fn take(&self, range: &raykiln_range, role: &'static str, need: Need) -> Result<Self::Bytes> {
         if !range.buffer.is_null() || range.is_indirect != 0 {
             return Err(misplaced(role, "a buffer, but a direct call takes your memory"));
         }
         if range.data.is_null() {
-            return if is_needed && self.reads.contains(part) { Err(missing(role)) } else { Ok(&[]) };
+            return if self.reads.intersects(need.0) { Err(missing(role)) } else { Ok(&[]) };
         }
         let start = range.data.wrapping_byte_add(span(range.data, range.offset, 1, role)?.len());
         check_apart((&self.scratch, "scratch"), (&span(start, range.length, 1, role)?, role))?;
@@ -117,14 +136,16 @@ impl Medium for Host {
 }
 
 /// For a command.
-pub(crate) struct Buffers;
+pub(crate) struct Buffers {
+    pub(crate) reads: RefitOptions,
+}
 
 impl Medium for Buffers {
     type Bytes = BufferRange;
 
-    unsafe fn take(&self, range: &raykiln_range, role: &'static str, _: bool) -> Result<BufferRange> {
-        if range.data.is_null() && range.buffer.is_null() {
-            return Err(missing(role));
+    unsafe fn take(&self, range: &raykiln_range, role: &'static str, need: Need) -> Result<BufferRange> {
+        if range.is_null() {
+            return if self.reads.intersects(need.0) { Err(missing(role)) } else { Ok(BufferRange::none()) };
         }
         // SAFETY: the caller's promise.
         unsafe { range.in_buffer(role) }

@@ -43,7 +43,70 @@ uint8_t first_byte(const raykiln_buffer *buffer) {
     return byte;
 }
 
+// Vertices, indices, data and scratch lie in one buffer, and every range runs to its end.
+static void build_in_an_arena(void) {
+    bench b = classic_bench();
+    raykiln_buffer *arena = buffer_of(&b, NULL, 1 << 14);
+    OK(raykiln_buffer_write(arena, 0, SQUARE, sizeof SQUARE));
+    OK(raykiln_buffer_write(arena, 64, SQUARE_INDICES, sizeof SQUARE_INDICES));
+    raykiln_geometry geometry = {
+        .count = 2,
+        .positions = WHOLE(arena),
+        .indices = raykiln_buffer_range(arena, 64, RAYKILN_TO_END),
+        .primitive_data = raykiln_buffer_range(arena, 96, RAYKILN_TO_END),
+        .primitive_data_size = 4,
+    };
+    raykiln_descriptor descriptor = raykiln_make_primitive_descriptor(&geometry, 1);
+    descriptor.usage = RAYKILN_USAGE_REFIT;
+    MAKE(structure, mesh, raykiln_device_structure_for(b.device, &descriptor, &mesh));
+    OK(raykiln_encoder_build(b.encoder, mesh, &descriptor, raykiln_buffer_range(arena, 256, RAYKILN_TO_END)));
+    raykiln_submission *build = commit(&b);
+    // The next frame's slot is free, and this frame's is not.
+    const float raised[] = {0, 0, 2, 1, 0, 2, 1, 1, 2, 0, 1, 2};
+    OK(raykiln_buffer_write(arena, 128, raised, sizeof raised));
+    FAILS(raykiln_buffer_write(arena, sizeof SQUARE - 1, raised, 1), IN_FLIGHT, "build");
+    OK(raykiln_submission_wait(build, PATIENCE));
+    CHECK(height(mesh, 0.5, 0.25, 0) == 0);
+
+    // A refit of the vertices needs no data, with or without its size, and the address 0 is no scratch.
+    const raykiln_address_range nowhere = {0, 0};
+    raykiln_range none;
+    OK(raykiln_device_find_range(b.device, nowhere, &none));
+    geometry.positions = raykiln_buffer_range(arena, 128, RAYKILN_TO_END);
+    geometry.primitive_data = none;
+    begin(&b);
+    FAILS(raykiln_encoder_refit(b.encoder, mesh, &descriptor, none), MISSING_BUFFER, "primitive_data");
+    OK(raykiln_encoder_refit_with(b.encoder, mesh, mesh, &descriptor, RAYKILN_REFIT_VERTEX_DATA, none));
+    geometry.primitive_data_size = 0;
+    OK(raykiln_encoder_refit_with(b.encoder, mesh, mesh, &descriptor, RAYKILN_REFIT_VERTEX_DATA, none));
+    OK(commit_and_wait(&b));
+    CHECK(height(mesh, 0.5, 0.25, 0) == 2);
+}
+
+// One child is never built and never named, and one instance has a mask that no ray can meet.
+static void build_over_an_unused_child(void) {
+    bench b = classic_bench();
+    MAKE(structure, unused, raykiln_device_structure(b.device, 64, &unused));
+    raykiln_structure *children[] = {unused, square()};
+    raykiln_instance instances[] = {raykiln_make_instance(1), raykiln_make_instance(1)};
+    instances[1].mask = 0x100;
+    instances[1].transform[3][2] = 1;
+    raykiln_descriptor descriptor = raykiln_make_instance_descriptor(children, 2, NULL, 2);
+    descriptor.instances = WHOLE(buffer_of(&b, instances, sizeof instances));
+    MAKE(structure, scene, raykiln_device_structure_for(b.device, &descriptor, &scene));
+    const void *used[] = {children[0], children[1]};
+    OK(raykiln_encoder_use_resources(b.encoder, used, 2));
+    OK(raykiln_encoder_build(b.encoder, scene, &descriptor, WHOLE(buffer_of(&b, NULL, 1 << 12))));
+    raykiln_outcome outcome;
+    size_t count;
+    raykiln_submission *submission = commit(&b);
+    OK(raykiln_submission_outcomes(submission, &outcome, 1, &count));
+    CHECK(!outcome.status && outcome.masked_out == 1 && height(scene, 0.5, 0.25, 0) == 0);
+}
+
 void test_classic_commands(void) {
+    build_in_an_arena();
+    build_over_an_unused_child();
     bench b = classic_bench();
     const float low[] = {0, 0, 1, 1, 0, 1, 0, 1, 1}, high[] = {0, 0, 2, 1, 0, 2, 0, 1, 2};
     raykiln_buffer *vertices = buffer_of(&b, low, sizeof low), *staging = buffer_of(&b, high, sizeof high);
