@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::event::Event;
 use super::order::Model;
-use super::recording::{Encoder, Recorder, Step};
+use super::recording::{Encoder, Recorder, ScriptStep};
 use super::resources::ResidencySet;
 use super::schedule::{Phase, QueueHandle, Status};
 use super::submission::{Handler, Submission};
@@ -24,9 +24,9 @@ labelled!(Queue, |queue| queue.0.label);
 impl Queue {
     /// An empty command buffer for this queue.
     pub fn command_buffer(&self) -> CommandBuffer {
-        let recorder = Recorder::new(&self.0.scheduler.ledger, Model::Classic);
-        let place = Place { queue: self.0.clone(), ticket: None };
-        CommandBuffer { recorder, place, handlers: Vec::new(), signalled: Vec::new() }
+        let recorder = Recorder::new(&self.0.scheduler.registry, Model::Classic);
+        let reservation = Reservation { queue: self.0.clone(), ticket: None };
+        CommandBuffer { recorder, reservation, handlers: Vec::new(), signalled: Vec::new() }
     }
 
     /// Attaches a set to every command buffer that is committed from now on.
@@ -64,19 +64,19 @@ impl Queue {
 /// ```
 pub struct CommandBuffer {
     recorder: Recorder,
-    place: Place,
+    reservation: Reservation,
     handlers: Vec<(Phase, Handler)>,
     /// Until the commit, these handles show that the events may yet be signalled.
     signalled: Vec<Event>,
 }
 
 /// Gives up its place in the queue if it is dropped.
-struct Place {
+struct Reservation {
     queue: Arc<QueueHandle>,
     ticket: Option<u64>,
 }
 
-impl Drop for Place {
+impl Drop for Reservation {
     fn drop(&mut self) {
         self.ticket.inspect(|&ticket| self.queue.cancel(ticket));
     }
@@ -92,14 +92,14 @@ impl CommandBuffer {
 
     /// Raises `event` to `value` once all the queue's earlier commands are over, even if some failed.
     pub fn signal_event(&mut self, event: &Event, value: u64) -> Result<()> {
-        self.recorder.script.steps.push(Step::Signal(event.timeline(&self.recorder.ledger)?, value));
+        self.recorder.script.steps.push(ScriptStep::Signal(event.signals(&self.recorder.registry)?, value));
         self.signalled.push(event.clone());
         Ok(())
     }
 
     /// Holds back all the queue's later commands until `event` reaches `value`.
     pub fn wait_for_event(&mut self, event: &Event, value: u64) -> Result<()> {
-        self.recorder.script.steps.push(Step::Wait(event.timeline(&self.recorder.ledger)?, value));
+        self.recorder.script.steps.push(ScriptStep::Wait(event.signals(&self.recorder.registry)?, value));
         Ok(())
     }
 
@@ -126,12 +126,12 @@ impl CommandBuffer {
 
     /// Takes a place in the queue now. Those behind it wait until it is committed or dropped.
     pub fn enqueue(&mut self) {
-        self.place.ticket.get_or_insert_with(|| self.place.queue.reserve());
+        self.reservation.ticket.get_or_insert_with(|| self.reservation.queue.reserve());
     }
 
     /// [`Status::NotEnqueued`] or [`Status::Enqueued`]. The submission has the later ones.
     pub fn status(&self) -> Status {
-        if self.place.ticket.is_some() { Status::Enqueued } else { Status::NotEnqueued }
+        if self.reservation.ticket.is_some() { Status::Enqueued } else { Status::NotEnqueued }
     }
 
     /// Checks the commands and lets them start.
@@ -140,12 +140,12 @@ impl CommandBuffer {
     /// descriptor's buffers hold, or the indices of a mesh whose vertices run to the end of a buffer that holds
     /// more than that mesh.
     pub fn commit(mut self) -> Submission {
-        let (queue, label) = (self.place.queue.clone(), self.label());
+        let (queue, label) = (self.reservation.queue.clone(), self.label());
         let script = self.recorder.finish();
         let progress = queue.prepare(&script, label);
         let submission = Submission { scheduler: queue.scheduler.clone(), progress: progress.clone() };
         self.handlers.into_iter().for_each(|(phase, handler)| submission.add_handler(phase, handler));
-        queue.commit(script, Some(progress), self.place.ticket.take());
+        queue.commit(script, Some(progress), self.reservation.ticket.take());
         submission
     }
 }

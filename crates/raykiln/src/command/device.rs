@@ -82,7 +82,7 @@ impl Device {
 
     /// The bytes of its live heaps, and of its buffers and structures outside heaps.
     pub fn allocated_size(&self) -> usize {
-        self.0.ledger.allocated_size()
+        self.0.registry.allocated_size()
     }
 
     /// The same as [`Descriptor::sizes`].
@@ -102,7 +102,7 @@ impl Device {
 
     /// A tracked buffer of zeros.
     pub fn buffer(&self, length: usize) -> Result<Buffer> {
-        Buffer::new(&self.0.ledger, length)
+        Buffer::new(&self.0.registry, length)
     }
 
     /// A tracked buffer with a copy of `items`.
@@ -114,7 +114,7 @@ impl Device {
     /// An empty, tracked structure.
     pub fn structure(&self, capacity: usize) -> Result<AccelerationStructure> {
         let structure = AccelerationStructure::with_capacity(capacity)?;
-        self.0.ledger.resource(&structure).map(|_| structure)
+        self.0.registry.resource(&structure).map(|_| structure)
     }
 
     /// An empty, tracked structure with the capacity that a build of `descriptor` needs.
@@ -124,23 +124,23 @@ impl Device {
 
     /// An empty heap, whose members are tracked or not as it is.
     pub fn heap(&self, size: usize, heap_type: HeapType, tracking: Tracking) -> Result<Heap> {
-        Heap::new(&self.0.ledger, size, heap_type, tracking)
+        Heap::new(&self.0.registry, size, heap_type, tracking)
     }
 
     /// Whether classic queues order the commands that use this.
     pub fn tracking(&self, allocation: impl Into<Allocation>) -> Result<Tracking> {
-        allocation.into().tracking(&self.0.ledger)
+        allocation.into().tracking(&self.0.registry)
     }
 
     /// Makes a buffer or a structure untracked, for good.
     pub fn untrack(&self, resource: impl Into<Allocation>) -> Result<()> {
-        resource.into().untrack(&self.0.ledger)
+        resource.into().untrack(&self.0.registry)
     }
 
     /// The range that these numbers name. The address 0, with a length of 0 or `u64::MAX`, names
     /// [`BufferRange::none`].
     pub fn range(&self, range: AddressRange) -> Result<BufferRange> {
-        if range.is_none() { Ok(BufferRange::none()) } else { range.resolve(&self.0.ledger) }
+        if range.is_none() { Ok(BufferRange::none()) } else { range.resolve(&self.0.registry) }
     }
 
     /// A queue of the classic model.
@@ -155,12 +155,12 @@ impl Device {
 
     /// An empty command buffer for any explicit queue.
     pub fn explicit_command_buffer(&self) -> ExplicitCommandBuffer {
-        ExplicitCommandBuffer(Recorder::new(&self.0.ledger, Model::Explicit))
+        ExplicitCommandBuffer(Recorder::new(&self.0.registry, Model::Explicit))
     }
 
     /// A fence that has not been updated.
     pub fn fence(&self) -> Fence {
-        Fence::new(&self.0.ledger)
+        Fence::new(&self.0.registry)
     }
 
     /// An event at 0.
@@ -175,7 +175,7 @@ impl Device {
 
     /// An empty residency set.
     pub fn residency_set(&self) -> ResidencySet {
-        ResidencySet::new(&self.0.ledger)
+        ResidencySet::new(&self.0.registry)
     }
 }
 

@@ -4,8 +4,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::order::{Ready, Timeline};
-use super::resources::Ledger;
+use super::order::{EventSignals, Ready};
+use super::resources::Registry;
 use super::schedule::Scheduler;
 use super::support::{Label, labelled};
 use super::workers;
@@ -20,26 +20,26 @@ pub struct Event(Arc<Handle>);
 
 struct Handle {
     scheduler: Arc<Scheduler>,
-    timeline: Arc<Timeline>,
+    signals: Arc<EventSignals>,
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.scheduler.close(&self.timeline);
+        self.scheduler.close(&self.signals);
     }
 }
 
-labelled!(Event, |event| event.0.timeline.label);
+labelled!(Event, |event| event.0.signals.label);
 
 impl Event {
     pub(super) fn new(scheduler: &Arc<Scheduler>) -> Self {
-        let timeline = Arc::new(Timeline::new(Label::new("event", scheduler.ledger.serial())));
-        Self(Arc::new(Handle { scheduler: scheduler.clone(), timeline }))
+        let signals = Arc::new(EventSignals::new(Label::new("event", scheduler.registry.serial())));
+        Self(Arc::new(Handle { scheduler: scheduler.clone(), signals }))
     }
 
-    /// The timeline, for a queue of the device of `ledger`.
-    pub(super) fn timeline(&self, ledger: &Ledger) -> Result<Arc<Timeline>> {
-        ledger.check_same(&self.0.scheduler.ledger, || self.label()).map(|()| self.0.timeline.clone())
+    /// The signals, for a queue of the device of `registry`.
+    pub(super) fn signals(&self, registry: &Registry) -> Result<Arc<EventSignals>> {
+        registry.check_same(&self.0.scheduler.registry, || self.label()).map(|()| self.0.signals.clone())
     }
 }
 
@@ -81,26 +81,26 @@ impl SharedEvent {
 
     /// Raises the value. This does nothing if a signal of as high a value is already scheduled.
     pub fn signal(&self, value: u64) {
-        self.handle().scheduler.signal(&self.handle().timeline, value);
+        self.handle().scheduler.signal(&self.handle().signals, value);
     }
 
     /// The value now. The host has then seen the commands before that signal finish.
     pub fn signaled_value(&self) -> u64 {
-        let Handle { scheduler, timeline } = self.handle();
-        let signals = timeline.lock();
-        signals.landed(signals.value).inspect(|finished| scheduler.ledger.host.see(finished));
-        signals.value
+        let Handle { scheduler, signals } = self.handle();
+        let state = signals.lock();
+        state.landed(state.value).inspect(|finished| scheduler.registry.host.see(finished));
+        state.value
     }
 
     /// Returns whether the event reached `value` in time. If so, the host has seen the commands before that
     /// signal finish. It fails only inside an intersection function.
     pub fn wait(&self, value: u64, timeout: Duration) -> Result<bool> {
-        let Handle { scheduler, timeline } = self.handle();
-        let signals = workers::wait_until((&timeline.state, &timeline.landed), timeout, |signals| {
-            signals.landed(value).is_some()
+        let Handle { scheduler, signals } = self.handle();
+        let state = workers::wait_until((&signals.state, &signals.landed), timeout, |state| {
+            state.landed(value).is_some()
         })?;
-        let finished = signals.and_then(|signals| signals.landed(value));
-        Ok(finished.inspect(|finished| scheduler.ledger.host.see(finished)).is_some())
+        let finished = state.and_then(|state| state.landed(value));
+        Ok(finished.inspect(|finished| scheduler.registry.host.see(finished)).is_some())
     }
 
     /// Has `handler` called when the event reaches `value`, as the handlers of a
@@ -110,14 +110,14 @@ impl SharedEvent {
     }
 
     fn listen(&self, value: u64, handler: Box<dyn FnOnce() + Send>) {
-        let Handle { scheduler, timeline } = self.handle();
+        let Handle { scheduler, signals } = self.handle();
         let (handler, handlers, mut ready) =
             (scheduler.handler(handler), scheduler.handlers.clone(), Ready::new());
         let post = move |finished| {
             handlers.push(Box::new(move || handler(finished)));
             handlers.start();
         };
-        timeline.listen(value, Box::new(post), &mut ready);
+        signals.listen(value, Box::new(post), &mut ready);
         scheduler.workers.launch(ready);
     }
 }

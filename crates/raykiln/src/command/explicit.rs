@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::event::Event;
-use super::recording::{Encoder, Recorder, Script, Step};
-use super::resources::{Ledger, ResidencySet};
+use super::recording::{Encoder, Recorder, Script, ScriptStep};
+use super::resources::{Registry, ResidencySet};
 use super::schedule::QueueHandle;
 use super::submission::Submission;
 use super::support::labelled;
@@ -43,7 +43,7 @@ impl ExplicitQueue {
     /// It fails only if the recording is of another device.
     pub fn commit(&self, recording: &Recording) -> Result<Submission> {
         let scheduler = self.0.scheduler.clone();
-        scheduler.ledger.check_same(&recording.ledger, || recording.label())?;
+        scheduler.registry.check_same(&recording.registry, || recording.label())?;
         let progress = self.0.prepare(&recording.script, recording.label());
         self.0.commit(recording.script.clone(), Some(progress.clone()), None);
         Ok(Submission { scheduler, progress })
@@ -57,7 +57,7 @@ impl ExplicitQueue {
     ) -> Result<Vec<Submission>> {
         let (scheduler, recordings) = (&self.0.scheduler, Vec::from_iter(recordings));
         let prepare = |recording: &&Recording| {
-            scheduler.ledger.check_same(&recording.ledger, || recording.label())?;
+            scheduler.registry.check_same(&recording.registry, || recording.label())?;
             Ok(Submission {
                 scheduler: scheduler.clone(),
                 progress: self.0.prepare(&recording.script, recording.label()),
@@ -73,16 +73,20 @@ impl ExplicitQueue {
 
     /// Raises `event` to `value` once all the queue's earlier commands are over, even if some failed.
     pub fn signal_event(&self, event: &Event, value: u64) -> Result<()> {
-        event.timeline(&self.0.scheduler.ledger).map(|event| self.commit_step(Step::Signal(event, value)))
+        event
+            .signals(&self.0.scheduler.registry)
+            .map(|event| self.commit_step(ScriptStep::Signal(event, value)))
     }
 
     /// Holds back all the queue's later commands until `event` reaches `value`. If it never can, the next
     /// command buffer fails.
     pub fn wait_for_event(&self, event: &Event, value: u64) -> Result<()> {
-        event.timeline(&self.0.scheduler.ledger).map(|event| self.commit_step(Step::Wait(event, value)))
+        event
+            .signals(&self.0.scheduler.registry)
+            .map(|event| self.commit_step(ScriptStep::Wait(event, value)))
     }
 
-    fn commit_step(&self, step: Step) {
+    fn commit_step(&self, step: ScriptStep) {
         let mut script = Script::default();
         script.steps.push(step);
         self.0.commit(Arc::new(script), None, None);
@@ -143,7 +147,7 @@ impl ExplicitCommandBuffer {
 
     /// Ends the encoding.
     pub fn end(self) -> Recording {
-        Recording { ledger: self.0.ledger.clone(), label: self.label(), script: self.0.finish() }
+        Recording { registry: self.0.registry.clone(), label: self.label(), script: self.0.finish() }
     }
 }
 
@@ -151,7 +155,7 @@ impl ExplicitCommandBuffer {
 /// device, and reads its buffers afresh each time. It keeps its resources alive.
 #[derive(Clone)]
 pub struct Recording {
-    ledger: Arc<Ledger>,
+    registry: Arc<Registry>,
     label: String,
     script: Arc<Script>,
 }

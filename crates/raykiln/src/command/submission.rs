@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::schedule::{Outcome, Phase, Progress, Scheduler, Status};
+use super::schedule::{Outcome, Phase, Scheduler, Status, SubmissionState};
 use crate::error::{Error, Result};
 
 pub(super) type Handler = Box<dyn FnOnce(&Submission) + Send>;
@@ -26,7 +26,7 @@ pub(super) type Handler = Box<dyn FnOnce(&Submission) + Send>;
 #[derive(Clone)]
 pub struct Submission {
     pub(super) scheduler: Arc<Scheduler>,
-    pub(super) progress: Arc<Progress>,
+    pub(super) progress: Arc<SubmissionState>,
 }
 
 impl Submission {
@@ -38,7 +38,7 @@ impl Submission {
     /// How far it has come.
     pub fn status(&self) -> Status {
         let (status, finished) = self.progress.status();
-        finished.inspect(|finished| self.scheduler.ledger.host.see(finished));
+        finished.inspect(|finished| self.scheduler.registry.host.see(finished));
         status
     }
 
@@ -68,7 +68,7 @@ impl Submission {
             Error::TimedOut { label: self.label(), awaited }
         })?;
         if let Phase::Completed = phase {
-            self.scheduler.ledger.host.see(&finished);
+            self.scheduler.registry.host.see(&finished);
         }
         Ok(())
     }

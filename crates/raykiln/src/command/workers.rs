@@ -140,10 +140,10 @@ mod backend {
         }
     }
 
-    fn run(mut nodes: Ready) {
-        parallel::for_chunks(&mut nodes, 1, |_, node| {
+    fn run(mut tasks: Ready) {
+        parallel::for_chunks(&mut tasks, 1, |_, task| {
             let mut ready = Ready::new();
-            node[0].run(&mut ready);
+            task[0].run(&mut ready);
             // A chain stays on one thread.
             while ready.len() == 1 {
                 ready.swap_remove(0).run(&mut ready);
@@ -172,11 +172,11 @@ mod backend {
     use std::sync::Arc;
 
     use super::{IN_COMMAND, Result};
-    use crate::command::order::{Node, Ready};
+    use crate::command::order::{Ready, Task};
 
     thread_local! {
-        /// What a running node has asked for, which must wait until it returns.
-        static NODES: RefCell<Ready> = const { RefCell::new(Ready::new()) };
+        /// What a running task has asked for, which must wait until it returns.
+        static TASKS: RefCell<Ready> = const { RefCell::new(Ready::new()) };
         static DETACHED: RefCell<Vec<Box<dyn FnOnce() + Send>>> = const { RefCell::new(Vec::new()) };
     }
 
@@ -196,12 +196,12 @@ mod backend {
                 return;
             }
             if IN_COMMAND.replace(true) {
-                return NODES.with_borrow_mut(|nodes| nodes.append(&mut ready));
+                return TASKS.with_borrow_mut(|tasks| tasks.append(&mut ready));
             }
-            let mut backlog: VecDeque<Arc<Node>> = ready.drain(..).collect();
-            while let Some(node) = backlog.pop_front() {
-                node.run(&mut ready);
-                backlog.extend(ready.drain(..).chain(NODES.take()));
+            let mut backlog: VecDeque<Arc<Task>> = ready.drain(..).collect();
+            while let Some(task) = backlog.pop_front() {
+                task.run(&mut ready);
+                backlog.extend(ready.drain(..).chain(TASKS.take()));
             }
             IN_COMMAND.set(false);
             DETACHED.take().into_iter().for_each(|work| work());

@@ -3,7 +3,7 @@
 use twox_hash::XxHash3_64;
 
 use super::buffer::{Spacing, Strided};
-use super::geometry::Numbered;
+use super::geometry::NumberedGeometry;
 use super::kind::PrimitiveKind;
 use super::role::Role;
 use crate::error::{Error, Result};
@@ -14,7 +14,7 @@ use crate::simd::Simd;
 /// How many indices one task scans. The digest in a saved file depends on it, so it is the same in tests.
 const SCAN_CHUNK: usize = 3 << 15;
 
-impl<'a> Numbered<'a> {
+impl<'a> NumberedGeometry<'a> {
     pub(crate) fn name(&self) -> String {
         self.source.name(self.position)
     }
@@ -55,10 +55,10 @@ impl<'a> Numbered<'a> {
         }
         for keyframe in 0..source.keyframe_count() {
             let positions = self.positions(keyframe);
-            if let Some(strands) = &source.strands {
-                positions.require(label, Role::Positions(source.kind), strands.point_count)?;
-                strands.check_radii(label, keyframe)?;
-                self.check_indices(highest, strands.style.segment_points, strands.point_count)?;
+            if let Some(curve_data) = &source.curve_data {
+                positions.require(label, Role::Positions(source.kind), curve_data.point_count)?;
+                curve_data.check_radii(label, keyframe)?;
+                self.check_indices(highest, curve_data.style.segment_points, curve_data.point_count)?;
             } else if source.indices.is_some() {
                 self.check_indices(highest, 1, positions.count())?;
             } else {

@@ -61,7 +61,11 @@ bitflags! {
 impl From<PrimitiveKind> for PrimitiveKinds {
     #[inline]
     fn from(kind: PrimitiveKind) -> Self {
-        Self::from_bits_retain(1 << kind.slot())
+        match kind {
+            PrimitiveKind::Triangle => Self::TRIANGLES,
+            PrimitiveKind::BoundingBox => Self::BOUNDING_BOXES,
+            PrimitiveKind::Curve => Self::CURVES,
+        }
     }
 }
 

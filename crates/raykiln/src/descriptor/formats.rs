@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use bytemuck::{Pod, pod_read_unaligned};
 
-use super::metal_enum;
+use super::metal_enum::metal_enum;
 use crate::math::power_of_two;
 use crate::math::transform::Transform;
 

@@ -1,7 +1,7 @@
 //! What every kind of geometry has.
 
 use super::buffer::{Keyframes, Spacing};
-use super::curves::Strands;
+use super::curve_style::CurveData;
 use super::formats::{IndexType, MatrixLayout, VertexFormat};
 use super::kind::PrimitiveKind;
 use super::role::{BufferUse, Relocate, Role};
@@ -23,7 +23,7 @@ pub struct Geometry<B> {
     /// Three for each triangle, in a valid mesh; one for each box or segment.
     pub(super) elements: u128,
     pub(super) transform: Option<(B, MatrixLayout)>,
-    pub(crate) strands: Option<Strands<B>>,
+    pub(crate) curve_data: Option<CurveData<B>>,
     pub(super) data: Option<(B, Spacing)>,
     pub(crate) is_opaque: bool,
     pub(crate) allows_duplicates: bool,
@@ -41,7 +41,7 @@ impl<B> Geometry<B> {
             indices: None,
             elements,
             transform: None,
-            strands: None,
+            curve_data: None,
             data: None,
             is_opaque: false,
             allows_duplicates: true,
@@ -88,8 +88,8 @@ impl<B> Geometry<B> {
 
     /// The number of positions that a call reads, unless only the indices tell.
     pub(super) fn position_count(&self) -> Option<usize> {
-        match &self.strands {
-            Some(strands) => Some(strands.point_count),
+        match &self.curve_data {
+            Some(curve_data) => Some(curve_data.point_count),
             None => (self.indices.is_none() || self.elements == 0).then(|| self.element_count()),
         }
     }
@@ -141,7 +141,7 @@ impl<B> Geometry<B> {
             Spacing { size: 0, stride: spacing.size }.check(label, "primitive data size", 4)?;
             spacing.check(label, "primitive data stride", 4)?;
         }
-        self.strands.as_ref().map_or(Ok(()), |strands| strands.check_format(label))
+        self.curve_data.as_ref().map_or(Ok(()), |curve_data| curve_data.check_format(label))
     }
 
     pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Geometry<C>> {
@@ -165,7 +165,11 @@ impl<B> Geometry<B> {
             indices: paired(&self.indices, indices, relocate)?,
             elements: self.elements,
             transform: paired(&self.transform, transform, relocate)?,
-            strands: self.strands.as_ref().map(|strands| strands.try_map(relocate)).transpose()?,
+            curve_data: self
+                .curve_data
+                .as_ref()
+                .map(|curve_data| curve_data.try_map(relocate))
+                .transpose()?,
             data: paired(&self.data, BufferUse::new(Role::PrimitiveData, data_length), relocate)?,
             is_opaque: self.is_opaque,
             allows_duplicates: self.allows_duplicates,
@@ -177,7 +181,7 @@ impl<B> Geometry<B> {
 
 /// A geometry in its list, once the formats and the limits have been checked.
 #[derive(Clone, Copy)]
-pub(crate) struct Numbered<'a> {
+pub(crate) struct NumberedGeometry<'a> {
     pub(crate) source: &'a Geometry<&'a [u8]>,
     pub(crate) position: usize,
     /// The id of the first primitive. Ids run through all the geometries of a structure.
@@ -187,11 +191,11 @@ pub(crate) struct Numbered<'a> {
 
 pub(crate) fn numbered<'a>(
     geometries: &'a [Geometry<&'a [u8]>],
-) -> impl Iterator<Item = Numbered<'a>> + Clone {
+) -> impl Iterator<Item = NumberedGeometry<'a>> + Clone {
     geometries.iter().enumerate().scan(0, |next, (position, source)| {
         let (first, count) = (*next, source.primitive_count() as u32);
         *next += count;
-        Some(Numbered { source, position, first, count })
+        Some(NumberedGeometry { source, position, first, count })
     })
 }
 

@@ -3,13 +3,13 @@
 use bytemuck::Zeroable;
 
 use super::buffer::{Spacing, Strided};
-use super::check_limit;
+use super::checks::check_limit;
 use super::flags::{InstanceOptions, check_bits};
 use super::formats::MatrixLayout;
-use super::motion::{BorderMode, ComponentTransform, Motion, TransformType};
-use super::records::{
+use super::instance_records::{
     DefaultInstance, IndirectInstance, IndirectMotionInstance, Instance, InstanceType, MotionInstance,
 };
+use super::motion::{BorderMode, ComponentTransform, Motion, TransformType};
 use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
 use crate::math::transform::Transform;
@@ -123,7 +123,7 @@ impl<B> Instances<B> {
 
 /// A record of any type.
 #[derive(Clone, Copy)]
-pub(crate) struct Placement {
+pub(crate) struct DecodedInstance {
     /// For an instance that moves, as it is at time 0.
     pub(crate) transform: Transform,
     pub(crate) options: InstanceOptions,
@@ -151,7 +151,7 @@ pub(crate) struct InstanceReader<'a> {
 }
 
 /// A record as it is stored, but of one type: the child is an id or a position.
-struct Stored {
+struct RawInstance {
     transform: Transform,
     child: u64,
     /// Its own child is unused.
@@ -213,12 +213,12 @@ impl<'a> InstanceReader<'a> {
     }
 
     #[inline(always)]
-    fn stored(&self, number: usize) -> Stored {
+    fn stored(&self, number: usize) -> RawInstance {
         if self.moves() { self.stored_moving(number) } else { self.stored_still(number) }
     }
 
     #[inline(always)]
-    fn stored_still(&self, number: usize) -> Stored {
+    fn stored_still(&self, number: usize) -> RawInstance {
         // The three records begin alike.
         let DefaultInstance { transform, options, mask, function_offset, child } = self.records.read(number);
         let (child, user_id) = match self.record_type {
@@ -227,13 +227,13 @@ impl<'a> InstanceReader<'a> {
                 let IndirectInstance { resource_id, user_id, .. } = self.records.read(number);
                 (resource_id, user_id)
             }
-            _ => (child.into(), 0),
+            InstanceType::Default | InstanceType::Motion | InstanceType::IndirectMotion => (child.into(), 0),
         };
         let rest = MotionInstance { options, mask, function_offset, user_id, ..MotionInstance::zeroed() };
-        Stored { transform, child, rest }
+        RawInstance { transform, child, rest }
     }
 
-    fn stored_moving(&self, number: usize) -> Stored {
+    fn stored_moving(&self, number: usize) -> RawInstance {
         macro_rules! indirect {
             ($($field:ident)*) => {{
                 let IndirectMotionInstance { resource_id, $($field),* } = self.records.read(number);
@@ -246,7 +246,7 @@ impl<'a> InstanceReader<'a> {
             let rest: MotionInstance = self.records.read(number);
             (rest.child.into(), rest)
         };
-        Stored { transform: Transform::zeroed(), child, rest }
+        RawInstance { transform: Transform::zeroed(), child, rest }
     }
 
     /// The position of the child that a record names, if there is one.
@@ -284,7 +284,7 @@ impl<'a> InstanceReader<'a> {
     pub(crate) fn check(&self, label: impl Fn() -> String) -> Result<Survey> {
         let mut survey = Survey { is_used: vec![false; self.child_count], high_masks: 0 };
         for instance in 0..self.count {
-            let Stored { child, rest, .. } = self.stored(instance);
+            let RawInstance { child, rest, .. } = self.stored(instance);
             let label_here = || format!("{}, instance {instance}", label());
             match (self.child(child), self.record_type.is_indirect()) {
                 (Some(position), _) => survey.is_used[position as usize] = true,
@@ -334,25 +334,25 @@ impl<'a> InstanceReader<'a> {
     }
 
     /// The records must have passed [`InstanceReader::check`].
-    pub(crate) fn get(&self, number: usize) -> Placement {
+    pub(crate) fn get(&self, number: usize) -> DecodedInstance {
         if !self.moves() {
             return self.get_still(number);
         }
         let stored = self.stored_moving(number);
-        self.placement(&stored, self.track(&stored.rest))
+        self.decoded(&stored, self.track(&stored.rest))
     }
 
     /// [`InstanceReader::get`] for records that do not move. It is apart so that its result can stay in registers.
     #[inline(always)]
-    pub(crate) fn get_still(&self, number: usize) -> Placement {
+    pub(crate) fn get_still(&self, number: usize) -> DecodedInstance {
         let stored = self.stored_still(number);
-        self.placement(&stored, (self.layout.decode(stored.transform), Track::STILL))
+        self.decoded(&stored, (self.layout.decode(stored.transform), Track::STILL))
     }
 
     #[inline(always)]
-    fn placement(&self, stored: &Stored, (transform, track): (Transform, Track)) -> Placement {
+    fn decoded(&self, stored: &RawInstance, (transform, track): (Transform, Track)) -> DecodedInstance {
         let MotionInstance { options, mask, function_offset, user_id, .. } = stored.rest;
-        Placement {
+        DecodedInstance {
             transform,
             options,
             mask,

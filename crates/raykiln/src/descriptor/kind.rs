@@ -1,6 +1,8 @@
 //! The kinds of primitive, and the facts about each that need no code.
+//!
+//! To add a kind, add a variant here and follow the compiler's errors: every match on a kind is exhaustive.
 
-use super::metal_enum;
+use super::metal_enum::metal_enum;
 
 metal_enum! {
     /// What a geometry is made of.
@@ -14,7 +16,7 @@ metal_enum! {
     }
 }
 
-/// What differs between the kinds in a descriptor and in its errors.
+/// What differs between the kinds in descriptors, errors and sizes.
 pub(crate) struct KindFacts {
     /// What errors call one primitive, their number, the buffer of positions, and its stride.
     pub(crate) primitive: &'static str,
@@ -25,11 +27,18 @@ pub(crate) struct KindFacts {
     pub(crate) elements_per_primitive: usize,
     /// The points in one element of the buffer of positions.
     pub(crate) points_per_element: usize,
+    /// The most items in one leaf. An item is one primitive, or a pair of triangles.
+    pub(crate) leaf_capacity: usize,
+    /// The bytes of one item in a leaf, and what a refittable structure adds to those. `layout` checks both.
+    pub(crate) item_bytes: usize,
+    pub(crate) refit_bytes: usize,
 }
 
 impl PrimitiveKind {
-    pub(crate) const ALL: [Self; 3] = [Self::Triangle, Self::BoundingBox, Self::Curve];
+    pub(crate) const COUNT: usize = Self::VARIANTS.len();
+    pub(crate) const ALL: [Self; Self::COUNT] = *Self::VARIANTS.first_chunk().unwrap();
 
+    #[inline(always)]
     pub(crate) const fn facts(self) -> KindFacts {
         match self {
             Self::Triangle => KindFacts {
@@ -39,6 +48,9 @@ impl PrimitiveKind {
                 stride: "vertex stride",
                 elements_per_primitive: 3,
                 points_per_element: 1,
+                leaf_capacity: 4,
+                item_bytes: 56,
+                refit_bytes: 16,
             },
             Self::BoundingBox => KindFacts {
                 primitive: "bounding box",
@@ -47,6 +59,9 @@ impl PrimitiveKind {
                 stride: "bounding box stride",
                 elements_per_primitive: 1,
                 points_per_element: 2,
+                leaf_capacity: 1,
+                item_bytes: 32,
+                refit_bytes: 0,
             },
             Self::Curve => KindFacts {
                 primitive: "curve",
@@ -55,6 +70,9 @@ impl PrimitiveKind {
                 stride: "control point stride",
                 elements_per_primitive: 1,
                 points_per_element: 1,
+                leaf_capacity: 8,
+                item_bytes: 120,
+                refit_bytes: 0,
             },
         }
     }

@@ -3,14 +3,14 @@
 use std::hint::select_unpredictable;
 
 use super::buffer::Strided;
-use super::geometry::Numbered;
+use super::geometry::NumberedGeometry;
 use super::kind::PrimitiveKind;
 use crate::math::transform::Affine;
 use crate::simd::{opaque, prefetch};
 
 /// One keyframe of one geometry whose buffers have been checked.
 pub(crate) struct Mesh<'a> {
-    pub(crate) geometry: Numbered<'a>,
+    pub(crate) geometry: NumberedGeometry<'a>,
     vertices: Strided<'a>,
     transform: Option<Affine>,
     /// Whether the buffer holds each position as it is to be used. Only then may a [`Reader`] give vertices.
@@ -113,7 +113,10 @@ impl<'a> Reader<'a> {
 pub(crate) struct Meshes<'a>(pub(crate) Vec<Mesh<'a>>);
 
 impl<'a> Meshes<'a> {
-    pub(crate) fn new(geometries: impl Iterator<Item = Numbered<'a>> + Clone, keyframe: usize) -> Self {
+    pub(crate) fn new(
+        geometries: impl Iterator<Item = NumberedGeometry<'a>> + Clone,
+        keyframe: usize,
+    ) -> Self {
         let triangles = geometries.filter(|geometry| geometry.source.kind == PrimitiveKind::Triangle);
         let mut meshes = Vec::with_capacity(triangles.clone().count());
         meshes.extend(triangles.map(|geometry| Mesh::new(geometry, keyframe)));
@@ -131,7 +134,7 @@ impl<'a> Meshes<'a> {
 }
 
 impl<'a> Mesh<'a> {
-    fn new(geometry: Numbered<'a>, keyframe: usize) -> Self {
+    fn new(geometry: NumberedGeometry<'a>, keyframe: usize) -> Self {
         let (source, vertices, indices) =
             (geometry.source, geometry.positions(keyframe), geometry.index_buffer());
         let transform = source

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::metal_enum;
+use super::metal_enum::metal_enum;
 use crate::error::{Error, Result};
 use crate::math::Timeline;
 use crate::math::transform::Transform;

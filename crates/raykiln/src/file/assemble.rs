@@ -17,7 +17,7 @@ const ALWAYS_ALLOWED_WORK: u64 = 1 << 30;
 
 /// The sections of one structure.
 #[derive(Default)]
-struct Entry {
+struct FileEntry {
     block: Range<usize>,
     /// Positions of earlier entries, so that there can be no cycle.
     children: Option<Vec<usize>>,
@@ -28,7 +28,7 @@ struct Entry {
     summary: Option<Summary>,
 }
 
-impl Entry {
+impl FileEntry {
     fn children(&self) -> &[usize] {
         self.children.as_deref().unwrap_or_default()
     }
@@ -51,7 +51,7 @@ pub(super) fn assemble(
     let mut entries = read_entries(label, &file[..file.len() - CHECKSUM_BYTES])?;
     let work = validate_all(&file, &mut entries).map_err(|damage| damage.of(label))?;
     // The square admits every hierarchy of two levels.
-    let own_work = |entry: &Entry| Summary::of(Block(&file[entry.block.clone()]).header()).work;
+    let own_work = |entry: &FileEntry| Summary::of(Block(&file[entry.block.clone()]).header()).work;
     let by_size = || entries.iter().map(own_work).sum::<u64>().saturating_pow(2).max(ALWAYS_ALLOWED_WORK);
     let what = "nodes and leaves that one ray might visit (see Loader::max_work)";
     check_limit(|| label.to_owned(), what, work.into(), max_work.unwrap_or_else(by_size).into())?;
@@ -71,12 +71,12 @@ pub(super) fn assemble(
 }
 
 /// Returns at least one entry.
-fn read_entries(label: &str, body: &[u8]) -> Result<Vec<Entry>> {
+fn read_entries(label: &str, body: &[u8]) -> Result<Vec<FileEntry>> {
     let (mut entries, mut offset) = (Vec::new(), HEADER_BYTES);
     while offset < body.len() {
         let (head, contents) = SectionHead::read(body, offset).map_err(|damage| damage.of(label))?;
         match head.tag {
-            BLOCK => entries.push(Entry { block: contents.clone(), ..Entry::default() }),
+            BLOCK => entries.push(FileEntry { block: contents.clone(), ..FileEntry::default() }),
             CHILDREN | LABEL | ORIGIN => add_to_last(&mut entries, head, &body[contents.clone()])
                 .map_err(|reason| Damage { offset, reason }.of(label))?,
             _ if head.is_optional() => {}
@@ -96,7 +96,7 @@ fn read_entries(label: &str, body: &[u8]) -> Result<Vec<Entry>> {
 }
 
 /// Takes a section that says more of the last structure.
-fn add_to_last(entries: &mut [Entry], head: SectionHead, bytes: &[u8]) -> Result<(), &'static str> {
+fn add_to_last(entries: &mut [FileEntry], head: SectionHead, bytes: &[u8]) -> Result<(), &'static str> {
     let (last, earlier) = entries.split_last_mut().ok_or("a section comes before the first block")?;
     let is_repeated = match head.tag {
         CHILDREN => {
@@ -121,8 +121,8 @@ fn add_to_last(entries: &mut [Entry], head: SectionHead, bytes: &[u8]) -> Result
 }
 
 /// Returns the work of the root.
-fn validate_all(file: &[u8], entries: &mut [Entry]) -> Result<u64, Damage> {
-    let childless = |_, entries: &mut [Entry]| {
+fn validate_all(file: &[u8], entries: &mut [FileEntry]) -> Result<u64, Damage> {
+    let childless = |_, entries: &mut [FileEntry]| {
         for entry in entries.iter_mut().filter(|entry| entry.children().is_empty()) {
             entry.summary = Some(entry.validate(file, &[])?);
         }

@@ -13,7 +13,7 @@ use super::replace::replace;
 use super::{check_byte_order, io_error};
 use crate::error::{Error, Result};
 use crate::memory::ALIGNMENT;
-use crate::structure::{AccelerationStructure, Part};
+use crate::structure::{AccelerationStructure, StoredBlock};
 
 impl AccelerationStructure {
     /// Saves this structure and all below it as an `.rkas` file, with their labels and origins. A child is
@@ -61,19 +61,19 @@ impl AccelerationStructure {
 
     fn with_sections<R>(&self, work: impl FnOnce(&[Section]) -> Result<R>) -> Result<R> {
         check_byte_order()?;
-        self.with_parts(|parts| work(&parts.iter().flat_map(sections).collect::<Vec<_>>()))
+        self.with_blocks(|blocks| work(&blocks.iter().flat_map(sections).collect::<Vec<_>>()))
     }
 }
 
 /// A tag, and the contents in two pieces.
 type Section<'a> = (Tag, [&'a [u8]; 2]);
 
-fn sections<'a>(part: &'a Part) -> impl Iterator<Item = Section<'a>> {
+fn sections<'a>(stored: &'a StoredBlock) -> impl Iterator<Item = Section<'a>> {
     let sections = [
-        Some((BLOCK, [bytes_of(&part.header), part.body])),
-        (!part.children.is_empty()).then(|| (CHILDREN, [cast_slice(&part.children), &[]])),
-        (part.origin != [0.0; 3]).then(|| (ORIGIN, [bytes_of(&part.origin), &[]])),
-        part.label.as_ref().map(|label| (LABEL, [label.as_bytes(), &[]])),
+        Some((BLOCK, [bytes_of(&stored.header), stored.body])),
+        (!stored.children.is_empty()).then(|| (CHILDREN, [cast_slice(&stored.children), &[]])),
+        (stored.origin != [0.0; 3]).then(|| (ORIGIN, [bytes_of(&stored.origin), &[]])),
+        stored.label.as_ref().map(|label| (LABEL, [label.as_bytes(), &[]])),
     ];
     sections.into_iter().flatten()
 }

@@ -62,7 +62,11 @@ impl<'a> Block<'a> {
     pub(crate) fn ids(self, leaf: Child, keyframe: usize) -> impl Iterator<Item = u32> {
         let (bytes, kind) = (self.leaf(leaf, keyframe), leaf.primitive_kind());
         let count = leaf.item_count(self.leaf(leaf, 0));
-        (0..if kind == PrimitiveKind::Triangle { 2 * count } else { count }).map(move |lane| match kind {
+        let lanes = match kind {
+            PrimitiveKind::Triangle => 2 * count,
+            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => count,
+        };
+        (0..lanes).map(move |lane| match kind {
             PrimitiveKind::Triangle => PairView::new(bytes, count).id(lane).triangle(),
             PrimitiveKind::BoundingBox => Block(bytes).read::<BoxLeaf>(0).id,
             PrimitiveKind::Curve => CurveLeaf::segments(bytes, count)[lane].id,

@@ -29,16 +29,17 @@ pub(crate) fn max_records(kind: Kind, usage: Usage) -> usize {
 
 impl Header {
     /// The most items that a build may put in leaves: nothing pairs, and splitting adds a tenth.
-    pub(crate) fn max_groups(&self) -> [Group; 3] {
-        let [triangles, boxes, segments] = self.counts.map(|count| count as usize);
+    pub(crate) fn max_groups(&self) -> [Group; PrimitiveKind::COUNT] {
+        let mut items = self.counts.map(|count| count as usize);
         match self.kind() {
             Kind::Primitives if self.may_split() => {
-                Self::groups([triangles + triangles / 10, boxes, segments])
+                items[PrimitiveKind::Triangle.slot()] += items[PrimitiveKind::Triangle.slot()] / 10;
             }
-            Kind::Primitives => Self::groups([triangles, boxes, segments]),
+            Kind::Primitives => {}
             // Like a box, an instance has a leaf to itself.
-            Kind::Instances => Self::groups([0, self.primitives as usize, 0]),
+            Kind::Instances => items[PrimitiveKind::BoundingBox.slot()] = self.primitives as usize,
         }
+        Self::groups(items)
     }
 
     pub(crate) fn max_items(&self) -> usize {

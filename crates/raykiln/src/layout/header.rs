@@ -1,15 +1,10 @@
-//! The first bytes of a block, and the places of its sections.
-
-use std::ops::Range;
+//! The first bytes of a block: its counts and its summary.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::leaves::{BoxLeaf, CURVES_PER_LEAF, CurveLeaf, InstanceLeaf, OVERRUN, PAIRS_PER_LEAF, PairLeaf};
-use super::node::Node;
-use super::records::{GeometryRecord, InstanceRecord};
+use super::leaves::InstanceLeaf;
 use crate::descriptor::{PrimitiveKind, Usage};
 use crate::math::{Keyframe, Timeline, Track, power_of_two};
-use crate::memory::ALIGNMENT;
 
 /// What the leaves of a structure hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,20 +49,15 @@ pub(crate) struct Header {
     /// instance structure they span all the motion in it, and the builder chooses their number.
     pub(crate) timeline: Timeline,
     /// The primitives of each of [`PrimitiveKind::ALL`].
-    pub(crate) counts: [u32; 3],
+    pub(crate) counts: [u32; PrimitiveKind::COUNT],
     pub(crate) opaque_geometries: u32,
     unused: [u32; 8],
     /// Zeros. Unused child slots name these as a leaf, which no ray can hit.
     pub(super) empty_leaf: [u32; 24],
 }
 
-/// Where each section lies in a block.
-pub(crate) struct Sections {
-    pub(crate) nodes: Range<usize>,
-    pub(crate) leaves: Range<usize>,
-    pub(crate) table: Range<usize>,
-    pub(crate) data: Range<usize>,
-}
+// Saved files fix these places, so the count of a fourth kind must go among the unused words.
+const _: () = assert!(size_of::<Header>() == 256 && std::mem::offset_of!(Header, opaque_geometries) == 124);
 
 /// Items that may share a leaf.
 #[derive(Clone, Copy)]
@@ -97,7 +87,7 @@ impl Header {
 
     pub(crate) fn of_primitives(
         usage: Usage,
-        counts: [u32; 3],
+        counts: [u32; PrimitiveKind::COUNT],
         geometries: usize,
         data_bytes: u64,
         timeline: Timeline,
@@ -149,7 +139,8 @@ impl Header {
 
     /// Whether it holds nothing but triangles or instances, and they stand still.
     pub(crate) fn is_plain(&self) -> bool {
-        let has_shapes = self.holds(PrimitiveKind::BoundingBox) || self.holds(PrimitiveKind::Curve);
+        let has_shapes =
+            PrimitiveKind::ALL.into_iter().any(|kind| kind != PrimitiveKind::Triangle && self.holds(kind));
         !has_shapes && !self.timeline.moves() && self.moving_instances == 0
     }
 
@@ -158,19 +149,24 @@ impl Header {
         self.usage().contains(Usage::REFIT) || (self.kind() == Kind::Primitives && self.timeline.moves())
     }
 
-    /// The groups of this many pairs, boxes and segments.
-    pub(crate) fn groups([pairs, boxes, segments]: [usize; 3]) -> [Group; 3] {
-        [(pairs, PAIRS_PER_LEAF), (boxes, 1), (segments, CURVES_PER_LEAF)]
-            .map(|(items, leaf_capacity)| Group { items, leaf_capacity })
+    /// The groups of this many items of each kind.
+    pub(crate) fn groups(items: [usize; PrimitiveKind::COUNT]) -> [Group; PrimitiveKind::COUNT] {
+        PrimitiveKind::ALL
+            .map(|kind| Group { items: items[kind.slot()], leaf_capacity: kind.facts().leaf_capacity })
     }
 
     /// The bytes of one item in one keyframe. All get the room of the largest kind.
     pub(crate) fn slot_bytes(&self) -> usize {
         match self.kind() {
             Kind::Instances => size_of::<InstanceLeaf>(),
-            Kind::Primitives if self.holds(PrimitiveKind::Curve) => CurveLeaf::BYTES_PER_CURVE,
-            Kind::Primitives if self.holds(PrimitiveKind::Triangle) => PairLeaf::bytes_per_pair(self.usage()),
-            Kind::Primitives => size_of::<BoxLeaf>(),
+            Kind::Primitives => {
+                let is_refittable = usize::from(self.usage().contains(Usage::REFIT));
+                let bytes =
+                    |kind: PrimitiveKind| kind.facts().item_bytes + is_refittable * kind.facts().refit_bytes;
+                let held = PrimitiveKind::ALL.into_iter().filter(|&kind| self.holds(kind));
+                // A structure that holds nothing has the slots of boxes, which are the smallest.
+                held.map(bytes).fold(bytes(PrimitiveKind::BoundingBox), usize::max)
+            }
         }
     }
 
@@ -183,32 +179,5 @@ impl Header {
     pub(crate) fn magnitude(&self) -> f32 {
         let finite = self.bounds.as_flattened().iter().filter(|plane| plane.is_finite());
         finite.fold(power_of_two(-6), |most, plane| most.max(plane.abs()))
-    }
-
-    /// The start and the end of each section. No counts can overflow these.
-    pub(super) fn extents(&self) -> [[u128; 2]; 4] {
-        let record_bytes = match self.kind() {
-            Kind::Primitives => size_of::<GeometryRecord>(),
-            Kind::Instances => size_of::<InstanceRecord>(),
-        };
-        let section = |start: u128, count: u32, copies: usize, bytes: usize| {
-            [start, start + u128::from(count) * copies as u128 * bytes as u128]
-        };
-        let nodes = section(size_of::<Self>() as u128, self.nodes, self.keyframes(), size_of::<Node>());
-        let first_leaf = nodes[1].next_multiple_of(ALIGNMENT as u128);
-        let leaves = section(first_leaf, self.items, self.leaf_keyframes(), self.slot_bytes());
-        let table = section(leaves[1] + OVERRUN as u128, self.records, 1, record_bytes);
-        [nodes, leaves, table, [table[1], table[1] + u128::from(self.data_bytes)]]
-    }
-
-    /// The length of the block.
-    pub(crate) fn bytes(&self) -> u128 {
-        self.extents()[3][1]
-    }
-
-    /// The block must fit in memory.
-    pub(crate) fn sections(&self) -> Sections {
-        let [nodes, leaves, table, data] = self.extents().map(|[start, end]| start as usize..end as usize);
-        Sections { nodes, leaves, table, data }
     }
 }

@@ -2,12 +2,27 @@
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
-use crate::descriptor::{EndCaps, InstanceOptions, Usage};
+use crate::descriptor::{EndCaps, InstanceOptions, PrimitiveKind};
 use crate::math::power_of_two;
 use crate::math::transform::{Affine, Transform};
 
-pub(crate) const PAIRS_PER_LEAF: usize = 4;
-pub(crate) const CURVES_PER_LEAF: usize = 8;
+pub(crate) const PAIRS_PER_LEAF: usize = PrimitiveKind::Triangle.facts().leaf_capacity;
+pub(crate) const CURVES_PER_LEAF: usize = PrimitiveKind::Curve.facts().leaf_capacity;
+
+// The sizes among the facts of each kind are those of its leaf.
+const _: () = {
+    let mut index = 0;
+    while index < PrimitiveKind::COUNT {
+        let kind = PrimitiveKind::ALL[index];
+        let (item_bytes, refit_bytes) = match kind {
+            PrimitiveKind::Triangle => (size_of::<PairLeaf>(), size_of::<[u32; 4]>()),
+            PrimitiveKind::BoundingBox => (size_of::<BoxLeaf>(), 0),
+            PrimitiveKind::Curve => (CurveLeaf::BYTES_PER_CURVE, 0),
+        };
+        assert!(kind.facts().item_bytes == item_bytes && kind.facts().refit_bytes == refit_bytes);
+        index += 1;
+    }
+};
 
 /// Rows are read eight lanes at a time however short they are, so this many bytes follow the last leaf.
 pub(super) const OVERRUN: usize = 32;
@@ -34,10 +49,6 @@ impl PairLeaf {
     /// Where the ids start in a leaf of this many pairs.
     pub(super) fn ids_offset(pairs: usize) -> usize {
         pairs * std::mem::offset_of!(Self, ids)
-    }
-
-    pub(crate) fn bytes_per_pair(usage: Usage) -> usize {
-        size_of::<Self>() + if usage.contains(Usage::REFIT) { size_of::<[u32; 4]>() } else { 0 }
     }
 }
 

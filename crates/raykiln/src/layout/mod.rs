@@ -17,6 +17,7 @@ mod leaves;
 mod node;
 mod records;
 mod region;
+mod sections;
 mod validate;
 
 pub(crate) use block::{Block, BlockMut, empty_block};

@@ -80,7 +80,7 @@ impl Child {
 
     /// Meaningful for a leaf of a primitive structure only.
     #[inline(always)]
-    pub(crate) fn primitive_kind(self) -> PrimitiveKind {
+    pub(crate) const fn primitive_kind(self) -> PrimitiveKind {
         match self.0 & Self::CODE {
             Self::SINGLE => PrimitiveKind::BoundingBox,
             Self::CURVES => PrimitiveKind::Curve,
@@ -91,10 +91,10 @@ impl Child {
     /// The items of a leaf that starts `bytes`.
     #[inline(always)]
     pub(crate) fn item_count(self, bytes: &[u8]) -> usize {
-        match self.0 & Self::CODE {
-            Self::SINGLE => 1,
-            Self::CURVES => CurveLeaf::count(bytes),
-            pairs => pairs as usize,
+        match self.primitive_kind() {
+            PrimitiveKind::Triangle => self.pair_count(),
+            PrimitiveKind::BoundingBox => 1,
+            PrimitiveKind::Curve => CurveLeaf::count(bytes),
         }
     }
 
@@ -104,6 +104,15 @@ impl Child {
         (self.0 & Self::CODE) as usize
     }
 }
+
+// `primitive_kind` matches on codes, where the compiler cannot miss a kind. This does so for it.
+const _: () = {
+    let mut index = 0;
+    while index < PrimitiveKind::COUNT {
+        assert!(Child::primitives(PrimitiveKind::ALL[index], 0, 1).primitive_kind().slot() == index);
+        index += 1;
+    }
+};
 
 /// The slots are filled from the first, the child with the most items first. Boxes are padded; see
 /// [`PADDING`](crate::math::PADDING). An empty box runs from +∞ to -∞.

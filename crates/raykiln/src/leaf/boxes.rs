@@ -4,9 +4,9 @@ use std::array::from_fn;
 
 use bytemuck::{from_bytes, from_bytes_mut};
 
-use super::primitives::Shapes;
-use super::{Fit, Reference};
-use crate::descriptor::{Numbered, PrimitiveKind, Strided};
+use super::shapes::Shapes;
+use super::source::{Fit, Reference};
+use crate::descriptor::{NumberedGeometry, PrimitiveKind, Strided};
 use crate::layout::BoxLeaf;
 use crate::math::{Bounds, is_in_range};
 use crate::simd::Simd;
@@ -15,7 +15,7 @@ use crate::simd::Simd;
 pub(super) struct BoxSource<'a>(Vec<(u32, Strided<'a>)>);
 
 impl<'a> BoxSource<'a> {
-    pub(super) fn new(geometries: impl Iterator<Item = Numbered<'a>>, keyframe: usize) -> Self {
+    pub(super) fn new(geometries: impl Iterator<Item = NumberedGeometry<'a>>, keyframe: usize) -> Self {
         let boxes = geometries.filter(|geometry| geometry.source.kind == PrimitiveKind::BoundingBox);
         Self(boxes.map(|geometry| (geometry.first, geometry.positions(keyframe))).collect())
     }

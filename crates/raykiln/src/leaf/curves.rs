@@ -7,9 +7,9 @@ use std::array::from_fn;
 
 use bytemuck::cast_slice_mut;
 
-use super::primitives::{PrimitiveSource, Shapes};
-use super::{Fit, Reference};
-use crate::descriptor::{CurveType, Numbered, Segments};
+use super::shapes::{DRIFT, Shapes};
+use super::source::{Fit, Reference};
+use crate::descriptor::{CurveType, NumberedGeometry, Segments};
 use crate::layout::{CURVES_PER_LEAF, CurveLeaf, CurveShape, Segment};
 use crate::math::bezier::{self, Points};
 use crate::math::{Bounds, PADDING, is_in_range};
@@ -23,7 +23,7 @@ pub(super) struct CurveSource<'a> {
 const INACTIVE: Points = [[f32::NAN; 4]; 4];
 
 impl<'a> CurveSource<'a> {
-    pub(super) fn new(geometries: impl Iterator<Item = Numbered<'a>>, keyframe: usize) -> Self {
+    pub(super) fn new(geometries: impl Iterator<Item = NumberedGeometry<'a>>, keyframe: usize) -> Self {
         Self { geometries: geometries.filter_map(Segments::new).collect(), keyframe }
     }
 
@@ -47,7 +47,7 @@ impl<'a> CurveSource<'a> {
         let (shapes, rows) = rows.split_at_mut(count * size_of::<CurveShape>());
         for (lane, &id) in ids.iter().enumerate() {
             let (curves, number) = self.find(id);
-            let style = curves.strands.style;
+            let style = curves.curve_data.style;
             let (points, next) =
                 (self.points(id), curves.continues(number).then(|| self.points(id + 1)).flatten());
             let joined = [curves.follows_active(number, self.keyframe), next.is_some()];
@@ -108,7 +108,7 @@ fn bounds_of<S: Simd>(simd: S, points: &Points) -> Bounds<S> {
             }
             // The test turns the points into the ray's frame, which mixes the errors of all the axes.
             let bounds = simd.load(&lanes);
-            let share = simd.splat((1.0 + PrimitiveSource::DRIFT) * PADDING);
+            let share = simd.splat((1.0 + DRIFT) * PADDING);
             Bounds(bounds + (simd.abs(bounds).reduce_max() * share + simd.splat(f32::MIN_POSITIVE)))
         },
     )

@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use bytemuck::{Zeroable, cast_slice_mut, from_bytes_mut};
 
-use super::sweep::{Moment, Path, Planes, union};
-use super::{Fit, Frame, Reference, Source};
-use crate::descriptor::{InstanceReader, Placement, STANDARD_MASK_BITS, Usage, check_limit};
+use super::source::{Fit, Frame, Reference, Source};
+use super::sweep::{Moment, MotionPath, Planes, union};
+use crate::descriptor::{DecodedInstance, InstanceReader, STANDARD_MASK_BITS, Usage, check_limit};
 use crate::error::Result;
 use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, MAX_LEVELS};
 use crate::math::transform::Affine;
@@ -50,14 +50,14 @@ pub(crate) struct InstanceSource<'a> {
 
 /// What the padding of a moving instance follows from, gathered over some moments.
 #[derive(Default)]
-struct Extent {
+struct PaddingTerms {
     /// The largest of a box's coordinates plus those of the translation. NaN once anything is not finite.
     magnitude: f64,
     /// 0 while every moment is singular.
     condition: f64,
 }
 
-impl Extent {
+impl PaddingTerms {
     fn add(&mut self, moment: &Moment) {
         let farthest = moment.planes.iter().fold(0.0, |most: f64, plane| most.max(plane.abs()));
         let magnitude = farthest + moment.transform.0[3].iter().map(|part| part.abs()).sum::<f64>();
@@ -130,12 +130,12 @@ impl<'a> InstanceSource<'a> {
     }
 
     #[inline(always)]
-    fn child(&self, instance: &Placement) -> Option<Block<'a>> {
+    fn child(&self, instance: &DecodedInstance) -> Option<Block<'a>> {
         instance.child.map(|child| self.children[child as usize])
     }
 
     #[inline(always)]
-    fn paths(&self, instance: &Placement) -> u64 {
+    fn paths(&self, instance: &DecodedInstance) -> u64 {
         self.child(instance).map_or(1, |child| child.header().paths)
     }
 
@@ -161,10 +161,10 @@ impl<'a> InstanceSource<'a> {
         header.drift = f32::from_bits(self.drift.into_inner()) + f32::from(header.timeline.moves());
     }
 
-    fn write_records(&self, records: &mut [InstanceRecord], get: impl Fn(usize) -> Placement) {
+    fn write_records(&self, records: &mut [InstanceRecord], get: impl Fn(usize) -> DecodedInstance) {
         let mut first_path = 0;
         for (number, record) in records.iter_mut().enumerate() {
-            let instance @ Placement { transform, user_id, function_offset, .. } = get(number);
+            let instance @ DecodedInstance { transform, user_id, function_offset, .. } = get(number);
             let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
             *record = InstanceRecord { transform, user_id, child, first_path, function_offset, unused: 0 };
             first_path += self.paths(&instance);
@@ -194,7 +194,7 @@ impl<'a> InstanceSource<'a> {
         &self,
         simd: S,
         number: u32,
-        instance: Placement,
+        instance: DecodedInstance,
         leaf: &mut InstanceLeaf,
     ) -> (Bounds<S>, f32) {
         let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
@@ -224,10 +224,10 @@ impl<'a> InstanceSource<'a> {
     }
 
     /// Calls `work` with the path of an instance, if it or its child moves.
-    fn along_path<R>(&self, number: u32, work: impl FnOnce(&Path) -> R) -> Option<R> {
+    fn along_path<R>(&self, number: u32, work: impl FnOnce(&MotionPath) -> R) -> Option<R> {
         let instance = &self.reader.get(number as usize);
         let child = self.child(instance).filter(|&child| is_moving(instance, child))?;
-        Some(work(&Path { reader: &self.reader, instance, child }))
+        Some(work(&MotionPath { reader: &self.reader, instance, child }))
     }
 
     /// [`place`] for an instance that moves, or whose child does.
@@ -239,13 +239,13 @@ impl<'a> InstanceSource<'a> {
         leaf: &mut InstanceLeaf,
     ) -> Option<(Bounds<S>, f32)> {
         self.along_path(number, |path| {
-            let (mut planes, mut extent) = ([f64::NEG_INFINITY; 6], Extent::default());
+            let (mut planes, mut terms) = ([f64::NEG_INFINITY; 6], PaddingTerms::default());
             path.sweep(
                 path.at(self.timeline.time_at(0.0)),
                 self.timeline.time_at(1.0),
                 &mut |moment, margin| {
                     planes = union(planes, moment.planes.map(|plane| plane + margin));
-                    extent.add(moment);
+                    terms.add(moment);
                 },
             );
             if path.instance.track.timeline.moves() {
@@ -253,8 +253,8 @@ impl<'a> InstanceSource<'a> {
             } else {
                 leaf.set_transform(&path.instance.transform)?;
             }
-            let is_active = extent.condition > 0.0 && extent.magnitude <= f64::from(4.0 * MAX_COORDINATE);
-            is_active.then(|| (extent.padded(simd, path.child, planes), extent.drift(path.child)))
+            let is_active = terms.condition > 0.0 && terms.magnitude <= f64::from(4.0 * MAX_COORDINATE);
+            is_active.then(|| (terms.padded(simd, path.child, planes), terms.drift(path.child)))
         })?
     }
 
@@ -263,15 +263,15 @@ impl<'a> InstanceSource<'a> {
     fn follow<S: Simd>(&self, simd: S, number: u32, frame: Frame) -> Bounds<S> {
         let moving = self.along_path(number, |path| {
             let at = |number: usize| path.at(self.timeline.time_at(number as f64 / (frame.count - 1) as f64));
-            let (here, mut growth, mut extent) = (at(frame.number), [0.0; 6], Extent::default());
+            let (here, mut growth, mut terms) = (at(frame.number), [0.0; 6], PaddingTerms::default());
             if frame.number > 0 {
-                growth = path.growth(at(frame.number - 1), here, &mut |moment| extent.add(moment));
+                growth = path.growth(at(frame.number - 1), here, &mut |moment| terms.add(moment));
             }
             if frame.number + 1 < frame.count {
                 growth =
-                    union(growth, path.growth(here, at(frame.number + 1), &mut |moment| extent.add(moment)));
+                    union(growth, path.growth(here, at(frame.number + 1), &mut |moment| terms.add(moment)));
             }
-            extent.padded(simd, path.child, from_fn(|plane| here.planes[plane] + growth[plane]))
+            terms.padded(simd, path.child, from_fn(|plane| here.planes[plane] + growth[plane]))
         });
         moving.unwrap_or_else(|| self.still_bounds(simd, number))
     }
@@ -286,7 +286,7 @@ impl<'a> InstanceSource<'a> {
 }
 
 #[inline(always)]
-fn is_moving(instance: &Placement, child: Block) -> bool {
+fn is_moving(instance: &DecodedInstance, child: Block) -> bool {
     instance.track.timeline.moves() || child.header().timeline.moves()
 }
 
@@ -294,7 +294,7 @@ fn is_moving(instance: &Placement, child: Block) -> bool {
 #[cfg_attr(optimized, inline(always))]
 fn place<S: Simd>(
     simd: S,
-    instance: &Placement,
+    instance: &DecodedInstance,
     child: Block,
     leaf: &mut InstanceLeaf,
 ) -> Option<(Bounds<S>, f32)> {
@@ -346,10 +346,10 @@ impl Source for InstanceSource<'_> {
 
     fn bounds_at<S: Simd>(&self, simd: S, [number, _]: [u32; 2], share: f64) -> Bounds<S> {
         let moving = self.along_path(number, |path| {
-            let (moment, mut extent) = (path.at(self.timeline.time_at(share)), Extent::default());
-            extent.add(&moment);
-            let is_in_range = extent.magnitude <= f64::from(4.0 * MAX_COORDINATE);
-            if is_in_range { extent.padded(simd, path.child, moment.planes) } else { Bounds::empty(simd) }
+            let (moment, mut terms) = (path.at(self.timeline.time_at(share)), PaddingTerms::default());
+            terms.add(&moment);
+            let is_in_range = terms.magnitude <= f64::from(4.0 * MAX_COORDINATE);
+            if is_in_range { terms.padded(simd, path.child, moment.planes) } else { Bounds::empty(simd) }
         });
         moving.unwrap_or_else(|| self.still_bounds(simd, number))
     }

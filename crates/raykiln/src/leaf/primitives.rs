@@ -4,29 +4,16 @@ use bytemuck::cast_slice_mut;
 
 use super::boxes::BoxSource;
 use super::curves::{CurveSource, spread_ends};
+use super::shapes::{DRIFT, Shapes};
+use super::source::{Fit, Frame, Reference, Source};
 use super::triangles::TriangleSource;
-use super::{Fit, Frame, Reference, Source};
 use crate::descriptor::{Geometry, Meshes, PrimitiveKind, Usage, numbered};
 use crate::layout::{Child, CurveShape, Header};
 use crate::math::Bounds;
 use crate::simd::Simd;
 
-/// One keyframe of all the geometries of one kind.
-pub(super) trait Shapes {
-    /// The padded box of the item with these words; empty if it is inactive.
-    fn bounds<S: Simd>(&self, simd: S, words: [u32; 2]) -> Bounds<S>;
-
-    /// Writes a leaf of `items` at the start of `bytes`. Whatever is inactive gets NaN for its floats.
-    fn write<S: Simd>(&self, simd: S, items: &[Reference], bytes: &mut [u8]);
-
-    /// Reads the leaf of `count` items again, from the buffers.
-    fn reread<S: Simd>(&self, simd: S, count: usize, bytes: &mut [u8]);
-
-    /// The fit of a leaf as it is stored.
-    fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S>;
-}
-
-struct Keyframe<'a> {
+/// One keyframe of all the geometries.
+struct KeyframeShapes<'a> {
     triangles: TriangleSource<'a>,
     boxes: BoxSource<'a>,
     curves: CurveSource<'a>,
@@ -44,8 +31,8 @@ macro_rules! of_kind {
 }
 
 pub(crate) struct PrimitiveSource<'a> {
-    first: Keyframe<'a>,
-    later: Vec<Keyframe<'a>>,
+    first: KeyframeShapes<'a>,
+    later: Vec<KeyframeShapes<'a>>,
     slot_bytes: usize,
     is_refittable: bool,
     /// Only triangles, standing still.
@@ -56,13 +43,11 @@ impl<'a> PrimitiveSource<'a> {
     /// The second word of an item that is no pair is this plus its kind. No lane id is so large.
     const NO_PAIR: u32 = 1 << 31;
 
-    /// What the tests of boxes and curves, and blending, add to the error of a ray's origin; see
-    /// [`Header::drift`]. The curves need most: a rotation into the ray's frame, which errs by about 20u.
-    pub(crate) const DRIFT: f32 = 4.0;
+    pub(crate) const DRIFT: f32 = DRIFT;
 
     /// The buffers that give the positions must have been checked.
     pub(crate) fn new(geometries: &'a [Geometry<&'a [u8]>], header: &Header) -> Self {
-        let keyframe = |number| Keyframe {
+        let keyframe = |number| KeyframeShapes {
             triangles: TriangleSource::new(Meshes::new(numbered(geometries), number), header),
             boxes: BoxSource::new(numbered(geometries), number),
             curves: CurveSource::new(numbered(geometries), number),
@@ -90,7 +75,7 @@ impl<'a> PrimitiveSource<'a> {
         PrimitiveKind::ALL[second.saturating_sub(Self::NO_PAIR) as usize]
     }
 
-    fn keyframe(&self, number: usize) -> &Keyframe<'a> {
+    fn keyframe(&self, number: usize) -> &KeyframeShapes<'a> {
         number.checked_sub(1).map_or(&self.first, |later| &self.later[later])
     }
 
@@ -101,7 +86,7 @@ impl<'a> PrimitiveSource<'a> {
         kind: PrimitiveKind,
         count: usize,
         bytes: &mut [u8],
-        fill: impl Fn(&Keyframe, &mut [u8]),
+        fill: impl Fn(&KeyframeShapes, &mut [u8]),
     ) {
         let part_bytes = count * self.slot_bytes;
         let bytes = &mut bytes[..(1 + self.later.len()) * part_bytes];
@@ -110,8 +95,11 @@ impl<'a> PrimitiveSource<'a> {
         }
         if self.moves() {
             spread_inactive(cast_slice_mut(bytes), part_bytes / size_of::<u32>());
-            if kind == PrimitiveKind::Curve {
-                spread_ends(cast_slice_mut(bytes), count, part_bytes / size_of::<CurveShape>());
+            match kind {
+                PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => {}
+                PrimitiveKind::Curve => {
+                    spread_ends(cast_slice_mut(bytes), count, part_bytes / size_of::<CurveShape>())
+                }
             }
         }
     }

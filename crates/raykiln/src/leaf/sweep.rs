@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::descriptor::{InstanceReader, Placement};
+use crate::descriptor::{DecodedInstance, InstanceReader};
 use crate::layout::{Block, Child, Node};
 use crate::math::transform::{Affine, dot};
 use crate::math::{PADDING, Pose, Timeline};
@@ -13,9 +13,9 @@ pub(super) type Planes = [f64; 6];
 /// No step turns by more than this many radians, at which an arc strays 0.5% of its radius from the chord.
 const MAX_TURN: f64 = 0.2;
 
-pub(super) struct Path<'a> {
+pub(super) struct MotionPath<'a> {
     pub(super) reader: &'a InstanceReader<'a>,
-    pub(super) instance: &'a Placement,
+    pub(super) instance: &'a DecodedInstance,
     pub(super) child: Block<'a>,
 }
 
@@ -50,7 +50,7 @@ fn mix(from: &Planes, to: &Planes, weight: f64) -> Planes {
 }
 
 /// The largest magnitude on each axis.
-fn reach(planes: &Planes) -> [f64; 3] {
+fn magnitudes(planes: &Planes) -> [f64; 3] {
     from_fn(|axis| planes[axis].abs().max(planes[axis + 3].abs()))
 }
 
@@ -65,21 +65,21 @@ impl Moment {
     fn stray_until(&self, next: &Self) -> f64 {
         let (from, to) = (&self.pose.inner, &next.pose.inner);
         let change = Affine(from_fn(|column| from_fn(|row| (to.0[column][row] - from.0[column][row]).abs())));
-        let travel = reach(&from_fn(|plane| next.inside[plane] - self.inside[plane]));
+        let travel = magnitudes(&from_fn(|plane| next.inside[plane] - self.inside[plane]));
         let bend = 2.0 * length(change.vector(travel));
         let angle = self.pose.angle_to(&next.pose);
         if angle == 0.0 {
             return bend / 8.0;
         }
-        let size = length(reach(&union(transformed(from, &self.inside), transformed(to, &next.inside))))
+        let size = length(magnitudes(&union(transformed(from, &self.inside), transformed(to, &next.inside))))
             + bend / 8.0;
         let speed =
-            length(change.point(reach(&self.inside))) + length(from.magnitudes().vector(travel)) + bend;
+            length(change.point(magnitudes(&self.inside))) + length(from.magnitudes().vector(travel)) + bend;
         (angle * angle * size + 2.0 * angle * speed + bend) / 8.0
     }
 }
 
-impl Path<'_> {
+impl MotionPath<'_> {
     fn child_timeline(&self) -> &Timeline {
         &self.child.header().timeline
     }

@@ -5,15 +5,15 @@ use std::fmt::Debug;
 use bytemuck::Zeroable;
 
 use crate::descriptor::{
-    CurveBasis, CurveType, EndCaps, Geometry, Numbered, PrimitiveKind, RadiusFormat, RefitOptions, Usage,
-    VertexFormat, check_unchanged, numbered,
+    CurveBasis, CurveType, EndCaps, Geometry, NumberedGeometry, PrimitiveKind, RadiusFormat, RefitOptions,
+    Usage, VertexFormat, check_unchanged, numbered,
 };
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, GeometryRecord};
 use crate::simd::Simd;
 
 /// All of a record that follows from counts, formats and flags.
-fn describe(geometry: &Numbered) -> GeometryRecord {
+fn describe(geometry: &NumberedGeometry) -> GeometryRecord {
     let source = geometry.source;
     let record = GeometryRecord {
         first: geometry.first,
@@ -28,12 +28,12 @@ fn describe(geometry: &Numbered) -> GeometryRecord {
         data_bytes: source.data_bytes() as u64,
         ..GeometryRecord::zeroed()
     };
-    source.strands.as_ref().map_or(record, |strands| GeometryRecord {
-        radius_format: strands.style.radius_format as u8,
-        curve_basis: strands.style.basis as u8,
-        curve_type: strands.style.curve_type as u8,
-        end_caps: strands.style.end_caps as u8,
-        segment_points: strands.style.segment_points as u8,
+    source.curve_data.as_ref().map_or(record, |curve_data| GeometryRecord {
+        radius_format: curve_data.style.radius_format as u8,
+        curve_basis: curve_data.style.basis as u8,
+        curve_type: curve_data.style.curve_type as u8,
+        end_caps: curve_data.style.end_caps as u8,
+        segment_points: curve_data.style.segment_points as u8,
         ..record
     })
 }
@@ -83,8 +83,10 @@ pub(crate) fn check_for_refit(
                 return Err(Error::IndicesChanged { label: geometry.name() });
             }
             // A loaded record may understate this. Triangles survive that; curves have their indices scanned.
-            let is_curve = geometry.source.kind == PrimitiveKind::Curve;
-            geometry.check_positions(if is_curve { u32::MAX } else { record.highest_index })?;
+            geometry.check_positions(match geometry.source.kind {
+                PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => record.highest_index,
+                PrimitiveKind::Curve => u32::MAX,
+            })?;
         }
         if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
             geometry.check_data_buffer()?;

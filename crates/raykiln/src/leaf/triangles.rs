@@ -2,8 +2,8 @@
 
 use bytemuck::{cast_slice_mut, from_bytes, from_bytes_mut};
 
-use super::primitives::Shapes;
-use super::{Fit, Reference};
+use super::shapes::Shapes;
+use super::source::{Fit, Reference};
 use crate::descriptor::{Mesh, Meshes, Reader, Usage};
 use crate::layout::{Header, LaneId, PairLeaf, PairView};
 use crate::math::{Bounds, MAX_COORDINATE, is_in_range};

@@ -8,7 +8,8 @@ use super::hierarchy::Roots;
 use crate::build::scratch_bytes;
 use crate::descriptor::{
     BoundingBoxes, Curves, Geometry, InstanceLayout, InstanceType, Instances, MatrixLayout, Motion,
-    MotionTransform, MotionTransforms, Relocate, Survey, TransformType, Triangles, Usage, check_limit,
+    MotionTransform, MotionTransforms, PrimitiveKind, Relocate, Survey, TransformType, Triangles, Usage,
+    check_limit,
 };
 use crate::error::{Error, Result};
 use crate::layout::{Header, Kind, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
@@ -174,7 +175,7 @@ fn limited(what: &'static str, value: u128, limit: usize) -> Result<usize> {
 }
 
 fn plan_primitives<B>(usage: Usage, geometries: &[Geometry<B>], motion: Motion) -> Result<Header> {
-    let (mut counts, mut data_bytes) = ([0; 3], 0_u128);
+    let (mut counts, mut data_bytes) = ([0; PrimitiveKind::COUNT], 0_u128);
     let expected = geometries.first().map_or(1, Geometry::keyframe_count);
     for (position, geometry) in geometries.iter().enumerate() {
         geometry.check_format(position)?;
@@ -185,8 +186,9 @@ fn plan_primitives<B>(usage: Usage, geometries: &[Geometry<B>], motion: Motion) 
         counts[geometry.kind.slot()] += count;
         data_bytes = data_bytes.saturating_add(count * geometry.data_bytes() as u128);
     }
-    let what = if counts[1..] == [0, 0] { "triangles" } else { "primitives" };
-    limited(what, counts.iter().sum(), MAX_PRIMITIVES)?;
+    let total = counts.iter().sum();
+    let what = if counts[PrimitiveKind::Triangle.slot()] == total { "triangles" } else { "primitives" };
+    limited(what, total, MAX_PRIMITIVES)?;
     let geometries = limited("geometries", geometries.len() as u128, max_records(Kind::Primitives, usage))?;
     let data_bytes = limited("bytes of primitive data", data_bytes, ADDRESSABLE)? as u64;
     let timeline =

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::AccelerationStructure;
-use super::slot::{Change, Contents, Link};
+use super::cell::{Change, Contents, Link};
 use crate::descriptor::Survey;
 use crate::error::{Error, Result};
 use crate::layout::empty_block;
@@ -61,7 +61,7 @@ impl Hierarchy {
 
     fn push(&mut self, structure: AccelerationStructure) -> Result<usize> {
         let contents = structure.0.read()?;
-        let _lease = structure.0.owner.get().and_then(|owner| owner.lease());
+        let _lease = structure.0.hook.get().and_then(|hook| hook.lease());
         self.pins.push(Pin { structure, contents, first_link: 0, _lease });
         Ok(self.pins.len() - 1)
     }

@@ -1,71 +1,38 @@
 //! The handle that owns a structure's memory and its children, and the calls on it.
 
+mod blocks;
 mod build;
+mod cell;
 mod descriptor;
 mod functions;
 mod hierarchy;
+mod hook;
 mod inventory;
 mod lists;
-mod owner;
-mod parts;
 mod probes;
 mod report;
-mod slot;
 mod tracer;
 mod write;
 
-use std::sync::Arc;
-
+pub(crate) use blocks::StoredBlock;
+pub use cell::AccelerationStructure;
+pub(crate) use cell::WeakStructure;
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
 pub use functions::FunctionTable;
+pub(crate) use hook::AccessHook;
 pub use inventory::StoredTriangle;
 pub use lists::Lists;
-pub(crate) use owner::{Owner, WeakStructure};
-pub(crate) use parts::Part;
 pub use report::{Report, Statistics};
 pub use tracer::Tracer;
 
-use self::slot::Slot;
 use crate::error::{Error, Result};
 use crate::layout::{Summary, validate, validate_contents};
 use crate::memory::Storage;
-
-/// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
-///
-/// This is a shared handle: a clone is the same structure, and an instance structure keeps its children
-/// alive. Any number of calls may read a structure at once, but a write needs it alone. A call that
-/// cannot have it returns [`Error::Pinned`] or [`Error::BeingWritten`]; none ever waits.
-///
-/// ```
-/// use raykiln::{AccelerationStructure, PrimitiveDescriptor, Ray, Triangles, Usage};
-///
-/// let describe = |positions| PrimitiveDescriptor::new([Triangles::unindexed(positions)]).usage(Usage::REFIT);
-/// let descriptor = describe(&[[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]);
-/// let sizes = descriptor.sizes()?;
-/// let mut scratch = vec![0; sizes.build_scratch.max(sizes.refit_scratch)];
-///
-/// let built = AccelerationStructure::with_capacity(sizes.structure)?;
-/// built.build(&descriptor, &mut scratch)?;
-/// let small = AccelerationStructure::with_capacity(built.compacted_size()?)?;
-/// built.copy_and_compact(&small)?;
-/// small.refit(&describe(&[[0.0, 0.0, 2.0], [1.0, 0.0, 2.0], [0.0, 1.0, 2.0]]), &mut scratch)?;
-///
-/// let tracer = small.tracer()?;
-/// let hit = tracer.closest_hit(Ray::new([0.25, 0.25, 5.0], [0.0, 0.0, -1.0]));
-/// assert_eq!(hit.map(|hit| hit.distance()), Some(3.0));
-/// # Ok::<(), raykiln::Error>(())
-/// ```
-#[derive(Clone)]
-pub struct AccelerationStructure(Arc<Slot>);
 
 impl AccelerationStructure {
     /// Allocates an empty structure, to be filled by a build, a refit or a copy.
     pub fn with_capacity(bytes: usize) -> Result<Self> {
         Storage::new(bytes).map(Self::holding)
-    }
-
-    fn holding(storage: Storage) -> Self {
-        Self(Arc::new(Slot::new(storage)))
     }
 
     /// The bytes that the structure can hold.
@@ -147,10 +114,6 @@ impl AccelerationStructure {
     /// Pins this structure and all below it for tracing, and checks that none is stale.
     pub fn tracer(&self) -> Result<Tracer> {
         hierarchy::pin_current(std::slice::from_ref(self), None).map(Tracer::new)
-    }
-
-    fn is(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
     }
 
     #[cfg(feature = "testing")]

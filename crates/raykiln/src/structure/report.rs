@@ -1,6 +1,6 @@
 //! What a command and a structure tell about themselves.
 
-use super::slot::Contents;
+use super::cell::Contents;
 use crate::descriptor::{PrimitiveKind, Usage};
 use crate::layout::{Header, Kind};
 

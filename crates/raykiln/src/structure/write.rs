@@ -1,8 +1,8 @@
 //! Refits and copies, and the checks that they share with a build. Each call makes all its checks before its first write.
 
+use super::cell::{Change, Children, Contents, Link};
 use super::descriptor::{ChildList, Descriptor, Input};
 use super::hierarchy::{self, Hierarchy};
-use super::slot::{Change, Children, Contents, Link};
 use super::{AccelerationStructure, Report};
 use crate::build::PARALLEL_ITEMS;
 use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Usage, check_unchanged};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::names::CommandKind;
-use super::node::{Finished, Frontier, Node};
+use super::task::{Finished, Frontier, Task};
 
 bitflags::bitflags! {
     /// The kinds of command that one side of a barrier or a fence applies to. The bits are Metal's.
@@ -73,7 +73,7 @@ pub(crate) struct Barriers {
     /// What the host had seen finish when the queue last looked.
     known: Finished,
     /// The last signal or completion, and the waits since. These take effect in order.
-    milestones: Vec<Arc<Node>>,
+    milestones: Vec<Arc<Task>>,
 }
 
 impl Barriers {
@@ -93,12 +93,12 @@ impl Barriers {
     }
 
     /// What a command of this kind must wait for.
-    pub(crate) fn gate(&mut self, kind: CommandKind) -> Option<&Arc<Node>> {
+    pub(crate) fn gate(&mut self, kind: CommandKind) -> Option<&Arc<Task>> {
         self.gates[kind.stage_position()].point()
     }
 
-    pub(crate) fn add_command(&mut self, kind: CommandKind, node: &Arc<Node>) {
-        self.current[kind.stage_position()].add(node);
+    pub(crate) fn add_command(&mut self, kind: CommandKind, task: &Arc<Task>) {
+        self.current[kind.stage_position()].add(task);
     }
 
     pub(crate) fn barrier(&mut self, barrier: Barrier, after: Stages, before: Stages) {
@@ -122,17 +122,17 @@ impl Barriers {
         before.positions().for_each(|stage| self.gates[stage].add_all(fence));
     }
 
-    /// Makes all later encoders, signals and completions wait for `node`.
-    pub(crate) fn wait_for(&mut self, node: Arc<Node>) {
-        self.later_gates.iter_mut().for_each(|gate| gate.add(&node));
-        self.milestones.push(node);
+    /// Makes all later encoders, signals and completions wait for `task`.
+    pub(crate) fn wait_for(&mut self, task: Arc<Task>) {
+        self.later_gates.iter_mut().for_each(|gate| gate.add(&task));
+        self.milestones.push(task);
     }
 
     /// Orders all later encoders after commands that the host has seen finish.
     pub(crate) fn learn(&mut self, seen: &Finished) {
         if !seen.is_subset(&self.known) {
             self.known.extend(seen);
-            self.wait_for(Node::settled(self.known.clone()));
+            self.wait_for(Task::settled(self.known.clone()));
         }
     }
 
@@ -140,13 +140,13 @@ impl Barriers {
         &self.known
     }
 
-    /// Has `make` make a node that waits for all the queue's work so far, and for its last such node.
-    pub(crate) fn milestone(&mut self, make: impl FnOnce(&[Arc<Node>]) -> Arc<Node>) -> Arc<Node> {
+    /// Has `make` make a task that waits for all the queue's work so far, and for its last such task.
+    pub(crate) fn milestone(&mut self, make: impl FnOnce(&[Arc<Task>]) -> Arc<Task>) -> Arc<Task> {
         self.end_encoder();
         self.milestones.extend(self.earlier.iter_mut().filter_map(|stage| stage.point().cloned()));
-        let node = make(&self.milestones);
+        let task = make(&self.milestones);
         self.milestones.clear();
-        self.milestones.push(node.clone());
-        node
+        self.milestones.push(task.clone());
+        task
     }
 }

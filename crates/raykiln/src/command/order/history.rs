@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::node::{Command, Finished, Node};
-use super::ranges::{Entry, Extent, Ranges};
-use super::set::CommandSet;
+use super::command_set::CommandSet;
+use super::range_index::{Envelope, RangeEntry, RangeIndex};
+use super::task::{Command, Finished, Task};
 
 /// What is done to a range.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,8 +31,8 @@ impl Mode {
 #[derive(Default)]
 pub(crate) struct History {
     /// Disjoint.
-    writes: Ranges,
-    reads: Ranges,
+    writes: RangeIndex,
+    reads: RangeIndex,
     /// The number of the last command that was entered.
     latest: u64,
     /// The entries that were left by the last `forget_seen`, and by the last pruning of any kind. Each is done
@@ -42,18 +42,18 @@ pub(crate) struct History {
 }
 
 impl History {
-    /// Shows `accept` the nodes that this access conflicts with, and whether they wrote. A join that it
+    /// Shows `accept` the tasks that this access conflicts with, and whether they wrote. A join that it
     /// declines is shown again in parts.
     pub(crate) fn conflicts(
         &mut self,
         range: &Range<usize>,
         mode: Mode,
-        accept: &mut dyn FnMut(&Arc<Node>, bool) -> bool,
+        accept: &mut dyn FnMut(&Arc<Task>, bool) -> bool,
     ) {
         if !range.is_empty() {
-            self.writes.visit(range, &mut |node| accept(node, true));
+            self.writes.visit(range, &mut |task| accept(task, true));
             if mode.writes() {
-                self.reads.visit(range, &mut |node| accept(node, false));
+                self.reads.visit(range, &mut |task| accept(task, false));
             }
         }
     }
@@ -66,11 +66,11 @@ impl History {
         before: &CommandSet,
     ) -> Option<Command> {
         let mut found = None;
-        self.conflicts(range, mode, &mut |node, _| {
-            if found.is_some() || node.is_within(before) {
+        self.conflicts(range, mode, &mut |task, _| {
+            if found.is_some() || task.is_within(before) {
                 return true;
             }
-            found = node.command().cloned();
+            found = task.command().cloned();
             false
         });
         found
@@ -80,39 +80,39 @@ impl History {
         self.writes.len() + self.reads.len()
     }
 
-    /// Adds an access by the command `node`, which follows all that it conflicts with. The host has `seen` some
+    /// Adds an access by the command `task`, which follows all that it conflicts with. The host has `seen` some
     /// commands finish.
     pub(crate) fn record(
         &mut self,
         range: &Range<usize>,
         mode: Mode,
         resource: u64,
-        node: &Arc<Node>,
+        task: &Arc<Task>,
         seen: &Finished,
     ) {
-        let Some(&Command { number, .. }) = node.command().filter(|_| !range.is_empty()) else { return };
+        let Some(&Command { number, .. }) = task.command().filter(|_| !range.is_empty()) else { return };
         if self.len() > 2 * self.pruned + 2 {
             self.writes.prune(&mut |old| seen.contains(old.number));
             self.reads.prune(&mut |old| {
                 let is_covered = range.start <= old.range.start && old.range.end <= range.end;
-                seen.contains(old.number) || is_covered && node.before().contains(old.number)
+                seen.contains(old.number) || is_covered && task.before().contains(old.number)
             });
             self.pruned = self.len();
         }
         self.latest = number;
-        let entry = Entry { range: range.clone(), node: node.clone(), number, resource };
+        let entry = RangeEntry { range: range.clone(), task: task.clone(), number, resource };
         if !mode.writes() {
             return self.reads.insert(entry);
         }
         let mut remains = Vec::new();
-        self.writes.remove(range, Extent::may_overlap, &mut |old| {
+        self.writes.remove(range, Envelope::may_overlap, &mut |old| {
             let parts = [old.range.start..range.start, range.end..old.range.end];
             let parts = parts.into_iter().filter(|part| !part.is_empty());
-            remains.extend(parts.map(|range| Entry { range, node: old.node.clone(), ..*old }));
+            remains.extend(parts.map(|range| RangeEntry { range, task: old.task.clone(), ..*old }));
             true
         });
         remains.into_iter().chain([entry]).for_each(|entry| self.writes.insert(entry));
-        self.reads.remove(range, Extent::may_be_inside, &mut |_| true);
+        self.reads.remove(range, Envelope::may_be_inside, &mut |_| true);
     }
 
     /// Drops the last frame's entries in one sweep, if the host has `seen` that frame finish.
@@ -128,8 +128,8 @@ impl History {
     /// Drops the accesses through a resource that no command holds any longer.
     pub(crate) fn forget(&mut self, range: &Range<usize>, resource: u64) {
         for ranges in [&mut self.writes, &mut self.reads] {
-            ranges.remove(range, Extent::may_be_inside, &mut |old| {
-                old.resource == resource && old.node.has_finished()
+            ranges.remove(range, Envelope::may_be_inside, &mut |old| {
+                old.resource == resource && old.task.has_finished()
             });
         }
     }

@@ -55,7 +55,7 @@ impl Names {
 }
 
 /// One commit of a command buffer.
-pub(crate) struct Origin {
+pub(crate) struct CommitInfo {
     pub(crate) names: Arc<Names>,
     pub(crate) label: String,
     pub(crate) queue: u64,
@@ -66,7 +66,7 @@ pub(crate) struct Origin {
 /// One command of a commit.
 #[derive(Clone)]
 pub(crate) struct Name {
-    pub(crate) origin: Arc<Origin>,
+    pub(crate) origin: Arc<CommitInfo>,
     pub(crate) position: usize,
 }
 
@@ -101,7 +101,7 @@ impl Name {
 
 impl fmt::Display for Name {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Origin { names, label, queue_label, .. } = &*self.origin;
+        let CommitInfo { names, label, queue_label, .. } = &*self.origin;
         let encoder = names.encoder_label(self.encoder());
         write!(
             formatter,

@@ -4,21 +4,21 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::command::order::Mode;
-use crate::command::resources::{BufferRange, Ledger, Resource};
+use crate::command::resources::{BufferRange, Registry, Resource};
 use crate::error::{Error, Result};
 use crate::structure::AccelerationStructure;
 
 /// How a command comes to a resource.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Reach {
+pub(crate) enum AccessOrigin {
     /// It is an argument, or in the descriptor.
     Named,
     /// By an id or an address, or as a descendant of a traced structure.
     Indirect,
     /// As a descendant of a child in a build or a refit.
-    Below,
+    BelowChild,
     /// As a descendant of a copied structure, which Metal would not read.
-    Incidental,
+    BelowCopy,
 }
 
 pub(crate) struct Access {
@@ -27,29 +27,29 @@ pub(crate) struct Access {
     pub(crate) range: Range<usize>,
     pub(crate) mode: Mode,
     pub(crate) role: &'static str,
-    pub(crate) reach: Reach,
+    pub(crate) origin: AccessOrigin,
 }
 
 impl Access {
     pub(crate) fn buffer(
-        ledger: &Ledger,
+        registry: &Registry,
         range: &BufferRange,
         mode: Mode,
         role: &'static str,
     ) -> Result<Self> {
-        range.check_device(ledger)?;
+        range.check_device(registry)?;
         let resource = range.buffer().0.clone();
-        Ok(Self { resource, range: range.locate()?, mode, role, reach: Reach::Named })
+        Ok(Self { resource, range: range.locate()?, mode, role, origin: AccessOrigin::Named })
     }
 
     pub(crate) fn structure(
-        ledger: &Arc<Ledger>,
+        registry: &Arc<Registry>,
         structure: &AccelerationStructure,
         mode: Mode,
         role: &'static str,
     ) -> Result<Self> {
-        let resource = ledger.resource(structure)?;
-        Ok(Self { range: resource.extent(), resource, mode, role, reach: Reach::Named })
+        let resource = registry.resource(structure)?;
+        Ok(Self { range: resource.extent(), resource, mode, role, origin: AccessOrigin::Named })
     }
 
     fn overlaps(&self, other: &Self) -> bool {

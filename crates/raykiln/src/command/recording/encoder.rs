@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::access::{Access, check_disjoint};
-use super::operation::{Fit, Operation, SizeType};
-use super::script::{Recorder, Step};
+use super::operation::{BuildOrRefit, Operation, SizeType};
+use super::script::{Recorder, ScriptStep};
 use super::trace::{Trace, TraceOptions};
+use crate::Ray;
 use crate::command::order::{CommandKind, Mode, Stages};
-use crate::command::resources::{BufferRange, Ledger};
+use crate::command::resources::{BufferRange, Registry};
 use crate::descriptor::{BufferUse, RefitOptions};
 use crate::error::{Error, Result};
 use crate::structure::{AccelerationStructure, Descriptor};
-use crate::trace::Ray;
 
 /// Adds commands to a command buffer, which it borrows. Dropping it [ends](Self::end) it.
 ///
@@ -45,12 +45,12 @@ pub struct Encoder<'a> {
 }
 
 /// Lists the accesses of one command.
-struct Uses<'a> {
-    ledger: &'a Arc<Ledger>,
+struct AccessList<'a> {
+    registry: &'a Arc<Registry>,
     accesses: &'a mut Vec<Access>,
 }
 
-impl Uses<'_> {
+impl AccessList<'_> {
     fn add(&mut self, access: Access) -> Result<()> {
         access.resource.check_not_aliasable()?;
         self.accesses.push(access);
@@ -58,7 +58,7 @@ impl Uses<'_> {
     }
 
     fn structure(&mut self, structure: &AccelerationStructure, mode: Mode, role: &'static str) -> Result<()> {
-        self.add(Access::structure(self.ledger, structure, mode, role)?)
+        self.add(Access::structure(self.registry, structure, mode, role)?)
     }
 
     fn read(&mut self, range: &BufferRange, role: &'static str) -> Result<()> {
@@ -66,7 +66,7 @@ impl Uses<'_> {
     }
 
     fn buffer(&mut self, range: &BufferRange, mode: Mode, role: &'static str) -> Result<()> {
-        if range.is_none() { Ok(()) } else { self.add(Access::buffer(self.ledger, range, mode, role)?) }
+        if range.is_none() { Ok(()) } else { self.add(Access::buffer(self.registry, range, mode, role)?) }
     }
 
     /// Only the first `needed` bytes are written, so the rest of the range is free for other commands.
@@ -116,7 +116,7 @@ impl Uses<'_> {
             self.structure(child, Mode::Read, "child")?;
         }
         let destination = destination.clone();
-        Ok(Operation::Fit(Box::new(Fit {
+        Ok(Operation::BuildOrRefit(Box::new(BuildOrRefit {
             destination,
             descriptor: captured,
             scratch,
@@ -130,7 +130,7 @@ impl Uses<'_> {
 
 impl<'a> Encoder<'a> {
     pub(in crate::command) fn begin(recorder: &'a mut Recorder) -> Self {
-        recorder.script.steps.push(Step::BeginEncoder);
+        recorder.script.steps.push(ScriptStep::BeginEncoder);
         recorder.names.encoders.push((recorder.names.kinds.len(), None));
         Self { recorder, updated: BTreeSet::new(), stages: Stages::empty() }
     }
@@ -158,14 +158,14 @@ impl<'a> Encoder<'a> {
     fn add(
         &mut self,
         kind: CommandKind,
-        describe: &mut dyn FnMut(&mut Uses) -> Result<Operation>,
+        describe: &mut dyn FnMut(&mut AccessList) -> Result<Operation>,
     ) -> Result<()> {
-        let Recorder { ledger, script, names, .. } = &mut *self.recorder;
+        let Recorder { registry, script, names, .. } = &mut *self.recorder;
         let first = script.accesses.len();
-        let operation = describe(&mut Uses { ledger, accesses: &mut script.accesses })
+        let operation = describe(&mut AccessList { registry, accesses: &mut script.accesses })
             .and_then(|operation| check_disjoint(&script.accesses[first..], &[]).map(|()| operation))
             .inspect_err(|_| script.accesses.truncate(first))?;
-        script.steps.push(Step::Command(script.commands.len()));
+        script.steps.push(ScriptStep::Command(script.commands.len()));
         script.commands.push((operation, first..script.accesses.len()));
         names.kinds.push(kind);
         self.stages |= kind.stage();

@@ -2,15 +2,17 @@
 
 mod access;
 mod encoder;
+mod hit_record;
 mod operation;
 mod ordering;
 mod script;
 mod trace;
 
-pub(super) use access::{Access, Reach, check_disjoint};
+pub(super) use access::{Access, AccessOrigin, check_disjoint};
 pub use encoder::Encoder;
+pub use hit_record::HitRecord;
 pub use operation::SizeType;
-pub(super) use operation::{Fit, Operation};
+pub(super) use operation::{BuildOrRefit, Operation};
 pub use script::Fence;
-pub(super) use script::{Recorder, Script, Step};
-pub use trace::{HitRecord, TraceOptions};
+pub(super) use script::{Recorder, Script, ScriptStep};
+pub use trace::TraceOptions;

@@ -39,7 +39,7 @@ impl SizeType {
 
 /// Every range is in bounds, and is no longer than what is written to it.
 pub(crate) enum Operation {
-    Fit(Box<Fit>),
+    BuildOrRefit(Box<BuildOrRefit>),
     Copy { source: AccelerationStructure, destination: AccelerationStructure },
     WriteSize { structure: AccelerationStructure, slot: BufferRange, size_type: SizeType },
     CopyBuffer { source: BufferRange, destination: BufferRange },
@@ -48,7 +48,7 @@ pub(crate) enum Operation {
 }
 
 /// A build or a refit.
-pub(crate) struct Fit {
+pub(crate) struct BuildOrRefit {
     pub(crate) destination: AccelerationStructure,
     pub(crate) descriptor: Descriptor<BufferRange>,
     pub(super) scratch: Option<BufferRange>,
@@ -62,7 +62,7 @@ pub(crate) struct Fit {
     pub(crate) has_indexed_vertices: bool,
 }
 
-impl Fit {
+impl BuildOrRefit {
     /// # Safety
     /// As [`Operation::run`].
     unsafe fn run(&self, descriptor: &Descriptor<BufferRange>) -> Result<Report> {
@@ -87,7 +87,7 @@ impl Operation {
         // SAFETY: each range is used as the encoder listed it, and the caller vouches for that list.
         unsafe {
             match self {
-                Self::Fit(fit) => return fit.run(resolved.unwrap_or(&fit.descriptor)).map(Some),
+                Self::BuildOrRefit(fit) => return fit.run(resolved.unwrap_or(&fit.descriptor)).map(Some),
                 Self::Copy { source, destination } => source.copy(destination)?,
                 Self::WriteSize { structure, slot, size_type } => {
                     size_type

@@ -1,7 +1,7 @@
 //! The encoder's calls that order commands or make resources resident.
 
 use super::encoder::Encoder;
-use super::script::{Fence, Step};
+use super::script::{Fence, ScriptStep};
 use crate::command::order::{Barrier, Model, Stages};
 use crate::command::resources::Allocation;
 use crate::error::{Error, Result};
@@ -12,27 +12,27 @@ impl Encoder<'_> {
     pub fn barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
         self.require(Model::Explicit, "barrier")?;
         self.check_stages(after | before)?;
-        self.push(Step::Barrier { barrier: Barrier::Encoder, after, before })
+        self.push(ScriptStep::Barrier { barrier: Barrier::Encoder, after, before })
     }
 
     /// Makes this encoder's later commands in the stages `before` wait for those of the queue's earlier
     /// encoders in the stages `after`. Bits of stages that raykiln lacks are ignored.
     pub fn consumer_barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
-        self.push(Step::Barrier { barrier: Barrier::Consumer, after, before })
+        self.push(ScriptStep::Barrier { barrier: Barrier::Consumer, after, before })
     }
 
     /// Makes the commands of the queue's later encoders in the stages `before` wait for all earlier commands in
     /// the stages `after`. Bits of stages that raykiln lacks are ignored. Explicit model only.
     pub fn producer_barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
         self.require(Model::Explicit, "producer_barrier")?;
-        self.push(Step::Barrier { barrier: Barrier::Producer, after, before })
+        self.push(ScriptStep::Barrier { barrier: Barrier::Producer, after, before })
     }
 
     /// Makes later waits for `fence` wait for this encoder's earlier commands in the stages `after`.
     pub fn update_fence(&mut self, fence: &Fence, after: Stages) -> Result<()> {
         self.check_fence(fence, after)?;
         self.updated.insert(fence.0.key);
-        self.push(Step::UpdateFence(fence.clone(), after))
+        self.push(ScriptStep::UpdateFence(fence.clone(), after))
     }
 
     /// Makes this encoder's later commands in the stages `before` wait for `fence`, which this encoder must not
@@ -42,7 +42,7 @@ impl Encoder<'_> {
         if self.updated.contains(&fence.0.key) {
             return Err(Error::FenceWaitAfterUpdate { label: fence.label(), encoder: self.label() });
         }
-        self.push(Step::WaitForFence(fence.clone(), before))
+        self.push(ScriptStep::WaitForFence(fence.clone(), before))
     }
 
     /// Declares a buffer, a structure or a heap that this encoder's later commands reach without naming it: by
@@ -59,12 +59,15 @@ impl Encoder<'_> {
         resources: impl IntoIterator<Item = impl Into<Allocation>>,
     ) -> Result<()> {
         self.require(Model::Classic, "use_resource")?;
-        let keyed = Allocation::keyed(resources, &self.recorder.ledger)?.into_iter();
-        self.recorder.script.steps.extend(keyed.map(|(key, _allocation)| Step::Use { key, _allocation }));
+        let keyed = Allocation::keyed(resources, &self.recorder.registry)?.into_iter();
+        self.recorder
+            .script
+            .steps
+            .extend(keyed.map(|(key, _allocation)| ScriptStep::Use { key, _allocation }));
         Ok(())
     }
 
-    fn push(&mut self, step: Step) -> Result<()> {
+    fn push(&mut self, step: ScriptStep) -> Result<()> {
         self.recorder.script.steps.push(step);
         Ok(())
     }
@@ -86,7 +89,7 @@ impl Encoder<'_> {
     }
 
     fn check_fence(&self, fence: &Fence, stages: Stages) -> Result<()> {
-        self.recorder.ledger.check_same(&fence.0.ledger, || fence.label())?;
+        self.recorder.registry.check_same(&fence.0.registry, || fence.label())?;
         self.check_stages(stages)
     }
 }

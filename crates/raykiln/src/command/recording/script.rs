@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use super::access::Access;
 use super::operation::Operation;
-use crate::command::order::{Barrier, CommandKind, Frontier, Model, Names, Stages, Timeline};
-use crate::command::resources::{Allocation, Attached, Ledger, ResidencySet};
+use crate::command::order::{Barrier, CommandKind, EventSignals, Frontier, Model, Names, Stages};
+use crate::command::resources::{Allocation, AttachedSets, Registry, ResidencySet};
 use crate::command::support::{Label, labelled};
 use crate::error::Result;
 
@@ -18,7 +18,7 @@ use crate::error::Result;
 pub struct Fence(pub(in crate::command) Arc<FenceState>);
 
 pub(crate) struct FenceState {
-    pub(super) ledger: Arc<Ledger>,
+    pub(super) registry: Arc<Registry>,
     pub(super) key: u64,
     label: Label,
     /// By queue.
@@ -28,14 +28,14 @@ pub(crate) struct FenceState {
 labelled!(Fence, |fence| fence.0.label);
 
 impl Fence {
-    pub(in crate::command) fn new(ledger: &Arc<Ledger>) -> Self {
-        let key = ledger.serial();
+    pub(in crate::command) fn new(registry: &Arc<Registry>) -> Self {
+        let key = registry.serial();
         let (label, updates) = (Label::new("fence", key), Mutex::default());
-        Self(Arc::new(FenceState { ledger: ledger.clone(), key, label, updates }))
+        Self(Arc::new(FenceState { registry: registry.clone(), key, label, updates }))
     }
 }
 
-pub(crate) enum Step {
+pub(crate) enum ScriptStep {
     BeginEncoder,
     /// The command at this position.
     Command(usize),
@@ -51,19 +51,19 @@ pub(crate) enum Step {
         key: u64,
         _allocation: Allocation,
     },
-    Signal(Arc<Timeline>, u64),
-    Wait(Arc<Timeline>, u64),
+    Signal(Arc<EventSignals>, u64),
+    Wait(Arc<EventSignals>, u64),
 }
 
 /// It keeps alive all that it names.
 #[derive(Default)]
 pub(crate) struct Script {
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<ScriptStep>,
     /// Each with its part of `accesses`.
     pub(super) commands: Vec<(Operation, Range<usize>)>,
     pub(super) accesses: Vec<Access>,
     pub(crate) names: Arc<Names>,
-    pub(crate) sets: Attached,
+    pub(crate) sets: AttachedSets,
 }
 
 impl Script {
@@ -81,7 +81,7 @@ impl Script {
 
 /// A script that is being written.
 pub(crate) struct Recorder {
-    pub(crate) ledger: Arc<Ledger>,
+    pub(crate) registry: Arc<Registry>,
     pub(super) model: Model,
     pub(crate) label: Label,
     pub(crate) script: Script,
@@ -89,13 +89,13 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    pub(crate) fn new(ledger: &Arc<Ledger>, model: Model) -> Self {
-        let label = Label::new("command buffer", ledger.serial());
-        Self { ledger: ledger.clone(), model, label, script: Script::default(), names: Names::default() }
+    pub(crate) fn new(registry: &Arc<Registry>, model: Model) -> Self {
+        let label = Label::new("command buffer", registry.serial());
+        Self { registry: registry.clone(), model, label, script: Script::default(), names: Names::default() }
     }
 
     pub(crate) fn use_residency_sets(&mut self, sets: &[&ResidencySet]) -> Result<()> {
-        self.script.sets.add(sets, &self.ledger, &self.label)
+        self.script.sets.add(sets, &self.registry, &self.label)
     }
 
     pub(crate) fn finish(self) -> Arc<Script> {

@@ -2,110 +2,28 @@
 
 use std::sync::Arc;
 
-use bytemuck::{Pod, Zeroable};
-
+use super::hit_record::HitRecord;
 use crate::command::resources::BufferRange;
 use crate::descriptor::PrimitiveKinds;
 use crate::error::Result;
 use crate::memory::Storage;
 use crate::parallel;
-use crate::structure::{AccelerationStructure, FunctionTable, Tracer};
-use crate::trace::{Candidate, Cull, Decision, Hit, Opacity, Ray, Winding};
+use crate::structure::AccelerationStructure;
+use crate::{Candidate, Cull, Decision, FunctionTable, Hit, Opacity, Ray, Tracer, Winding};
 
 /// The rays that are copied out, traced and written back together. They stay in the cache meanwhile.
 const CHUNK_RAYS: usize = if cfg!(feature = "testing") { 72 } else { 2048 };
 
-/// What [`Encoder::trace`](super::Encoder::trace) writes for one ray, in 64 bytes. The fields are those of a
-/// [`Hit`].
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-#[repr(C)]
-pub struct HitRecord {
-    /// 0 for a miss, or else a [`PrimitiveKind`](crate::PrimitiveKind).
-    pub kind: u32,
-    /// Infinite for a miss.
-    pub distance: f32,
-    /// The primitive's position in its geometry.
-    pub primitive: u32,
-    /// The geometry's position in its descriptor.
-    pub geometry: u32,
-    /// The number of the innermost instance, or [`NONE`](Self::NONE).
-    pub instance: u32,
-    /// The user id of the innermost instance, or 0.
-    pub user_id: u32,
-    /// The number of the outermost instance, or [`NONE`](Self::NONE).
-    pub outermost_instance: u32,
-    /// 1 if the ray met a triangle's front, or else 0.
-    pub front_facing: u32,
-    /// The weights of a triangle's second and third vertex.
-    pub barycentrics: [f32; 2],
-    /// The place along a curve's segment.
-    pub curve_parameter: f32,
-    /// [`Hit::object_normal`].
-    pub object_normal: [f32; 3],
-    reserved: [u32; 2],
-}
-
-impl HitRecord {
-    /// Stands for a number that there is not.
-    pub const NONE: u32 = u32::MAX;
-
-    /// The record of a ray that hit nothing.
-    pub const MISS: Self = Self {
-        kind: 0,
-        distance: f32::INFINITY,
-        primitive: Self::NONE,
-        geometry: Self::NONE,
-        instance: Self::NONE,
-        user_id: 0,
-        outermost_instance: Self::NONE,
-        front_facing: 0,
-        barycentrics: [0.0; 2],
-        curve_parameter: 0.0,
-        object_normal: [0.0; 3],
-        reserved: [0; 2],
-    };
-
-    /// Whether the ray hit anything.
-    pub fn is_hit(&self) -> bool {
-        self.kind != 0
-    }
-}
-
-impl From<Option<Hit<'_>>> for HitRecord {
-    #[inline(always)]
-    fn from(hit: Option<Hit<'_>>) -> Self {
-        let Some(hit) = hit else { return Self::MISS };
-        let instance = hit.instance();
-        Self {
-            kind: hit.kind() as u32,
-            distance: hit.distance(),
-            primitive: hit.primitive(),
-            geometry: hit.geometry(),
-            instance: instance.unwrap_or(Self::NONE),
-            user_id: instance.and_then(|_| hit.user_id()).unwrap_or(0),
-            outermost_instance: instance.and_then(|_| hit.instance_path().next()).unwrap_or(Self::NONE),
-            front_facing: hit.front_facing().into(),
-            barycentrics: hit.barycentrics(),
-            curve_parameter: hit.curve_parameter(),
-            object_normal: hit.object_normal(),
-            reserved: [0; 2],
-        }
-    }
-}
-
-type Function = dyn Fn(usize, &Candidate) -> Result<Decision> + Send + Sync;
+type FallibleFunction = dyn Fn(usize, &Candidate) -> Result<Decision> + Send + Sync;
 
 /// How [`Encoder::trace_with`](super::Encoder::trace_with) traces. By default, as a new [`Tracer`] does.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct TraceOptions {
-    cull: Cull,
-    winding: Winding,
-    culled_kinds: PrimitiveKinds,
-    opacity: Opacity,
-    accepts_any: bool,
+    /// The calls to make on the tracer, in order. The tracer alone knows its settings and their defaults.
+    setters: Vec<Arc<dyn Fn(Tracer) -> Tracer + Send + Sync>>,
     is_occlusion: bool,
-    function: Option<Arc<Function>>,
+    function: Option<Arc<FallibleFunction>>,
 }
 
 impl TraceOptions {
@@ -114,29 +32,34 @@ impl TraceOptions {
         Self::default()
     }
 
+    fn set(mut self, setter: impl Fn(Tracer) -> Tracer + Send + Sync + 'static) -> Self {
+        self.setters.push(Arc::new(setter));
+        self
+    }
+
     /// See [`Tracer::cull`].
     pub fn cull(self, cull: Cull) -> Self {
-        Self { cull, ..self }
+        self.set(move |tracer| tracer.cull(cull))
     }
 
     /// See [`Tracer::winding`].
     pub fn winding(self, winding: Winding) -> Self {
-        Self { winding, ..self }
+        self.set(move |tracer| tracer.winding(winding))
     }
 
     /// See [`Tracer::cull_geometry`].
     pub fn cull_geometry(self, kinds: PrimitiveKinds) -> Self {
-        Self { culled_kinds: kinds, ..self }
+        self.set(move |tracer| tracer.cull_geometry(kinds))
     }
 
     /// See [`Tracer::opacity`].
     pub fn opacity(self, opacity: Opacity) -> Self {
-        Self { opacity, ..self }
+        self.set(move |tracer| tracer.opacity(opacity))
     }
 
     /// See [`Tracer::accept_any`].
     pub fn accept_any(self, accepts_any: bool) -> Self {
-        Self { accepts_any, ..self }
+        self.set(move |tracer| tracer.accept_any(accepts_any))
     }
 
     /// Writes one byte for each ray, and no [`HitRecord`]: 1 if it [hits anything](Tracer::any_hit), or else 0.
@@ -247,11 +170,7 @@ pub(crate) struct Trace {
 impl Trace {
     pub(super) fn run(&self, rays: &[u8], hits: &mut [u8]) -> Result<()> {
         let options = &self.options;
-        let tracer = self.structure.tracer()?.cull(options.cull).winding(options.winding);
-        let tracer = tracer
-            .cull_geometry(options.culled_kinds)
-            .opacity(options.opacity)
-            .accept_any(options.accepts_any);
+        let tracer = options.setters.iter().fold(self.structure.tracer()?, |tracer, set| set(tracer));
         if options.function.is_none() {
             return options.answer(&tracer, rays, hits);
         }

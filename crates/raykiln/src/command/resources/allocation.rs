@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::buffer::Buffer;
 use super::heap::{Heap, Tracking};
-use super::ledger::Ledger;
+use super::resource::Registry;
 use super::resource::Resource;
 use crate::error::{Error, Result};
 use crate::structure::AccelerationStructure;
@@ -58,18 +58,18 @@ impl Allocation {
         }
     }
 
-    fn check(&self, ledger: &Arc<Ledger>) -> Result<Checked<'_>> {
+    fn check(&self, registry: &Arc<Registry>) -> Result<Checked<'_>> {
         let (owner, checked) = match self {
-            Self::Buffer(buffer) => (&buffer.0.ledger, Checked::Resource(buffer.0.clone())),
-            Self::Structure(structure) => (ledger, Checked::Resource(ledger.resource(structure)?)),
-            Self::Heap(heap) => (&heap.0.ledger, Checked::Heap(heap)),
+            Self::Buffer(buffer) => (&buffer.0.registry, Checked::Resource(buffer.0.clone())),
+            Self::Structure(structure) => (registry, Checked::Resource(registry.resource(structure)?)),
+            Self::Heap(heap) => (&heap.0.registry, Checked::Heap(heap)),
         };
-        ledger.check_same(owner, || self.label()).map(|()| checked)
+        registry.check_same(owner, || self.label()).map(|()| checked)
     }
 
-    /// The number by which the device of `ledger` knows it.
-    pub(in crate::command) fn key(&self, ledger: &Arc<Ledger>) -> Result<u64> {
-        Ok(match self.check(ledger)? {
+    /// The number by which the device of `registry` knows it.
+    pub(in crate::command) fn key(&self, registry: &Arc<Registry>) -> Result<u64> {
+        Ok(match self.check(registry)? {
             Checked::Resource(resource) => resource.key,
             Checked::Heap(heap) => heap.0.key,
         })
@@ -78,21 +78,24 @@ impl Allocation {
     /// Each of `list` after its key.
     pub(in crate::command) fn keyed(
         list: impl IntoIterator<Item = impl Into<Self>>,
-        ledger: &Arc<Ledger>,
+        registry: &Arc<Registry>,
     ) -> Result<Vec<(u64, Self)>> {
-        list.into_iter().map(Into::into).map(|allocation| Ok((allocation.key(ledger)?, allocation))).collect()
+        list.into_iter()
+            .map(Into::into)
+            .map(|allocation| Ok((allocation.key(registry)?, allocation)))
+            .collect()
     }
 
-    pub(in crate::command) fn tracking(&self, ledger: &Arc<Ledger>) -> Result<Tracking> {
-        let is_tracked = match self.check(ledger)? {
+    pub(in crate::command) fn tracking(&self, registry: &Arc<Registry>) -> Result<Tracking> {
+        let is_tracked = match self.check(registry)? {
             Checked::Resource(resource) => resource.is_tracked(),
             Checked::Heap(heap) => heap.0.is_tracked,
         };
         Ok(if is_tracked { Tracking::Tracked } else { Tracking::Untracked })
     }
 
-    pub(in crate::command) fn untrack(&self, ledger: &Arc<Ledger>) -> Result<()> {
-        let Checked::Resource(resource) = self.check(ledger)? else {
+    pub(in crate::command) fn untrack(&self, registry: &Arc<Registry>) -> Result<()> {
+        let Checked::Resource(resource) = self.check(registry)? else {
             let remedy = "a heap's tracking is chosen when it is made";
             return Err(Error::WrongHeapType { label: self.label(), remedy });
         };
@@ -104,17 +107,17 @@ impl Allocation {
 impl Heap {
     /// Where a member lies.
     pub fn offset_of(&self, member: impl Into<Allocation>) -> Result<usize> {
-        Ok(self.member(&member.into())?.place.range.start)
+        Ok(self.member(&member.into())?.location.range.start)
     }
 
     /// Gives up a member for good, so that an automatic heap can hand out its range again. Commands that are
     /// already encoded may still use it, and must be ordered before those that use the next member there.
     pub fn make_aliasable(&self, member: impl Into<Allocation>) -> Result<()> {
-        self.member(&member.into()).map(|member| member.place.release())
+        self.member(&member.into()).map(|member| member.location.release())
     }
 
     fn member(&self, member: &Allocation) -> Result<Arc<Resource>> {
-        match member.check(&self.0.ledger)? {
+        match member.check(&self.0.registry)? {
             Checked::Resource(resource) if resource.heap_key() == Some(self.0.key) => Ok(resource),
             _ => Err(Error::NotInHeap { label: member.label(), heap: self.label() }),
         }

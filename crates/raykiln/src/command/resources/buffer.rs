@@ -6,9 +6,9 @@ use std::sync::{Arc, LazyLock};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::ledger::Ledger;
-use super::memory::{Bytes, Charge, Memory};
-use super::resource::{Kind, Place, Resource};
+use super::memory::{Accounted, Bytes, Memory};
+use super::resource::Registry;
+use super::resource::{Location, Resource, ResourceKind};
 use crate::command::order::Mode;
 use crate::command::support::{Label, labelled, lock};
 use crate::error::{Error, Result};
@@ -34,24 +34,26 @@ pub struct Buffer(pub(in crate::command) Arc<Resource>);
 labelled!(Buffer, |buffer| buffer.parts().2);
 
 impl Buffer {
-    pub(in crate::command) fn new(ledger: &Arc<Ledger>, length: usize) -> Result<Self> {
-        let memory = Memory::new(Bytes::new(length)?, Charge::new(&ledger.allocated, length));
-        Ok(Self::placed(ledger, length, Place::alone(memory, length)))
+    pub(in crate::command) fn new(registry: &Arc<Registry>, length: usize) -> Result<Self> {
+        let memory = Memory::new(Bytes::new(length)?, Accounted::new(&registry.allocated, length));
+        Ok(Self::placed(registry, length, Location::alone(memory, length)))
     }
 
     /// `place` holds at least `length` bytes.
-    pub(super) fn placed(ledger: &Arc<Ledger>, length: usize, place: Place) -> Self {
+    pub(super) fn placed(registry: &Arc<Registry>, length: usize, location: Location) -> Self {
         static NEXT_ADDRESS: AtomicU64 = AtomicU64::new(1 << 32);
         let span = (length as u64).next_multiple_of(ADDRESS_GAP) + ADDRESS_GAP;
-        let (address, key) = (NEXT_ADDRESS.fetch_add(span, Ordering::Relaxed), ledger.serial());
-        let kind = Kind::Buffer { address, length, label: Label::new("buffer", key) };
-        let resource = Resource::new(ledger, key, place, kind);
-        lock(&ledger.buffers).insert(address, Arc::downgrade(&resource));
+        let (address, key) = (NEXT_ADDRESS.fetch_add(span, Ordering::Relaxed), registry.serial());
+        let kind = ResourceKind::Buffer { address, length, label: Label::new("buffer", key) };
+        let resource = Resource::new(registry, key, location, kind);
+        lock(&registry.buffers).insert(address, Arc::downgrade(&resource));
         Self(resource)
     }
 
     fn parts(&self) -> (u64, usize, &Label) {
-        let Kind::Buffer { address, length, label } = &self.0.kind else { unreachable!("made as a buffer") };
+        let ResourceKind::Buffer { address, length, label } = &self.0.kind else {
+            unreachable!("made as a buffer")
+        };
         (*address, *length, label)
     }
 
@@ -140,9 +142,9 @@ impl AddressRange {
         self.address == 0 && matches!(self.length, 0 | u64::MAX)
     }
 
-    pub(in crate::command) fn resolve(self, ledger: &Ledger) -> Result<BufferRange> {
+    pub(in crate::command) fn resolve(self, registry: &Registry) -> Result<BufferRange> {
         let below =
-            lock(&ledger.buffers).range(..=self.address).next_back().map(|(_, buffer)| buffer.clone());
+            lock(&registry.buffers).range(..=self.address).next_back().map(|(_, buffer)| buffer.clone());
         let buffer = below.and_then(|buffer| buffer.upgrade()).map(Buffer);
         let buffer = buffer.filter(|buffer| self.address - buffer.address() <= buffer.length() as u64);
         let buffer = buffer.ok_or(Error::UnknownAddress { address: self.address })?;
@@ -172,10 +174,11 @@ impl BufferRange {
     /// wherever nothing is read or written, and need not be resident.
     pub fn none() -> Self {
         static NONE: LazyLock<Buffer> = LazyLock::new(|| {
-            let ledger = Arc::<Ledger>::default();
-            let place = Place::alone(Memory::new(Bytes::NONE, Charge::new(&ledger.allocated, 0)), 0);
-            let kind = Kind::Buffer { address: 0, length: 0, label: Label::new("buffer", 0) };
-            Buffer(Resource::new(&ledger, 0, place, kind))
+            let registry = Registry::new();
+            let location =
+                Location::alone(Memory::new(Bytes::NONE, Accounted::new(&registry.allocated, 0)), 0);
+            let kind = ResourceKind::Buffer { address: 0, length: 0, label: Label::new("buffer", 0) };
+            Buffer(Resource::new(&registry, 0, location, kind))
         });
         NONE.range(..)
     }
@@ -215,8 +218,8 @@ impl BufferRange {
         if self.is_indirect { Err(Error::IndirectRange { label: self.buffer.label() }) } else { Ok(()) }
     }
 
-    pub(in crate::command) fn check_device(&self, ledger: &Ledger) -> Result<()> {
-        ledger.check_same(&self.buffer.0.ledger, || self.buffer.label())
+    pub(in crate::command) fn check_device(&self, registry: &Registry) -> Result<()> {
+        registry.check_same(&self.buffer.0.registry, || self.buffer.label())
     }
 
     /// The range within the buffer's memory.
@@ -229,7 +232,7 @@ impl BufferRange {
     }
 
     fn in_memory(&self) -> Range<usize> {
-        let base = self.buffer.0.place.range.start;
+        let base = self.buffer.0.location.range.start;
         base + self.start..base + self.end
     }
 
@@ -248,7 +251,7 @@ impl BufferRange {
     /// The range must be in bounds, and nothing may write it while the result lives.
     pub(in crate::command) unsafe fn bytes(&self) -> &[u8] {
         // SAFETY: the buffer keeps the bytes alive, and the caller keeps writers out.
-        unsafe { &*self.buffer.0.place.memory.bytes.pointer(&self.in_memory()) }
+        unsafe { &*self.buffer.0.location.memory.bytes.pointer(&self.in_memory()) }
     }
 
     /// # Safety
@@ -256,6 +259,6 @@ impl BufferRange {
     #[allow(clippy::mut_from_ref, reason = "the order of commands grants the access, not a borrow")]
     pub(in crate::command) unsafe fn bytes_mut(&self) -> &mut [u8] {
         // SAFETY: the buffer keeps the bytes alive, and the caller keeps all others out.
-        unsafe { &mut *self.buffer.0.place.memory.bytes.pointer(&self.in_memory()) }
+        unsafe { &mut *self.buffer.0.location.memory.bytes.pointer(&self.in_memory()) }
     }
 }

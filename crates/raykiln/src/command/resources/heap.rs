@@ -3,10 +3,10 @@
 use std::sync::{Arc, Mutex};
 
 use super::buffer::Buffer;
-use super::ledger::Ledger;
-use super::memory::{Bytes, Charge, Memory};
-use super::resource::{Arena, Place, Resource};
-use super::space::Space;
+use super::free_list::FreeList;
+use super::memory::{Accounted, Bytes, Memory};
+use super::resource::Registry;
+use super::resource::{HeapState, Location, Resource};
 use crate::command::support::{Label, labelled, lock};
 use crate::error::{Error, Result};
 use crate::structure::{AccelerationStructure, Descriptor};
@@ -68,26 +68,34 @@ impl SizeAndAlign {
 /// # Ok::<(), raykiln::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Heap(pub(super) Arc<Arena>);
+pub struct Heap(pub(super) Arc<HeapState>);
 
 labelled!(Heap, |heap| heap.0.label);
 
 impl Heap {
     pub(in crate::command) fn new(
-        ledger: &Arc<Ledger>,
+        registry: &Arc<Registry>,
         size: usize,
         heap_type: HeapType,
         tracking: Tracking,
     ) -> Result<Self> {
-        let (size, key) = (SizeAndAlign::new(size)?.size, ledger.serial());
-        let memory = Memory::new(Bytes::new(size)?, Charge::new(&ledger.allocated, size));
-        let space = (heap_type == HeapType::Automatic).then(|| {
-            let mut space = Space::default();
-            space.give(0..size);
-            Mutex::new(space)
+        let (size, key) = (SizeAndAlign::new(size)?.size, registry.serial());
+        let memory = Memory::new(Bytes::new(size)?, Accounted::new(&registry.allocated, size));
+        let free_list = (heap_type == HeapType::Automatic).then(|| {
+            let mut free_list = FreeList::default();
+            free_list.give(0..size);
+            Mutex::new(free_list)
         });
         let (label, is_tracked) = (Label::new("heap", key), tracking == Tracking::Tracked);
-        Ok(Self(Arc::new(Arena { ledger: ledger.clone(), key, label, size, is_tracked, memory, space })))
+        Ok(Self(Arc::new(HeapState {
+            registry: registry.clone(),
+            key,
+            label,
+            size,
+            is_tracked,
+            memory,
+            free_list,
+        })))
     }
 
     /// The number of bytes, rounded up to the alignment.
@@ -97,27 +105,27 @@ impl Heap {
 
     /// Who chooses where the members lie.
     pub fn heap_type(&self) -> HeapType {
-        if self.0.space.is_some() { HeapType::Automatic } else { HeapType::Placement }
+        if self.0.free_list.is_some() { HeapType::Automatic } else { HeapType::Placement }
     }
 
     /// The bytes that an automatic heap has handed out. A placement heap hands out none.
     pub fn used_size(&self) -> usize {
-        self.0.space.as_ref().map_or(0, |space| self.size() - lock(space).free())
+        self.0.free_list.as_ref().map_or(0, |free_list| self.size() - lock(free_list).free())
     }
 
     /// The size of the largest member that can be made now.
     pub fn max_available_size(&self) -> usize {
-        self.0.space.as_ref().map_or(self.size(), |space| lock(space).largest())
+        self.0.free_list.as_ref().map_or(self.size(), |free_list| lock(free_list).largest())
     }
 
     /// A buffer in an automatic heap. It holds whatever was there.
     pub fn buffer(&self, length: usize) -> Result<Buffer> {
-        Ok(Buffer::placed(&self.0.ledger, length, self.place(length, None)?))
+        Ok(Buffer::placed(&self.0.registry, length, self.place(length, None)?))
     }
 
     /// A buffer at `offset` in a placement heap. It holds whatever was there.
     pub fn buffer_at(&self, length: usize, offset: usize) -> Result<Buffer> {
-        Ok(Buffer::placed(&self.0.ledger, length, self.place(length, Some(offset))?))
+        Ok(Buffer::placed(&self.0.registry, length, self.place(length, Some(offset))?))
     }
 
     /// An empty structure in an automatic heap.
@@ -145,21 +153,21 @@ impl Heap {
     }
 
     fn place_structure(&self, capacity: usize, offset: Option<usize>) -> Result<AccelerationStructure> {
-        let place = self.place(capacity, offset)?;
+        let location = self.place(capacity, offset)?;
         let structure = AccelerationStructure::with_capacity(capacity)?;
-        let resource = Resource::for_structure(&self.0.ledger, &structure, place);
-        structure.owner(&mut || resource.clone());
+        let resource = Resource::for_structure(&self.0.registry, &structure, location);
+        structure.ensure_hook(&mut || resource.clone());
         Ok(structure)
     }
 
-    fn place(&self, bytes: usize, offset: Option<usize>) -> Result<Place> {
+    fn place(&self, bytes: usize, offset: Option<usize>) -> Result<Location> {
         let (SizeAndAlign { size, align }, heap_size) = (SizeAndAlign::new(bytes)?, self.size());
         let wrong_type = |remedy| Err(Error::WrongHeapType { label: self.label(), remedy });
-        let start = match (&self.0.space, offset) {
-            (Some(space), None) => {
-                let mut space = lock(space);
+        let start = match (&self.0.free_list, offset) {
+            (Some(free_list), None) => {
+                let mut free_list = lock(free_list);
                 let full = |available| Error::HeapFull { label: self.label(), needed: size, available };
-                space.take(size).ok_or_else(|| full(space.largest()))?
+                free_list.take(size).ok_or_else(|| full(free_list.largest()))?
             }
             (None, Some(offset))
                 if offset.is_multiple_of(align) && size <= heap_size.saturating_sub(offset) =>
@@ -173,6 +181,6 @@ impl Heap {
             (None, None) => return wrong_type("a placement heap needs an offset"),
         };
         let (memory, heap) = (self.0.memory.clone(), Some(self.0.clone()));
-        Ok(Place { memory, range: start..start + size, heap, is_aliasable: false.into() })
+        Ok(Location { memory, range: start..start + size, heap, is_aliasable: false.into() })
     }
 }

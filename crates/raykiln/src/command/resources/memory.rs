@@ -12,19 +12,19 @@ use crate::error::Result;
 use crate::memory::Storage;
 
 /// Bytes that count towards a device's allocated size for as long as this lives.
-pub(super) struct Charge {
+pub(super) struct Accounted {
     total: Arc<AtomicUsize>,
     bytes: usize,
 }
 
-impl Charge {
+impl Accounted {
     pub(super) fn new(total: &Arc<AtomicUsize>, bytes: usize) -> Self {
         total.fetch_add(bytes, Ordering::Relaxed);
         Self { total: total.clone(), bytes }
     }
 }
 
-impl Drop for Charge {
+impl Drop for Accounted {
     fn drop(&mut self) {
         self.total.fetch_sub(self.bytes, Ordering::Relaxed);
     }
@@ -60,11 +60,11 @@ impl Bytes {
 /// `A` names an alias in errors.
 pub(super) struct Memory<A> {
     pub(super) bytes: Bytes,
-    uses: Mutex<Uses<A>>,
-    _charge: Charge,
+    uses: Mutex<MemoryState<A>>,
+    _charge: Accounted,
 }
 
-pub(super) struct Uses<A> {
+pub(super) struct MemoryState<A> {
     pub(super) history: History,
     /// By the start and the end of a slot, how many commands that are held back will write a compacted size
     /// there, and one of them. The host may use other bytes that such commands name, but has no size to read yet.
@@ -82,19 +82,19 @@ struct Occupant<A> {
 }
 
 impl<A> Memory<A> {
-    pub(super) fn new(bytes: Bytes, charge: Charge) -> Arc<Self> {
+    pub(super) fn new(bytes: Bytes, charge: Accounted) -> Arc<Self> {
         let (history, held_sizes, occupants, evictions) = Default::default();
-        let uses = Uses { history, held_sizes, occupants, evictions };
+        let uses = MemoryState { history, held_sizes, occupants, evictions };
         Arc::new(Self { bytes, uses: Mutex::new(uses), _charge: charge })
     }
 
     /// No resource may be dropped under this lock.
-    pub(super) fn lock(&self) -> MutexGuard<'_, Uses<A>> {
+    pub(super) fn lock(&self) -> MutexGuard<'_, MemoryState<A>> {
         lock(&self.uses)
     }
 }
 
-impl<A: Clone> Uses<A> {
+impl<A: Clone> MemoryState<A> {
     /// A command that is held back, and will write a compacted size into `range`.
     pub(super) fn held_size(&self, range: &Range<usize>) -> Option<Name> {
         let mut near =

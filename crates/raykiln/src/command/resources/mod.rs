@@ -2,18 +2,17 @@
 
 mod allocation;
 mod buffer;
+mod free_list;
 mod heap;
 mod host;
-mod ledger;
 mod memory;
+mod registry;
 mod residency;
 mod resource;
-mod space;
 
 pub use allocation::Allocation;
 pub use buffer::{AddressRange, Buffer, BufferRange};
 pub use heap::{Heap, HeapType, SizeAndAlign, Tracking};
-pub(super) use ledger::Ledger;
 pub use residency::ResidencySet;
-pub(super) use residency::{Attached, MAX_RESIDENCY_SETS, Resident};
-pub(super) use resource::Resource;
+pub(super) use residency::{AttachedSets, MAX_RESIDENCY_SETS, ResidentSets};
+pub(super) use resource::{Registry, Resource};

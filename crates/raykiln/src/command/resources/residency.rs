@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use super::allocation::Allocation;
-use super::ledger::Ledger;
+use super::resource::Registry;
 use super::resource::Resource;
 use crate::command::support::{Label, labelled, lock};
 use crate::descriptor::check_limit;
@@ -24,13 +24,13 @@ type Members = BTreeMap<u64, Allocation>;
 pub struct ResidencySet(Arc<Shared>);
 
 struct Shared {
-    ledger: Arc<Ledger>,
+    registry: Arc<Registry>,
     label: Label,
-    state: Mutex<State>,
+    state: Mutex<Membership>,
 }
 
 #[derive(Default)]
-struct State {
+struct Membership {
     staged: Members,
     /// The keys that may differ between the two, so that a commit costs what has changed.
     changed: Vec<u64>,
@@ -40,9 +40,9 @@ struct State {
 labelled!(ResidencySet, |set| set.0.label);
 
 impl ResidencySet {
-    pub(in crate::command) fn new(ledger: &Arc<Ledger>) -> Self {
-        let label = Label::new("residency set", ledger.serial());
-        Self(Arc::new(Shared { ledger: ledger.clone(), label, state: Mutex::default() }))
+    pub(in crate::command) fn new(registry: &Arc<Registry>) -> Self {
+        let label = Label::new("residency set", registry.serial());
+        Self(Arc::new(Shared { registry: registry.clone(), label, state: Mutex::default() }))
     }
 
     /// Adds an allocation at the next commit.
@@ -53,7 +53,7 @@ impl ResidencySet {
     /// [`add`](Self::add) for several at once. If one is refused, none is added.
     #[doc(alias = "addAllocations")]
     pub fn add_many(&self, allocations: impl IntoIterator<Item = impl Into<Allocation>>) -> Result<()> {
-        Allocation::keyed(allocations, &self.0.ledger).map(|keyed| self.stage(keyed, true))
+        Allocation::keyed(allocations, &self.0.registry).map(|keyed| self.stage(keyed, true))
     }
 
     /// Removes an allocation at the next commit.
@@ -64,7 +64,7 @@ impl ResidencySet {
     /// [`remove`](Self::remove) for several at once. If one is refused, none is removed.
     #[doc(alias = "removeAllocations")]
     pub fn remove_many(&self, allocations: impl IntoIterator<Item = impl Into<Allocation>>) -> Result<()> {
-        Allocation::keyed(allocations, &self.0.ledger).map(|keyed| self.stage(keyed, false))
+        Allocation::keyed(allocations, &self.0.registry).map(|keyed| self.stage(keyed, false))
     }
 
     fn stage(&self, allocations: Vec<(u64, Allocation)>, is_member: bool) {
@@ -86,7 +86,7 @@ impl ResidencySet {
 
     /// Applies the additions and removals.
     pub fn commit(&self) {
-        let State { staged, changed, committed } = &mut *lock(&self.0.state);
+        let Membership { staged, changed, committed } = &mut *lock(&self.0.state);
         for key in changed.drain(..) {
             match staged.get(&key) {
                 Some(allocation) => Arc::make_mut(committed).insert(key, allocation.clone()),
@@ -97,7 +97,7 @@ impl ResidencySet {
 
     /// Whether the allocation is among [`allocations`](Self::allocations).
     pub fn contains(&self, allocation: impl Into<Allocation>) -> bool {
-        allocation.into().key(&self.0.ledger).is_ok_and(|key| lock(&self.0.state).staged.contains_key(&key))
+        allocation.into().key(&self.0.registry).is_ok_and(|key| lock(&self.0.state).staged.contains_key(&key))
     }
 
     /// The members, as they will be after the next commit.
@@ -113,14 +113,14 @@ impl ResidencySet {
 
 /// The sets of a queue or of a command buffer.
 #[derive(Default)]
-pub(crate) struct Attached(Vec<ResidencySet>);
+pub(crate) struct AttachedSets(Vec<ResidencySet>);
 
-impl Attached {
+impl AttachedSets {
     /// Adds all of `sets`, or none.
-    pub(crate) fn add(&mut self, sets: &[&ResidencySet], ledger: &Ledger, label: &Label) -> Result<()> {
+    pub(crate) fn add(&mut self, sets: &[&ResidencySet], registry: &Registry, label: &Label) -> Result<()> {
         let mut attached = Self(self.0.clone());
         for &set in sets {
-            ledger.check_same(&set.0.ledger, || set.label())?;
+            registry.check_same(&set.0.registry, || set.label())?;
             attached.remove(&[set]);
             attached.0.push(set.clone());
             check_limit(
@@ -141,10 +141,10 @@ impl Attached {
 
 /// What was resident at one commit.
 #[derive(Default)]
-pub(crate) struct Resident(Vec<(ResidencySet, Arc<Members>)>);
+pub(crate) struct ResidentSets(Vec<(ResidencySet, Arc<Members>)>);
 
-impl Resident {
-    pub(crate) fn sample(&mut self, sets: &Attached) {
+impl ResidentSets {
+    pub(crate) fn sample(&mut self, sets: &AttachedSets) {
         self.0.extend(sets.0.iter().map(|set| (set.clone(), lock(&set.0.state).committed.clone())));
     }
 

@@ -5,36 +5,60 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use super::ledger::Ledger;
-use super::memory::{Memory, Uses};
-use super::space::Space;
-use crate::command::order::{Finished, History, Mode, Name, Node};
+use super::free_list::FreeList;
+use super::memory::{Accounted, Bytes, Memory, MemoryState};
+use super::registry::RegistryOf;
+use crate::command::order::{Finished, History, Mode, Name, Task};
 use crate::command::support::{Label, lock};
 use crate::command::workers;
 use crate::error::{Error, Result};
-use crate::structure::{AccelerationStructure, Owner, WeakStructure};
+use crate::structure::{AccelerationStructure, AccessHook, WeakStructure};
+
+pub(crate) type Registry = RegistryOf<Resource>;
+
+impl Registry {
+    fn find(&self, resource_id: u64) -> Option<Arc<Resource>> {
+        lock(&self.structures).get(&resource_id)?.upgrade()
+    }
+
+    pub(crate) fn structure(&self, resource_id: u64) -> Option<AccelerationStructure> {
+        match &self.find(resource_id)?.kind {
+            ResourceKind::Structure { structure, .. } => structure.upgrade(),
+            ResourceKind::Buffer { .. } => None,
+        }
+    }
+
+    /// The record of `structure`. One that no device made joins the first device that it meets.
+    pub(crate) fn resource(self: &Arc<Self>, structure: &AccelerationStructure) -> Result<Arc<Resource>> {
+        structure.ensure_hook(&mut || {
+            let memory = Memory::new(Bytes::NONE, Accounted::new(&self.allocated, structure.capacity()));
+            Resource::for_structure(self, structure, Location::alone(memory, structure.capacity().max(1)))
+        });
+        self.find(structure.resource_id()).ok_or_else(|| Error::WrongDevice { label: structure.label() })
+    }
+}
 
 /// What the members of a heap share.
-pub(super) struct Arena {
-    pub(super) ledger: Arc<Ledger>,
+pub(super) struct HeapState {
+    pub(super) registry: Arc<Registry>,
     pub(super) key: u64,
     pub(super) label: Label,
     pub(super) size: usize,
     pub(super) is_tracked: bool,
     pub(super) memory: Arc<Memory<Weak<Resource>>>,
     /// `None` in a placement heap.
-    pub(super) space: Option<Mutex<Space>>,
+    pub(super) free_list: Option<Mutex<FreeList>>,
 }
 
 /// The range of a memory that a resource takes up.
-pub(super) struct Place {
+pub(super) struct Location {
     pub(super) memory: Arc<Memory<Weak<Resource>>>,
     pub(super) range: Range<usize>,
-    pub(super) heap: Option<Arc<Arena>>,
+    pub(super) heap: Option<Arc<HeapState>>,
     pub(super) is_aliasable: AtomicBool,
 }
 
-impl Place {
+impl Location {
     pub(super) fn alone(memory: Arc<Memory<Weak<Resource>>>, size: usize) -> Self {
         Self { memory, range: 0..size, heap: None, is_aliasable: false.into() }
     }
@@ -42,14 +66,15 @@ impl Place {
     /// Lets an automatic heap hand out the range again.
     pub(super) fn release(&self) {
         let was_released = self.is_aliasable.swap(true, Ordering::Relaxed);
-        if let Some(space) = self.heap.as_ref().and_then(|heap| heap.space.as_ref()).filter(|_| !was_released)
+        if let Some(free_list) =
+            self.heap.as_ref().and_then(|heap| heap.free_list.as_ref()).filter(|_| !was_released)
         {
-            lock(space).give(self.range.clone());
+            lock(free_list).give(self.range.clone());
         }
     }
 }
 
-impl Drop for Place {
+impl Drop for Location {
     fn drop(&mut self) {
         self.release();
     }
@@ -57,14 +82,14 @@ impl Drop for Place {
 
 pub(crate) struct Resource {
     pub(crate) key: u64,
-    pub(super) ledger: Arc<Ledger>,
-    pub(super) place: Place,
+    pub(super) registry: Arc<Registry>,
+    pub(super) location: Location,
     pub(super) is_tracked: AtomicBool,
-    pub(super) kind: Kind,
+    pub(super) kind: ResourceKind,
     this: Weak<Self>,
 }
 
-pub(super) enum Kind {
+pub(super) enum ResourceKind {
     Buffer {
         address: u64,
         length: usize,
@@ -85,12 +110,17 @@ pub(super) struct Planned {
 }
 
 impl Resource {
-    pub(super) fn new(ledger: &Arc<Ledger>, key: u64, place: Place, kind: Kind) -> Arc<Self> {
-        let is_tracked = place.heap.as_ref().is_none_or(|heap| heap.is_tracked).into();
+    pub(super) fn new(
+        registry: &Arc<Registry>,
+        key: u64,
+        location: Location,
+        kind: ResourceKind,
+    ) -> Arc<Self> {
+        let is_tracked = location.heap.as_ref().is_none_or(|heap| heap.is_tracked).into();
         Arc::new_cyclic(|this| Self {
             key,
-            ledger: ledger.clone(),
-            place,
+            registry: registry.clone(),
+            location,
             is_tracked,
             kind,
             this: this.clone(),
@@ -98,21 +128,26 @@ impl Resource {
     }
 
     pub(super) fn for_structure(
-        ledger: &Arc<Ledger>,
+        registry: &Arc<Registry>,
         structure: &AccelerationStructure,
-        place: Place,
+        location: Location,
     ) -> Arc<Self> {
         let (resource_id, structure) = (structure.resource_id(), structure.downgrade());
-        lock(&ledger.structures).insert(resource_id, structure.clone());
-        let kind =
-            Kind::Structure { resource_id, structure, tracers: Arc::new(()), planned: Mutex::new(None) };
-        Self::new(ledger, ledger.serial(), place, kind)
+        let kind = ResourceKind::Structure {
+            resource_id,
+            structure,
+            tracers: Arc::new(()),
+            planned: Mutex::new(None),
+        };
+        let resource = Self::new(registry, registry.serial(), location, kind);
+        lock(&registry.structures).insert(resource_id, Arc::downgrade(&resource));
+        resource
     }
 
     pub(crate) fn label(&self) -> String {
         match &self.kind {
-            Kind::Buffer { label, .. } => label.get(),
-            Kind::Structure { structure, resource_id, .. } => structure
+            ResourceKind::Buffer { label, .. } => label.get(),
+            ResourceKind::Structure { structure, resource_id, .. } => structure
                 .upgrade()
                 .map_or_else(|| format!("structure {resource_id}"), |structure| structure.label()),
         }
@@ -120,15 +155,15 @@ impl Resource {
 
     /// The whole resource, as a range of its memory.
     pub(crate) fn extent(&self) -> Range<usize> {
-        self.place.range.clone()
+        self.location.range.clone()
     }
 
     pub(crate) fn shares_memory(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.place.memory, &other.place.memory)
+        Arc::ptr_eq(&self.location.memory, &other.location.memory)
     }
 
     pub(crate) fn heap_key(&self) -> Option<u64> {
-        self.place.heap.as_ref().map(|heap| heap.key)
+        self.location.heap.as_ref().map(|heap| heap.key)
     }
 
     pub(crate) fn is_tracked(&self) -> bool {
@@ -140,7 +175,7 @@ impl Resource {
     }
 
     pub(crate) fn check_not_aliasable(&self) -> Result<()> {
-        match self.place.is_aliasable.load(Ordering::Relaxed) {
+        match self.location.is_aliasable.load(Ordering::Relaxed) {
             true => Err(Error::Aliasable { label: self.label() }),
             false => Ok(()),
         }
@@ -149,7 +184,7 @@ impl Resource {
     /// Refuses a write to a structure that a tracer of the host's holds.
     pub(crate) fn check_not_pinned(&self) -> Result<()> {
         match &self.kind {
-            Kind::Structure { tracers, .. } if Arc::strong_count(tracers) > 1 => {
+            ResourceKind::Structure { tracers, .. } if Arc::strong_count(tracers) > 1 => {
                 Err(Error::Pinned { label: self.label() })
             }
             _ => Ok(()),
@@ -157,17 +192,19 @@ impl Resource {
     }
 
     pub(crate) fn with_history<R>(&self, visit: impl FnOnce(&mut History) -> R) -> R {
-        visit(&mut self.place.memory.lock().history)
+        visit(&mut self.location.memory.lock().history)
     }
 
     /// Refuses a read of what an alias has been written over.
     pub(crate) fn check_intact(&self, range: &Range<usize>) -> Result<()> {
-        let Some(heap) = &self.place.heap else { return Ok(()) };
+        let Some(heap) = &self.location.heap else { return Ok(()) };
         let alias = match self.kind {
-            Kind::Structure { .. } => self.place.memory.lock().evictor(self.key),
-            Kind::Buffer { .. } if heap.space.is_none() => self.place.memory.lock().occupant(range),
+            ResourceKind::Structure { .. } => self.location.memory.lock().evictor(self.key),
+            ResourceKind::Buffer { .. } if heap.free_list.is_none() => {
+                self.location.memory.lock().occupant(range)
+            }
             // In an automatic heap, whatever lies under a buffer was given up before the buffer was made.
-            Kind::Buffer { .. } => None,
+            ResourceKind::Buffer { .. } => None,
         };
         alias.map_or(Ok(()), |alias| {
             let alias = alias.upgrade().map_or("an alias that is gone".into(), |alias| alias.label());
@@ -175,12 +212,12 @@ impl Resource {
         })
     }
 
-    fn overwrite(&self, uses: &mut Uses<Weak<Self>>, range: &Range<usize>) {
-        if self.place.heap.is_some() {
+    fn overwrite(&self, uses: &mut MemoryState<Weak<Self>>, range: &Range<usize>) {
+        if self.location.heap.is_some() {
             uses.overwrite(
                 range,
                 self.this.clone(),
-                matches!(self.kind, Kind::Structure { .. }).then_some(self.key),
+                matches!(self.kind, ResourceKind::Structure { .. }).then_some(self.key),
             );
         }
     }
@@ -190,12 +227,12 @@ impl Resource {
         &self,
         range: &Range<usize>,
         mode: Mode,
-        node: &Arc<Node>,
+        task: &Arc<Task>,
         known: &Finished,
         will_run: bool,
     ) {
-        let mut uses = self.place.memory.lock();
-        uses.history.record(range, mode, self.key, node, known);
+        let mut uses = self.location.memory.lock();
+        uses.history.record(range, mode, self.key, task, known);
         if will_run && mode.writes() {
             self.overwrite(&mut uses, range);
         }
@@ -203,12 +240,14 @@ impl Resource {
 
     /// Notes that a command which is to write a compacted size to `slot` is committed, and not yet scheduled.
     pub(crate) fn hold_size(&self, slot: &Range<usize>, command: Name) {
-        self.place.memory.lock().held_sizes.entry((slot.start, slot.end)).or_insert((0, command)).0 += 1;
+        self.location.memory.lock().held_sizes.entry((slot.start, slot.end)).or_insert((0, command)).0 += 1;
     }
 
     /// Undoes [`hold_size`](Self::hold_size).
     pub(crate) fn release_size(&self, slot: &Range<usize>) {
-        if let Entry::Occupied(mut held) = self.place.memory.lock().held_sizes.entry((slot.start, slot.end)) {
+        if let Entry::Occupied(mut held) =
+            self.location.memory.lock().held_sizes.entry((slot.start, slot.end))
+        {
             held.get_mut().0 -= 1;
             if held.get().0 == 0 {
                 held.remove();
@@ -228,9 +267,9 @@ impl Resource {
         if mode.reads() {
             self.check_intact(range)?;
         }
-        let (seen_by_all, seen) = (self.ledger.host.seen_by_all(), self.ledger.host.seen_by_any());
-        let copying = self.ledger.copying.read().unwrap_or_else(PoisonError::into_inner);
-        let mut uses = self.place.memory.lock();
+        let (seen_by_all, seen) = (self.registry.host.seen_by_all(), self.registry.host.seen_by_any());
+        let copying = self.registry.copying.read().unwrap_or_else(PoisonError::into_inner);
+        let mut uses = self.location.memory.lock();
         uses.history.forget_seen(&seen_by_all);
         let in_flight = uses.history.unordered(range, mode, &seen).map(|command| command.name);
         let Some(command) = in_flight.or_else(|| uses.held_size(range).filter(|_| mode.reads())) else {
@@ -246,7 +285,7 @@ impl Resource {
     /// The children that this structure has once the scheduled commands have run, given that those `known`
     /// have.
     pub(crate) fn children(&self, known: &Finished) -> Vec<AccelerationStructure> {
-        let Kind::Structure { structure, planned, .. } = &self.kind else { return Vec::new() };
+        let ResourceKind::Structure { structure, planned, .. } = &self.kind else { return Vec::new() };
         if let Some(planned) = lock(planned).as_ref().filter(|planned| !known.contains(planned.command)) {
             return planned.children.iter().filter_map(WeakStructure::upgrade).collect();
         }
@@ -254,7 +293,7 @@ impl Resource {
     }
 
     pub(crate) fn plan_children(&self, command: u64, children: &[AccelerationStructure]) {
-        if let Kind::Structure { planned, .. } = &self.kind {
+        if let ResourceKind::Structure { planned, .. } = &self.kind {
             let children = children.iter().map(AccelerationStructure::downgrade).collect();
             *lock(planned) = Some(Planned { command, children });
         }
@@ -262,13 +301,13 @@ impl Resource {
 }
 
 /// Commands make the direct calls too, but were checked when they were scheduled.
-impl Owner for Resource {
+impl AccessHook for Resource {
     fn admit(&self, writes: bool) -> Result<()> {
         if workers::in_command() {
             return Ok(());
         }
-        self.host_access(&self.place.range, if writes { Mode::Write } else { Mode::Read }, &mut || {
-            if let (Kind::Structure { planned, .. }, true) = (&self.kind, writes) {
+        self.host_access(&self.location.range, if writes { Mode::Write } else { Mode::Read }, &mut || {
+            if let (ResourceKind::Structure { planned, .. }, true) = (&self.kind, writes) {
                 *lock(planned) = None;
             }
             // The call may yet fail, and its aliases must then be intact.
@@ -277,20 +316,21 @@ impl Owner for Resource {
     }
 
     fn written(&self) {
-        if self.place.heap.is_some() && !workers::in_command() {
-            self.overwrite(&mut self.place.memory.lock(), &self.place.range);
+        if self.location.heap.is_some() && !workers::in_command() {
+            self.overwrite(&mut self.location.memory.lock(), &self.location.range);
         }
     }
 
     fn heap_range(&self) -> Option<(usize, Range<usize>)> {
         // One that was given up has its own error.
-        let heap = self.place.heap.as_ref().filter(|_| !self.place.is_aliasable.load(Ordering::Relaxed))?;
+        let heap =
+            self.location.heap.as_ref().filter(|_| !self.location.is_aliasable.load(Ordering::Relaxed))?;
         Some((Arc::as_ptr(heap).addr(), self.extent()))
     }
 
     fn lease(&self) -> Option<Arc<()>> {
         match &self.kind {
-            Kind::Structure { tracers, .. } if !workers::in_command() => Some(tracers.clone()),
+            ResourceKind::Structure { tracers, .. } if !workers::in_command() => Some(tracers.clone()),
             _ => None,
         }
     }
@@ -299,15 +339,17 @@ impl Owner for Resource {
 impl Drop for Resource {
     fn drop(&mut self) {
         match &self.kind {
-            Kind::Buffer { address, .. } => drop(lock(&self.ledger.buffers).remove(address)),
-            Kind::Structure { resource_id, .. } => drop(lock(&self.ledger.structures).remove(resource_id)),
+            ResourceKind::Buffer { address, .. } => drop(lock(&self.registry.buffers).remove(address)),
+            ResourceKind::Structure { resource_id, .. } => {
+                drop(lock(&self.registry.structures).remove(resource_id))
+            }
         }
-        if let Some(heap) = &self.place.heap {
-            let mut uses = self.place.memory.lock();
-            uses.vacate(&self.place.range, self.key);
+        if let Some(heap) = &self.location.heap {
+            let mut uses = self.location.memory.lock();
+            uses.vacate(&self.location.range, self.key);
             // When a command lets go is a matter of timing, so the next owner of the range must not race with it.
-            if heap.space.is_some() && !self.place.is_aliasable.load(Ordering::Relaxed) {
-                uses.history.forget(&self.place.range, self.key);
+            if heap.free_list.is_some() && !self.location.is_aliasable.load(Ordering::Relaxed) {
+                uses.history.forget(&self.location.range, self.key);
             }
         }
     }

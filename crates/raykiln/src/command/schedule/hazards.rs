@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::command::order::{Command, CommandSet, Finished, Model, Name, Node, Ready, Work};
+use crate::command::order::{Command, CommandSet, Finished, Model, Name, Ready, Task, TaskBody};
 use crate::command::recording::Access;
 use crate::error::Error;
 
@@ -20,9 +20,9 @@ pub(super) struct Seen<'a> {
 pub(super) struct Hazards {
     /// What the command waits for: what it is ordered after, and also what it races with. So even a refused
     /// command follows all that it conflicts with, and can stand for them in a history.
-    waits: Vec<Arc<Node>>,
+    waits: Vec<Arc<Task>>,
     /// The writers of what it reads.
-    inputs: Vec<Arc<Node>>,
+    inputs: Vec<Arc<Task>>,
     /// The commands that finish before it starts.
     before: CommandSet,
     /// How many of `waits` that set covers.
@@ -35,7 +35,7 @@ impl Hazards {
     pub(super) fn find<'a>(
         &mut self,
         name: &Name,
-        gate: Option<&Arc<Node>>,
+        gate: Option<&Arc<Task>>,
         accesses: impl Iterator<Item = (&'a Access, bool)> + Clone,
         seen: Seen,
     ) -> Option<Error> {
@@ -46,9 +46,9 @@ impl Hazards {
         // Tracking comes first, since the order that it gives counts for the other accesses too.
         let (queue, mut crosses_queues) = (Some(name.origin.queue), false);
         for (access, _) in accesses.clone().filter(|&(_, is_tracked)| is_tracked) {
-            self.visit(access, seen, &mut |node| {
-                crosses_queues |= node.queue() != queue;
-                node.queue() == queue
+            self.visit(access, seen, &mut |task| {
+                crosses_queues |= task.queue() != queue;
+                task.queue() == queue
             });
         }
         self.cover();
@@ -79,18 +79,18 @@ impl Hazards {
     }
 
     /// Waits for the conflicts that are not ordered yet, as far as `may_wait` allows.
-    fn visit(&mut self, access: &Access, seen: Seen, may_wait: &mut dyn FnMut(&Arc<Node>) -> bool) {
+    fn visit(&mut self, access: &Access, seen: Seen, may_wait: &mut dyn FnMut(&Arc<Task>) -> bool) {
         access.resource.with_history(|history| {
             history.forget_seen(seen.by_all);
-            history.conflicts(&access.range, access.mode, &mut |node, wrote| {
-                if !node.is_within(&self.before) {
-                    if !may_wait(node) {
+            history.conflicts(&access.range, access.mode, &mut |task, wrote| {
+                if !task.is_within(&self.before) {
+                    if !may_wait(task) {
                         return false;
                     }
-                    self.waits.push(node.clone());
+                    self.waits.push(task.clone());
                 }
-                if wrote && access.mode.reads() && !node.is_within(seen.by_queue) {
-                    self.inputs.push(node.clone());
+                if wrote && access.mode.reads() && !task.is_within(seen.by_queue) {
+                    self.inputs.push(task.clone());
                 }
                 true
             });
@@ -99,21 +99,21 @@ impl Hazards {
 
     fn cover(&mut self) {
         if self.covered < self.waits.len() {
-            self.before.extend(&Node::closure(&self.waits[self.covered..]));
+            self.before.extend(&Task::closure(&self.waits[self.covered..]));
             self.covered = self.waits.len();
         }
     }
 
-    /// Makes the command's node, which waits for all that was found. `enter` sees it before it can start.
+    /// Makes the command's task, which waits for all that was found. `enter` sees it before it can start.
     pub(super) fn launch(
         &mut self,
-        command: (Command, Work),
-        enter: impl FnOnce(&Arc<Node>),
+        command: (Command, TaskBody),
+        enter: impl FnOnce(&Arc<Task>),
         ready: &mut Ready,
     ) {
         let before = std::mem::take(&mut self.before);
-        // SAFETY: `find` and `cover` have put in `before` only what precedes the nodes in `waits`.
-        unsafe { Node::for_command(command, (before, [&self.waits, &self.inputs]), enter, ready) };
+        // SAFETY: `find` and `cover` have put in `before` only what precedes the tasks in `waits`.
+        unsafe { Task::for_command(command, (before, [&self.waits, &self.inputs]), enter, ready) };
         self.waits.clear();
         self.inputs.clear();
     }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::time::Duration;
 
-use crate::command::order::{CommandKind, Finished, Listener, Origin};
+use crate::command::order::{CommandKind, CommitInfo, Finished, Listener};
 use crate::command::support::lock;
 use crate::command::workers::{self, Handlers};
 use crate::error::{Error, Result};
@@ -42,7 +42,7 @@ pub struct Outcome {
 }
 
 /// An [`Outcome`] that stays small when all goes well.
-pub(super) struct Ending {
+pub(super) struct CommandResult {
     pub(super) times: [Duration; 2],
     pub(super) result: Result<Option<Report>, Box<Error>>,
 }
@@ -54,15 +54,15 @@ pub(crate) enum Phase {
     Completed,
 }
 
-pub(crate) struct Progress {
-    pub(crate) origin: Arc<Origin>,
-    pub(super) endings: Box<[OnceLock<Ending>]>,
-    state: Mutex<State>,
+pub(crate) struct SubmissionState {
+    pub(crate) origin: Arc<CommitInfo>,
+    pub(super) results: Box<[OnceLock<CommandResult>]>,
+    state: Mutex<Phases>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct Phases {
     phases: [PhaseState; 2],
     error: Option<Error>,
 }
@@ -76,10 +76,10 @@ struct PhaseState {
     handlers: usize,
 }
 
-impl Progress {
-    pub(super) fn new(origin: Arc<Origin>) -> Arc<Self> {
-        let endings = origin.names.kinds.iter().map(|_| OnceLock::new()).collect();
-        Arc::new(Self { origin, endings, state: Mutex::default(), changed: Condvar::new() })
+impl SubmissionState {
+    pub(super) fn new(origin: Arc<CommitInfo>) -> Arc<Self> {
+        let results = origin.names.kinds.iter().map(|_| OnceLock::new()).collect();
+        Arc::new(Self { origin, results, state: Mutex::default(), changed: Condvar::new() })
     }
 
     /// The caller starts `handlers` afterwards, as for the next two.
@@ -96,7 +96,7 @@ impl Progress {
         phase.post(handlers);
     }
 
-    pub(super) fn reach(&self, phase: Phase, finished: Finished, handlers: &Handlers) {
+    pub(super) fn enter(&self, phase: Phase, finished: Finished, handlers: &Handlers) {
         let phase = &mut lock(&self.state).phases[phase as usize];
         phase.finished = Some(finished);
         phase.post(handlers);
@@ -105,15 +105,15 @@ impl Progress {
 
     /// `error` is a mistake that is no one command's.
     pub(super) fn complete(&self, error: Option<Error>, finished: Finished, handlers: &Handlers) {
-        let first = || self.endings.iter().find_map(|ending| ending.get()?.result.as_ref().err());
+        let first = || self.results.iter().find_map(|ended| ended.get()?.result.as_ref().err());
         let error = error.or_else(|| first().map(|error| Error::clone(error)));
         lock(&self.state).error = error;
-        self.reach(Phase::Completed, finished, handlers);
+        self.enter(Phase::Completed, finished, handlers);
     }
 
     /// With the commands that have finished, if it is over.
     pub(crate) fn status(&self) -> (Status, Option<Finished>) {
-        let State { phases: [scheduled, completed], error } = &*lock(&self.state);
+        let Phases { phases: [scheduled, completed], error } = &*lock(&self.state);
         let status = match (&scheduled.finished, &completed.finished, error) {
             (_, Some(_), None) => Status::Completed,
             (_, Some(_), Some(_)) => Status::Error,
@@ -139,12 +139,12 @@ impl Progress {
     }
 
     pub(crate) fn outcomes(&self) -> Vec<Outcome> {
-        let outcome = |(&kind, ending): (_, &OnceLock<Ending>)| {
-            let Ending { times: [start, end], result } = ending.get()?;
+        let outcome = |(&kind, ended): (_, &OnceLock<CommandResult>)| {
+            let CommandResult { times: [start, end], result } = ended.get()?;
             let result = result.clone().map_err(|error| *error);
             Some(Outcome { kind, start: *start, duration: end.saturating_sub(*start), result })
         };
-        self.origin.names.kinds.iter().zip(&self.endings).filter_map(outcome).collect()
+        self.origin.names.kinds.iter().zip(&self.results).filter_map(outcome).collect()
     }
 }
 

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::progress::{Ending, Progress};
+use super::progress::{CommandResult, SubmissionState};
 use crate::command::order::{Command, Finished, Name};
 use crate::command::recording::Script;
-use crate::command::resources::{BufferRange, Resident};
+use crate::command::resources::{BufferRange, ResidentSets};
 use crate::command::support::{Clock, contain};
 use crate::error::Error;
 use crate::structure::Descriptor;
 
 pub(super) struct Run {
     pub(super) script: Arc<Script>,
-    pub(super) progress: Arc<Progress>,
-    pub(super) resident: Resident,
+    pub(super) progress: Arc<SubmissionState>,
+    pub(super) resident: ResidentSets,
     pub(super) clock: Clock,
 }
 
@@ -54,7 +54,7 @@ impl Job {
                     .map_err(Box::new)
             }
         };
-        let ending = Ending { times: [start, clock.now()], result };
-        progress.endings[self.position].get_or_init(|| ending).result.is_ok()
+        let ended = CommandResult { times: [start, clock.now()], result };
+        progress.results[self.position].get_or_init(|| ended).result.is_ok()
     }
 }

@@ -5,55 +5,14 @@
 //! address and no loop depends on them. [`validate_contents`] checks that no hit can be lost.
 
 mod contents;
+mod damage;
 mod summary;
 mod tree;
 
 pub(crate) use self::contents::validate_contents;
+pub(crate) use self::damage::{Damage, Summary, require};
 use super::block::Block;
-use super::header::Header;
-use crate::error::Error;
 use crate::simd::{Backend, dispatch};
-
-/// A broken rule, and the offset of the bytes that break it.
-#[derive(Debug, PartialEq)]
-pub(crate) struct Damage {
-    pub(crate) offset: usize,
-    pub(crate) reason: &'static str,
-}
-
-impl Damage {
-    /// The error for the file or the structure with this label.
-    pub(crate) fn of(self, label: &str) -> Error {
-        Error::Damaged { label: label.to_owned(), offset: self.offset, reason: self.reason }
-    }
-}
-
-/// What a parent needs to know of a valid block.
-#[derive(Clone, Copy)]
-pub(crate) struct Summary {
-    levels: u32,
-    paths: u64,
-    /// The nodes and leaves that one ray can visit, here and below.
-    pub(crate) work: u64,
-}
-
-impl Summary {
-    /// Counts the block's own work only.
-    pub(crate) fn of(header: &Header) -> Self {
-        let work = u64::from(header.nodes) + u64::from(header.leaves);
-        Self { levels: header.levels, paths: header.paths, work }
-    }
-
-    /// Stands for a child that no instance of `parent` names. A loaded parent has counted its levels.
-    pub(crate) fn of_unused_child(parent: &Header) -> Self {
-        Self { levels: parent.levels - 1, paths: 1, work: 0 }
-    }
-}
-
-#[inline(always)]
-pub(crate) fn require(holds: bool, offset: usize, reason: &'static str) -> Result<(), Damage> {
-    if holds { Ok(()) } else { Err(Damage { offset, reason }) }
-}
 
 /// `children` describes the list that is kept beside the block. Nothing is allocated.
 pub(crate) fn validate(block: Block, children: &[Summary]) -> Result<Summary, Damage> {
@@ -66,7 +25,7 @@ pub(crate) fn validate(block: Block, children: &[Summary]) -> Result<Summary, Da
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::layout::{Child, Node};
+    use crate::layout::{Child, Header, Node};
     use crate::memory::Storage;
     use crate::{AccelerationStructure, Triangles};
 

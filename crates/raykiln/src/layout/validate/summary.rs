@@ -56,7 +56,8 @@ fn is_sound(timeline: &Timeline) -> bool {
 fn check_geometries(block: Block) -> Result<(), Damage> {
     let (header, start) = (block.header(), block.header().sections().table.start);
     // Fewer than 2^32 records cannot overflow these.
-    let (mut first, mut data_offset, mut counts, mut opaque) = (0_u64, 0_u128, [0_u64; 3], 0);
+    let (mut first, mut data_offset, mut counts, mut opaque) =
+        (0_u64, 0_u128, [0_u64; PrimitiveKind::COUNT], 0);
     for (number, record) in block.table::<GeometryRecord>().iter().enumerate() {
         let offset = start + number * size_of::<GeometryRecord>();
         let kind = known_kind(record).ok_or(Damage { offset, reason: "a geometry has an unknown format" })?;
@@ -88,7 +89,10 @@ fn known_kind(record: &GeometryRecord) -> Option<PrimitiveKind> {
         && [0, 2, 4].contains(&record.index_bytes)
         && is::<VertexFormat>(record.vertex_format)
         && record.data_bytes.is_multiple_of(4)
-        && (is_curve || kind != PrimitiveKind::Curve);
+        && match kind {
+            PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => true,
+            PrimitiveKind::Curve => is_curve,
+        };
     is_known.then_some(kind)
 }
 
@@ -112,7 +116,7 @@ fn check_instances(block: Block, children: &[Summary]) -> Result<(), Damage> {
     }
     let agrees = paths == header.paths.into()
         && header.records == header.primitives
-        && (header.counts, header.opaque_geometries) == ([0; 3], 0);
+        && (header.counts, header.opaque_geometries) == ([0; PrimitiveKind::COUNT], 0);
     require(agrees, sections.table.start, CONTRADICTION)?;
 
     let ((tracks, keyframes), mut moving) = (block.motion(), 0);

@@ -1,47 +1,47 @@
 //! The commands that touched ranges of one memory, searchable by overlap.
 //!
 //! New entries go in a list. Most are never looked at again, as when each command has the next range of a scratch
-//! buffer. If a query does come near a long list, its entries move to a treap (Aragon and Seidel, "Randomized Search Trees") whose subtrees know their extent. A subtree
+//! buffer. If a query does come near a long list, its entries move to a treap (Aragon and Seidel, "Randomized Search Trees") whose subtrees know their envelope. A subtree
 //! that overlaps a query as a whole answers with one cached join, so a wide range over many narrow ones costs
 //! a logarithm and not their number.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::node::Node;
+use super::task::Task;
 
 /// Up to this many entries are cheaper to go through than to sort or to join.
 const MAX_LISTED: usize = if cfg!(feature = "testing") { 2 } else { 8 };
 
-pub(super) struct Entry {
+pub(super) struct RangeEntry {
     /// Never empty.
     pub(super) range: Range<usize>,
-    pub(super) node: Arc<Node>,
-    /// The number of the node's command.
+    pub(super) task: Arc<Task>,
+    /// The number of the task's command.
     pub(super) number: u64,
     /// The key of the resource through which the range was touched.
     pub(super) resource: u64,
 }
 
-impl Entry {
+impl RangeEntry {
     /// Sorting by size first keeps narrow entries from breaking up a run of wide ones.
     fn key(&self) -> (u32, usize) {
         (self.range.len().ilog2(), self.range.start)
     }
 
-    fn extent(&self) -> Extent {
-        Extent { starts: [self.range.start; 2], ends: [self.range.end; 2] }
+    fn envelope(&self) -> Envelope {
+        Envelope { starts: [self.range.start; 2], ends: [self.range.end; 2] }
     }
 }
 
 /// The least and the greatest start and end of some ranges.
 #[derive(Clone, Copy)]
-pub(super) struct Extent {
+pub(super) struct Envelope {
     starts: [usize; 2],
     ends: [usize; 2],
 }
 
-impl Extent {
+impl Envelope {
     fn union(self, other: Self) -> Self {
         let hull = |a: [usize; 2], b: [usize; 2]| [a[0].min(b[0]), a[1].max(b[1])];
         Self { starts: hull(self.starts, other.starts), ends: hull(self.ends, other.ends) }
@@ -62,8 +62,8 @@ impl Extent {
 }
 
 #[derive(Default)]
-pub(super) struct Ranges {
-    list: Vec<Entry>,
+pub(super) struct RangeIndex {
+    list: Vec<RangeEntry>,
     /// Covers the list, if that has entries.
     hull: Range<usize>,
     treap: Treap,
@@ -71,12 +71,12 @@ pub(super) struct Ranges {
     moved: u64,
 }
 
-impl Ranges {
+impl RangeIndex {
     pub(super) fn len(&self) -> usize {
         self.list.len() + self.treap.len()
     }
 
-    pub(super) fn insert(&mut self, entry: Entry) {
+    pub(super) fn insert(&mut self, entry: RangeEntry) {
         if self.list.is_empty() {
             // Most structures never have a second entry.
             self.list.reserve_exact(1);
@@ -98,70 +98,70 @@ impl Ranges {
         is_near
     }
 
-    /// Removes the entries that `take` takes, of those whose extent `matches` the range.
+    /// Removes the entries that `take` takes, of those whose envelope `matches` the range.
     pub(super) fn remove(
         &mut self,
         range: &Range<usize>,
-        matches: fn(Extent, &Range<usize>) -> bool,
-        take: &mut dyn FnMut(&Entry) -> bool,
+        matches: fn(Envelope, &Range<usize>) -> bool,
+        take: &mut dyn FnMut(&RangeEntry) -> bool,
     ) {
         if self.is_list_near(range) {
-            self.list.retain(|entry| !(matches(entry.extent(), range) && take(entry)));
+            self.list.retain(|entry| !(matches(entry.envelope(), range) && take(entry)));
         }
-        self.treap.remove(&|extent| matches(extent, range), take);
+        self.treap.remove(&|envelope| matches(envelope, range), take);
     }
 
     /// Removes the entries that `take` takes, wherever they lie.
-    pub(super) fn prune(&mut self, take: &mut dyn FnMut(&Entry) -> bool) {
+    pub(super) fn prune(&mut self, take: &mut dyn FnMut(&RangeEntry) -> bool) {
         self.list.retain(|entry| !take(entry));
         self.treap.remove(&|_| true, take);
     }
 
-    /// Shows `accept` every node that touched `range`, alone or in a join. A join that it declines is shown
+    /// Shows `accept` every task that touched `range`, alone or in a join. A join that it declines is shown
     /// again in parts.
-    pub(super) fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Node>) -> bool) {
+    pub(super) fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Task>) -> bool) {
         let is_list_near = self.is_list_near(range);
         self.treap.visit(range, accept);
         if is_list_near {
-            for entry in self.list.iter().filter(|entry| entry.extent().may_overlap(range)) {
-                accept(&entry.node);
+            for entry in self.list.iter().filter(|entry| entry.envelope().may_overlap(range)) {
+                accept(&entry.task);
             }
         }
     }
 }
 
 #[derive(Default)]
-struct Treap(Option<Box<Tree>>);
+struct Treap(Option<Box<Subtreap>>);
 
-struct Tree {
-    entry: Entry,
+struct Subtreap {
+    entry: RangeEntry,
     priority: u64,
     children: [Treap; 2],
-    extent: Extent,
+    envelope: Envelope,
     count: usize,
-    /// The join of every node in the tree, once it is asked for.
-    join: Option<Arc<Node>>,
+    /// The join of every task in the tree, once it is asked for.
+    join: Option<Arc<Task>>,
 }
 
-impl Tree {
+impl Subtreap {
     fn refresh(&mut self) {
-        (self.extent, self.count, self.join) = (self.entry.extent(), 1, None);
+        (self.envelope, self.count, self.join) = (self.entry.envelope(), 1, None);
         for child in self.children.iter().filter_map(|child| child.0.as_ref()) {
-            (self.extent, self.count) = (self.extent.union(child.extent), self.count + child.count);
+            (self.envelope, self.count) = (self.envelope.union(child.envelope), self.count + child.count);
         }
     }
 
-    fn join(&mut self) -> &Arc<Node> {
+    fn join(&mut self) -> &Arc<Task> {
         let join = self.join.take().unwrap_or_else(|| {
             let mut members = Vec::new();
             self.list(&mut members);
-            Node::join(&members)
+            Task::join(&members)
         });
         self.join.insert(join)
     }
 
-    fn list(&mut self, members: &mut Vec<Arc<Node>>) {
-        members.push(self.entry.node.clone());
+    fn list(&mut self, members: &mut Vec<Arc<Task>>) {
+        members.push(self.entry.task.clone());
         for child in self.children.iter_mut().filter_map(|child| child.0.as_mut()) {
             if child.count > MAX_LISTED { members.push(child.join().clone()) } else { child.list(members) }
         }
@@ -174,17 +174,20 @@ impl Treap {
     }
 
     /// No two entries may get one `serial`.
-    fn insert(&mut self, entry: Entry, serial: u64) {
+    fn insert(&mut self, entry: RangeEntry, serial: u64) {
         let mix = |bits: u64| (bits ^ bits >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let (extent, priority) = (entry.extent(), mix(mix(mix(serial))));
+        let (envelope, priority) = (entry.envelope(), mix(mix(mix(serial))));
         let (key, mut place) = (entry.key(), self);
         while place.0.as_ref().is_some_and(|tree| tree.priority > priority) {
             let Some(tree) = &mut place.0 else { unreachable!("it was just seen") };
-            (tree.extent, tree.count, tree.join) = (tree.extent.union(extent), tree.count + 1, None);
+            (tree.envelope, tree.count, tree.join) = (tree.envelope.union(envelope), tree.count + 1, None);
             place = &mut tree.children[usize::from(tree.entry.key() <= key)];
         }
         let children = std::mem::take(place).split(key);
-        place.0.insert(Box::new(Tree { entry, priority, children, extent, count: 1, join: None })).refresh();
+        place
+            .0
+            .insert(Box::new(Subtreap { entry, priority, children, envelope, count: 1, join: None }))
+            .refresh();
     }
 
     /// The entries up to `key`, and those beyond.
@@ -211,25 +214,25 @@ impl Treap {
         Self(Some(top))
     }
 
-    /// Removes the entries whose extent `may_hold` and that `take` takes.
-    fn remove(&mut self, may_hold: &dyn Fn(Extent) -> bool, take: &mut dyn FnMut(&Entry) -> bool) {
-        let Some(tree) = self.0.as_mut().filter(|tree| may_hold(tree.extent)) else { return };
+    /// Removes the entries whose envelope `may_hold` and that `take` takes.
+    fn remove(&mut self, may_hold: &dyn Fn(Envelope) -> bool, take: &mut dyn FnMut(&RangeEntry) -> bool) {
+        let Some(tree) = self.0.as_mut().filter(|tree| may_hold(tree.envelope)) else { return };
         tree.children.iter_mut().for_each(|child| child.remove(may_hold, take));
-        if may_hold(tree.entry.extent()) && take(&tree.entry) {
+        if may_hold(tree.entry.envelope()) && take(&tree.entry) {
             *self = Self::merge(std::mem::take(&mut tree.children));
         } else if tree.count != 1 + tree.children[0].len() + tree.children[1].len() {
             tree.refresh();
         }
     }
 
-    fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Node>) -> bool) {
-        let Some(tree) = self.0.as_mut().filter(|tree| tree.extent.may_overlap(range)) else { return };
-        if tree.count > MAX_LISTED && tree.extent.all_overlap(range) && accept(tree.join()) {
+    fn visit(&mut self, range: &Range<usize>, accept: &mut dyn FnMut(&Arc<Task>) -> bool) {
+        let Some(tree) = self.0.as_mut().filter(|tree| tree.envelope.may_overlap(range)) else { return };
+        if tree.count > MAX_LISTED && tree.envelope.all_overlap(range) && accept(tree.join()) {
             return;
         }
         tree.children[0].visit(range, accept);
-        if tree.entry.extent().may_overlap(range) {
-            accept(&tree.entry.node);
+        if tree.entry.envelope().may_overlap(range) {
+            accept(&tree.entry.task);
         }
         tree.children[1].visit(range, accept);
     }

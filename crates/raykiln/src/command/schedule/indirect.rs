@@ -7,59 +7,67 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, RwLockWriteGuard};
 
-use crate::command::order::{Finished, Mode, Node};
-use crate::command::recording::{Access, Fit, Operation, Reach};
-use crate::command::resources::{AddressRange, BufferRange, Ledger};
+use crate::command::order::{Finished, Mode, Task};
+use crate::command::recording::{Access, AccessOrigin, BuildOrRefit, Operation};
+use crate::command::resources::{AddressRange, BufferRange, Registry};
 use crate::descriptor::{Geometry, InstanceReader, Instances, Role};
 use crate::error::Result;
 use crate::structure::{AccelerationStructure, Descriptor};
 
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct IndirectUses {
     pub(super) accesses: Vec<Access>,
     /// The descriptor with its numbers replaced by what they name, and its ranges cut to what is read.
     pub(super) resolved: Option<Box<Descriptor<BufferRange>>>,
     /// The children that the destination gets, without those that are known to be unused.
     pub(super) children: Vec<AccelerationStructure>,
     /// Commands that have yet to write a buffer that must be read. If there are any, nothing else here counts.
-    pub(super) awaited: Vec<Arc<Node>>,
+    pub(super) awaited: Vec<Arc<Task>>,
 }
 
-impl Found {
+impl IndirectUses {
     /// `named` lists the operation's own accesses, the destination or the traced structure first.
     ///
     /// # Safety
     /// The caller holds the scheduler's lock, so that no command is scheduled meanwhile.
     pub(super) unsafe fn search(
         &mut self,
-        ledger: &Arc<Ledger>,
+        registry: &Arc<Registry>,
         (operation, named): (&Operation, &[Access]),
         known: &Finished,
     ) -> Result<()> {
-        let (mut pending, reach) = match operation {
-            Operation::Fit(fit) => {
+        let (mut pending, origin) = match operation {
+            Operation::BuildOrRefit(fit) => {
                 if fit.has_indirect_ranges || fit.has_indexed_vertices || fit.descriptor.is_of_instances() {
-                    Resolver { found: self, ledger, fit, named, known, _host_is_out: ledger.exclude_host() }
-                        .run()?;
+                    Resolver {
+                        found: self,
+                        registry,
+                        fit,
+                        named,
+                        known,
+                        _host_is_out: registry.exclude_host(),
+                    }
+                    .run()?;
                 }
                 let mut below = Vec::new();
                 for child in &self.children {
-                    below.append(&mut ledger.resource(child)?.children(known));
+                    below.append(&mut registry.resource(child)?.children(known));
                 }
-                (below, Reach::Below)
+                (below, AccessOrigin::BelowChild)
             }
             Operation::Copy { source, .. } => {
-                self.children = ledger.resource(source)?.children(known);
-                (self.children.clone(), Reach::Incidental)
+                self.children = registry.resource(source)?.children(known);
+                (self.children.clone(), AccessOrigin::BelowCopy)
             }
-            Operation::Trace(_) => (named[0].resource.children(known), Reach::Indirect),
+            Operation::Trace(_) => (named[0].resource.children(known), AccessOrigin::Indirect),
             Operation::WriteSize { .. } | Operation::CopyBuffer { .. } | Operation::Fill { .. } => {
                 return Ok(());
             }
         };
         let mut seen = BTreeSet::new();
         while let Some(structure) = pending.pop() {
-            let access = Access { reach, ..Access::structure(ledger, &structure, Mode::Read, "descendant")? };
+            let access =
+                Access { origin, ..Access::structure(registry, &structure, Mode::Read, "descendant")? };
             // A destination below itself is a cycle, which the direct call reports.
             if access.resource.key != named[0].resource.key && seen.insert(access.resource.key) {
                 pending.append(&mut access.resource.children(known));
@@ -72,9 +80,9 @@ impl Found {
 
 /// Reads the buffers of a build or a refit. It exists only while the scheduler's lock is held.
 struct Resolver<'a> {
-    found: &'a mut Found,
-    ledger: &'a Arc<Ledger>,
-    fit: &'a Fit,
+    found: &'a mut IndirectUses,
+    registry: &'a Arc<Registry>,
+    fit: &'a BuildOrRefit,
     named: &'a [Access],
     known: &'a Finished,
     _host_is_out: RwLockWriteGuard<'a, ()>,
@@ -110,11 +118,11 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    fn add_read(&mut self, range: &BufferRange, role: Role, reach: Reach) -> Result<()> {
+    fn add_read(&mut self, range: &BufferRange, role: Role, origin: AccessOrigin) -> Result<()> {
         if !range.is_none() {
             self.found
                 .accesses
-                .push(Access { reach, ..Access::buffer(self.ledger, range, Mode::Read, role.name())? });
+                .push(Access { origin, ..Access::buffer(self.registry, range, Mode::Read, role.name())? });
         }
         Ok(())
     }
@@ -130,10 +138,10 @@ impl Resolver<'_> {
             if address.address == 0 && usage.length == Some(0) {
                 return Ok(BufferRange::none());
             }
-            let range = address.resolve(self.ledger)?;
+            let range = address.resolve(self.registry)?;
             let Some(length) = usage.length else { return Ok(range) };
             let range = range.first(length);
-            self.add_read(&range, usage.role, Reach::Indirect).map(|()| range)
+            self.add_read(&range, usage.role, AccessOrigin::Indirect).map(|()| range)
         })
     }
 
@@ -154,8 +162,8 @@ impl Resolver<'_> {
             length = self.peek(indices)?.map_or(longest, |indices| geometry.indexed_length(indices, longest));
         }
         for (given, range) in given.position_buffers().zip(geometry.position_buffers()) {
-            let reach = if given.is_indirect() { Reach::Indirect } else { Reach::Named };
-            self.add_read(&range.clone().first(length), Role::Positions(geometry.kind), reach)?;
+            let origin = if given.is_indirect() { AccessOrigin::Indirect } else { AccessOrigin::Named };
+            self.add_read(&range.clone().first(length), Role::Positions(geometry.kind), origin)?;
         }
         Ok((length < longest).then_some(length))
     }
@@ -185,11 +193,12 @@ impl Resolver<'_> {
         let mut children = std::mem::take(&mut self.found.children);
         let listed: BTreeSet<u64> = children.iter().map(AccelerationStructure::resource_id).collect();
         // An id that names nothing is left for the direct call to report.
-        for child in ids.iter().filter(|id| !listed.contains(id)).filter_map(|&id| self.ledger.structure(id))
+        for child in
+            ids.iter().filter(|id| !listed.contains(id)).filter_map(|&id| self.registry.structure(id))
         {
             if child.resource_id() != self.fit.destination.resource_id() {
-                let access = Access::structure(self.ledger, &child, Mode::Read, "child")?;
-                self.found.accesses.push(Access { reach: Reach::Indirect, ..access });
+                let access = Access::structure(self.registry, &child, Mode::Read, "child")?;
+                self.found.accesses.push(Access { origin: AccessOrigin::Indirect, ..access });
             }
             children.push(child);
         }

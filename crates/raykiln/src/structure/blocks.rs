@@ -3,19 +3,19 @@
 use std::collections::HashMap;
 
 use super::AccelerationStructure;
+use super::cell::{Change, Link};
 use super::hierarchy::{self, Hierarchy};
-use super::slot::{Change, Link};
 use crate::error::{Error, Result};
 use crate::layout::{Block, Header, InstanceRecord, Kind, MAX_LEVELS};
 use crate::memory::Storage;
 
-/// One structure of a hierarchy.
-pub(crate) struct Part<'a> {
+/// One structure of a hierarchy, as a file stores it.
+pub(crate) struct StoredBlock<'a> {
     /// In a file, a structure's levels also count the children that no instance names.
     pub(crate) header: Header,
     /// The rest of the block.
     pub(crate) body: &'a [u8],
-    /// Positions among the earlier parts.
+    /// Positions among the earlier blocks.
     pub(crate) children: Vec<u32>,
     pub(crate) label: Option<String>,
     pub(crate) origin: [f64; 3],
@@ -24,20 +24,20 @@ pub(crate) struct Part<'a> {
 impl AccelerationStructure {
     /// Pins the hierarchy, which may not be stale, and shows `work` each structure once: children before
     /// their parents, and this one last.
-    pub(crate) fn with_parts<R>(&self, work: impl FnOnce(&[Part]) -> Result<R>) -> Result<R> {
-        let (hierarchy, levels) = match self.pin_parts(true)? {
-            Some(parts) => parts,
-            None => self.pin_parts(false)?.expect("each child has fewer levels than its parent"),
+    pub(crate) fn with_blocks<R>(&self, work: impl FnOnce(&[StoredBlock]) -> Result<R>) -> Result<R> {
+        let (hierarchy, levels) = match self.pin_for_saving(true)? {
+            Some(blocks) => blocks,
+            None => self.pin_for_saving(false)?.expect("each child has fewer levels than its parent"),
         };
         let mut order: Vec<usize> = (0..hierarchy.pins.len()).collect();
         order.sort_by_key(|&pin| levels[pin]);
         let mut positions = vec![0; order.len()];
         (0..).zip(&order).for_each(|(position, &pin)| positions[pin] = position);
-        let parts = order.iter().map(|&position| {
+        let blocks = order.iter().map(|&position| {
             let pin = &hierarchy.pins[position];
             let mut header = *pin.contents.block().header();
             header.levels = levels[position];
-            Part {
+            StoredBlock {
                 header,
                 body: &pin.contents.block().bytes()[size_of::<Header>()..],
                 children: hierarchy.children(pin).iter().map(|&child| positions[child]).collect(),
@@ -45,12 +45,12 @@ impl AccelerationStructure {
                 origin: pin.structure.origin(),
             }
         });
-        work(&parts.collect::<Vec<_>>())
+        work(&blocks.collect::<Vec<_>>())
     }
 
     /// Pins the hierarchy with those unused children that can be traced, and counts the levels of each pin.
     /// `None` if that makes too many levels, which it cannot unless unused children `may_deepen` their parents.
-    fn pin_parts(&self, may_deepen: bool) -> Result<Option<(Hierarchy, Vec<u32>)>> {
+    fn pin_for_saving(&self, may_deepen: bool) -> Result<Option<(Hierarchy, Vec<u32>)>> {
         let mut known = HashMap::new();
         let hierarchy = hierarchy::pin([(self, true)], None, &mut |parent, child| {
             let levels = known.entry(child.resource_id()).or_insert_with(|| child.traceable_levels());

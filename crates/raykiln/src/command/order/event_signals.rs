@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
-use super::node::{Finished, Node, Ready};
+use super::task::{Finished, Ready, Task};
 use crate::command::support::{Label, lock};
 
 /// The signals that are kept apart while the host does not look. Beyond this, the oldest two that have landed
@@ -13,14 +13,14 @@ const MAX_SIGNALS: usize = if cfg!(feature = "testing") { 4 } else { 1 << 16 };
 /// Is called with the commands that finished before the signal.
 pub(crate) type Listener = Box<dyn FnOnce(Finished) + Send>;
 
-pub(crate) struct Timeline {
+pub(crate) struct EventSignals {
     pub(crate) label: Label,
-    pub(crate) state: Mutex<Signals>,
+    pub(crate) state: Mutex<SignalList>,
     pub(crate) landed: Condvar,
 }
 
 #[derive(Default)]
-pub(crate) struct Signals {
+pub(crate) struct SignalList {
     /// The highest value that has landed.
     pub(crate) value: u64,
     /// Whether every handle is gone, so that no signal can be added.
@@ -36,22 +36,22 @@ pub(crate) struct Signals {
 
 struct Signal {
     value: u64,
-    node: Arc<Node>,
+    task: Arc<Task>,
     /// Once it has landed, the commands before it.
     landed: Option<Finished>,
 }
 
-impl Signals {
+impl SignalList {
     fn position(&self, value: u64) -> usize {
         self.signals.partition_point(|signal| signal.value < value)
     }
 
     /// The first signal that reaches `value`, if one is scheduled.
-    pub(crate) fn reaching(&self, value: u64) -> Option<Arc<Node>> {
+    pub(crate) fn reaching(&self, value: u64) -> Option<Arc<Task>> {
         if value <= self.floor {
-            return Some(Node::settled(Finished::default()));
+            return Some(Task::settled(Finished::default()));
         }
-        self.signals.get(self.position(value)).map(|signal| signal.node.clone())
+        self.signals.get(self.position(value)).map(|signal| signal.task.clone())
     }
 
     /// The commands before the first signal that reaches `value`, if that has landed.
@@ -69,13 +69,13 @@ impl Signals {
                 self.floor = *value;
             } else {
                 let (first, is_full) = (first.clone(), self.signals.len() >= MAX_SIGNALS);
-                let Some(Signal { node, landed: Some(second), .. }) =
+                let Some(Signal { task, landed: Some(second), .. }) =
                     self.signals.get_mut(1).filter(|_| is_full)
                 else {
                     break;
                 };
                 second.extend(&first);
-                *node = Node::settled(second.clone());
+                *task = Task::settled(second.clone());
             }
             self.signals.pop_front();
         }
@@ -90,7 +90,7 @@ impl Signals {
         while let Some(listeners) = self.listeners.first_entry().filter(|first| *first.key() <= signal.value)
         {
             for listener in listeners.remove() {
-                Node::after(std::slice::from_ref(&signal.node), ready, listener);
+                Task::after(std::slice::from_ref(&signal.task), ready, listener);
             }
         }
         self.prune(seen);
@@ -98,12 +98,12 @@ impl Signals {
     }
 }
 
-impl Timeline {
+impl EventSignals {
     pub(crate) fn new(label: Label) -> Self {
         Self { label, state: Mutex::default(), landed: Condvar::new() }
     }
 
-    pub(crate) fn lock(&self) -> MutexGuard<'_, Signals> {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, SignalList> {
         lock(&self.state)
     }
 
@@ -112,31 +112,31 @@ impl Timeline {
     pub(crate) fn signal(
         self: &Arc<Self>,
         value: u64,
-        members: &[Arc<Node>],
+        members: &[Arc<Task>],
         seen: &Finished,
         ready: &mut Ready,
-    ) -> Arc<Node> {
+    ) -> Arc<Task> {
         // Locked first, so that the signal cannot land before it is listed.
-        let (mut state, timeline) = (self.lock(), self.clone());
+        let (mut state, signals) = (self.lock(), self.clone());
         if state.is_reached_by_schedule(value) {
-            return Node::join(members);
+            return Task::join(members);
         }
-        let land = move |finished| timeline.land(&mut timeline.lock(), value, finished);
-        let node = Node::after(members, ready, Box::new(land));
-        state.push(Signal { value, node: node.clone(), landed: None }, seen, ready);
-        node
+        let land = move |finished| signals.land(&mut signals.lock(), value, finished);
+        let task = Task::after(members, ready, Box::new(land));
+        state.push(Signal { value, task: task.clone(), landed: None }, seen, ready);
+        task
     }
 
     /// A [`signal`](Self::signal) that lands now, after commands that are `finished`.
     pub(crate) fn signal_now(&self, value: u64, finished: &Finished, seen: &Finished, ready: &mut Ready) {
         let mut state = self.lock();
         if !state.is_reached_by_schedule(value) {
-            state.push(Signal { value, node: Node::settled(finished.clone()), landed: None }, seen, ready);
+            state.push(Signal { value, task: Task::settled(finished.clone()), landed: None }, seen, ready);
             self.land(&mut state, value, finished.clone());
         }
     }
 
-    fn land(&self, state: &mut Signals, value: u64, finished: Finished) {
+    fn land(&self, state: &mut SignalList, value: u64, finished: Finished) {
         let position = state.position(value);
         state.signals[position].landed = Some(finished);
         state.value = state.value.max(value);
@@ -146,7 +146,7 @@ impl Timeline {
     pub(crate) fn listen(&self, value: u64, listener: Listener, ready: &mut Ready) {
         let mut state = self.lock();
         match state.reaching(value) {
-            Some(signal) => drop(Node::after(&[signal], ready, listener)),
+            Some(signal) => drop(Task::after(&[signal], ready, listener)),
             None => state.listeners.entry(value).or_default().push(listener),
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 #[derive(Default)]
-pub(super) struct Space {
+pub(super) struct FreeList {
     /// Start to end. No two touch.
     by_start: BTreeMap<usize, usize>,
     /// Length and start of the same ranges.
@@ -12,7 +12,7 @@ pub(super) struct Space {
     free: usize,
 }
 
-impl Space {
+impl FreeList {
     pub(super) fn free(&self) -> usize {
         self.free
     }

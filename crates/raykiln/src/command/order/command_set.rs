@@ -28,20 +28,20 @@ struct Word {
 struct Trie {
     /// The least at which the trie spans every member.
     height: u32,
-    root: Part,
+    root: Subtrie,
 }
 
 #[derive(Clone)]
-enum Part {
+enum Subtrie {
     /// At height 0, 64 members. Above, only `EMPTY` or `FULL`.
     Bits(u64),
-    Branch(Arc<[Part; WIDTH]>),
+    Branch(Arc<[Subtrie; WIDTH]>),
 }
 
 const EMPTY: u64 = 0;
 const FULL: u64 = u64::MAX;
 
-impl Default for Part {
+impl Default for Subtrie {
     fn default() -> Self {
         Self::Bits(EMPTY)
     }
@@ -97,8 +97,10 @@ impl Trie {
         let (mut part, mut height) = (&self.root, self.height);
         loop {
             match part {
-                Part::Bits(bits) => return if self.spans(position) { *bits } else { EMPTY },
-                Part::Branch(children) => (part, height) = (&children[digit(position, height)], height - 1),
+                Subtrie::Bits(bits) => return if self.spans(position) { *bits } else { EMPTY },
+                Subtrie::Branch(children) => {
+                    (part, height) = (&children[digit(position, height)], height - 1)
+                }
             }
         }
     }
@@ -108,10 +110,10 @@ impl Trie {
             return;
         }
         while !self.spans(word.position) {
-            let mut children: [Part; WIDTH] = Default::default();
+            let mut children: [Subtrie; WIDTH] = Default::default();
             children[0] = std::mem::take(&mut self.root);
-            if !matches!(children[0], Part::Bits(EMPTY)) {
-                self.root = Part::Branch(Arc::new(children));
+            if !matches!(children[0], Subtrie::Bits(EMPTY)) {
+                self.root = Subtrie::Branch(Arc::new(children));
             }
             self.height += 1;
         }
@@ -126,7 +128,7 @@ impl Trie {
     }
 
     fn is_subset(&self, other: &Self) -> bool {
-        let first = |part, _| Part::child(part, 0);
+        let first = |part, _| Subtrie::child(part, 0);
         self.height <= other.height
             && self.root.is_subset((self.height..other.height).fold(&other.root, first))
     }
@@ -136,7 +138,7 @@ impl Trie {
     }
 }
 
-impl Part {
+impl Subtrie {
     fn child(&self, digit: usize) -> &Self {
         match self {
             Self::Bits(_) => self,

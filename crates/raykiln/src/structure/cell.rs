@@ -1,14 +1,93 @@
-//! Who may read and write a structure. Readers share its contents; a writer takes them away until done.
+//! The handle to a structure, and who may read and write what lies behind it.
+//!
+//! Readers share its contents; a writer takes them away until done.
 //! The lock is held only for that exchange, so nobody waits on another's work.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
-use super::AccelerationStructure;
-use super::owner::Owner;
+use super::hook::AccessHook;
 use crate::error::{Error, Result};
 use crate::layout::Block;
 use crate::memory::Storage;
+
+/// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
+///
+/// This is a shared handle: a clone is the same structure, and an instance structure keeps its children
+/// alive. Any number of calls may read a structure at once, but a write needs it alone. A call that
+/// cannot have it returns [`Error::Pinned`] or [`Error::BeingWritten`]; none ever waits.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, PrimitiveDescriptor, Ray, Triangles, Usage};
+///
+/// let describe = |positions| PrimitiveDescriptor::new([Triangles::unindexed(positions)]).usage(Usage::REFIT);
+/// let descriptor = describe(&[[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]);
+/// let sizes = descriptor.sizes()?;
+/// let mut scratch = vec![0; sizes.build_scratch.max(sizes.refit_scratch)];
+///
+/// let built = AccelerationStructure::with_capacity(sizes.structure)?;
+/// built.build(&descriptor, &mut scratch)?;
+/// let small = AccelerationStructure::with_capacity(built.compacted_size()?)?;
+/// built.copy_and_compact(&small)?;
+/// small.refit(&describe(&[[0.0, 0.0, 2.0], [1.0, 0.0, 2.0], [0.0, 1.0, 2.0]]), &mut scratch)?;
+///
+/// let tracer = small.tracer()?;
+/// let hit = tracer.closest_hit(Ray::new([0.25, 0.25, 5.0], [0.0, 0.0, -1.0]));
+/// assert_eq!(hit.map(|hit| hit.distance()), Some(3.0));
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct AccelerationStructure(pub(super) Arc<StructureCell>);
+
+/// Does not keep the structure alive.
+#[derive(Clone)]
+pub(crate) struct WeakStructure(Weak<StructureCell>);
+
+impl WeakStructure {
+    pub(crate) fn upgrade(&self) -> Option<AccelerationStructure> {
+        self.0.upgrade().map(AccelerationStructure)
+    }
+}
+
+impl AccelerationStructure {
+    pub(super) fn holding(storage: Storage) -> Self {
+        Self(Arc::new(StructureCell::new(storage)))
+    }
+
+    pub(super) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub(crate) fn downgrade(&self) -> WeakStructure {
+        WeakStructure(Arc::downgrade(&self.0))
+    }
+
+    /// Gives the structure the hook that `make` makes, unless it has one.
+    pub(crate) fn ensure_hook(&self, make: &mut dyn FnMut() -> Arc<dyn AccessHook>) {
+        self.0.hook.get_or_init(make);
+    }
+
+    /// The children that an instance names. This neither pins the structure nor asks its hook, and there are
+    /// none during a write.
+    pub(crate) fn peek_used_children(&self) -> Vec<Self> {
+        let links = self.0.peek_links().into_iter();
+        links.filter(|link| link.version.is_some()).map(|link| link.structure).collect()
+    }
+
+    /// Refuses a call that writes this structure and reads `other`, if the two share bytes of a heap.
+    pub(super) fn check_apart(&self, other: &Self, other_role: &'static str) -> Result<()> {
+        let heap_range = |structure: &Self| structure.0.hook.get()?.heap_range();
+        if let Some((heap, ours)) = heap_range(self)
+            && let Some((other_heap, theirs)) = heap_range(other)
+            && heap == other_heap
+            && ours.start.max(theirs.start) < ours.end.min(theirs.end)
+        {
+            let (label, other) = (self.0.label(), other.0.label());
+            return Err(Error::Overlap { label, role: "destination", other, other_role });
+        }
+        Ok(())
+    }
+}
 
 pub(super) struct Contents {
     pub(super) storage: Storage,
@@ -68,21 +147,21 @@ impl Drop for Contents {
     }
 }
 
-pub(super) struct Slot {
+pub(super) struct StructureCell {
     pub(super) capacity: usize,
     pub(super) serial: u64,
-    pub(super) owner: OnceLock<Arc<dyn Owner>>,
-    state: Mutex<State>,
+    pub(super) hook: OnceLock<Arc<dyn AccessHook>>,
+    state: Mutex<CellState>,
 }
 
-struct State {
+struct CellState {
     label: Option<String>,
     origin: [f64; 3],
     /// `None` during a write.
     contents: Option<Arc<Contents>>,
 }
 
-impl Slot {
+impl StructureCell {
     pub(super) fn new(storage: Storage) -> Self {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
         let (capacity, serial) = (storage.len(), NEXT_SERIAL.fetch_add(1, Ordering::Relaxed));
@@ -91,12 +170,12 @@ impl Slot {
         Self {
             capacity,
             serial,
-            owner: OnceLock::new(),
-            state: Mutex::new(State { label: None, origin: [0.0; 3], contents }),
+            hook: OnceLock::new(),
+            state: Mutex::new(CellState { label: None, origin: [0.0; 3], contents }),
         }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, CellState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -120,13 +199,13 @@ impl Slot {
         self.state().label = label;
     }
 
-    /// Neither pins the structure nor asks its owner. There are none during a write.
+    /// Neither pins the structure nor asks its hook. There are none during a write.
     pub(super) fn peek_links(&self) -> Vec<Link> {
         self.state().contents.as_ref().map_or_else(Vec::new, |contents| contents.children.links.clone())
     }
 
     pub(super) fn admit(&self, writes: bool) -> Result<()> {
-        self.owner.get().map_or(Ok(()), |owner| owner.admit(writes))
+        self.hook.get().map_or(Ok(()), |hook| hook.admit(writes))
     }
 
     /// The built contents. Nothing can write them while the result lives.
@@ -162,7 +241,7 @@ impl Slot {
         if result.is_ok() {
             contents.is_built = true;
             contents.version += u64::from(what == Change::Geometry);
-            self.owner.get().inspect(|owner| owner.written());
+            self.hook.get().inspect(|hook| hook.written());
         }
         result
     }
@@ -170,7 +249,7 @@ impl Slot {
 
 /// Gives the contents back when a write ends, even by a panic.
 struct Writing<'a> {
-    slot: &'a Slot,
+    slot: &'a StructureCell,
     contents: Option<Arc<Contents>>,
     has_returned: bool,
 }

@@ -1,14 +1,14 @@
-//! The graph that is both checked and run. A node starts when the nodes that it waits for have finished.
+//! The graph that is both checked and run. A task starts when the tasks that it waits for have finished.
 //!
-//! A node waits only for older nodes, never for the host, so every node finishes. It then lets go of its
+//! A task waits only for older tasks, never for the host, so every task finishes. It then lets go of its
 //! work and its successors, and is only a record of order.
 
 use std::ops::Deref;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
+use super::command_set::CommandSet;
 use super::names::Name;
-use super::set::CommandSet;
 use crate::command::support::lock;
 
 /// A command's place in the order of its device.
@@ -18,7 +18,7 @@ pub(crate) struct Command {
     pub(crate) name: Name,
 }
 
-/// Commands that have finished. The host's access to buffers relies on that, so only a node that has waited for
+/// Commands that have finished. The host's access to buffers relies on that, so only a task that has waited for
 /// them can make such a set.
 #[derive(Clone, Default)]
 pub(crate) struct Finished(CommandSet);
@@ -38,26 +38,26 @@ impl Deref for Finished {
 }
 
 /// Is told of a failed command whose result it needs, and returns whether it succeeded. Does not panic.
-pub(crate) type Work = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
+pub(crate) type TaskBody = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
 
 /// Nodes that wait for nothing more. Whoever gets them must have them run.
-pub(crate) type Ready = Vec<Arc<Node>>;
+pub(crate) type Ready = Vec<Arc<Task>>;
 
 /// A command, or a point at which several have finished.
-pub(crate) struct Node {
+pub(crate) struct Task {
     /// Every command that finishes before this starts.
     before: CommandSet,
     command: Option<Command>,
     /// The queue of the command, or of all those joined if they share one.
     queue: Option<u64>,
     unfinished: AtomicUsize,
-    state: Mutex<State>,
+    state: Mutex<TaskState>,
 }
 
 #[derive(Default)]
-struct State {
-    work: Option<Work>,
-    /// Most nodes have one successor, which then costs no allocation.
+struct TaskState {
+    work: Option<TaskBody>,
+    /// Most tasks have one successor, which then costs no allocation.
     successors: (Option<Edge>, Vec<Edge>),
     finished: bool,
     /// The latest failed command among the inputs; once a command has finished, itself if it failed.
@@ -65,56 +65,56 @@ struct State {
 }
 
 struct Edge {
-    to: Arc<Node>,
+    to: Arc<Task>,
     /// Whether `to` uses the result, so that a failure passes to it.
     is_input: bool,
 }
 
-impl Node {
-    /// The node is held back until it is [released](Self::release).
+impl Task {
+    /// The task is held back until it is [released](Self::release).
     fn new(
         before: CommandSet,
         command: Option<Command>,
         queue: Option<u64>,
-        work: Option<Work>,
+        work: Option<TaskBody>,
     ) -> Arc<Self> {
-        let state = Mutex::new(State { work, ..State::default() });
+        let state = Mutex::new(TaskState { work, ..TaskState::default() });
         Arc::new(Self { before, command, queue, unfinished: 1.into(), state })
     }
 
-    /// The node of a command that waits for `waits` and `inputs`, and is told if one of `inputs` fails. `enter`
-    /// sees the node before it can start.
+    /// The task of a command that waits for `waits` and `inputs`, and is told if one of `inputs` fails. `enter`
+    /// sees the task before it can start.
     ///
     /// # Safety
-    /// `before` holds only commands that have finished when those nodes have. It becomes part of [`Finished`] sets.
+    /// `before` holds only commands that have finished when those tasks have. It becomes part of [`Finished`] sets.
     pub(crate) unsafe fn for_command(
-        (command, work): (Command, Work),
+        (command, work): (Command, TaskBody),
         (before, [waits, inputs]): (CommandSet, [&[Arc<Self>]; 2]),
         enter: impl FnOnce(&Arc<Self>),
         ready: &mut Ready,
     ) {
         let queue = command.name.origin.queue;
-        let node = Self::new(before, Some(command), Some(queue), Some(work));
-        waits.iter().for_each(|earlier| node.wait_for(earlier, false));
-        inputs.iter().for_each(|earlier| node.wait_for(earlier, true));
-        enter(&node);
-        node.release(ready);
+        let task = Self::new(before, Some(command), Some(queue), Some(work));
+        waits.iter().for_each(|earlier| task.wait_for(earlier, false));
+        inputs.iter().for_each(|earlier| task.wait_for(earlier, true));
+        enter(&task);
+        task.release(ready);
     }
 
     /// Stands for commands that have finished.
     pub(crate) fn settled(commands: Finished) -> Arc<Self> {
-        let node = Self::new(commands.0, None, None, None);
-        node.release(&mut Ready::new());
-        node
+        let task = Self::new(commands.0, None, None, None);
+        task.release(&mut Ready::new());
+        task
     }
 
     /// Finishes when `members` have, and passes on their failures.
     pub(crate) fn join(members: &[Arc<Self>]) -> Arc<Self> {
         let queue = members.iter().map(|member| member.queue).reduce(|a, b| a.filter(|_| a == b)).flatten();
-        let node = Self::new(Self::closure(members), None, queue, None);
-        members.iter().for_each(|member| node.wait_for(member, true));
-        node.release(&mut Ready::new());
-        node
+        let task = Self::new(Self::closure(members), None, queue, None);
+        members.iter().for_each(|member| task.wait_for(member, true));
+        task.release(&mut Ready::new());
+        task
     }
 
     /// Calls `work` with all that has finished, once `members` have.
@@ -129,10 +129,10 @@ impl Node {
             work(Finished(finished));
             true
         };
-        let node = Self::new(before, None, None, Some(Box::new(work)));
-        members.iter().for_each(|member| node.wait_for(member, false));
-        node.release(ready);
-        node
+        let task = Self::new(before, None, None, Some(Box::new(work)));
+        members.iter().for_each(|member| task.wait_for(member, false));
+        task.release(ready);
+        task
     }
 
     /// The commands that have finished when `members` have.
@@ -185,7 +185,7 @@ impl Node {
         lock(&self.state).finished
     }
 
-    /// Only before this node is released.
+    /// Only before this task is released.
     fn wait_for(self: &Arc<Self>, earlier: &Self, is_input: bool) {
         let mut state = lock(&earlier.state);
         if !state.finished {
@@ -207,7 +207,7 @@ impl Node {
         }
     }
 
-    /// Lets the node start when those that it waits for have finished.
+    /// Lets the task start when those that it waits for have finished.
     fn release(self: &Arc<Self>, ready: &mut Ready) {
         if self.unfinished.fetch_sub(1, Ordering::AcqRel) == 1 {
             if self.has_work() { ready.push(self.clone()) } else { self.finish(ready) }
@@ -218,13 +218,13 @@ impl Node {
         self.command.is_some() || lock(&self.state).work.is_some()
     }
 
-    /// Runs a ready node, and adds those that it frees to `ready`.
+    /// Runs a ready task, and adds those that it frees to `ready`.
     pub(crate) fn run(&self, ready: &mut Ready) {
         let mut state = lock(&self.state);
         let (work, failure) = (state.work.take(), state.failure.take());
         drop(state);
-        assert_eq!(self.unfinished.load(Ordering::Acquire), 0, "the node is not ready");
-        if !work.expect("a node runs once")(failure) {
+        assert_eq!(self.unfinished.load(Ordering::Acquire), 0, "the task is not ready");
+        if !work.expect("a task runs once")(failure) {
             lock(&self.state).failure.clone_from(&self.command);
         }
         self.finish(ready);
@@ -255,29 +255,29 @@ impl Node {
     }
 }
 
-/// A growing group of nodes that can be waited for as one.
+/// A growing group of tasks that can be waited for as one.
 #[derive(Default)]
-pub(crate) struct Frontier(Vec<Arc<Node>>);
+pub(crate) struct Frontier(Vec<Arc<Task>>);
 
 impl Frontier {
     /// Bounds the memory of a group that nobody waits for.
     const MAX_LOOSE: usize = if cfg!(feature = "testing") { 4 } else { 256 };
 
-    pub(crate) fn add(&mut self, node: &Arc<Node>) {
-        // In a chain, the new node stands for the old ones, and no join is needed.
-        while self.0.last().is_some_and(|last| Arc::ptr_eq(last, node) || last.is_within(&node.before)) {
+    pub(crate) fn add(&mut self, task: &Arc<Task>) {
+        // In a chain, the new task stands for the old ones, and no join is needed.
+        while self.0.last().is_some_and(|last| Arc::ptr_eq(last, task) || last.is_within(&task.before)) {
             self.0.pop();
         }
-        self.0.push(node.clone());
+        self.0.push(task.clone());
         if self.0.len() >= Self::MAX_LOOSE {
             self.point();
         }
     }
 
-    /// One node that finishes when all have, unless there are none.
-    pub(crate) fn point(&mut self) -> Option<&Arc<Node>> {
+    /// One task that finishes when all have, unless there are none.
+    pub(crate) fn point(&mut self) -> Option<&Arc<Task>> {
         if self.0.len() > 1 {
-            let join = Node::join(&self.0);
+            let join = Task::join(&self.0);
             self.0.clear();
             self.0.push(join);
         }

@@ -4,19 +4,19 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use super::hazards::{Hazards, Seen};
+use super::indirect::IndirectUses;
 use super::progress::Phase;
-use super::reach::Found;
 use super::run::{Job, Run};
-use crate::command::order::{Barriers, Command, Finished, Model, Name, Node, Ready, Timeline};
-use crate::command::recording::{Access, Fence, Reach, Step, check_disjoint};
-use crate::command::resources::Ledger;
+use crate::command::order::{Barriers, Command, EventSignals, Finished, Model, Name, Ready, Task};
+use crate::command::recording::{Access, AccessOrigin, Fence, ScriptStep, check_disjoint};
+use crate::command::resources::Registry;
 use crate::command::support::{contain, lock};
 use crate::command::workers::Handlers;
 use crate::error::{Error, Result};
 
 /// What the queues of a device share while they schedule.
 pub(super) struct Context {
-    pub(super) ledger: Arc<Ledger>,
+    pub(super) registry: Arc<Registry>,
     pub(super) handlers: Arc<Handlers>,
     /// The number of commands so far.
     pub(super) commands: u64,
@@ -24,7 +24,7 @@ pub(super) struct Context {
     pub(super) hazards: Hazards,
 }
 
-pub(super) enum Item {
+pub(super) enum QueueEntry {
     /// A place that is kept for the command buffer with this ticket.
     Reserved(u64),
     Committed(Cursor),
@@ -43,14 +43,14 @@ pub(super) struct Cursor {
 /// Why a queue cannot go on.
 pub(super) enum Obstacle {
     Reservation,
-    Event(Arc<Timeline>, u64),
+    Event(Arc<EventSignals>, u64),
     /// Commands that write ids, addresses or indices which the next command reads.
-    Writers(Vec<Arc<Node>>),
+    Writers(Vec<Arc<Task>>),
 }
 
 #[derive(Default)]
-pub(super) struct Stream {
-    pub(super) items: VecDeque<Item>,
+pub(super) struct QueueState {
+    pub(super) items: VecDeque<QueueEntry>,
     pub(super) obstacle: Option<Obstacle>,
     pub(super) is_closed: bool,
     barriers: Barriers,
@@ -60,13 +60,13 @@ pub(super) struct Stream {
     error: Option<Error>,
 }
 
-impl Stream {
+impl QueueState {
     /// Schedules as far as it can, and returns whether it took a step.
     pub(super) fn advance(&mut self, context: &mut Context) -> bool {
         let mut has_moved = false;
         self.obstacle = None;
         while let Some(item) = self.items.pop_front() {
-            let Item::Committed(mut cursor) = item else {
+            let QueueEntry::Committed(mut cursor) = item else {
                 self.obstacle = Some(Obstacle::Reservation);
                 self.items.push_front(item);
                 break;
@@ -75,7 +75,7 @@ impl Stream {
             self.obstacle = self.schedule(&mut cursor, context).err();
             if self.obstacle.is_some() {
                 has_moved |= cursor.step != start;
-                self.items.push_front(Item::Committed(cursor));
+                self.items.push_front(QueueEntry::Committed(cursor));
                 break;
             }
             self.complete(cursor, context);
@@ -86,8 +86,10 @@ impl Stream {
 
     /// Skips the wait that the queue stands at.
     pub(super) fn abandon_wait(&mut self) {
-        if let (Some(Obstacle::Event(event, value)), Some(Item::Committed(Cursor { step: Some(step), .. }))) =
-            (self.obstacle.take(), self.items.front_mut())
+        if let (
+            Some(Obstacle::Event(event, value)),
+            Some(QueueEntry::Committed(Cursor { step: Some(step), .. })),
+        ) = (self.obstacle.take(), self.items.front_mut())
         {
             self.error = Some(Error::WaitNeverMet { label: event.label.get(), value });
             *step += 1;
@@ -98,25 +100,29 @@ impl Stream {
         let Cursor { run, seen, step, .. } = cursor;
         let step = step.get_or_insert_with(|| {
             self.barriers.learn(seen);
-            run.progress.reach(Phase::Scheduled, seen.clone(), &context.handlers);
+            run.progress.enter(Phase::Scheduled, seen.clone(), &context.handlers);
             0
         });
         // Whatever let the queue go on came after all that the host has seen by now.
-        let seen_by_all = context.ledger.host.seen_by_all();
+        let seen_by_all = context.registry.host.seen_by_all();
         self.barriers.learn(&seen_by_all);
         let queue = run.progress.origin.queue;
         while let Some(next) = run.script.steps.get(*step) {
             match next {
-                Step::BeginEncoder => {
+                ScriptStep::BeginEncoder => {
                     self.barriers.begin_encoder();
                     self.used.clear();
                 }
-                &Step::Command(position) => self.schedule_command(run, position, &seen_by_all, context)?,
-                &Step::Barrier { barrier, after, before } => self.barriers.barrier(barrier, after, before),
-                Step::UpdateFence(fence, after) => {
+                &ScriptStep::Command(position) => {
+                    self.schedule_command(run, position, &seen_by_all, context)?
+                }
+                &ScriptStep::Barrier { barrier, after, before } => {
+                    self.barriers.barrier(barrier, after, before)
+                }
+                ScriptStep::UpdateFence(fence, after) => {
                     self.barriers.update_fence(lock(&fence.0.updates).entry(queue).or_default(), *after);
                 }
-                Step::WaitForFence(fence, before) => {
+                ScriptStep::WaitForFence(fence, before) => {
                     let mut updates = lock(&fence.0.updates);
                     if let Some(updates) = updates.get_mut(&queue) {
                         self.barriers.wait_for_fence(updates, *before);
@@ -124,12 +130,12 @@ impl Stream {
                         self.refuse_fence(fence, run);
                     }
                 }
-                Step::Use { key, .. } => _ = self.used.insert(*key),
-                Step::Signal(event, value) => {
+                ScriptStep::Use { key, .. } => _ = self.used.insert(*key),
+                ScriptStep::Signal(event, value) => {
                     let ready = &mut context.ready;
                     self.barriers.milestone(|work| event.signal(*value, work, &seen_by_all, ready));
                 }
-                Step::Wait(event, value) => {
+                ScriptStep::Wait(event, value) => {
                     let signal = event.lock().reaching(*value);
                     self.barriers.wait_for(signal.ok_or_else(|| Obstacle::Event(event.clone(), *value))?);
                 }
@@ -155,7 +161,7 @@ impl Stream {
             progress.complete(error, finished, &handlers);
             handlers.start();
         };
-        self.barriers.milestone(|work| Node::after(work, &mut context.ready, Box::new(complete)));
+        self.barriers.milestone(|work| Task::after(work, &mut context.ready, Box::new(complete)));
     }
 
     fn schedule_command(
@@ -166,9 +172,9 @@ impl Stream {
         context: &mut Context,
     ) -> Result<(), Obstacle> {
         let (known, command) = (self.barriers.known().clone(), run.script.command(position));
-        let mut found = Found::default();
+        let mut found = IndirectUses::default();
         // SAFETY: the context is behind the scheduler's lock.
-        let searched = contain(|| unsafe { found.search(&context.ledger, command, &known) });
+        let searched = contain(|| unsafe { found.search(&context.registry, command, &known) });
         if !found.awaited.is_empty() {
             return Err(Obstacle::Writers(found.awaited));
         }
@@ -213,12 +219,12 @@ impl Stream {
         context.commands += 1;
         let (resolved, refusal) = (found.resolved, refusal.map(Box::new));
         let job = Job { run: run.clone(), position, resolved, refusal, known };
-        // SAFETY: the node waits for every conflict in the histories, and is entered in them before it is
+        // SAFETY: the task waits for every conflict in the histories, and is entered in them before it is
         // released, so later commands and the host keep clear of it. The encoder or `check` has refused overlaps.
         let work = Box::new(move |failed| unsafe { job.run(failed) });
-        let enter = |node: &Arc<Node>| {
+        let enter = |task: &Arc<Task>| {
             for Access { resource, range, mode, .. } in accesses {
-                resource.record(range, *mode, node, seen_by_all, will_run);
+                resource.record(range, *mode, task, seen_by_all, will_run);
                 if mode.writes() {
                     resource.plan_children(number, &found.children);
                 }
@@ -226,17 +232,17 @@ impl Stream {
             if let Some(slot) = run.script.size_slot(position) {
                 slot.resource.release_size(&slot.range);
             }
-            self.barriers.add_command(kind, node);
+            self.barriers.add_command(kind, task);
         };
         context.hazards.launch((Command { number, name }, work), enter, &mut context.ready);
         Ok(())
     }
 
     fn check(&self, access: &Access, run: &Run, name: &Name) -> Result<()> {
-        let Access { resource, range, mode, reach, .. } = access;
+        let Access { resource, range, mode, origin, .. } = access;
         let model = name.origin.model;
         let is_implied =
-            *reach == Reach::Incidental || model == Model::Classic && is_declared(access, &self.used);
+            *origin == AccessOrigin::BelowCopy || model == Model::Classic && is_declared(access, &self.used);
         if !is_implied && !run.resident.contains(resource) {
             let remedy = match (run.resident.uncommitted(resource), model) {
                 (Some(set), _) => format!("commit {set} before the command buffer"),
@@ -248,13 +254,13 @@ impl Stream {
         if mode.writes() {
             resource.check_not_pinned()?;
         }
-        if mode.reads() && *reach != Reach::Incidental { resource.check_intact(range) } else { Ok(()) }
+        if mode.reads() && *origin != AccessOrigin::BelowCopy { resource.check_intact(range) } else { Ok(()) }
     }
 }
 
 /// Whether a classic encoder knows of the access.
-fn is_declared(Access { resource, reach, .. }: &Access, used: &BTreeSet<u64>) -> bool {
-    *reach != Reach::Indirect
+fn is_declared(Access { resource, origin, .. }: &Access, used: &BTreeSet<u64>) -> bool {
+    *origin != AccessOrigin::Indirect
         || used.contains(&resource.key)
         || resource.heap_key().is_some_and(|heap| used.contains(&heap))
 }

@@ -1,0 +1,83 @@
+//! A hit as plain bytes, which a command can write to a buffer.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::Hit;
+
+/// What [`Encoder::trace`](super::Encoder::trace) writes for one ray, in 64 bytes. The fields are those of a
+/// [`Hit`].
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct HitRecord {
+    /// 0 for a miss, or else a [`PrimitiveKind`](crate::PrimitiveKind).
+    pub kind: u32,
+    /// Infinite for a miss.
+    pub distance: f32,
+    /// The primitive's position in its geometry.
+    pub primitive: u32,
+    /// The geometry's position in its descriptor.
+    pub geometry: u32,
+    /// The number of the innermost instance, or [`NONE`](Self::NONE).
+    pub instance: u32,
+    /// The user id of the innermost instance, or 0.
+    pub user_id: u32,
+    /// The number of the outermost instance, or [`NONE`](Self::NONE).
+    pub outermost_instance: u32,
+    /// 1 if the ray met a triangle's front, or else 0.
+    pub front_facing: u32,
+    /// The weights of a triangle's second and third vertex.
+    pub barycentrics: [f32; 2],
+    /// The place along a curve's segment.
+    pub curve_parameter: f32,
+    /// [`Hit::object_normal`].
+    pub object_normal: [f32; 3],
+    reserved: [u32; 2],
+}
+
+impl HitRecord {
+    /// Stands for a number that there is not.
+    pub const NONE: u32 = u32::MAX;
+
+    /// The record of a ray that hit nothing.
+    pub const MISS: Self = Self {
+        kind: 0,
+        distance: f32::INFINITY,
+        primitive: Self::NONE,
+        geometry: Self::NONE,
+        instance: Self::NONE,
+        user_id: 0,
+        outermost_instance: Self::NONE,
+        front_facing: 0,
+        barycentrics: [0.0; 2],
+        curve_parameter: 0.0,
+        object_normal: [0.0; 3],
+        reserved: [0; 2],
+    };
+
+    /// Whether the ray hit anything.
+    pub fn is_hit(&self) -> bool {
+        self.kind != 0
+    }
+}
+
+impl From<Option<Hit<'_>>> for HitRecord {
+    #[inline(always)]
+    fn from(hit: Option<Hit<'_>>) -> Self {
+        let Some(hit) = hit else { return Self::MISS };
+        let instance = hit.instance();
+        Self {
+            kind: hit.kind() as u32,
+            distance: hit.distance(),
+            primitive: hit.primitive(),
+            geometry: hit.geometry(),
+            instance: instance.unwrap_or(Self::NONE),
+            user_id: instance.and_then(|_| hit.user_id()).unwrap_or(0),
+            outermost_instance: instance.and_then(|_| hit.instance_path().next()).unwrap_or(Self::NONE),
+            front_facing: hit.front_facing().into(),
+            barycentrics: hit.barycentrics(),
+            curve_parameter: hit.curve_parameter(),
+            object_normal: hit.object_normal(),
+            reserved: [0; 2],
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! How a device finds its buffers by address, and its structures by id.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockWriteGuard, Weak};
+
+use super::host::Host;
+use crate::error::{Error, Result};
+
+/// What the resources `R` of one device share. It keeps none of them alive, nor the device's threads.
+pub(crate) struct RegistryOf<R> {
+    pub(crate) host: Host,
+    pub(super) allocated: Arc<AtomicUsize>,
+    pub(super) buffers: Mutex<BTreeMap<u64, Weak<R>>>,
+    pub(super) structures: Mutex<HashMap<u64, Weak<R>>>,
+    serials: AtomicU64,
+    /// Shared by the host while it copies to or from a buffer.
+    pub(super) copying: RwLock<()>,
+}
+
+impl<R> RegistryOf<R> {
+    pub(crate) fn new() -> Arc<Self> {
+        let (host, allocated, buffers, structures, serials, copying) = Default::default();
+        Arc::new(Self { host, allocated, buffers, structures, serials, copying })
+    }
+
+    /// A number that nothing else on this device has.
+    pub(crate) fn serial(&self) -> u64 {
+        self.serials.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    pub(crate) fn allocated_size(&self) -> usize {
+        self.allocated.load(Ordering::Relaxed)
+    }
+
+    /// Keeps the host out of every buffer.
+    pub(crate) fn exclude_host(&self) -> RwLockWriteGuard<'_, ()> {
+        self.copying.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Refuses an object that belongs to `other`.
+    pub(crate) fn check_same(&self, other: &Self, label: impl FnOnce() -> String) -> Result<()> {
+        if std::ptr::eq(self, other) { Ok(()) } else { Err(Error::WrongDevice { label: label() }) }
+    }
+}
