@@ -8,6 +8,17 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// A `label` is that of the structure or geometry at fault, or a stand-in such as `structure 7` or
 /// `geometry 0` if it has none. Match on variants and numbers: the wording of messages, and of fields that hold
 /// text, may improve in a later release.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, Error, Triangles};
+///
+/// let positions = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+/// let sail = Triangles::new(&positions, &[0_u32, 1, 3]).label("sail");
+/// let error = AccelerationStructure::new(&sail.into()).unwrap_err();
+///
+/// assert!(matches!(error, Error::IndexOutOfRange { index: 3, vertex_count: 3, .. }));
+/// println!("{error}"); // sail: triangle 0 names vertex 3, but there are 3 vertices
+/// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields mean")]
@@ -130,7 +141,7 @@ pub enum Error {
     #[error("{label} would contain itself")]
     Cycle { label: String },
 
-    /// A child has changed since its parent was built or refitted.
+    /// A child's geometry has changed since its parent was built or refitted.
     #[error("{label} is stale: its child {child} has changed since; refit or rebuild {label}")]
     Stale { label: String, child: String },
 
@@ -227,7 +238,7 @@ pub enum Error {
     #[error("cannot start the device's threads: {reason}")]
     NoThreads { reason: String },
 
-    /// A command would write bytes that it also uses in another role.
+    /// A command, or a direct call on members of a heap, would write bytes that it also uses in another role.
     #[error("{label} ({role}) overlaps {other} ({other_role}) in one command")]
     Overlap { label: String, role: &'static str, other: String, other_role: &'static str },
 

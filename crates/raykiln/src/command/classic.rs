@@ -16,6 +16,7 @@ use crate::error::Result;
 ///
 /// Untracked resources need a [`Fence`](super::Fence), and other queues an [`Event`]. A clone is the same queue.
 /// Dropping it does not wait, and what was committed still runs.
+#[doc(alias("MTLCommandQueue"))]
 #[derive(Clone)]
 pub struct Queue(pub(super) Arc<QueueHandle>);
 
@@ -23,6 +24,7 @@ labelled!(Queue, |queue| queue.0.label);
 
 impl Queue {
     /// An empty command buffer for this queue.
+    #[doc(alias("makeCommandBuffer"))]
     pub fn command_buffer(&self) -> CommandBuffer {
         let recorder = Recorder::new(&self.0.scheduler.registry, Model::Classic);
         let reservation = Reservation { queue: self.0.clone(), ticket: None };
@@ -30,11 +32,18 @@ impl Queue {
     }
 
     /// Attaches a set to every command buffer that is committed from now on.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for a set of another device, and
+    /// [`Error::LimitExceeded`](crate::Error::LimitExceeded) beyond 32 sets.
     pub fn add_residency_set(&self, set: &ResidencySet) -> Result<()> {
         self.add_residency_sets([set])
     }
 
     /// [`add_residency_set`](Self::add_residency_set) for several at once. If one is refused, none is attached.
+    ///
+    /// # Errors
+    /// Those of [`add_residency_set`](Self::add_residency_set).
     #[doc(alias = "addResidencySets")]
     pub fn add_residency_sets<'s>(&self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
         self.0.add_residency_sets(&Vec::from_iter(sets))
@@ -62,6 +71,7 @@ impl Queue {
 /// commands.commit();
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTLCommandBuffer"))]
 pub struct CommandBuffer {
     recorder: Recorder,
     reservation: Reservation,
@@ -91,6 +101,10 @@ impl CommandBuffer {
     }
 
     /// Raises `event` to `value` once all the queue's earlier commands are over, even if some failed.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an event of another device.
+    #[doc(alias("encodeSignalEvent"))]
     pub fn signal_event(&mut self, event: &Event, value: u64) -> Result<()> {
         self.recorder.script.steps.push(ScriptStep::Signal(event.signals(&self.recorder.registry)?, value));
         self.signalled.push(event.clone());
@@ -98,28 +112,41 @@ impl CommandBuffer {
     }
 
     /// Holds back all the queue's later commands until `event` reaches `value`.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an event of another device.
+    #[doc(alias("encodeWaitForEvent"))]
     pub fn wait_for_event(&mut self, event: &Event, value: u64) -> Result<()> {
         self.recorder.script.steps.push(ScriptStep::Wait(event.signals(&self.recorder.registry)?, value));
         Ok(())
     }
 
     /// Attaches a set to this command buffer.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for a set of another device, and
+    /// [`Error::LimitExceeded`](crate::Error::LimitExceeded) beyond 32 sets.
     pub fn use_residency_set(&mut self, set: &ResidencySet) -> Result<()> {
         self.use_residency_sets([set])
     }
 
     /// [`use_residency_set`](Self::use_residency_set) for several at once. If one is refused, none is attached.
+    ///
+    /// # Errors
+    /// Those of [`use_residency_set`](Self::use_residency_set).
     #[doc(alias = "useResidencySets")]
     pub fn use_residency_sets<'s>(&mut self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
         self.recorder.use_residency_sets(&Vec::from_iter(sets))
     }
 
     /// Has a [handler](Submission#handlers) called when the queue comes to this command buffer.
+    #[doc(alias("addScheduledHandler"))]
     pub fn on_scheduled(&mut self, handler: impl FnOnce(&Submission) + Send + 'static) {
         self.handlers.push((Phase::Scheduled, Box::new(handler)));
     }
 
     /// Has a [handler](Submission#handlers) called when it is over, with or without an error.
+    #[doc(alias("addCompletedHandler"))]
     pub fn on_completed(&mut self, handler: impl FnOnce(&Submission) + Send + 'static) {
         self.handlers.push((Phase::Completed, Box::new(handler)));
     }

@@ -15,6 +15,7 @@ use crate::error::Result;
 ///
 /// A wait is ordered after the first signal that is scheduled to reach its value. Once every handle is dropped,
 /// a wait that no committed signal can meet fails with [`Error::WaitNeverMet`](crate::Error::WaitNeverMet).
+#[doc(alias("MTLEvent"))]
 #[derive(Clone)]
 pub struct Event(Arc<Handle>);
 
@@ -63,6 +64,7 @@ impl Event {
 /// assert_eq!(copy.to_vec::<u32>()?, [7]);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTLSharedEvent", "VkSemaphore", "ID3D12Fence"))]
 #[derive(Clone, Debug)]
 pub struct SharedEvent(pub(super) Event);
 
@@ -93,7 +95,10 @@ impl SharedEvent {
     }
 
     /// Returns whether the event reached `value` in time. If so, the host has seen the commands before that
-    /// signal finish. It fails only inside an intersection function.
+    /// signal finish.
+    ///
+    /// # Errors
+    /// [`Error::WaitInsideCommand`](crate::Error::WaitInsideCommand) inside an intersection function.
     pub fn wait(&self, value: u64, timeout: Duration) -> Result<bool> {
         let Handle { scheduler, signals } = self.handle();
         let state = workers::wait_until((&signals.state, &signals.landed), timeout, |state| {

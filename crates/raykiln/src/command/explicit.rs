@@ -33,6 +33,7 @@ use crate::error::Result;
 /// assert_eq!(buffer.to_vec::<u8>()?, [7; 4]);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTL4CommandQueue", "VkQueue", "ID3D12CommandQueue"))]
 #[derive(Clone)]
 pub struct ExplicitQueue(pub(super) Arc<QueueHandle>);
 
@@ -40,7 +41,11 @@ labelled!(ExplicitQueue, |queue| queue.0.label);
 
 impl ExplicitQueue {
     /// Checks the commands and lets them start, as [`CommandBuffer::commit`](super::CommandBuffer::commit) does.
-    /// It fails only if the recording is of another device.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for a recording of another device. The errors of its
+    /// commands come from the submission.
+    #[doc(alias("vkQueueSubmit"))]
     pub fn commit(&self, recording: &Recording) -> Result<Submission> {
         let scheduler = self.0.scheduler.clone();
         scheduler.registry.check_same(&recording.registry, || recording.label())?;
@@ -51,6 +56,10 @@ impl ExplicitQueue {
 
     /// [`commit`](Self::commit) for several recordings, which take consecutive places in the queue. It gives a
     /// submission for each. If one is refused, none is committed.
+    ///
+    /// # Errors
+    /// Those of [`commit`](Self::commit).
+    #[doc(alias("ExecuteCommandLists"))]
     pub fn commit_many<'r>(
         &self,
         recordings: impl IntoIterator<Item = &'r Recording>,
@@ -72,6 +81,9 @@ impl ExplicitQueue {
     }
 
     /// Raises `event` to `value` once all the queue's earlier commands are over, even if some failed.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an event of another device.
     pub fn signal_event(&self, event: &Event, value: u64) -> Result<()> {
         event
             .signals(&self.0.scheduler.registry)
@@ -80,6 +92,9 @@ impl ExplicitQueue {
 
     /// Holds back all the queue's later commands until `event` reaches `value`. If it never can, the next
     /// command buffer fails.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an event of another device.
     pub fn wait_for_event(&self, event: &Event, value: u64) -> Result<()> {
         event
             .signals(&self.0.scheduler.registry)
@@ -93,11 +108,18 @@ impl ExplicitQueue {
     }
 
     /// Attaches a set to every command buffer that is committed from now on.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for a set of another device, and
+    /// [`Error::LimitExceeded`](crate::Error::LimitExceeded) beyond 32 sets.
     pub fn add_residency_set(&self, set: &ResidencySet) -> Result<()> {
         self.add_residency_sets([set])
     }
 
     /// [`add_residency_set`](Self::add_residency_set) for several at once. If one is refused, none is attached.
+    ///
+    /// # Errors
+    /// Those of [`add_residency_set`](Self::add_residency_set).
     #[doc(alias = "addResidencySets")]
     pub fn add_residency_sets<'s>(&self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
         self.0.add_residency_sets(&Vec::from_iter(sets))
@@ -124,6 +146,7 @@ impl ExplicitQueue {
 /// device.explicit_queue().commit(&device.explicit_command_buffer())?;
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTL4CommandBuffer", "VkCommandBuffer", "ID3D12GraphicsCommandList4"))]
 pub struct ExplicitCommandBuffer(pub(super) Recorder);
 
 labelled!(ExplicitCommandBuffer, |commands| commands.0.label);
@@ -135,11 +158,18 @@ impl ExplicitCommandBuffer {
     }
 
     /// Attaches a set to this command buffer.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for a set of another device, and
+    /// [`Error::LimitExceeded`](crate::Error::LimitExceeded) beyond 32 sets.
     pub fn use_residency_set(&mut self, set: &ResidencySet) -> Result<()> {
         self.use_residency_sets([set])
     }
 
     /// [`use_residency_set`](Self::use_residency_set) for several at once. If one is refused, none is attached.
+    ///
+    /// # Errors
+    /// Those of [`use_residency_set`](Self::use_residency_set).
     #[doc(alias = "useResidencySets")]
     pub fn use_residency_sets<'s>(&mut self, sets: impl IntoIterator<Item = &'s ResidencySet>) -> Result<()> {
         self.0.use_residency_sets(&Vec::from_iter(sets))

@@ -2,16 +2,16 @@
 //!
 //! ```
 //! use raykiln::command::Device;
-//! use raykiln::{Instance, InstanceDescriptor, InstanceType, PrimitiveDescriptor, Ray, Triangles};
+//! use raykiln::{Instance, InstanceDescriptor, PrimitiveDescriptor, Ray, Triangles};
 //!
 //! let device = Device::new()?;
 //! let vertices = device.buffer_from(&[[0.0_f32, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])?;
-//! let mesh_descriptor = PrimitiveDescriptor::new([Triangles::from_bytes(vertices.range(..), 0, 1)]);
+//! let mesh_descriptor = PrimitiveDescriptor::new([Triangles::from_buffer(vertices.typed(..))]);
 //! let mesh_sizes = device.sizes(&mesh_descriptor)?;
 //! let mesh = device.structure(mesh_sizes.structure)?;
 //!
 //! let records = device.buffer_from(&[Instance::new(0)])?;
-//! let scene_descriptor = InstanceDescriptor::from_bytes([&mesh], records.range(..), InstanceType::UserId, 0, 1);
+//! let scene_descriptor = InstanceDescriptor::from_buffer([&mesh], records.typed::<Instance>(..));
 //! let scene_sizes = device.sizes(&scene_descriptor)?;
 //! let scene = device.structure(scene_sizes.structure)?;
 //!
@@ -69,10 +69,14 @@ pub use classic::{CommandBuffer, Queue};
 pub use device::{Device, Limits};
 pub use event::{Event, SharedEvent};
 pub use explicit::{ExplicitCommandBuffer, ExplicitQueue, Recording};
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub use order::scheduling_steps;
 pub use order::{CommandKind, Stages};
 pub use recording::{Encoder, Fence, HitRecord, SizeType, TraceOptions};
 pub use resources::{
     AddressRange, Allocation, Buffer, BufferRange, Heap, HeapType, ResidencySet, SizeAndAlign, Tracking,
+    TypedRange,
 };
 pub use schedule::{Outcome, Status};
 pub use submission::Submission;

@@ -46,17 +46,28 @@ impl Submission {
     ///
     /// This may be called from any thread or rayon pool, and from a handler, but not from an intersection
     /// function.
+    ///
+    /// # Errors
+    /// The error of the first command that failed, or of a wait for a fence or an event.
+    /// [`Error::WaitInsideCommand`] inside an intersection function.
+    #[doc(alias("waitUntilCompleted", "vkWaitForFences"))]
     pub fn wait(&self) -> Result<()> {
         self.wait_timeout(Duration::MAX)
     }
 
     /// A [`wait`](Self::wait) that gives up with [`Error::TimedOut`], which says what the queue waits for.
+    ///
+    /// # Errors
+    /// [`Error::TimedOut`], and those of [`wait`](Self::wait).
     pub fn wait_timeout(&self, timeout: Duration) -> Result<()> {
         self.wait_for(Phase::Completed, timeout)?;
         self.progress.error().map_or(Ok(()), Err)
     }
 
     /// Waits until it is [scheduled](Status::Scheduled), and the handlers for that have returned.
+    ///
+    /// # Errors
+    /// [`Error::WaitInsideCommand`] inside an intersection function.
     pub fn wait_until_scheduled(&self) -> Result<()> {
         self.wait_for(Phase::Scheduled, Duration::MAX)
     }
@@ -74,6 +85,10 @@ impl Submission {
     }
 
     /// Waits until it is over, and gives the time and the result of each command, in the order of encoding.
+    ///
+    /// # Errors
+    /// [`Error::WaitInsideCommand`] inside an intersection function. The errors of commands are in their
+    /// outcomes.
     pub fn outcomes(&self) -> Result<Vec<Outcome>> {
         self.wait_for(Phase::Completed, Duration::MAX).map(|()| self.progress.outcomes())
     }

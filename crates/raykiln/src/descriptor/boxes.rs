@@ -24,6 +24,12 @@ use super::kind::PrimitiveKind;
 /// assert_eq!(hit.map(|hit| hit.distance()), Some(4.2));
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias = "AABB")]
+#[doc(alias = "procedural")]
+#[doc(alias = "MTLAccelerationStructureBoundingBoxGeometryDescriptor")]
+#[doc(alias = "VkAccelerationStructureGeometryAabbsDataKHR")]
+#[doc(alias = "D3D12_RAYTRACING_GEOMETRY_AABBS_DESC")]
+#[doc(alias = "RTC_GEOMETRY_TYPE_USER")]
 #[derive(Clone, Debug)]
 pub struct BoundingBoxes<B> {
     geometry: Geometry<B>,

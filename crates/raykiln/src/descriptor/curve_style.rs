@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 
 metal_enum! {
     /// How the control points of a segment are blended. The radii are blended in the same way.
+    #[doc(alias("MTLCurveBasis"))]
     CurveBasis, "curve basis" {
         /// Uniform, of 4 or 3 points. It is smooth, and in general passes beside its points.
         BSpline = 0,
@@ -22,6 +23,7 @@ metal_enum! {
 
 metal_enum! {
     /// The cross-section of a curve.
+    #[doc(alias("MTLCurveType"))]
     CurveType, "curve type" {
         /// The surface that a sphere sweeps along the curve. It is hit from outside only.
         Round = 0,
@@ -32,6 +34,7 @@ metal_enum! {
 
 metal_enum! {
     /// What closes the two ends of a strand.
+    #[doc(alias("MTLCurveEndCaps"))]
     EndCaps, "end caps" {
         /// The strand is cut off square, and left open.
         None = 0,

@@ -27,6 +27,9 @@ use super::kind::PrimitiveKind;
 /// assert!((hit.curve_parameter() - 0.25).abs() < 1e-6);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias = "hair")]
+#[doc(alias = "MTLAccelerationStructureCurveGeometryDescriptor")]
+#[doc(alias = "RTC_GEOMETRY_TYPE_ROUND_BEZIER_CURVE")]
 #[derive(Clone, Debug)]
 pub struct Curves<B> {
     geometry: Geometry<B>,

@@ -8,6 +8,26 @@ use crate::error::{Error, Result};
 
 bitflags! {
     /// What a structure must be able to do, and what its build should favour.
+    ///
+    /// The default is a good tree that cannot be refitted. The three hints change only speed and size, never a hit.
+    ///
+    /// ```
+    /// use raykiln::{AccelerationStructure, Error, PrimitiveDescriptor, Triangles, Usage};
+    ///
+    /// // A mesh that deforms in every frame, and is built again now and then.
+    /// let positions = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+    /// let rigid = PrimitiveDescriptor::new([Triangles::unindexed(&positions)]);
+    /// let deforming = rigid.clone().usage(Usage::REFIT | Usage::PREFER_FAST_BUILD);
+    /// AccelerationStructure::new(&deforming)?.refit(&deforming, &mut [])?;
+    ///
+    /// let refused = AccelerationStructure::new(&rigid)?.refit(&rigid, &mut []);
+    /// assert!(matches!(refused, Err(Error::NotRefittable { .. })));
+    /// # Ok::<(), raykiln::Error>(())
+    /// ```
+    #[doc(alias = "MTLAccelerationStructureUsage")]
+    #[doc(alias = "VkBuildAccelerationStructureFlagsKHR")]
+    #[doc(alias = "D3D12_RAYTRACING_ACCELERATION_STRUCTURE_BUILD_FLAGS")]
+    #[doc(alias = "RTCBuildQuality")]
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Usage: u32 {
         /// The structure can be refitted.
@@ -24,6 +44,7 @@ bitflags! {
     }
 
     /// What a refit of a primitive structure reads again. The rest is carried over.
+    #[doc(alias("MTLAccelerationStructureRefitOptions"))]
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
     pub struct RefitOptions: u32 {
         /// Vertices and their transform, boxes, control points and radii.
@@ -33,6 +54,9 @@ bitflags! {
     }
 
     /// How the primitives of one instance are seen. Under nesting, the innermost instance's options count.
+    #[doc(alias = "MTLAccelerationStructureInstanceOptions")]
+    #[doc(alias = "VkGeometryInstanceFlagsKHR")]
+    #[doc(alias = "D3D12_RAYTRACING_INSTANCE_FLAGS")]
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
     #[repr(transparent)]
     pub struct InstanceOptions: u32 {

@@ -13,6 +13,7 @@ metal_enum! {
     ///
     /// A normalised integer v of n bits means v / (2ⁿ - 1) if it is unsigned, and v / (2ⁿ⁻¹ - 1), but at
     /// least -1, if it is signed.
+    #[doc(alias("MTLAttributeFormat", "VkFormat", "DXGI_FORMAT", "RTCFormat"))]
     #[allow(missing_docs, reason = "the names are Metal's, and give the type and the number of components")]
     VertexFormat, "vertex format" {
         Float2 = 29, Float3 = 30, Float4 = 31,
@@ -42,6 +43,7 @@ metal_enum! {
 
 metal_enum! {
     /// The width of the indices in a buffer of bytes.
+    #[doc(alias("MTLIndexType", "VkIndexType"))]
     IndexType, "index type" {
         /// Two bytes an index.
         U16 = 0,
@@ -52,6 +54,7 @@ metal_enum! {
 
 metal_enum! {
     /// The order of the twelve floats of a matrix in a buffer.
+    #[doc(alias("MTLMatrixLayout"))]
     MatrixLayout, "matrix layout" {
         /// Four columns of three, as in [`Transform`].
         ColumnMajor = 0,
@@ -180,7 +183,7 @@ impl RadiusFormat {
 }
 
 impl IndexType {
-    pub(super) fn bytes(self) -> usize {
+    pub(crate) fn bytes(self) -> usize {
         match self {
             Self::U16 => 2,
             Self::U32 => 4,

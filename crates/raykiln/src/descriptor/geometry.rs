@@ -12,6 +12,10 @@ use crate::math::transform::Transform;
 ///
 /// [`Triangles`](crate::Triangles), [`BoundingBoxes`](crate::BoundingBoxes) and [`Curves`](crate::Curves)
 /// convert into it.
+#[doc(alias = "MTLAccelerationStructureGeometryDescriptor")]
+#[doc(alias = "VkAccelerationStructureGeometryKHR")]
+#[doc(alias = "D3D12_RAYTRACING_GEOMETRY_DESC")]
+#[doc(alias = "RTCGeometry")]
 #[derive(Clone, Debug)]
 pub struct Geometry<B> {
     pub(crate) kind: PrimitiveKind,
@@ -212,6 +216,7 @@ macro_rules! shared_setters {
 
         /// Opaque triangles and curves are hit without a call of the intersection function. Boxes always
         /// call it, and are told. By default a geometry is not opaque.
+        #[doc(alias("VK_GEOMETRY_OPAQUE_BIT_KHR", "D3D12_RAYTRACING_GEOMETRY_FLAG_OPAQUE"))]
         #[must_use]
         pub fn opaque(mut self, is_opaque: bool) -> Self {
             self.geometry.is_opaque = is_opaque;
@@ -220,13 +225,15 @@ macro_rules! shared_setters {
 
         /// Whether one ray may call the intersection function more than once for a primitive, as it may
         /// by default. That lets [`Usage::PREFER_FAST_INTERSECTION`](crate::Usage) split large triangles.
+        #[doc(alias("allowDuplicateIntersectionFunctionInvocation"))]
         #[must_use]
         pub fn allow_duplicate_calls(mut self, allows: bool) -> Self {
             self.geometry.allows_duplicates = allows;
             self
         }
 
-        /// The geometry's term in the index into a [`FunctionTable`](crate::FunctionTable).
+        /// Added to the instance's offset to choose a slot of a [`FunctionTable`](crate::FunctionTable).
+        #[doc(alias("intersectionFunctionTableOffset"))]
         #[must_use]
         pub fn function_offset(mut self, offset: u32) -> Self {
             self.geometry.function_offset = offset;

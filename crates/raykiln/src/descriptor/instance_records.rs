@@ -61,6 +61,10 @@ mod sealed {
 /// let instance = Instance::new(0).transform(two_up).mask(0b10).user_id(7);
 /// assert_eq!(instance.transform[3], [0.0, 2.0, 0.0]);
 /// ```
+#[doc(alias = "MTLAccelerationStructureUserIDInstanceDescriptor")]
+#[doc(alias = "VkAccelerationStructureInstanceKHR")]
+#[doc(alias = "D3D12_RAYTRACING_INSTANCE_DESC")]
+#[doc(alias = "RTC_GEOMETRY_TYPE_INSTANCE")]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Instance {
@@ -80,6 +84,7 @@ pub struct Instance {
 }
 
 /// An [`Instance`] whose user id is 0: Metal's default record, of 64 bytes.
+#[doc(alias("MTLAccelerationStructureInstanceDescriptor"))]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct DefaultInstance {
@@ -100,6 +105,7 @@ pub struct DefaultInstance {
 ///
 /// It is inactive if a keyframe is not finite, or if all are singular. Otherwise it is missed only at
 /// the instants when it is singular.
+#[doc(alias("MTLAccelerationStructureMotionInstanceDescriptor"))]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct MotionInstance {
@@ -128,6 +134,7 @@ pub struct MotionInstance {
 }
 
 /// An [`Instance`] that names its child by id: Metal's indirect record, of 72 bytes.
+#[doc(alias("MTLIndirectAccelerationStructureInstanceDescriptor"))]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct IndirectInstance {
@@ -146,6 +153,7 @@ pub struct IndirectInstance {
 }
 
 /// A [`MotionInstance`] that names its child by id: Metal's indirect motion record, of 48 bytes.
+#[doc(alias("MTLIndirectAccelerationStructureMotionInstanceDescriptor"))]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct IndirectMotionInstance {

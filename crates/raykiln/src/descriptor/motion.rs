@@ -9,6 +9,7 @@ use crate::math::transform::Transform;
 
 metal_enum! {
     /// What becomes of a moving thing before its first keyframe, or after its last.
+    #[doc(alias("MTLMotionBorderMode"))]
     BorderMode, "motion border mode" {
         /// It stays as it is at that keyframe.
         Clamp = 0,
@@ -34,6 +35,7 @@ metal_enum! {
 /// assert_eq!(distances, [Some(5.0), Some(4.0), Some(1.0), None]);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("rtcSetGeometryTimeRange"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Motion {
@@ -91,6 +93,7 @@ impl Motion {
 /// It takes p to `rotation · (S · p + pivot) + translation`, where S has the rows (scale x, shear x, shear y),
 /// (0, scale y, shear z) and (0, 0, scale z). Between keyframes the rotation turns evenly along the shorter
 /// arc, and the other fields are blended. The default is the identity.
+#[doc(alias("MTLComponentTransform", "VkSRTDataNV", "RTCQuaternionDecomposition"))]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct ComponentTransform {

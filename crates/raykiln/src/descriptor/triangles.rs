@@ -22,12 +22,20 @@ use crate::math::transform::Transform;
 /// assert_eq!(AccelerationStructure::new(&triangles.into())?.statistics()?.primitives, 1);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias = "mesh")]
+#[doc(alias = "MTLAccelerationStructureTriangleGeometryDescriptor")]
+#[doc(alias = "VkAccelerationStructureGeometryTrianglesDataKHR")]
+#[doc(alias = "D3D12_RAYTRACING_GEOMETRY_TRIANGLES_DESC")]
+#[doc(alias = "RTC_GEOMETRY_TYPE_TRIANGLE")]
 #[derive(Clone, Debug)]
 pub struct Triangles<B> {
     geometry: Geometry<B>,
-    /// Whether the count comes from the length of a slice. If so, `B` is `&[u8]`.
-    is_counted_by_slice: bool,
+    /// Gives the length of a `B`, if the count comes from the length of a buffer and was not given.
+    length_of: Option<ErasedLength>,
 }
+
+/// A `fn(&B) -> usize` whose type does not name `B`, so that a lifetime in `B` stays covariant.
+type ErasedLength = unsafe fn(*const ()) -> usize;
 
 impl<'a> Triangles<&'a [u8]> {
     /// Triangles that take their corners from `positions` by `indices`, three each.
@@ -38,10 +46,14 @@ impl<'a> Triangles<&'a [u8]> {
 
     /// Triangles that take three consecutive `positions` each.
     pub fn unindexed(positions: &'a [[f32; 3]]) -> Self {
-        Self {
-            is_counted_by_slice: true,
-            ..Self::with_corners(cast_slice(positions), 0, positions.len() as u128)
+        /// # Safety
+        /// `slice` points to a `&[u8]`.
+        unsafe fn length(slice: *const ()) -> usize {
+            // SAFETY: the caller's promise.
+            unsafe { slice.cast::<&[u8]>().read() }.len()
         }
+        // SAFETY: `B` is `&[u8]`.
+        unsafe { Self::counted_by_length(cast_slice(positions), positions.len(), length) }
     }
 
     /// Adds the positions at the next keyframe; see [`Motion`](crate::Motion).
@@ -64,11 +76,16 @@ impl<B> Triangles<B> {
         Self::with_corners(vertices, vertex_stride, 3 * triangle_count as u128)
     }
 
+    /// Triangles with this many packed vertices, until indices say otherwise.
+    ///
+    /// # Safety
+    /// `length_of` may be called with a pointer to any `B`.
+    pub(crate) unsafe fn counted_by_length(vertices: B, count: usize, length_of: ErasedLength) -> Self {
+        Self { length_of: Some(length_of), ..Self::with_corners(vertices, 0, count as u128) }
+    }
+
     fn with_corners(vertices: B, stride: usize, corners: u128) -> Self {
-        Self {
-            geometry: Geometry::new(PrimitiveKind::Triangle, vertices, stride, corners),
-            is_counted_by_slice: false,
-        }
+        Self { geometry: Geometry::new(PrimitiveKind::Triangle, vertices, stride, corners), length_of: None }
     }
 
     /// Sets how a position is stored; by default as three `f32`. The stride must be at least the format's
@@ -81,14 +98,13 @@ impl<B> Triangles<B> {
 
     /// Sets the indices: three for each triangle, tightly packed.
     ///
-    /// A number of triangles that was given stays as it is. After [`new`](Triangles::new) or
-    /// [`unindexed`](Triangles::unindexed), which take none, there are as many as these indices make.
+    /// A number of triangles that was given stays as it is. After a constructor that takes none, such as
+    /// [`unindexed`](Triangles::unindexed), there are as many as these indices make.
     #[must_use]
     pub fn indices(mut self, bytes: B, index_type: IndexType) -> Self {
-        if self.is_counted_by_slice {
-            // SAFETY: only `unindexed` sets the flag, and there `B` is `&[u8]`. A function pointer that gave the
-            // length would need no cast, but would stop the lifetime in `B` from being covariant.
-            let length = unsafe { (&raw const bytes).cast::<&[u8]>().read() }.len();
+        if let Some(length_of) = self.length_of {
+            // SAFETY: the promise made to `counted_by_length`.
+            let length = unsafe { length_of((&raw const bytes).cast()) };
             self.geometry.elements = length.div_ceil(index_type.bytes()) as u128;
         }
         self.geometry.indices = Some((bytes, index_type));

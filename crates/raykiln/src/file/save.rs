@@ -37,6 +37,11 @@ impl AccelerationStructure {
     /// assert!(tracer.any_hit(Ray::new([0.25, 0.25, 1.0], [0.0, 0.0, -1.0])));
     /// # Ok::<(), raykiln::Error>(())
     /// ```
+    ///
+    /// # Errors
+    /// [`Error::Io`] if the file cannot be written, [`Error::BigEndian`] on such a machine, and those of
+    /// [`tracer`](Self::tracer).
+    #[doc(alias("serialize", "vkCmdCopyAccelerationStructureToMemoryKHR"))]
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let (path, label) = (path.as_ref(), path.as_ref().display().to_string());
         self.with_sections(|sections| {
@@ -45,11 +50,18 @@ impl AccelerationStructure {
     }
 
     /// Writes the bytes of [`save`](Self::save) in large pieces, and flushes them.
+    ///
+    /// # Errors
+    /// [`Error::Io`] if the writer fails, [`Error::BigEndian`] on such a machine, and those of
+    /// [`tracer`](Self::tracer).
     pub fn write_to(&self, mut writer: impl Write) -> Result<()> {
         self.with_sections(|sections| write(sections, &mut writer).map_err(io_error("write", "the stream")))
     }
 
     /// The bytes of [`save`](Self::save).
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`], [`Error::BigEndian`] on such a machine, and those of [`tracer`](Self::tracer).
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         self.with_sections(|sections| {
             let (mut bytes, length) = (Vec::new(), file_length(sections).try_into().unwrap_or(usize::MAX));

@@ -11,7 +11,8 @@ use crate::error::{Error, Result};
 use crate::layout::Block;
 use crate::memory::Storage;
 
-/// Memory of a fixed capacity for one acceleration structure: primitives, or instances of other structures.
+/// A bounding volume hierarchy (BVH), in memory of a fixed capacity. It holds either primitives, which other APIs
+/// call a bottom-level structure or BLAS, or instances of other structures, which they call a top-level one or TLAS.
 ///
 /// This is a shared handle: a clone is the same structure, and an instance structure keeps its children
 /// alive. Any number of calls may read a structure at once, but a write needs it alone. A call that
@@ -36,6 +37,7 @@ use crate::memory::Storage;
 /// assert_eq!(hit.map(|hit| hit.distance()), Some(3.0));
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("BVH", "BLAS", "TLAS", "MTLAccelerationStructure", "VkAccelerationStructureKHR", "RTCScene"))]
 #[derive(Clone)]
 pub struct AccelerationStructure(pub(super) Arc<StructureCell>);
 

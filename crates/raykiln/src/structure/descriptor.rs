@@ -18,6 +18,8 @@ use crate::layout::{Header, Kind, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES,
 ///
 /// A reference to a [`PrimitiveDescriptor`] or an [`InstanceDescriptor`] serves as one, and a single
 /// geometry converts into one.
+#[doc(alias = "VkAccelerationStructureBuildGeometryInfoKHR")]
+#[doc(alias = "D3D12_BUILD_RAYTRACING_ACCELERATION_STRUCTURE_INPUTS")]
 #[derive(Clone, Debug)]
 pub struct Descriptor<B> {
     pub(super) usage: Usage,
@@ -67,6 +69,7 @@ impl Roots for ChildList {
 }
 
 /// The bytes that a descriptor needs, whatever its buffers hold. They also suffice for lower counts.
+#[doc(alias("MTLAccelerationStructureSizes", "VkAccelerationStructureBuildSizesInfoKHR"))]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Sizes {
@@ -80,7 +83,17 @@ pub struct Sizes {
 }
 
 impl<B> Descriptor<B> {
-    /// Reads counts, formats and flags, and never the contents of a buffer.
+    /// The memory that a build or a refit needs. It follows from counts, formats and flags, and never from the
+    /// contents of a buffer.
+    ///
+    /// # Errors
+    /// [`Error::LimitExceeded`] if a count or a size is more than a structure can hold. Otherwise the error
+    /// names the field that is wrong: [`Error::ConflictingUsage`], [`Error::UnknownFlags`],
+    /// [`Error::InvalidStride`], [`Error::IncompleteTriangle`], [`Error::InvalidSegment`],
+    /// [`Error::KeyframeMismatch`], [`Error::InvalidTimes`] or [`Error::MissingBuffer`].
+    #[doc(alias = "accelerationStructureSizes")]
+    #[doc(alias = "vkGetAccelerationStructureBuildSizesKHR")]
+    #[doc(alias = "GetRaytracingAccelerationStructurePrebuildInfo")]
     pub fn sizes(&self) -> Result<Sizes> {
         self.plan().map(|(_, sizes)| sizes)
     }
@@ -196,7 +209,8 @@ fn plan_primitives<B>(usage: Usage, geometries: &[Geometry<B>], motion: Motion) 
     Ok(Header::of_primitives(usage, counts.map(|count| count as u32), geometries, data_bytes, timeline))
 }
 
-/// Describes a structure of geometries. A geometry's position in the list is its number in hits.
+/// Describes a structure of geometries: a bottom-level structure, or BLAS. A geometry's position in the list is its number in hits.
+#[doc(alias("BLAS", "MTLPrimitiveAccelerationStructureDescriptor"))]
 #[derive(Clone, Debug)]
 pub struct PrimitiveDescriptor<B>(Descriptor<B>);
 
@@ -233,7 +247,8 @@ macro_rules! from_geometry {
 
 from_geometry!(Triangles, BoundingBoxes, Curves, Geometry);
 
-/// Describes a structure of instances, whose children may themselves be structures of instances.
+/// Describes a structure of instances: a top-level structure, or TLAS. Its children may themselves be structures
+/// of instances.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, Instance, InstanceDescriptor, Ray, Triangles};
@@ -249,6 +264,7 @@ from_geometry!(Triangles, BoundingBoxes, Curves, Geometry);
 /// assert_eq!(hit.and_then(|hit| hit.instance()), Some(1));
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("TLAS", "MTLInstanceAccelerationStructureDescriptor"))]
 #[derive(Clone, Debug)]
 pub struct InstanceDescriptor<B>(Descriptor<B>);
 
@@ -339,8 +355,8 @@ impl<B> InstanceDescriptor<B> {
         })
     }
 
-    /// Reads the number of instances from the `u32` that starts `buffer`, when a command runs. The count
-    /// given before is then the most that it may be, and gives the sizes.
+    /// Reads the number of instances from the `u32` that starts `buffer`, when a command runs. The count in the
+    /// descriptor is then an upper limit, and [`sizes`](Descriptor::sizes) uses that limit.
     #[must_use]
     pub fn instance_count_buffer(self, buffer: B) -> Self {
         self.with(|instances| instances.count_buffer = Some(buffer))

@@ -20,11 +20,17 @@ pub struct StoredTriangle {
 
 impl AccelerationStructure {
     /// The usage with which it was built, and which a refit's descriptor must have.
+    ///
+    /// # Errors
+    /// Those of [`compacted_size`](Self::compacted_size).
     pub fn usage(&self) -> Result<Usage> {
         Ok(self.0.read()?.block().header().usage())
     }
 
     /// The children of an instance structure, as its last descriptor listed them. A primitive structure has none.
+    ///
+    /// # Errors
+    /// Those of [`compacted_size`](Self::compacted_size).
     pub fn children(&self) -> Result<Vec<Self>> {
         Ok(self.0.read()?.children.links.iter().map(|link| link.structure.clone()).collect())
     }
@@ -33,6 +39,9 @@ impl AccelerationStructure {
     ///
     /// Each names a position among the [`children`](Self::children), or `u32::MAX` for the null id. One that
     /// moves has its transform at time 0. An inactive one has lost its mask and its options, which are 0.
+    ///
+    /// # Errors
+    /// Those of [`compacted_size`](Self::compacted_size).
     pub fn instances(&self) -> Result<Vec<Instance>> {
         let contents = self.0.read()?;
         let block = contents.block();
@@ -54,6 +63,9 @@ impl AccelerationStructure {
 
     /// The indices of all triangles, inactive ones included, by geometry and primitive: what a refit's
     /// descriptor must have. Only a structure with [`Usage::REFIT`] keeps them.
+    ///
+    /// # Errors
+    /// [`Error::NotRefittable`] without that usage, and those of [`compacted_size`](Self::compacted_size).
     pub fn indices(&self) -> Result<Vec<[u32; 3]>> {
         let (contents, mut triangles) = (self.0.read()?, Vec::new());
         let block = contents.block();
@@ -72,6 +84,9 @@ impl AccelerationStructure {
     }
 
     /// The active triangles of this structure, without those of its children, by geometry and primitive.
+    ///
+    /// # Errors
+    /// Those of [`compacted_size`](Self::compacted_size).
     pub fn triangles(&self) -> Result<Vec<StoredTriangle>> {
         let (contents, mut triangles) = (self.0.read()?, Vec::new());
         let block = contents.block();

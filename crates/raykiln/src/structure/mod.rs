@@ -31,6 +31,9 @@ use crate::memory::Storage;
 
 impl AccelerationStructure {
     /// Allocates an empty structure, to be filled by a build, a refit or a copy.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`] if the system refuses the memory.
     pub fn with_capacity(bytes: usize) -> Result<Self> {
         Storage::new(bytes).map(Self::holding)
     }
@@ -42,6 +45,7 @@ impl AccelerationStructure {
 
     /// The id by which indirect instance records name the structure. It is never 0, and no other structure
     /// of this process has it or will have it.
+    #[doc(alias("gpuResourceID", "vkGetAccelerationStructureDeviceAddressKHR"))]
     pub fn resource_id(&self) -> u64 {
         self.0.serial
     }
@@ -65,6 +69,9 @@ impl AccelerationStructure {
     ///
     /// Like the label, it stays with the handle and is saved, and no build or ray heeds it. Whoever traces
     /// subtracts it from each ray's origin before rounding that.
+    ///
+    /// # Errors
+    /// [`Error::InvalidOrigin`] if a coordinate is NaN or infinite.
     pub fn set_origin(&self, origin: [f64; 3]) -> Result<()> {
         if !origin.iter().all(|coordinate| coordinate.is_finite()) {
             return Err(Error::InvalidOrigin { label: self.label(), origin });
@@ -75,11 +82,18 @@ impl AccelerationStructure {
 
     /// The exact capacity that [`copy_and_compact`](Self::copy_and_compact) needs. It is also enough
     /// for the destination of a copy or a refit.
+    ///
+    /// # Errors
+    /// [`Error::NotBuilt`] if the structure is empty, and [`Error::BeingWritten`] while another call writes it.
+    /// On a device also [`Error::InFlight`], and in a heap [`Error::Aliasable`] or [`Error::Overwritten`].
     pub fn compacted_size(&self) -> Result<usize> {
         Ok(self.0.read()?.block().bytes().len())
     }
 
     /// A copy in a new structure of the least capacity, with the same label and origin.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`], and those of [`copy`](Self::copy).
     pub fn compacted(&self) -> Result<Self> {
         let compacted = Self::with_capacity(self.compacted_size()?)?;
         self.copy_and_compact(&compacted)?;
@@ -89,6 +103,9 @@ impl AccelerationStructure {
     }
 
     /// The size and the shape of this structure, without its children.
+    ///
+    /// # Errors
+    /// Those of [`compacted_size`](Self::compacted_size).
     pub fn statistics(&self) -> Result<Statistics> {
         Ok(Statistics::new(self.0.read()?.block().header()))
     }
@@ -96,6 +113,9 @@ impl AccelerationStructure {
     /// Checks this structure and all below it: none is stale, and each obeys the rules of the layout.
     ///
     /// This goes further than loading does: every primitive must be in a leaf, and inside that leaf's box.
+    ///
+    /// # Errors
+    /// [`Error::Damaged`] if a rule is broken, and those of [`tracer`](Self::tracer).
     pub fn validate(&self) -> Result<()> {
         let hierarchy = hierarchy::pin_current(std::slice::from_ref(self), None)?;
         hierarchy.pins.iter().try_for_each(|pin| {
@@ -111,7 +131,11 @@ impl AccelerationStructure {
         })
     }
 
-    /// Pins this structure and all below it for tracing, and checks that none is stale.
+    /// Makes a tracer for this structure and all below it. None of them can be written while the tracer lives.
+    ///
+    /// # Errors
+    /// [`Error::Stale`] if a child has changed since its parent was built or refitted, and those of
+    /// [`compacted_size`](Self::compacted_size) for this structure or one below it.
     pub fn tracer(&self) -> Result<Tracer> {
         hierarchy::pin_current(std::slice::from_ref(self), None).map(Tracer::new)
     }

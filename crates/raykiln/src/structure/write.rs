@@ -19,6 +19,12 @@ impl AccelerationStructure {
     /// This is far quicker than a build, but keeps the tree's shape; the report says what that costs.
     /// The structure must have been built with [`Usage::REFIT`], and `descriptor` must have the same
     /// usage, counts, indices, formats, flags and times. Instances may change in every field, their children too.
+    ///
+    /// # Errors
+    /// [`Error::NotRefittable`] without the usage; [`Error::RefitMismatch`] or [`Error::IndicesChanged`] if the
+    /// descriptor changes what only a build can; [`Error::NotBuilt`]; and those of [`build`](Self::build). The
+    /// structure is then as it was.
+    #[doc(alias("update", "VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR", "RTC_BUILD_QUALITY_REFIT"))]
     pub fn refit(&self, descriptor: &Descriptor<&[u8]>, scratch: &mut [u8]) -> Result<Report> {
         self.refit_with(descriptor, RefitOptions::all(), None, scratch)
     }
@@ -29,6 +35,10 @@ impl AccelerationStructure {
     ///
     /// The descriptor may leave out what is not read: the per-primitive data, or the indices and the transform.
     /// A refit in place without [`RefitOptions::VERTEX_DATA`] moves nothing, so it makes no parent stale.
+    ///
+    /// # Errors
+    /// [`Error::DestinationTooSmall`] below the compacted size, [`Error::Overlap`] if the two structures share
+    /// bytes of a heap, [`Error::UnknownFlags`] for the options, and those of [`refit`](Self::refit).
     pub fn refit_with(
         &self,
         descriptor: &Descriptor<&[u8]>,
@@ -86,6 +96,12 @@ impl AccelerationStructure {
 
     /// Replaces the contents of `destination` with this structure's. It needs the
     /// [compacted size](Self::compacted_size). A copy of an instance structure names the same children.
+    ///
+    /// # Errors
+    /// [`Error::DestinationTooSmall`]; [`Error::SameStructure`], or [`Error::Overlap`] if the two share bytes
+    /// of a heap; [`Error::Cycle`] if the destination is below this structure; [`Error::Pinned`] or
+    /// [`Error::BeingWritten`] if another call is using the destination; and those of
+    /// [`compacted_size`](Self::compacted_size). Both structures are then as they were.
     pub fn copy(&self, destination: &Self) -> Result<()> {
         if destination.is(self) {
             return Err(Error::SameStructure { label: self.label() });
@@ -106,6 +122,10 @@ impl AccelerationStructure {
     ///
     /// A build leaves no gaps, so this is as quick as a [`copy`](Self::copy). The result gives the same
     /// hits, and can be refitted if this structure can.
+    ///
+    /// # Errors
+    /// Those of [`copy`](Self::copy).
+    #[doc(alias("copyAndCompact", "VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR"))]
     pub fn copy_and_compact(&self, destination: &Self) -> Result<()> {
         self.copy(destination)
     }

@@ -14,5 +14,6 @@ mod results;
 mod scale;
 mod several;
 mod signals;
+mod typed;
 mod unused;
 mod waiting;

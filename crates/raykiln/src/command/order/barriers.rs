@@ -7,6 +7,7 @@ use super::task::{Finished, Frontier, Task};
 
 bitflags::bitflags! {
     /// The kinds of command that one side of a barrier or a fence applies to. The bits are Metal's.
+    #[doc(alias("MTLStages", "VkPipelineStageFlags"))]
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
     pub struct Stages: u64 {
         /// `trace`.

@@ -6,6 +6,8 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use super::steps;
+
 /// The children of a branch. Tests and fuzzers must make tall tries of few commands.
 const WIDTH: usize = if cfg!(feature = "testing") { 2 } else { 8 };
 
@@ -18,7 +20,7 @@ pub(crate) struct CommandSet {
     trie: Trie,
 }
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default)]
 struct Word {
     position: u64,
     bits: u64,
@@ -80,11 +82,6 @@ impl CommandSet {
 
     pub(crate) fn is_subset(&self, other: &Self) -> bool {
         self.top.bits & !other.bits(self.top.position) == 0 && self.trie.is_subset(&other.trie)
-    }
-
-    /// Whether one is a copy of the other. Equal sets need not be.
-    pub(crate) fn is(&self, other: &Self) -> bool {
-        self.top == other.top && self.trie.is(&other.trie)
     }
 }
 
@@ -159,6 +156,7 @@ impl Subtrie {
     }
 
     fn insert(&mut self, word: Word, height: u32) {
+        steps::count(1);
         match self {
             Self::Bits(bits) if height == 0 => *bits |= word.bits,
             Self::Bits(FULL) => {}
@@ -177,6 +175,7 @@ impl Subtrie {
 
     /// `other` is `lower` levels down. The result is one of the two, and not a copy, wherever it can be.
     fn union(&self, other: &Self, lower: u32) -> Self {
+        steps::count(1);
         let children: [Self; WIDTH] = match (self, other, lower) {
             (Self::Bits(FULL), ..) | (_, Self::Bits(EMPTY), _) => return self.clone(),
             (Self::Bits(EMPTY), _, 0) | (_, Self::Bits(FULL), 0) => return other.clone(),
@@ -191,17 +190,18 @@ impl Subtrie {
         if children.iter().all(Self::is_full) {
             return Self::Bits(FULL);
         }
-        let equal = [Some(self), (lower == 0).then_some(other)].into_iter().flatten().filter_map(|part| {
-            let Self::Branch(branch) = part else { return None };
-            branch.iter().zip(&children).all(|(old, new)| old.is(new)).then_some(branch)
-        });
-        // Choosing by address makes equal branches converge on one, which later unions then skip.
-        Self::Branch(
-            equal.min_by_key(|branch| Arc::as_ptr(branch)).cloned().unwrap_or_else(|| children.into()),
-        )
+        let is_result = |part: &Self| (0..WIDTH).all(|digit| part.child(digit).is(&children[digit]));
+        if is_result(self) {
+            self.clone()
+        } else if lower == 0 && is_result(other) {
+            other.clone()
+        } else {
+            Self::Branch(children.into())
+        }
     }
 
     fn is_subset(&self, other: &Self) -> bool {
+        steps::count(1);
         match (self, other) {
             (Self::Bits(ours), Self::Bits(theirs)) => ours & !theirs == 0,
             (Self::Branch(ours), Self::Branch(theirs)) => {

@@ -1,13 +1,14 @@
 //! The commands that touched ranges of one memory, searchable by overlap.
 //!
 //! New entries go in a list. Most are never looked at again, as when each command has the next range of a scratch
-//! buffer. If a query does come near a long list, its entries move to a treap (Aragon and Seidel, "Randomized Search Trees") whose subtrees know their envelope. A subtree
-//! that overlaps a query as a whole answers with one cached join, so a wide range over many narrow ones costs
-//! a logarithm and not their number.
+//! buffer. If a query does come near a long list, its entries move to a treap (Aragon and Seidel, "Randomized
+//! Search Trees") whose subtrees know the envelope of their ranges. A subtree that overlaps a query as a whole
+//! answers with one cached join, so a wide range over many narrow ones costs a logarithm and not their number.
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::steps;
 use super::task::Task;
 
 /// Up to this many entries are cheaper to go through than to sort or to join.
@@ -26,10 +27,13 @@ pub(super) struct RangeEntry {
 impl RangeEntry {
     /// Sorting by size first keeps narrow entries from breaking up a run of wide ones.
     fn key(&self) -> (u32, usize) {
+        steps::count(1);
         (self.range.len().ilog2(), self.range.start)
     }
 
+    /// Every search asks this of each entry that it visits.
     fn envelope(&self) -> Envelope {
+        steps::count(1);
         Envelope { starts: [self.range.start; 2], ends: [self.range.end; 2] }
     }
 }
@@ -113,6 +117,7 @@ impl RangeIndex {
 
     /// Removes the entries that `take` takes, wherever they lie.
     pub(super) fn prune(&mut self, take: &mut dyn FnMut(&RangeEntry) -> bool) {
+        steps::count(self.list.len());
         self.list.retain(|entry| !take(entry));
         self.treap.remove(&|_| true, take);
     }

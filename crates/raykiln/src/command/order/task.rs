@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use super::command_set::CommandSet;
 use super::names::Name;
+use super::steps;
 use crate::command::support::lock;
 
 /// A command's place in the order of its device.
@@ -40,7 +41,7 @@ impl Deref for Finished {
 /// Is told of a failed command whose result it needs, and returns whether it succeeded. Does not panic.
 pub(crate) type TaskBody = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
 
-/// Nodes that wait for nothing more. Whoever gets them must have them run.
+/// Tasks that wait for nothing more. Whoever gets them must have them run.
 pub(crate) type Ready = Vec<Arc<Task>>;
 
 /// A command, or a point at which several have finished.
@@ -137,16 +138,10 @@ impl Task {
 
     /// The commands that have finished when `members` have.
     pub(crate) fn closure(members: &[Arc<Self>]) -> CommandSet {
-        if let [only] = members {
-            return only.through();
-        }
-        let (mut all, mut previous) = (CommandSet::default(), None);
+        steps::count(members.len());
+        let mut all = CommandSet::default();
         // The latest tends to include the others.
-        for member in members.iter().rev() {
-            if !previous.replace(&member.before).is_some_and(|previous| previous.is(&member.before)) {
-                all.extend(&member.before);
-            }
-        }
+        members.iter().rev().for_each(|member| all.extend(&member.before));
         for command in members.iter().filter_map(|member| member.command.as_ref()) {
             all.insert(command.number);
         }
@@ -187,6 +182,7 @@ impl Task {
 
     /// Only before this task is released.
     fn wait_for(self: &Arc<Self>, earlier: &Self, is_input: bool) {
+        steps::count(1);
         let mut state = lock(&earlier.state);
         if !state.finished {
             self.unfinished.fetch_add(1, Ordering::Relaxed);

@@ -20,7 +20,19 @@ use crate::structure::{AccelerationStructure, Descriptor};
 /// mistake that shows in its arguments. Other mistakes are reported by the
 /// [`Submission`](crate::command::Submission).
 ///
-/// So there is one encoder at a time, and none at a commit:
+/// # Errors of every command
+///
+/// | Error | Cause |
+/// |---|---|
+/// | [`Error::WrongDevice`] | A buffer or a structure belongs to another device |
+/// | [`Error::RangeOutOfBounds`] | A range is not inside its buffer |
+/// | [`Error::IndirectRange`] | An indirect range is given outside a descriptor |
+/// | [`Error::Aliasable`] | A member of a heap has been given up |
+/// | [`Error::Overlap`] | The command would write bytes that it also uses in another role |
+///
+/// # One encoder at a time
+///
+/// The borrow allows one encoder at a time, and none at a commit:
 ///
 /// ```compile_fail,E0505
 /// let mut commands = raykiln::command::Device::new()?.queue().command_buffer();
@@ -37,6 +49,7 @@ use crate::structure::{AccelerationStructure, Descriptor};
 /// first.end();
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTLAccelerationStructureCommandEncoder", "MTL4ComputeCommandEncoder"))]
 pub struct Encoder<'a> {
     pub(super) recorder: &'a mut Recorder,
     /// The keys of the fences that it has updated.
@@ -153,6 +166,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// Gives the command buffer back.
+    #[doc(alias("endEncoding"))]
     pub fn end(self) {}
 
     fn add(
@@ -174,6 +188,12 @@ impl<'a> Encoder<'a> {
 
     /// Adds an [`AccelerationStructure::build`]. It uses only as much of `scratch` as the descriptor's sizes
     /// ask for.
+    ///
+    /// # Errors
+    /// [`Error::DestinationTooSmall`], [`Error::ScratchTooSmall`], [`Error::Cycle`] if the destination is among
+    /// the children, those of [`Descriptor::sizes`], and those of [every
+    /// command](Self#errors-of-every-command).
+    #[doc(alias("vkCmdBuildAccelerationStructuresKHR", "BuildRaytracingAccelerationStructure"))]
     pub fn build(
         &mut self,
         destination: &AccelerationStructure,
@@ -200,6 +220,10 @@ impl<'a> Encoder<'a> {
     }
 
     /// Adds an [`AccelerationStructure::refit`], in place. The scratch may be left out if its size is 0.
+    ///
+    /// # Errors
+    /// Those of [`refit_with`](Self::refit_with).
+    #[doc(alias("refitAccelerationStructure"))]
     pub fn refit(
         &mut self,
         structure: &AccelerationStructure,
@@ -211,6 +235,11 @@ impl<'a> Encoder<'a> {
 
     /// Adds an [`AccelerationStructure::refit_with`], which is in place if `destination` is `None` or is
     /// `source`. Buffers that `options` leaves out are ignored, and may be [`BufferRange::none`].
+    ///
+    /// # Errors
+    /// [`Error::UnknownFlags`] for the options, [`Error::Cycle`] if the destination is among the children,
+    /// those of [`Descriptor::sizes`], and those of [every command](Self#errors-of-every-command). Whether the
+    /// descriptor fits the structure is reported by the submission.
     pub fn refit_with(
         &mut self,
         source: &AccelerationStructure,
@@ -234,6 +263,11 @@ impl<'a> Encoder<'a> {
     }
 
     /// Adds an [`AccelerationStructure::copy`].
+    ///
+    /// # Errors
+    /// [`Error::SameStructure`], and those of [every command](Self#errors-of-every-command). A destination that
+    /// is too small is reported by the submission.
+    #[doc(alias("vkCmdCopyAccelerationStructureKHR", "CopyRaytracingAccelerationStructure"))]
     pub fn copy(
         &mut self,
         source: &AccelerationStructure,
@@ -243,6 +277,10 @@ impl<'a> Encoder<'a> {
     }
 
     /// Adds an [`AccelerationStructure::copy_and_compact`].
+    ///
+    /// # Errors
+    /// Those of [`copy`](Self::copy).
+    #[doc(alias("copyAndCompact"))]
     pub fn copy_and_compact(
         &mut self,
         source: &AccelerationStructure,
@@ -269,6 +307,12 @@ impl<'a> Encoder<'a> {
 
     /// Writes the structure's [compacted size](AccelerationStructure::compacted_size) as a `u64`, at the start
     /// of `slot`.
+    ///
+    /// # Errors
+    /// Those of [`write_compacted_size_as`](Self::write_compacted_size_as).
+    #[doc(alias = "writeCompactedSize")]
+    #[doc(alias = "vkCmdWriteAccelerationStructuresPropertiesKHR")]
+    #[doc(alias = "EmitRaytracingAccelerationStructurePostbuildInfo")]
     pub fn write_compacted_size(
         &mut self,
         structure: &AccelerationStructure,
@@ -278,6 +322,10 @@ impl<'a> Encoder<'a> {
     }
 
     /// A [`write_compacted_size`](Self::write_compacted_size) of either width.
+    ///
+    /// # Errors
+    /// [`Error::BufferTooShort`] if the integer does not fit in `slot`, and those of [every
+    /// command](Self#errors-of-every-command).
     pub fn write_compacted_size_as(
         &mut self,
         structure: &AccelerationStructure,
@@ -292,6 +340,10 @@ impl<'a> Encoder<'a> {
     }
 
     /// Copies `source` to the start of `destination`.
+    ///
+    /// # Errors
+    /// [`Error::BufferTooShort`] if `destination` is shorter than `source`, and those of [every
+    /// command](Self#errors-of-every-command).
     pub fn copy_buffer(&mut self, source: BufferRange, destination: BufferRange) -> Result<()> {
         source.check_direct()?;
         self.add(CommandKind::CopyBuffer, &mut |uses| {
@@ -302,6 +354,9 @@ impl<'a> Encoder<'a> {
     }
 
     /// Sets every byte of `range` to `value`.
+    ///
+    /// # Errors
+    /// Only those of [every command](Self#errors-of-every-command).
     pub fn fill_buffer(&mut self, range: BufferRange, value: u8) -> Result<()> {
         self.add(CommandKind::FillBuffer, &mut |uses| {
             Ok(Operation::Fill { range: uses.write(range.clone(), range.length(), "destination")?, value })
@@ -310,6 +365,11 @@ impl<'a> Encoder<'a> {
 
     /// Finds the closest hit of each [`Ray`] in `rays`, and writes a [`HitRecord`](super::HitRecord) for each at
     /// the start of `hits`. Every structure below `structure` must be resident.
+    ///
+    /// # Errors
+    /// [`Error::BufferTooShort`] if `rays` ends inside a ray or `hits` has too little room, and those of [every
+    /// command](Self#errors-of-every-command).
+    #[doc(alias("vkCmdTraceRaysKHR", "DispatchRays"))]
     pub fn trace(
         &mut self,
         structure: &AccelerationStructure,
@@ -320,6 +380,9 @@ impl<'a> Encoder<'a> {
     }
 
     /// A [`trace`](Self::trace) with settings, an intersection function, or another query.
+    ///
+    /// # Errors
+    /// Those of [`trace`](Self::trace).
     pub fn trace_with(
         &mut self,
         structure: &AccelerationStructure,

@@ -9,6 +9,11 @@ use crate::error::{Error, Result};
 impl Encoder<'_> {
     /// Makes this encoder's later commands in the stages `before` wait for its earlier ones in the stages
     /// `after`. Explicit model only.
+    ///
+    /// # Errors
+    /// [`Error::WrongModel`] in a classic encoder, and [`Error::InvalidStages`] for a bit that is none of
+    /// [`Stages`].
+    #[doc(alias("vkCmdPipelineBarrier", "ResourceBarrier"))]
     pub fn barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
         self.require(Model::Explicit, "barrier")?;
         self.check_stages(after | before)?;
@@ -17,18 +22,28 @@ impl Encoder<'_> {
 
     /// Makes this encoder's later commands in the stages `before` wait for those of the queue's earlier
     /// encoders in the stages `after`. Bits of stages that raykiln lacks are ignored.
+    ///
+    /// # Errors
+    /// It cannot fail at present.
     pub fn consumer_barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
         self.push(ScriptStep::Barrier { barrier: Barrier::Consumer, after, before })
     }
 
     /// Makes the commands of the queue's later encoders in the stages `before` wait for all earlier commands in
     /// the stages `after`. Bits of stages that raykiln lacks are ignored. Explicit model only.
+    ///
+    /// # Errors
+    /// [`Error::WrongModel`] in a classic encoder.
     pub fn producer_barrier(&mut self, after: Stages, before: Stages) -> Result<()> {
         self.require(Model::Explicit, "producer_barrier")?;
         self.push(ScriptStep::Barrier { barrier: Barrier::Producer, after, before })
     }
 
     /// Makes later waits for `fence` wait for this encoder's earlier commands in the stages `after`.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`] for a fence of another device, and [`Error::InvalidStages`] for a bit that is
+    /// none of [`Stages`].
     pub fn update_fence(&mut self, fence: &Fence, after: Stages) -> Result<()> {
         self.check_fence(fence, after)?;
         self.updated.insert(fence.0.key);
@@ -37,6 +52,9 @@ impl Encoder<'_> {
 
     /// Makes this encoder's later commands in the stages `before` wait for `fence`, which this encoder must not
     /// have updated.
+    ///
+    /// # Errors
+    /// [`Error::FenceWaitAfterUpdate`], and those of [`update_fence`](Self::update_fence).
     pub fn wait_for_fence(&mut self, fence: &Fence, before: Stages) -> Result<()> {
         self.check_fence(fence, before)?;
         if self.updated.contains(&fence.0.key) {
@@ -48,11 +66,19 @@ impl Encoder<'_> {
     /// Declares a buffer, a structure or a heap that this encoder's later commands reach without naming it: by
     /// an id, by an address, or below a traced structure. It is then resident and, if tracked, ordered. Classic
     /// model only.
+    ///
+    /// # Errors
+    /// [`Error::WrongModel`] in an explicit encoder, and [`Error::WrongDevice`] for an object of another
+    /// device.
+    #[doc(alias("useResource", "useHeap"))]
     pub fn use_resource(&mut self, resource: impl Into<Allocation>) -> Result<()> {
         self.use_resources([resource])
     }
 
     /// [`use_resource`](Self::use_resource) for several at once. If one is refused, none is declared.
+    ///
+    /// # Errors
+    /// Those of [`use_resource`](Self::use_resource).
     #[doc(alias = "useResources", alias = "useHeaps")]
     pub fn use_resources(
         &mut self,

@@ -14,6 +14,7 @@ use crate::error::Result;
 /// Orders commands of one encoder after those of earlier encoders on the same queue. A clone is the same fence.
 ///
 /// A wait covers every earlier update on its queue, and passes at once if there has been none.
+#[doc(alias("MTLFence"))]
 #[derive(Clone)]
 pub struct Fence(pub(in crate::command) Arc<FenceState>);
 

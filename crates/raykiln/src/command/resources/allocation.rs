@@ -106,12 +106,20 @@ impl Allocation {
 
 impl Heap {
     /// Where a member lies.
+    ///
+    /// # Errors
+    /// [`Error::NotInHeap`] for anything but a member of this heap, or [`Error::WrongDevice`] if that is of
+    /// another device.
     pub fn offset_of(&self, member: impl Into<Allocation>) -> Result<usize> {
         Ok(self.member(&member.into())?.location.range.start)
     }
 
     /// Gives up a member for good, so that an automatic heap can hand out its range again. Commands that are
     /// already encoded may still use it, and must be ordered before those that use the next member there.
+    ///
+    /// # Errors
+    /// [`Error::NotInHeap`] for anything but a member of this heap, or [`Error::WrongDevice`] if that is of
+    /// another device.
     pub fn make_aliasable(&self, member: impl Into<Allocation>) -> Result<()> {
         self.member(&member.into()).map(|member| member.location.release())
     }

@@ -28,6 +28,7 @@ const ADDRESS_GAP: u64 = 256;
 /// assert_eq!(buffer.to_vec::<u32>()?, [1, 7, 3]);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTLBuffer", "VkBuffer", "RTCBuffer"))]
 #[derive(Clone)]
 pub struct Buffer(pub(in crate::command) Arc<Resource>);
 
@@ -64,6 +65,7 @@ impl Buffer {
 
     /// The number by which an [`AddressRange`] names the first byte. It is not a pointer, never 0, and never
     /// given to another buffer.
+    #[doc(alias("gpuAddress", "vkGetBufferDeviceAddress"))]
     pub fn address(&self) -> u64 {
         self.parts().0
     }
@@ -94,6 +96,10 @@ impl Buffer {
     }
 
     /// Copies `items` into the buffer, from the byte at `offset`.
+    ///
+    /// # Errors
+    /// [`Error::RangeOutOfBounds`]; [`Error::InFlight`] if a command uses those bytes and the host has not seen
+    /// it finish; [`Error::Aliasable`] if the buffer has been given up.
     pub fn write<T: Pod>(&self, offset: usize, items: &[T]) -> Result<()> {
         let bytes = bytemuck::cast_slice(items);
         let range = self.span(offset, bytes.len());
@@ -106,6 +112,11 @@ impl Buffer {
     }
 
     /// Fills `items` from the buffer, from the byte at `offset`.
+    ///
+    /// # Errors
+    /// [`Error::RangeOutOfBounds`]; [`Error::InFlight`] if a command writes those bytes and the host has not
+    /// seen it finish; [`Error::Aliasable`] if the buffer has been given up; [`Error::Overwritten`] if a
+    /// structure has been written over them.
     pub fn read<T: Pod>(&self, offset: usize, items: &mut [T]) -> Result<()> {
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(items);
         let range = self.span(offset, bytes.len());
@@ -118,6 +129,9 @@ impl Buffer {
     }
 
     /// As many whole items as the buffer holds.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`], and those of [`read`](Self::read).
     pub fn to_vec<T: Pod>(&self) -> Result<Vec<T>> {
         let (mut items, count) = (Vec::new(), self.length().checked_div(size_of::<T>()).unwrap_or(0));
         items.try_reserve_exact(count).map_err(|_| Error::OutOfMemory { bytes: self.length() })?;
@@ -127,6 +141,7 @@ impl Buffer {
 }
 
 /// A range of a buffer as plain numbers, laid out as Metal's `MTL4BufferRange`.
+#[doc(alias("MTL4BufferRange"))]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct AddressRange {
@@ -204,6 +219,9 @@ impl BufferRange {
     }
 
     /// The same range as plain numbers, which keep nothing alive.
+    ///
+    /// # Errors
+    /// [`Error::RangeOutOfBounds`], or [`Error::IndirectRange`] for a range that another buffer names.
     pub fn address_range(&self) -> Result<AddressRange> {
         self.check_direct()?;
         let length = self.locate()?.len() as u64;

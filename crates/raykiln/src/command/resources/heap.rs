@@ -25,6 +25,7 @@ pub enum HeapType {
 }
 
 /// Whether a classic queue orders the commands that use a resource.
+#[doc(alias("MTLHazardTrackingMode"))]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Tracking {
     /// It does.
@@ -67,6 +68,7 @@ impl SizeAndAlign {
 /// assert_eq!(heap.offset_of(&heap.structure(1000)?)?, 0);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTLHeap", "VkDeviceMemory", "ID3D12Heap"))]
 #[derive(Clone)]
 pub struct Heap(pub(super) Arc<HeapState>);
 
@@ -119,31 +121,50 @@ impl Heap {
     }
 
     /// A buffer in an automatic heap. It holds whatever was there.
+    ///
+    /// # Errors
+    /// [`Error::HeapFull`], or [`Error::WrongHeapType`] in a placement heap.
     pub fn buffer(&self, length: usize) -> Result<Buffer> {
         Ok(Buffer::placed(&self.0.registry, length, self.place(length, None)?))
     }
 
     /// A buffer at `offset` in a placement heap. It holds whatever was there.
+    ///
+    /// # Errors
+    /// [`Error::InvalidPlacement`] if the offset is misaligned or leaves too little room, or
+    /// [`Error::WrongHeapType`] in an automatic heap.
     pub fn buffer_at(&self, length: usize, offset: usize) -> Result<Buffer> {
         Ok(Buffer::placed(&self.0.registry, length, self.place(length, Some(offset))?))
     }
 
     /// An empty structure in an automatic heap.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`], and those of [`buffer`](Self::buffer).
     pub fn structure(&self, capacity: usize) -> Result<AccelerationStructure> {
         self.place_structure(capacity, None)
     }
 
     /// An empty structure at `offset` in a placement heap.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`], and those of [`buffer_at`](Self::buffer_at).
     pub fn structure_at(&self, capacity: usize, offset: usize) -> Result<AccelerationStructure> {
         self.place_structure(capacity, Some(offset))
     }
 
     /// A [`structure`](Self::structure) with the capacity that a build of `descriptor` needs.
+    ///
+    /// # Errors
+    /// Those of [`Descriptor::sizes`] and of [`structure`](Self::structure).
     pub fn structure_for<B>(&self, descriptor: &Descriptor<B>) -> Result<AccelerationStructure> {
         self.structure(descriptor.sizes()?.structure)
     }
 
     /// A [`structure_at`](Self::structure_at) with the capacity that a build of `descriptor` needs.
+    ///
+    /// # Errors
+    /// Those of [`Descriptor::sizes`] and of [`structure_at`](Self::structure_at).
     pub fn structure_for_at<B>(
         &self,
         descriptor: &Descriptor<B>,

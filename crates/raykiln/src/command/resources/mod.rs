@@ -9,6 +9,7 @@ mod memory;
 mod registry;
 mod residency;
 mod resource;
+mod typed;
 
 pub use allocation::Allocation;
 pub use buffer::{AddressRange, Buffer, BufferRange};
@@ -16,3 +17,4 @@ pub use heap::{Heap, HeapType, SizeAndAlign, Tracking};
 pub use residency::ResidencySet;
 pub(super) use residency::{AttachedSets, MAX_RESIDENCY_SETS, ResidentSets};
 pub(super) use resource::{Registry, Resource};
+pub use typed::TypedRange;

@@ -20,6 +20,7 @@ type Members = BTreeMap<u64, Allocation>;
 ///
 /// A command may use what the set held when its command buffer was committed. If it waits for an event, it may also
 /// use what the set is [committed](Self::commit) with before that event is signalled.
+#[doc(alias("MTLResidencySet"))]
 #[derive(Clone)]
 pub struct ResidencySet(Arc<Shared>);
 
@@ -46,22 +47,34 @@ impl ResidencySet {
     }
 
     /// Adds an allocation at the next commit.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an object of another device.
     pub fn add(&self, allocation: impl Into<Allocation>) -> Result<()> {
         self.add_many([allocation])
     }
 
     /// [`add`](Self::add) for several at once. If one is refused, none is added.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an object of another device.
     #[doc(alias = "addAllocations")]
     pub fn add_many(&self, allocations: impl IntoIterator<Item = impl Into<Allocation>>) -> Result<()> {
         Allocation::keyed(allocations, &self.0.registry).map(|keyed| self.stage(keyed, true))
     }
 
     /// Removes an allocation at the next commit.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an object of another device.
     pub fn remove(&self, allocation: impl Into<Allocation>) -> Result<()> {
         self.remove_many([allocation])
     }
 
     /// [`remove`](Self::remove) for several at once. If one is refused, none is removed.
+    ///
+    /// # Errors
+    /// [`Error::WrongDevice`](crate::Error::WrongDevice) for an object of another device.
     #[doc(alias = "removeAllocations")]
     pub fn remove_many(&self, allocations: impl IntoIterator<Item = impl Into<Allocation>>) -> Result<()> {
         Allocation::keyed(allocations, &self.0.registry).map(|keyed| self.stage(keyed, false))
