@@ -1,11 +1,11 @@
-//! Why a call failed, and the calling thread's message about it.
+//! Why a call failed.
 
-use std::cell::RefCell;
-use std::ffi::{CString, c_char};
+use std::ffi::CString;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use raykiln::Error;
 
+pub(crate) use super::message::latest as message;
 use super::status::raykiln_status;
 
 pub(crate) type Result<T = ()> = std::result::Result<T, Failure>;
@@ -39,8 +39,7 @@ impl Failure {
     #[cold]
     fn publish(self) -> raykiln_status {
         let (status, message) = *self.0;
-        // A thread that is past its destructors still gets the status.
-        let _ = MESSAGE.try_with(|last| last.replace(c_string(&message)));
+        super::message::set(&c_string(&message));
         status
     }
 }
@@ -87,14 +86,6 @@ pub(crate) fn c_string(text: &str) -> CString {
     CString::new(text.replace('\0', "\\0")).unwrap_or_default()
 }
 
-thread_local! {
-    static MESSAGE: RefCell<CString> = RefCell::default();
-}
-
-pub(crate) fn message() -> *const c_char {
-    MESSAGE.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
-}
-
 #[inline(always)]
 pub(crate) fn guard(call: impl FnOnce() -> Result) -> raykiln_status {
     match catch_unwind(AssertUnwindSafe(call)) {
@@ -115,7 +106,8 @@ mod tests {
     use super::*;
 
     fn last_message() -> String {
-        MESSAGE.with_borrow(|last| last.to_string_lossy().into())
+        // SAFETY: a message is a string that lasts as long as its thread.
+        unsafe { std::ffi::CStr::from_ptr(message()) }.to_string_lossy().into()
     }
 
     #[test]

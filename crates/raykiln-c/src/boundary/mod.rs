@@ -6,6 +6,9 @@
 pub(crate) mod failure;
 pub(crate) mod handle;
 pub(crate) mod memory;
+mod message;
+#[cfg(windows)]
+mod resident;
 pub mod status;
 
 /// Runs the body of an exported function, and turns its failure or its panic into a status.

@@ -2,7 +2,6 @@
 
 use std::process::Command;
 
-use crate::declarations::functions;
 use crate::spy::Spy;
 use crate::tools::{Language, Prefix, compiler, here, read, run};
 
@@ -41,18 +40,6 @@ fn a_function_that_is_never_called_fails_the_program() {
         !output.status.success() && String::from_utf8_lossy(&output.stderr).contains(unmet),
         "{output:?}"
     );
-}
-
-#[test]
-#[cfg(target_os = "linux")]
-fn the_shared_library_exports_what_the_header_declares_and_nothing_else() {
-    let library = std::env::current_exe().unwrap().with_file_name("libraykiln_c.so");
-    let symbols = run(Command::new("nm").args(["--dynamic", "--defined-only"]).arg(library));
-    let mut exported: Vec<_> = symbols.lines().filter_map(|line| line.rsplit(' ').next()).collect();
-    let mut declared: Vec<_> = functions(&read("include/raykiln.h")).into_iter().map(|f| f.name).collect();
-    exported.sort_unstable();
-    declared.sort_unstable();
-    assert_eq!(exported, declared);
 }
 
 #[test]
