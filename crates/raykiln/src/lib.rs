@@ -1,16 +1,6 @@
-//! Fast, watertight ray-tracing acceleration structures for the CPU, with the lifecycle of Apple's Metal:
-//! ask for sizes, build into memory that you own, refit, copy, compact, instance, and trace.
+#![doc = include_str!("../README.md")]
 //!
-//! ```
-//! use raykiln::{AccelerationStructure, Ray, Triangles};
-//!
-//! let positions = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
-//! let mesh = AccelerationStructure::new(&Triangles::new(&positions, &[0_u32, 1, 2]).into())?;
-//! let tracer = mesh.tracer()?;
-//! let hit = tracer.closest_hit(Ray::new([0.25, 0.25, 1.0], [0.0, 0.0, -1.0]));
-//! assert_eq!(hit.map(|hit| hit.distance()), Some(1.0));
-//! # Ok::<(), raykiln::Error>(())
-//! ```
+//! ## Where to look
 //!
 //! | To | See |
 //! |---|---|
@@ -22,13 +12,14 @@
 //! | list, measure and classify | [`Tracer::all_hits`], [`Tracer::closest_point`], [`Tracer::contains`], [`Tracer::overlaps`] |
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
 //! | record commands and run them in the background | [`command`] |
+//! | use other vertex formats or instance records | [`guide::inputs`] |
+//! | port from Metal | [`guide::metal_names`] |
 //!
-//! Builds, refits, copies and batches of rays run in the current [rayon](https://github.com/rayon-rs/rayon)
-//! pool. Without the default feature `parallel`, no thread is started.
+//! The search box also knows the main names of Metal, Vulkan, DXR and Embree.
 
 #![allow(clippy::needless_range_loop, reason = "kernels index several arrays by one axis or lane")]
 
-// From the top floor down; see `docs/architecture.md`.
+// From the top floor down: a module uses only those below it.
 pub mod command;
 
 mod file;
@@ -52,10 +43,19 @@ mod simd;
 #[doc(hidden)]
 pub mod testing;
 
-/// Runs the Rust in the repository's README.
-#[cfg(doctest)]
-#[doc = include_str!("../../../README.md")]
-struct Readme;
+/// Pages of reference that belong to no single item. They exist only in the documentation.
+#[cfg(any(doc, doctest))]
+pub mod guide {
+    pub mod inputs {
+        #![doc = include_str!("guide/inputs.md")]
+        use crate::*;
+    }
+
+    pub mod metal_names {
+        #![doc = include_str!("guide/metal_names.md")]
+        use crate::{command::*, *};
+    }
+}
 
 pub use descriptor::{
     BorderMode, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, DefaultInstance, EndCaps,
