@@ -9,7 +9,7 @@ use std::time::Instant;
 use raykiln::{AccelerationStructure, Ray, Triangles};
 use raykiln_c::boundary::status::raykiln_status;
 use raykiln_c::file::raykiln_structure_load_bytes_sized;
-use raykiln_c::general::raykiln_set_thread_count;
+use raykiln_c::threads::raykiln_set_thread_count;
 use raykiln_c::trace::hit::{raykiln_hit, raykiln_hit_record};
 use raykiln_c::trace::tracer::*;
 

@@ -14,8 +14,9 @@
 // Memory     A pointer that is not null must be valid for what it is said to point to, and nothing else may write
 //            that during the call. Data, scratch, rays and results may start at any address.
 // Threads    Any call may be made from any thread, and on one handle from several at once. A thread that uses a
-//            handle must hold a reference to it, or know that another does.
-// Callbacks  Your functions must return: no longjmp, and no C++ exception.
+//            handle must hold a reference to it, or know that another does. The calling thread does the
+//            work, and idle threads join it. A forked child may go on using raykiln, apart from its parent's devices.
+// Callbacks  Your functions must return, on the thread that called them: no longjmp, and no C++ exception.
 
 #ifndef RAYKILN_H
 #define RAYKILN_H

@@ -1,12 +1,11 @@
 //! The calls that concern the whole library, or any handle.
 
-use std::error::Error as _;
 use std::ffi::{c_char, c_void};
 
 use raykiln::Usage;
 use raykiln::command::Limits;
 
-use crate::boundary::failure::{self, Failure, c_string, check_flags, guard};
+use crate::boundary::failure::{self, c_string, check_flags};
 use crate::boundary::memory::{Outputs, string};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{entry, handle, output};
@@ -84,22 +83,6 @@ pub unsafe extern "C" fn raykiln_get_label(
         let text = c_string(&handle::any(handle, "handle")?.relabel(None)?).into_bytes();
         length.set(text.len())?;
         room.fill(text.into_iter().take(capacity.saturating_sub(1)).chain([0]))
-    })
-}
-
-/// Sets the number of threads that direct builds, refits, copies and batches share, before the first of
-/// them. 0 is the default: one for each core, or as many as `RAYON_NUM_THREADS` says. A device has its own.
-#[unsafe(no_mangle)]
-pub extern "C" fn raykiln_set_thread_count(threads: usize) -> raykiln_status {
-    guard(|| {
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(|error| {
-            match error.source() {
-                Some(cause) => {
-                    Failure::new(raykiln_status::NoThreads, format!("cannot start threads: {cause}"))
-                }
-                None => Failure::new(raykiln_status::ThreadsStarted, "the threads have already started"),
-            }
-        })
     })
 }
 

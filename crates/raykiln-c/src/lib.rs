@@ -11,6 +11,8 @@
 // The header lists its functions in this order. The blank lines keep the formatter from changing it.
 pub mod general;
 
+pub mod threads;
+
 pub mod describe;
 
 pub mod lifecycle;

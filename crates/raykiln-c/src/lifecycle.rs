@@ -1,16 +1,18 @@
 //! The direct calls that make and write structures.
 
 use std::ffi::c_void;
+use std::ops::ControlFlow;
 
 use raykiln::{AccelerationStructure, Descriptor, RefitOptions, Report};
 
-use crate::boundary::failure::Result;
+use crate::boundary::failure::{Failure, Result};
 use crate::boundary::memory::{Outputs, bytes_mut, span};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object, output};
 use crate::describe::descriptor::{Description, raykiln_descriptor};
 use crate::describe::range::Host;
 use crate::objects::raykiln_structure;
+use crate::trace::function::Context;
 
 /// The outcome of a build or a refit. It may grow.
 #[repr(C)]
@@ -20,12 +22,34 @@ pub struct raykiln_report {
     pub inactive: u64,
     /// The cost of tracing over its cost after the build. From about 1.5, building again usually pays.
     pub degradation: f64,
+    /// The instances whose mask has only bits above the eighth, which no ray can hit without extended limits.
+    pub masked_out: u64,
 }
 
 impl From<Report> for raykiln_report {
     fn from(report: Report) -> Self {
-        Self { inactive: report.inactive as u64, degradation: report.degradation.into() }
+        let (inactive, masked_out) = (report.inactive as u64, report.masked_out as u64);
+        Self { inactive, degradation: report.degradation.into(), masked_out }
     }
+}
+
+/// Is told how much of a build is done, from 0 to 1, and returns false to cancel it. It is called on the thread
+/// that called the build, every few thousand primitives, so it should be quick. `done` never falls, and is 1 in the
+/// last call of a build that is not cancelled.
+pub type raykiln_progress_function = Option<unsafe extern "C" fn(context: *mut c_void, done: f32) -> bool>;
+
+/// # Safety
+/// `progress` may be called with `context` for as long as the result lives.
+unsafe fn watcher(
+    progress: raykiln_progress_function,
+    context: *mut c_void,
+) -> Result<impl FnMut(f32) -> ControlFlow<()> + Send> {
+    let (progress, context) = (progress.ok_or_else(|| Failure::null("progress"))?, Context::new(context));
+    Ok(move |done| {
+        // SAFETY: the caller's promise.
+        let goes_on = unsafe { progress(context.get(), done) };
+        if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })
 }
 
 /// The descriptor, and the first `needed` bytes of the scratch, which overlap none of its ranges.
@@ -71,6 +95,29 @@ pub unsafe extern "C" fn raykiln_structure_create_sized(
     })
 }
 
+/// A `raykiln_structure_create` that reports to `progress`, and fails with `RAYKILN_STATUS_CANCELLED` if that
+/// returns false.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_create_with_progress_sized(
+    descriptor: *const raykiln_descriptor,
+    progress: raykiln_progress_function,
+    context: *mut c_void,
+    structure: *mut *mut raykiln_structure,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        create!(structure, {
+            let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+            let (descriptor, _) = open(&given, RefitOptions::all(), (std::ptr::null_mut(), 0), 0)?;
+            raykiln_structure(AccelerationStructure::new_with_progress(
+                &descriptor,
+                watcher(progress, context)?,
+            )?)
+        })
+    })
+}
+
 /// Allocates an empty structure, to be filled by a build, a refit or a copy.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_structure_allocate(
@@ -101,6 +148,36 @@ pub unsafe extern "C" fn raykiln_structure_build_sized(
         let needed = given.sizes()?.build_scratch;
         let (descriptor, scratch) = open(&given, RefitOptions::all(), (scratch, scratch_length), needed)?;
         report.fill([structure.0.build(&descriptor, scratch)?.into()])
+    })
+}
+
+/// A `raykiln_structure_build` that reports to `progress`. If that returns false, the call fails with
+/// `RAYKILN_STATUS_CANCELLED` and the structure is as it was.
+///
+/// So if the structure is already built, the last report comes before it is overwritten. About a fifth of the time
+/// then remains, or most of it if there is motion.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_build_with_progress_sized(
+    structure: *mut raykiln_structure,
+    descriptor: *const raykiln_descriptor,
+    scratch: *mut c_void,
+    scratch_length: usize,
+    progress: raykiln_progress_function,
+    context: *mut c_void,
+    report: *mut raykiln_report,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+    sizeof_report: usize,
+) -> raykiln_status {
+    entry!({
+        let (structure, report) = (object!(structure), Outputs::optional(report, sizeof_report, "report")?);
+        let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+        let needed = given.sizes()?.build_scratch;
+        let (descriptor, scratch) = open(&given, RefitOptions::all(), (scratch, scratch_length), needed)?;
+        report.fill([structure
+            .0
+            .build_with_progress(&descriptor, scratch, watcher(progress, context)?)?
+            .into()])
     })
 }
 

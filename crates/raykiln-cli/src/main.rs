@@ -36,13 +36,15 @@ fn main() -> ExitCode {
 fn run(arguments: Arguments) -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from));
     let usage = arguments.usage();
-    pool.build().context("cannot start the threads")?.install(|| match &arguments.command {
+    // This thread is one of them, so with one asked for, none is started.
+    pool.use_current_thread().build_global().context("cannot start the threads")?;
+    match &arguments.command {
         Command::Demo(options) => demo::run(options, usage),
         Command::Build(options) => build::run(options, usage),
         Command::Info(options) => info::run(options, usage),
         Command::Render(options) => render::run(options, usage),
         Command::Cast(options) => cast::run(options, usage),
-    })
+    }
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

@@ -1,6 +1,8 @@
 //! A mesh file, read and built, or a saved structure, loaded: the start of all commands but `demo`.
 
 use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
@@ -41,8 +43,19 @@ fn read_mesh(model: &ModelFile) -> Result<Scene> {
 }
 
 pub fn build(model: &ModelFile, scene: &Scene, usage: Usage) -> Result<Structures> {
-    let _spinner = progress::spinner(format!("building {} triangles", scene.triangle_count()));
-    scene.build(usage).with_context(|| model.file.display().to_string())
+    const STEPS: usize = 1000;
+    let bar = progress::bar(format!("building {} triangles", scene.triangle_count()), STEPS);
+    let shown = AtomicU64::new(0);
+    let report = |done: f32| {
+        let step = (done * STEPS as f32) as u64;
+        let earlier = shown.fetch_max(step, Ordering::Relaxed);
+        if step > earlier {
+            bar.inc(step - earlier);
+        }
+        ControlFlow::Continue(())
+    };
+    raykiln_scene::internal::build_with_progress(scene, usage, &report)
+        .with_context(|| model.file.display().to_string())
 }
 
 /// The box of a structure in the file's coordinates, which is a little larger than its contents.

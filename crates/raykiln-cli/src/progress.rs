@@ -1,11 +1,12 @@
 //! Progress on stderr. It shows only on a terminal, and is wiped when the work ends or fails.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// For work of a known number of steps.
-pub fn bar(message: &'static str, steps: usize) -> ProgressBar {
+pub fn bar(message: impl Into<Cow<'static, str>>, steps: usize) -> ProgressBar {
     styled(ProgressBar::new(steps as u64), "{msg} [{bar:40}] {percent}%, {eta} left").with_message(message)
 }
 

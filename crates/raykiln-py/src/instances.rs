@@ -6,6 +6,7 @@ use raykiln_scene::Origin;
 use raykiln_scene::internal::origin_among;
 
 use crate::error::{Failure, Result};
+use crate::workers::Signals;
 
 /// From a child's true coordinates to its parent's, as four columns.
 pub type World = [[f64; 3]; 4];
@@ -63,8 +64,10 @@ pub fn build(
     instances: &[Instance],
     origin: Origin,
     usage: Usage,
+    signals: &Signals,
 ) -> Result<AccelerationStructure> {
-    let structure = AccelerationStructure::new(&InstanceDescriptor::new(children, instances).usage(usage))?;
+    let descriptor = InstanceDescriptor::new(children, instances).usage(usage);
+    let structure = AccelerationStructure::new_with_progress(&descriptor, |_| signals.check())?;
     structure.set_origin(origin.0)?;
     Ok(structure)
 }

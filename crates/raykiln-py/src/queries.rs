@@ -13,7 +13,7 @@ use crate::error::{Failure, Result};
 use crate::frame::{Frame, RoundedRay};
 use crate::inputs::{Floats, PointArrays, RayArrays, Rays};
 use crate::structure::Structure;
-use crate::workers::{Threads, Workers};
+use crate::workers::{self, Threads};
 
 /// The queries of one task, which Ctrl-C must wait for. Lists and points can each cost as much as the mesh is large.
 const RAYS_PER_TASK: usize = 4096;
@@ -61,7 +61,7 @@ fn one_each<'py, T: numpy::Element + Send>(
 ) -> Result<Bound<'py, PyArray1<T>>> {
     let mut output = Output::new(py, count)?;
     let tasks = tasks(count, task_size).zip(output.values().chunks_mut(task_size));
-    Workers::new(py, threads, count)?.map(tasks, |(task, answers)| answer(task, answers))?;
+    workers::map(py, threads, tasks, |(task, answers)| answer(task, answers))?;
     Ok(output.finish())
 }
 
@@ -77,7 +77,7 @@ pub fn closest_hit<'py>(
     let mut table = Table::new(py, Layout { is_full, depth: target.depth }, rays.count)?;
     let mut rest = table.columns();
     let tasks = tasks(rays.count, RAYS_PER_TASK).map(|task| (rest.split_off(task.len()), task));
-    Workers::new(py, threads, rays.count)?.map(tasks, |(mut columns, task)| {
+    workers::map(py, threads, tasks, |(mut columns, task)| {
         let mut hits = vec![None; task.len()];
         target.tracer.closest_hits(&target.local(&rays, task.clone()), &mut hits)?;
         for (row, (ray, hit)) in task.zip(&hits).enumerate() {
@@ -117,9 +117,9 @@ pub fn all_hits<'py>(
     threads: Threads,
 ) -> Result<(Bound<'py, PyDict>, Bound<'py, PyArray1<i64>>)> {
     let (target, rays) = (Target::new(structure)?, rays.view()?);
-    let (workers, mut counts) = (Workers::new(py, threads, rays.count)?, Output::new(py, rays.count)?);
+    let mut counts = Output::new(py, rays.count)?;
     let tasks = tasks(rays.count, LISTS_PER_TASK).zip(counts.values().chunks_mut(LISTS_PER_TASK));
-    let found = workers.map(tasks, |(task, counts)| {
+    let found = workers::map(py, threads, tasks, |(task, counts)| {
         let lists = target.tracer.hit_lists(&target.local(&rays, task.clone()))?;
         counts.iter_mut().zip(lists.iter()).for_each(|(count, hits)| *count = hits.len() as i64);
         Ok((task, lists))
@@ -129,7 +129,7 @@ pub fn all_hits<'py>(
     let mut table = Table::new(py, Layout { is_full, depth: target.depth }, total)?;
     let mut rest = table.columns();
     let tasks = found.into_iter().map(|(task, lists)| (rest.split_off(lists.items().len()), task, lists));
-    workers.map(tasks, |(mut columns, task, lists)| {
+    workers::map(py, threads, tasks, |(mut columns, task, lists)| {
         let lists = task.zip(lists.iter()).zip(lists.offsets());
         for ((ray, hits), &first) in lists.filter(|((_, hits), _)| !hits.is_empty()) {
             let ray = rays.get(ray);
@@ -155,7 +155,7 @@ pub fn closest_point<'py>(
     let mut table = Table::new(py, Layout { is_full: true, depth: target.depth }, points.count)?;
     let (mut rest, origin) = (table.columns(), target.frame.origin());
     let tasks = tasks(points.count, POINTS_PER_TASK).map(|task| (rest.split_off(task.len()), task));
-    Workers::new(py, threads, points.count)?.map(tasks, |(mut columns, task)| {
+    workers::map(py, threads, tasks, |(mut columns, task)| {
         let mut found = vec![None; task.len()];
         target.tracer.closest_points(&points.local(origin, task), &mut found)?;
         for (row, closest) in found.iter().enumerate() {

@@ -92,10 +92,10 @@ impl Structure {
     ) -> Result<Self> {
         let (count, faces, usage) = (vertices.len(), faces.as_array(), Usage::from_bits_retain(usage));
         let vertices = vertices.rows(count)?;
-        workers::run(py, threads, || {
+        workers::run_until_signal(py, threads, |signals| {
             let indices = (0..faces.nrows()).map(|face| [0, 1, 2].map(|corner| faces[[face, corner]]));
             let faces = Faces::new(indices.collect(), count)?;
-            let handle = faces.build(&vertices, count, usage)?;
+            let handle = faces.build(&vertices, count, usage, signals)?;
             Ok(Self::new(handle, usage.contains(Usage::REFIT).then(|| faces.into())))
         })
     }
@@ -114,10 +114,10 @@ impl Structure {
         let (children, worlds) = (handles(&children)?, worlds(&transforms));
         let record = |(&child, &mask)| Instance::new(child).mask(mask);
         let mut records: Vec<_> = which.as_array().iter().zip(masks.as_array()).map(record).collect();
-        workers::run(py, threads, || {
+        workers::run_until_signal(py, threads, |signals| {
             let origin = instances::place(&children, &mut records, &worlds)?;
             Ok(Self::new(
-                instances::build(&children, &records, origin, Usage::from_bits_retain(usage))?,
+                instances::build(&children, &records, origin, Usage::from_bits_retain(usage), signals)?,
                 None,
             ))
         })
@@ -134,8 +134,8 @@ impl Structure {
             (handles(&children)?, Origin(records.1), Usage::from_bits_retain(records.2));
         let bytes = records.0.as_bytes().chunks_exact(size_of::<Instance>());
         let records: Vec<Instance> = bytes.map(bytemuck::pod_read_unaligned).collect();
-        workers::run(py, None, || {
-            Ok(Self::new(instances::build(&children, &records, origin, usage)?.compacted()?, None))
+        workers::run_until_signal(py, None, |signals| {
+            Ok(Self::new(instances::build(&children, &records, origin, usage, signals)?.compacted()?, None))
         })
     }
 
@@ -165,7 +165,7 @@ impl Structure {
         threads: Threads,
     ) -> Result<Self> {
         let usage = Usage::from_bits_retain(usage);
-        workers::run(py, threads, || {
+        workers::run_until_signal(py, threads, |signals| {
             if raykiln_scene::internal::is_saved(&path) {
                 let handle = AccelerationStructure::load(&path)?;
                 if !handle.usage()?.contains(usage) {
@@ -178,7 +178,10 @@ impl Structure {
                 raykiln_scene::Loader::new().allow_outside_buffers(allow_outside_buffers).load(&path)?;
             // The rays may be doubles even if the file's numbers are not.
             scene.localize();
-            Ok(Self::new(scene.build(usage)?.root, None))
+            Ok(Self::new(
+                raykiln_scene::internal::build_with_progress(&scene, usage, &|_| signals.check())?.root,
+                None,
+            ))
         })
     }
 

@@ -6,6 +6,7 @@ use raykiln_scene::internal::origin_among;
 
 use crate::error::{Failure, Result};
 use crate::inputs::Rows;
+use crate::workers::Signals;
 
 /// The triangles of a mesh, which a refit must give again.
 pub struct Faces {
@@ -33,9 +34,16 @@ impl Faces {
         }
     }
 
-    pub fn build(&self, vertices: &Rows<3>, count: usize, usage: Usage) -> Result<AccelerationStructure> {
+    pub fn build(
+        &self,
+        vertices: &Rows<3>,
+        count: usize,
+        usage: Usage,
+        signals: &Signals,
+    ) -> Result<AccelerationStructure> {
         let (origin, positions) = self.localize(vertices, count)?;
-        let structure = AccelerationStructure::new(&self.describe(&positions, usage))?;
+        let structure =
+            AccelerationStructure::new_with_progress(&self.describe(&positions, usage), |_| signals.check())?;
         structure.set_origin(origin.0)?;
         Ok(structure)
     }

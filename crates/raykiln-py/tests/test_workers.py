@@ -61,7 +61,7 @@ def run(script):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads through /proc")
-def test_one_thread_is_all_that_starts_when_one_is_asked_for():
+def test_no_thread_starts_when_one_is_asked_for():
     script = """
 import os, numpy as np, raykiln
 before = len(os.listdir("/proc/self/task"))
@@ -70,7 +70,7 @@ mesh = raykiln.Mesh(points + np.arange(90_000)[:, None], np.arange(90_000).resha
 mesh.any_hit(points, [1, 0, 0], threads=1), mesh.all_hits(points[0], [1, 0, 0]), mesh.contains(points[0])
 print(len(os.listdir("/proc/self/task")) - before)
 """
-    assert run(script).communicate(timeout=PATIENCE)[0] == "1\n"
+    assert run(script).communicate(timeout=PATIENCE)[0] == "0\n"
 
 
 # Every triangle is equally near and is hit, so each of these queries would run for hours.
@@ -110,6 +110,35 @@ def test_other_threads_run_during_a_query_and_ctrl_c_stops_it(query, arguments):
         finally:
             watchdog.cancel()
             child.kill()
+
+
+# A build that runs to its end lets the handler run once, afterwards. Only one that looks out for signals gives it
+# a second turn before the result is there.
+INTERRUPTED_BUILD = """
+import signal, numpy as np, raykiln
+points = np.random.default_rng(0).random((3_000_000, 3), dtype=np.float32)
+faces = np.arange(len(points), dtype=np.uint32).reshape(-1, 3)
+places = []
+
+def handle(_, frame):
+    places.append((frame.f_code, frame.f_lasti))
+    if places[-3:] == [places[-1]] * 3 and "_mesh" in frame.f_code.co_filename:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        raise KeyboardInterrupt
+
+signal.signal(signal.SIGALRM, handle)
+signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
+try:
+    raykiln.Mesh(points, faces, prefer="trace", threads={threads})
+except KeyboardInterrupt:
+    print("stopped", raykiln.Mesh(points, faces[:5000]).contains([9, 9, 9]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sets a timer that sends signals")
+@pytest.mark.parametrize("threads", [1, None])
+def test_ctrl_c_stops_a_build(threads):
+    assert run(INTERRUPTED_BUILD.format(threads=threads)).communicate(timeout=PATIENCE)[0] == "stopped False\n"
 
 
 def test_a_query_does_not_wait_for_a_long_one_and_neither_does_the_exit():

@@ -49,6 +49,7 @@ pub mod internal {
     pub use crate::file::{is_saved, read};
     pub use crate::origin::{origin_among, power_of_two_below};
     pub use crate::recover::recover;
+    pub use crate::structures::build_with_progress;
     pub use crate::text::{Line, Lines, decode, quote};
 }
 

@@ -1,15 +1,25 @@
 //! A scene as raykiln descriptors and structures.
 
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use raykiln::internal::map;
 use raykiln::{
     AccelerationStructure, Descriptor, Instance, InstanceDescriptor, PrimitiveDescriptor, Result, Sizes,
     Triangles, Usage,
 };
-use rayon::prelude::*;
 
 use crate::{Mesh, Placement, Scene};
 
 /// The degradation of a refitted structure from which building it again pays.
 const REBUILD_FROM: f32 = 1.5;
+
+/// A mesh of more triangles than this keeps all threads busy by itself. It is built from the calling thread, which
+/// so never goes long without a report of progress.
+const LARGE_MESH: usize = 1 << 20;
+
+/// Is told of the share that is done, by any thread at work, and may cancel.
+type Progress<'a> = &'a (dyn Fn(f32) -> ControlFlow<()> + Sync);
 
 /// The built and compacted structures of a scene.
 #[derive(Debug)]
@@ -54,24 +64,43 @@ impl Scene {
     /// root gets the scene's [origin](AccelerationStructure::origin) and each child its mesh's, which are saved
     /// with them.
     pub fn build(&self, usage: Usage) -> Result<Structures> {
-        let build_mesh = |mesh: &Mesh| {
-            let (structure, sizes) = build_compacted(&mesh.descriptor().usage(usage), &mesh.name)?;
-            structure.set_origin(mesh.origin.0).map(|()| (structure, sizes))
-        };
-        let Some(placements) = self.instances() else {
-            let (root, sizes) = build_mesh(&self.meshes()[0])?;
-            root.set_origin(self.origin().0)?;
-            return Ok(Structures { root, children: Vec::new(), sizes: vec![sizes], usage });
-        };
-        let (children, mut sizes): (Vec<_>, Vec<_>) =
-            self.meshes().par_iter().map(build_mesh).collect::<Result<_>>()?;
-        let instances: Vec<Instance> = placements.iter().map(Placement::instance).collect();
-        let (root, root_sizes) =
-            build_compacted(&InstanceDescriptor::new(&children, &instances).usage(usage), "scene")?;
-        root.set_origin(self.origin().0)?;
-        sizes.push(root_sizes);
-        Ok(Structures { root, children, sizes, usage })
+        build_with_progress(self, usage, &|_| ControlFlow::Continue(()))
     }
+}
+
+/// [`Scene::build`] that reports to `progress`. The reports of different threads may overtake each other.
+pub fn build_with_progress(scene: &Scene, usage: Usage, progress: Progress) -> Result<Structures> {
+    let triangles =
+        |mesh: &Mesh| mesh.geometries.iter().map(|geometry| geometry.indices.len()).sum::<usize>();
+    let total = scene.meshes().iter().map(triangles).sum::<usize>() + scene.instances().map_or(0, <[_]>::len);
+    let done = AtomicU64::new(0);
+    let build = |descriptor: &Descriptor<&[u8]>, label: &str, items: usize| {
+        let mut counted = 0;
+        build_compacted(descriptor, label, |share| {
+            let earlier = std::mem::replace(&mut counted, (f64::from(share) * items as f64) as u64);
+            let done = done.fetch_add(counted - earlier, Ordering::Relaxed) + (counted - earlier);
+            progress(done as f32 / total.max(1) as f32)
+        })
+    };
+    let build_mesh = |mesh: &Mesh| {
+        let (structure, sizes) = build(&mesh.descriptor().usage(usage), &mesh.name, triangles(mesh))?;
+        structure.set_origin(mesh.origin.0).map(|()| (structure, sizes))
+    };
+    let Some(placements) = scene.instances() else {
+        let (root, sizes) = build_mesh(&scene.meshes()[0])?;
+        root.set_origin(scene.origin().0)?;
+        return Ok(Structures { root, children: Vec::new(), sizes: vec![sizes], usage });
+    };
+    let small = map(scene.meshes(), |mesh| (triangles(mesh) <= LARGE_MESH).then(|| build_mesh(mesh)));
+    let all =
+        small.into_iter().zip(scene.meshes()).map(|(built, mesh)| built.unwrap_or_else(|| build_mesh(mesh)));
+    let (children, mut sizes): (Vec<_>, Vec<_>) = all.collect::<Result<_>>()?;
+    let instances: Vec<Instance> = placements.iter().map(Placement::instance).collect();
+    let descriptor = InstanceDescriptor::new(&children, &instances).usage(usage);
+    let (root, root_sizes) = build(&descriptor, "scene", instances.len())?;
+    root.set_origin(scene.origin().0)?;
+    sizes.push(root_sizes);
+    Ok(Structures { root, children, sizes, usage })
 }
 
 impl Structures {
@@ -83,10 +112,10 @@ impl Structures {
     pub fn update(&mut self, scene: &Scene) -> Result<Update> {
         let Some(placements) = scene.instances() else { return Ok(Update::default()) };
         let usage = self.usage;
-        let deforming = self.children.par_iter_mut().zip(scene.meshes()).filter(|(_, mesh)| mesh.deforms);
-        let mut rebuilt: Vec<bool> = deforming
-            .map(|(child, mesh)| refit_or_rebuild(child, &mesh.descriptor().usage(usage)))
-            .collect::<Result<_>>()?;
+        let deforming = self.children.iter_mut().zip(scene.meshes()).filter(|(_, mesh)| mesh.deforms);
+        let rebuilt =
+            map(deforming, |(child, mesh)| refit_or_rebuild(child, &mesh.descriptor().usage(usage)));
+        let mut rebuilt: Vec<bool> = rebuilt.into_iter().collect::<Result<_>>()?;
         let instances: Vec<Instance> = placements.iter().map(Placement::instance).collect();
         let descriptor = InstanceDescriptor::new(&self.children, &instances).usage(usage);
         rebuilt.push(refit_or_rebuild(&mut self.root, &descriptor)?);
@@ -100,14 +129,18 @@ fn refit_or_rebuild(structure: &mut AccelerationStructure, descriptor: &Descript
     let is_degraded = structure.refit(descriptor, &mut scratch)?.degradation >= REBUILD_FROM;
     if is_degraded {
         let origin = structure.origin();
-        *structure = build_compacted(descriptor, &structure.label())?.0;
+        *structure = build_compacted(descriptor, &structure.label(), |_| ControlFlow::Continue(()))?.0;
         structure.set_origin(origin)?;
     }
     Ok(is_degraded)
 }
 
-fn build_compacted(descriptor: &Descriptor<&[u8]>, label: &str) -> Result<(AccelerationStructure, Sizes)> {
-    let structure = AccelerationStructure::new(descriptor)?.compacted()?;
+fn build_compacted(
+    descriptor: &Descriptor<&[u8]>,
+    label: &str,
+    progress: impl FnMut(f32) -> ControlFlow<()> + Send,
+) -> Result<(AccelerationStructure, Sizes)> {
+    let structure = AccelerationStructure::new_with_progress(descriptor, progress)?.compacted()?;
     if !label.is_empty() {
         structure.set_label(label);
     }

@@ -66,6 +66,8 @@ pub use descriptor::{
 pub use error::{Error, Result};
 pub use file::Loader;
 pub use math::transform::Transform;
+#[doc(hidden)]
+pub use parallel::internal;
 pub use structure::{
     AccelerationStructure, Descriptor, FunctionTable, InstanceDescriptor, Lists, PrimitiveDescriptor, Report,
     Sizes, Statistics, StoredTriangle, Tracer,

@@ -79,6 +79,8 @@ impl Storage {
     #[cfg(target_os = "linux")]
     fn huge(length: usize) -> Option<Self> {
         let map = MmapMut::map_anon(length.checked_add(HUGE_PAGE)?).ok()?;
+        #[cfg(feature = "testing")]
+        MAPPED_BYTES.set(MAPPED_BYTES.get().wrapping_add(length));
         let start = distance_to_multiple(&map, HUGE_PAGE);
         // Only advice: a kernel without huge pages refuses it, and small pages do as well.
         let _ = map.advise_range(memmap2::Advice::HugePage, start, length);
@@ -104,6 +106,17 @@ impl Storage {
 }
 
 const HUGE_PAGE: usize = 2 << 20;
+
+#[cfg(feature = "testing")]
+thread_local! {
+    static MAPPED_BYTES: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+/// All the storage that this thread has had from the system directly, which no allocator sees.
+#[cfg(feature = "testing")]
+pub fn mapped_bytes() -> usize {
+    MAPPED_BYTES.get()
+}
 
 fn distance_to_multiple(bytes: &[u8], alignment: usize) -> usize {
     bytes.as_ptr().addr().wrapping_neg() % alignment
@@ -167,6 +180,10 @@ pub(crate) struct Pile<'a, T> {
 }
 
 impl<T: Copy> Pile<'_, T> {
+    pub(crate) fn len(&self) -> usize {
+        self.height
+    }
+
     /// Returns whether there was room.
     #[inline(always)]
     pub(crate) fn push(&mut self, item: T) -> bool {

@@ -9,80 +9,160 @@ use crate::simd::{SetBits, Simd, prefetch_all};
 /// Leaves are visited in the order of their bytes, and fetched this far ahead.
 const READ_AHEAD: usize = 2048;
 
+/// A subtree with more nodes than this asks whether to go on.
+const WATCHED_NODE_BYTES: usize = 32 << 10;
+
 /// Reads every leaf again from `source`.
 pub(crate) fn refit<S: Simd>(simd: S, source: &impl Source, block: &mut BlockMut) {
+    refit_while(simd, source, block, &|_| true);
+}
+
+/// A [`refit`] that tells `advance` about how many more items it has fitted to a keyframe. Once that returns
+/// false, it must go on doing so; the refit then stops, and leaves the block unfit for use.
+pub(crate) fn refit_while<S: Simd>(
+    simd: S,
+    source: &impl Source,
+    block: &mut BlockMut,
+    advance: &(dyn Fn(usize) -> bool + Sync),
+) {
     let (count, mut bounds, mut cost) = (block.header.keyframes(), Bounds::empty(simd), 0.0);
-    for number in 0..count {
-        let fit = refit_subtree(simd, source, &mut block.tree, Child::ROOT, Frame { number, count });
+    let items = block.header.items as usize;
+    for number in (0..count).take_while(|&number| number == 0 || advance(items)) {
+        let refitter = Refitter { simd, source, frame: Frame { number, count }, advance };
+        let fit = refitter.root(&mut block.tree, Child::ROOT);
         (bounds, block.header.inactive) = (bounds.union(fit.bounds), fit.inactive);
         cost += fit.cost();
     }
     (block.header.bounds, block.header.cost) = (bounds.corners(), cost / count as f32);
 }
 
-/// A large `region` must hold this subtree alone.
-fn refit_subtree<S: Simd>(
+struct Refitter<'a, S, L> {
     simd: S,
-    source: &impl Source,
-    region: &mut Region,
-    node: Child,
+    source: &'a L,
     frame: Frame,
-) -> Fit<S> {
-    simd.run(
-        #[inline(always)]
-        || {
-            let children = region.node(node).children;
-            let (nodes, leaves) = region.node(node).occupants(simd);
-            let (mut boxes, mut area, mut inactive) = ([Bounds::empty(simd); WIDTH], 0.0, 0);
-            for slot in SetBits(leaves) {
-                prefetch_all(region.leaf(children[slot]).as_ptr().wrapping_add(READ_AHEAD), 320);
-                let fit = source.refit_leaf(simd, children[slot], region.leaf(children[slot]), frame);
-                boxes[slot] = fit.bounds;
-                inactive += fit.inactive;
-            }
-            let forked = if region.is_large() {
-                Some(refit_in_parallel(simd, source, region, children, frame))
-            } else {
-                None
-            };
-            for slot in SetBits(nodes) {
-                let fit = match &forked {
-                    Some(fits) => fits[slot],
-                    None => refit_subtree(simd, source, region, children[slot], frame),
-                };
-                boxes[slot] = fit.bounds;
-                area += fit.area;
-                inactive += fit.inactive;
-            }
-            let node = region.node(node.keyframe(frame.number));
-            node.children = children;
-            let bounds = node.set_boxes(simd, &boxes);
-            Fit { bounds, area: area + node.area(simd, bounds), inactive }
-        },
-    )
+    advance: &'a (dyn Fn(usize) -> bool + Sync),
 }
 
-/// Refits those of `children` that are nodes.
-#[inline(never)]
-fn refit_in_parallel<S: Simd>(
-    simd: S,
-    source: &impl Source,
-    region: &mut Region,
-    children: [Child; WIDTH],
-    frame: Frame,
-) -> [Fit<S>; WIDTH] {
-    let mut rest = region.reborrow();
-    let mut jobs = children.map(|_| (Region::default(), Fit::leaf(Bounds::empty(simd), 0)));
-    let count = children.iter().rposition(|child| child.is_node()).map_or(0, |last| last + 1);
-    for slot in (0..count).rev().filter(|&slot| children[slot].is_node()) {
-        jobs[slot].0 = rest.take_last_subtree(children[slot]);
+/// The boxes of a node's children, and the sums over them.
+struct Children<S: Simd> {
+    boxes: [Bounds<S>; WIDTH],
+    area: f64,
+    inactive: u32,
+}
+
+impl<S: Simd> Children<S> {
+    #[inline(always)]
+    fn set(&mut self, slot: usize, fit: &Fit<S>) {
+        self.boxes[slot] = fit.bounds;
+        self.area += fit.area;
+        self.inactive += fit.inactive;
     }
-    parallel::for_chunks(&mut jobs[..count], 1, |slot, job| {
-        if let [(region, fit)] = job
-            && children[slot].is_node()
-        {
-            *fit = refit_subtree(simd, source, region, children[slot], frame);
+}
+
+impl<S: Simd, L: Source> Refitter<'_, S, L> {
+    /// Refits a subtree that is the last in `region`, and most of it.
+    #[inline(never)]
+    fn root(&self, region: &mut Region, node: Child) -> Fit<S> {
+        self.simd.run(
+            #[inline(always)]
+            || self.subtree(region, node, true),
+        )
+    }
+
+    /// Only a [`Refitter::root`] can be shared among threads.
+    #[cfg_attr(optimized, inline(always))]
+    fn subtree(&self, region: &mut Region, node: Child, is_root: bool) -> Fit<S> {
+        let simd = self.simd;
+        let mut fitted = Children { boxes: [Bounds::empty(simd); WIDTH], area: 0.0, inactive: 0 };
+        let children = region.node(node).children;
+        let (nodes, leaves) = region.node(node).occupants(simd);
+        self.leaves(region, &children, leaves, &mut fitted);
+        if nodes != 0 {
+            self.subtrees(region, (node, &children), nodes, is_root, &mut fitted);
         }
-    });
-    jobs.map(|(_, fit)| fit)
+        let node = region.node(node.keyframe(self.frame.number));
+        node.children = children;
+        let bounds = node.set_boxes(simd, &fitted.boxes);
+        Fit { bounds, area: fitted.area + node.area(simd, bounds), inactive: fitted.inactive }
+    }
+
+    /// Refits the leaves in the slots of `mask`. What that takes must stay out of the frames of the recursion.
+    #[inline(never)]
+    fn leaves(&self, region: &mut Region, children: &[Child; WIDTH], mask: u64, fitted: &mut Children<S>) {
+        self.simd.run(
+            #[inline(always)]
+            move || {
+                let Self { simd, source, frame, .. } = *self;
+                for slot in SetBits(mask) {
+                    let leaf = children[slot % WIDTH];
+                    let bytes = region.leaf(leaf);
+                    prefetch_all(bytes.as_ptr().wrapping_add(READ_AHEAD), 320);
+                    let fit = source.refit_leaf(simd, leaf, bytes, frame);
+                    fitted.boxes[slot % WIDTH] = fit.bounds;
+                    fitted.inactive += fit.inactive;
+                }
+            },
+        );
+    }
+
+    /// Refits the nodes in the slots of `mask`.
+    #[inline(never)]
+    fn subtrees(
+        &self,
+        region: &mut Region,
+        (node, children): (Child, &[Child; WIDTH]),
+        mut mask: u64,
+        is_root: bool,
+        fitted: &mut Children<S>,
+    ) {
+        if region.is_large() {
+            let last = children[mask.ilog2() as usize];
+            if last.offset() - node.offset() > WATCHED_NODE_BYTES && !(self.advance)(0) {
+                return;
+            }
+            if is_root && parallel::can_fork() {
+                // A fork that has little to share would only use up the stack that later ones need.
+                let (mut front, first) = (region.reborrow(), mask.trailing_zeros() as usize);
+                let second = SetBits(mask).nth(1);
+                if second.is_some_and(|second| front.take_last_subtree(children[second]).is_large()) {
+                    return self.subtrees_in_parallel(region, children, mask, fitted);
+                }
+                fitted.set(first, &self.root(&mut front, children[first]));
+                mask &= mask - 1;
+            }
+        }
+        self.simd.run(
+            #[inline(always)]
+            move || {
+                for slot in SetBits(mask) {
+                    fitted.set(slot % WIDTH, &self.subtree(region, children[slot % WIDTH], false));
+                }
+            },
+        );
+    }
+
+    #[inline(never)]
+    fn subtrees_in_parallel(
+        &self,
+        region: &mut Region,
+        children: &[Child; WIDTH],
+        mask: u64,
+        fitted: &mut Children<S>,
+    ) {
+        let (mut rest, mut jobs) = (region.reborrow(), [const { None }; WIDTH]);
+        let jobs = &mut jobs[..=mask.ilog2() as usize];
+        for (slot, job) in jobs.iter_mut().enumerate().rev().filter(|(slot, _)| mask >> slot & 1 == 1) {
+            *job = Some((rest.take_last_subtree(children[slot]), Fit::leaf(Bounds::empty(self.simd), 0)));
+        }
+        parallel::for_chunks(jobs, 1, |slot, job| {
+            if let [Some((region, fit))] = job {
+                *fit = self.root(region, children[slot]);
+            }
+        });
+        for (slot, job) in jobs.iter().enumerate() {
+            if let Some((_, fit)) = job {
+                fitted.set(slot, fit);
+            }
+        }
+    }
 }

@@ -1,6 +1,8 @@
 //! Hooks for raykiln's own tests. They are not part of the supported API.
 
 use crate::AccelerationStructure;
+pub use crate::build::with_small_build_caps;
+pub use crate::memory::mapped_bytes;
 use crate::simd::Backend;
 
 /// One of the sets of instructions for which the kernels are compiled.

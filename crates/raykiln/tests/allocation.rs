@@ -1,12 +1,14 @@
-//! What the library takes from the process: heap memory and threads.
+//! What the library takes from the process: heap memory, mapped memory and threads.
 //!
 //! This is a binary of its own because it replaces the allocator, and because it needs rayon's global pool
 //! to stay unstarted.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use raykiln::testing::mapped_bytes;
 use raykiln::{
     AccelerationStructure, BoundingBoxes, CurveBasis, Curves, Descriptor, FunctionTable, Geometry,
     IndirectMotionInstance, Instance, InstanceDescriptor, PrimitiveDescriptor, PrimitiveKind, Ray, Triangles,
@@ -49,9 +51,21 @@ fn in_counted_pool(test: impl FnOnce() + Send) {
 
 fn allocated_by<T>(work: impl FnOnce() -> T) -> usize {
     let account = ACCOUNT.get().expect("this runs in a counted pool");
-    let before = account.load(Ordering::Relaxed);
+    let mapped = || rayon::broadcast(|_| mapped_bytes()).into_iter().fold(0, usize::wrapping_add);
+    let (mapped_before, before) = (mapped(), account.load(Ordering::Relaxed));
     work();
-    account.load(Ordering::Relaxed) - before
+    let on_the_heap = account.load(Ordering::Relaxed) - before;
+    on_the_heap + mapped().wrapping_sub(mapped_before)
+}
+
+#[test]
+fn storage_is_counted_wherever_it_comes_from() {
+    in_counted_pool(|| {
+        for bytes in [1 << 10, 1 << 25] {
+            let allocated = allocated_by(|| AccelerationStructure::with_capacity(bytes).unwrap());
+            assert!((bytes..bytes + 4096).contains(&allocated), "{allocated} for {bytes}");
+        }
+    });
 }
 
 /// A zigzag strip along x.
@@ -72,6 +86,7 @@ fn allocated_by_commands(descriptor: &Descriptor<&[u8]>, usage: Usage) -> usize 
     let [first, second] = [(); 2].map(|()| AccelerationStructure::with_capacity(sizes.structure).unwrap());
     allocated_by(|| {
         first.build(descriptor, &mut scratch).unwrap();
+        first.build_with_progress(descriptor, &mut scratch, |_| ControlFlow::Continue(())).unwrap();
         first.copy(&second).unwrap();
         second.copy_and_compact(&first).unwrap();
         if usage.contains(Usage::REFIT) {

@@ -1,15 +1,133 @@
-//! The deepest recursions fit the 2 MiB that a thread gets by default. CI also runs this unoptimised.
+//! Every call of an optimised build fits a thread of 64 KiB, and the deepest recursions of any build fit the
+//! 2 MiB that a thread gets by default. CI also runs this with `--release`, and unoptimised.
+//!
+//! `RAYKILN_STACK_KIB` tries another size than 64, which shows how much there is to spare.
+
+use std::ops::ControlFlow;
 
 use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
-    AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, Curves, Geometry, Instance,
-    InstanceDescriptor, MotionInstance, PrimitiveDescriptor, Ray, Triangles, Usage,
+    AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, Curves, Descriptor, Geometry,
+    Instance, InstanceDescriptor, MotionInstance, PrimitiveDescriptor, Ray, Triangles, Usage,
 };
 
-fn on_every_instruction_set(work: impl Fn() + Sync) {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(2 << 20).build().unwrap();
+const DEFAULT_STACK: usize = 2 << 20;
+
+fn on_threads(threads: usize, stack_bytes: usize, work: impl Fn() + Sync) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(stack_bytes).build().unwrap();
     for set in instruction_sets() {
         pool.install(|| with_instruction_set(set, &work));
+    }
+}
+
+fn on_every_instruction_set(work: impl Fn() + Sync) {
+    on_threads(1, DEFAULT_STACK, work);
+}
+
+/// Runs `work` alone, and with helpers whose stacks are as small.
+fn on_small_stacks(work: impl Fn() + Sync) {
+    let kibibytes = std::env::var("RAYKILN_STACK_KIB").map_or(64, |size| size.parse().unwrap());
+    for threads in [1, 3].into_iter().take(if cfg!(feature = "parallel") { 2 } else { 1 }) {
+        on_threads(threads, if cfg!(optimized) { kibibytes << 10 } else { DEFAULT_STACK }, &work);
+    }
+}
+
+/// Makes every call that does not trace, and returns the depth of the tree.
+fn lifecycle(descriptor: &Descriptor<&[u8]>) -> usize {
+    let built = AccelerationStructure::new(descriptor).unwrap();
+    let mut scratch = vec![0; descriptor.sizes().unwrap().build_scratch];
+    built.build_with_progress(descriptor, &mut scratch, |_| ControlFlow::Continue(())).unwrap();
+    let compacted = built.compacted().unwrap();
+    if built.usage().unwrap().contains(Usage::REFIT) {
+        compacted.refit(descriptor, &mut []).unwrap();
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("saved.rkas");
+    compacted.save(&path).unwrap();
+    let loaded = AccelerationStructure::load(&path).unwrap();
+    loaded.validate().unwrap();
+    let bytes = loaded.to_bytes().unwrap();
+    assert!(AccelerationStructure::read_from(&bytes[..]).unwrap().to_bytes().unwrap() == bytes);
+    loaded.statistics().unwrap().depth
+}
+
+const USAGES: [Usage; 4] = [
+    Usage::REFIT,
+    Usage::PREFER_FAST_BUILD.union(Usage::REFIT),
+    Usage::PREFER_FAST_INTERSECTION,
+    Usage::MINIMIZE_MEMORY,
+];
+
+/// Clusters of points, each a quarter the size of the one before and nearer to zero, so that every split takes
+/// off one cluster. The last has `last` points, and the others `each`. A point comes with a size to suit it.
+fn nested_clusters(each: usize, last: usize) -> Vec<([f32; 3], f32)> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let scales =
+        (0..44).flat_map(|n| std::iter::repeat_n(4.0_f32.powi(14 - n), if n < 43 { each } else { last }));
+    scales.map(|scale| ([(); 3].map(|()| scale * (1.0 + rng.f32())), scale / 16.0)).collect()
+}
+
+/// One that fits the scratch on the stack, one with a deep tree, and one that forks all the way down.
+fn shapes() -> [Vec<([f32; 3], f32)>; 3] {
+    let large = if cfg!(optimized) { nested_clusters(300, 70_000) } else { nested_clusters(130, 3000) };
+    [nested_clusters(3, 3), nested_clusters(40, 40), large]
+}
+
+fn triangles(points: &[([f32; 3], f32)]) -> Vec<[f32; 3]> {
+    points
+        .iter()
+        .flat_map(|&([x, y, z], size)| [[x, y, z], [x + size, y, z], [x, y + size, z + size]])
+        .collect()
+}
+
+#[test]
+fn triangles_of_any_shape_need_a_small_stack_in_every_mode() {
+    let meshes = shapes().map(|points| triangles(&points));
+    on_small_stacks(|| {
+        let descriptors = meshes.iter().flat_map(|positions| {
+            USAGES.map(|usage| PrimitiveDescriptor::new([Triangles::unindexed(positions)]).usage(usage))
+        });
+        let deepest = descriptors.map(|descriptor| lifecycle(&descriptor)).max().unwrap();
+        assert!(deepest >= 24, "the deepest tree has only {deepest} levels");
+    });
+}
+
+#[test]
+fn so_do_all_kinds_in_motion() {
+    for points in shapes() {
+        let (corners, count) = (triangles(&points), points.len() as u32);
+        let boxes: Vec<_> = points.iter().map(|&(low, size)| [low, low.map(|x| x + size)]).collect();
+        let radii: Vec<_> = points.iter().flat_map(|&(_, size)| [size / 8.0; 3]).collect();
+        let starts: Vec<_> = (0..count).step_by(8).map(|point| 3 * point).collect();
+        let geometries: [Geometry<_>; 3] = [
+            Triangles::unindexed(&corners).keyframe(&corners).into(),
+            BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
+            Curves::new(CurveBasis::Linear, &corners, &radii, &starts).keyframe(&corners, &radii).into(),
+        ];
+        on_small_stacks(|| _ = lifecycle(&PrimitiveDescriptor::new(geometries.clone()).usage(USAGES[1])));
+    }
+}
+
+#[test]
+fn so_do_instances_still_or_moving() {
+    let child =
+        AccelerationStructure::new(&Triangles::unindexed(&triangles(&[([0.0; 3], 1.0)])).into()).unwrap();
+    for points in shapes() {
+        let place = |&(at, size): &_| [[size, 0.0, 0.0], [0.0, size, 0.0], [0.0, 0.0, size], at];
+        let still: Vec<_> = points.iter().map(|point| Instance::new(0).transform(place(point))).collect();
+        let turns = |&(translation, size): &_| {
+            let at_rest = ComponentTransform { translation, scale: [size; 3], ..Default::default() };
+            [at_rest, ComponentTransform { rotation: [0.0, 0.0, 0.01, 1.0], ..at_rest }]
+        };
+        let keyframes: Vec<_> = points.iter().take(8000).flat_map(turns).collect();
+        let moving: Vec<_> =
+            (0..keyframes.len() as u32).step_by(2).map(|n| MotionInstance::new(0, n, 2)).collect();
+        on_small_stacks(|| {
+            lifecycle(&InstanceDescriptor::new([&child], &still).usage(Usage::REFIT));
+            lifecycle(
+                &InstanceDescriptor::new([&child], &moving).motion_transforms(&keyframes).usage(USAGES[1]),
+            );
+        });
     }
 }
 

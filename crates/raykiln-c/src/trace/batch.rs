@@ -1,6 +1,8 @@
 //! Carries the answers of a batch from the library's types to the caller's array, a piece at a time.
 
-use rayon::prelude::*;
+use std::ops::Range;
+
+use raykiln::internal::map_ranges;
 
 use crate::boundary::failure::Result;
 use crate::boundary::memory::{Inputs, Outputs, check_apart};
@@ -16,16 +18,12 @@ pub(super) fn run<Q: Clone, A: Clone + Default, R>(
     convert: impl Fn(usize, A) -> R + Sync,
 ) -> Result {
     check_apart((&results.span, results.name), (&questions.span, questions.name))?;
-    let piece = |number: usize| {
-        let range = number * PIECE..questions.count().min((number + 1) * PIECE);
+    let piece = |range: Range<usize>| {
         let mut answers = vec![A::default(); range.len()];
         answer(range.start, &questions.slice(range.clone())?, &mut answers)?;
         // SAFETY: each position is in one piece.
         range.zip(answers).for_each(|(index, answer)| unsafe { results.set(index, convert(index, answer)) });
         Ok(())
     };
-    match questions.count().div_ceil(PIECE) {
-        0 | 1 => piece(0),
-        pieces => (0..pieces).into_par_iter().map(piece).reduce(|| Ok(()), Result::and),
-    }
+    map_ranges(questions.count(), PIECE, piece, Result::and)
 }

@@ -6,6 +6,7 @@
 #define TESTS(X)                                                                                                   \
     X(thread_count) X(handles) X(labels) X(limits) X(messages_of_threads)                                          \
     X(lasting_messages)                                                                                            \
+    X(job_systems) X(progress)                                                                                     \
     X(triangle_formats) X(curves) X(moving_primitives) X(instance_records) X(moving_instances)                     \
     X(mistakes_in_descriptors)                                                                                     \
     X(lifecycle) X(partial_refits) X(stale_parents) X(inspection) X(files) X(streams)                              \

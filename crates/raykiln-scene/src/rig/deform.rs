@@ -1,7 +1,7 @@
 //! Vertices moved by morph targets and then by a skin, in double precision.
 
 use glam::{DAffine3, DVec3, Vec3};
-use rayon::prelude::*;
+use raykiln::internal::for_chunks;
 
 use crate::Mesh;
 
@@ -52,12 +52,12 @@ impl Deformer {
         let joints: Vec<_> = self.joints.iter().map(|joint| world[joint.node] * joint.inverse_bind).collect();
         let origin = mesh.origin;
         for (shape, geometry) in self.shapes.iter().zip(&mut mesh.geometries) {
-            geometry.positions.par_iter_mut().enumerate().with_min_len(4096).for_each(
-                |(vertex, position)| {
+            for_chunks(&mut geometry.positions, 4096, |start, positions| {
+                for (vertex, position) in (start..).zip(positions) {
                     *position =
                         origin.to_local(shape.skin(vertex, shape.morph(vertex, weights), &joints).into());
-                },
-            );
+                }
+            });
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Finds a split by the surface area heuristic over bins (Wald, "On fast Construction of SAH-based
 //! Bounding Volume Hierarchies", 2007), on all three axes at once.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::partition::{PARALLEL_PASS, Plane};
 use crate::leaf::Reference;
 use crate::math::{Bounds, power_of_two};
@@ -70,26 +72,44 @@ impl<S: Simd> Grid<S> {
 
     #[inline(never)]
     fn fill_in_parallel(self, simd: S, bins: &mut [Bin<S>], references: &[Reference]) {
+        // Sums of counts and unions of boxes are the same in any order.
+        let all = Mutex::new(bins);
         let of_range = |range| {
             let mut bins = [Bin::empty(simd); MAX_BINS];
             simd.run(
                 #[inline(always)]
-                || self.fill(simd, &mut bins, &references[range]),
+                || {
+                    self.fill(simd, &mut bins, &references[range]);
+                    for (sum, bin) in all.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().zip(&bins)
+                    {
+                        sum.add(bin);
+                    }
+                },
             );
-            bins
         };
-        let merge = |mut left: [Bin<S>; MAX_BINS], right: [Bin<S>; MAX_BINS]| {
-            left.iter_mut().zip(&right).for_each(|(left, right)| left.add(right));
-            left
-        };
-        bins.copy_from_slice(&parallel::map_ranges(references.len(), PARALLEL_PASS / 2, of_range, merge));
+        parallel::map_ranges(references.len(), PARALLEL_PASS / 2, of_range, |(), ()| ());
     }
 }
 
 /// The cheapest plane, where a side costs its area times the leaves of `leaf_capacity` that it needs.
 /// `None` if the centres coincide.
-#[cfg_attr(optimized, inline(always))]
+///
+/// The bins must stay out of the frames of the recursion that calls this.
+#[inline(never)]
 pub(super) fn cheapest_plane<S: Simd>(
+    simd: S,
+    references: &[Reference],
+    centres: Bounds<S>,
+    leaf_capacity: usize,
+) -> Option<Plane> {
+    simd.run(
+        #[inline(always)]
+        || bin_and_sweep(simd, references, centres, leaf_capacity),
+    )
+}
+
+#[cfg_attr(optimized, inline(always))]
+fn bin_and_sweep<S: Simd>(
     simd: S,
     references: &[Reference],
     centres: Bounds<S>,

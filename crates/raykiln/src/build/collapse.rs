@@ -4,20 +4,35 @@
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::PARALLEL_ITEMS;
+use super::plan::{PARALLEL_ITEMS, is_worth_forking, small_items};
+use super::progress::Progress;
 use super::tree::{Subtree, Tree};
-use crate::layout::WIDTH;
+use crate::layout::{MAX_DEPTH, WIDTH};
 use crate::memory::share;
 use crate::parallel;
 use crate::simd::{LANE_NUMBERS, Simd, Vector};
 
 /// Notes each fork's choices, and each node's count of nodes. Returns the number of all nodes.
-pub(super) fn collapse<S: Simd>(simd: S, tree: &mut Tree, node_price: f32) -> u32 {
+///
+/// # Panics
+/// If a path has more than `max_depth` forks. Every tree passes through here before it is written, and each of its
+/// nodes is a fork, so this is what the traversals' unchecked stacks rely on.
+pub(super) fn collapse<S: Simd>(
+    simd: S,
+    tree: &mut Tree,
+    node_price: f32,
+    max_depth: usize,
+    progress: &Progress,
+) -> u32 {
     let root = *tree.at(Tree::ROOT);
     let Some(fork) = root.fork() else { return 1 };
     let per_area = root.bounds(simd).area().recip();
-    let collapser = Collapser { simd, forks: tree.forks, notes: share(tree.notes), per_area, node_price };
-    collapser.choose(&root, fork);
+    let collapser =
+        Collapser { simd, forks: tree.forks, notes: share(tree.notes), per_area, node_price, progress };
+    collapser.choose(&root, fork, max_depth.min(MAX_DEPTH));
+    if !progress.advance(0) {
+        return 0;
+    }
     collapser.count_nodes(fork)
 }
 
@@ -64,35 +79,47 @@ pub(super) fn children(
     (places, count)
 }
 
-struct Collapser<'a, S> {
+struct Collapser<'a, 'p, S> {
     simd: S,
     forks: &'a [[Subtree; 2]],
     notes: &'a [[AtomicU32; 2]],
     per_area: f32,
     node_price: f32,
+    progress: &'a Progress<'p>,
 }
 
-impl<S: Simd> Collapser<'_, S> {
+impl<S: Simd> Collapser<'_, '_, S> {
     /// In lane `i`, the least cost of the nodes that cover `subtree` from at most `i + 1` slots.
     #[inline(always)]
-    fn costs(&self, subtree: &Subtree) -> S::Vector {
+    fn costs(&self, subtree: &Subtree, levels_left: usize) -> S::Vector {
         match subtree.fork() {
-            Some(fork) => self.choose(subtree, fork),
+            Some(fork) => self.choose(subtree, fork, levels_left),
             // Not 0, or the choice in its low bits would be a denormal, which a thread may read as zero.
             None => self.simd.splat(f32::MIN_POSITIVE),
         }
     }
 
-    fn choose(&self, subtree: &Subtree, fork: usize) -> S::Vector {
+    #[inline(never)]
+    fn large_costs(&self, [left, right]: &[Subtree; 2], levels_left: usize) -> (S::Vector, S::Vector) {
+        let counts = [left.count(), right.count()];
+        if !self.progress.advance(small_items(counts)) {
+            return (self.simd.splat(0.0), self.simd.splat(0.0));
+        }
+        let (left, right) = (|| self.costs(left, levels_left), || self.costs(right, levels_left));
+        if is_worth_forking(counts) { parallel::join(left, right) } else { (left(), right()) }
+    }
+
+    fn choose(&self, subtree: &Subtree, fork: usize, levels_left: usize) -> S::Vector {
         let simd = self.simd;
         simd.run(
             #[inline(always)]
             || {
+                assert!(levels_left > 0, "the builder has made a tree that is too deep");
                 let [left, right] = &self.forks[fork];
                 let (left, right) = if subtree.count() > PARALLEL_ITEMS {
-                    parallel::join(|| self.costs(left), || self.costs(right))
+                    self.large_costs(&self.forks[fork], levels_left - 1)
                 } else {
-                    (self.costs(left), self.costs(right))
+                    (self.costs(left, levels_left - 1), self.costs(right, levels_left - 1))
                 };
 
                 // The low three bits of a cost carry the choice that led to it.
@@ -125,14 +152,24 @@ impl<S: Simd> Collapser<'_, S> {
 
     fn count_nodes(&self, fork: usize) -> u32 {
         let (places, count) = children(self.forks, |fork| self.notes[fork][0].load(Relaxed), fork);
-        let below = |slots: std::ops::Range<usize>| -> u32 {
-            let forks = places[slots].iter().filter_map(|&place| self.forks.as_flattened()[place].fork());
-            forks.map(|fork| self.count_nodes(fork)).sum()
-        };
         let [left, right] = &self.forks[fork];
-        let slots_per_task = if left.count() + right.count() > 4 * PARALLEL_ITEMS { 1 } else { WIDTH };
-        let nodes = 1 + parallel::map_ranges(count, slots_per_task, below, |a, b| a + b);
+        let nodes = 1 + if left.count() + right.count() > 4 * PARALLEL_ITEMS && parallel::can_fork() {
+            self.count_in_parallel(&places[..count])
+        } else {
+            self.count_below(&places[..count])
+        };
         self.notes[fork][1].store(nodes, Relaxed);
         nodes
+    }
+
+    #[inline(always)]
+    fn count_below(&self, places: &[usize]) -> u32 {
+        let forks = places.iter().filter_map(|&place| self.forks.as_flattened()[place].fork());
+        forks.map(|fork| self.count_nodes(fork)).sum()
+    }
+
+    #[inline(never)]
+    fn count_in_parallel(&self, places: &[usize]) -> u32 {
+        parallel::map_ranges(places.len(), 1, |slots| self.count_below(&places[slots]), |a, b| a + b)
     }
 }

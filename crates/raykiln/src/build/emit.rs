@@ -1,8 +1,12 @@
 //! Writes the collapsed tree to the destination. Later keyframes of the nodes are left to a refit.
 
+use std::num::NonZeroU32;
+
 use super::collapse::children;
+use super::plan::PARALLEL_ITEMS;
+use super::progress::Progress;
 use super::tree::Tree;
-use crate::layout::{BlockMut, Child, Region, WIDTH};
+use crate::layout::{BlockMut, Child, Node, Region, WIDTH};
 use crate::leaf::{Fit, Reference, Source};
 use crate::math::Bounds;
 use crate::parallel;
@@ -17,15 +21,19 @@ pub(super) fn emit<S: Simd>(
     tree: &Tree,
     references: &[Reference],
     block: &mut BlockMut,
+    progress: &Progress,
 ) {
     let (item_bytes, keyframes) =
         (block.header.slot_bytes() * block.header.leaf_keyframes(), block.header.keyframes());
-    let emitter = Emitter { simd, source, tree, references, item_bytes, keyframes };
-    let written = emitter.node(Tree::ROOT, block.tree.reborrow());
+    let emitter = Emitter { simd, source, tree, references, item_bytes, keyframes, progress };
+    let written = emitter.subtree(Tree::ROOT, &mut block.tree.reborrow());
     let fit = Fit { bounds: tree.at(Tree::ROOT).bounds(simd), area: written.area, inactive: 0 };
     (block.header.bounds, block.header.cost) = (fit.bounds.corners(), fit.cost());
     (block.header.leaves, block.header.depth) = (written.leaves, written.depth);
 }
+
+/// The place of each child that is a node itself. Only the root has the place 0.
+type Subnodes = [Option<NonZeroU32>; WIDTH];
 
 #[derive(Clone, Copy, Default)]
 struct Written {
@@ -44,16 +52,17 @@ impl Written {
     }
 }
 
-struct Emitter<'a, S, L> {
+struct Emitter<'a, 'p, S, L> {
     simd: S,
     source: &'a L,
     tree: &'a Tree<'a>,
     references: &'a [Reference],
     item_bytes: usize,
     keyframes: usize,
+    progress: &'a Progress<'p>,
 }
 
-impl<S: Simd, L: Source> Emitter<'_, S, L> {
+impl<S: Simd, L: Source> Emitter<'_, '_, S, L> {
     /// The children of the node at `place`, the one with the most items first. A search for any hit
     /// enters the last slot first, and so tries the cheapest child first.
     #[inline(always)]
@@ -80,6 +89,7 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
 
     /// Starts to fetch what a small subtree needs, so that the misses overlap. Its forks and its references
     /// lie in a row, unless the reinsertion moved them.
+    #[inline(never)]
     fn warm(&self, place: usize) {
         let (mut leftmost, count) = (self.tree.at(place), self.tree.at(place).count());
         if let Some(fork) = leftmost.fork() {
@@ -95,15 +105,77 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
             .for_each(|item| self.source.prefetch(item));
     }
 
-    /// Fills `region` with the subtree at `place`.
-    fn node(&self, place: usize, mut region: Region) -> Written {
+    /// Writes the subtree at `place` to the front of `region`, and cuts that off.
+    fn subtree(&self, place: usize, region: &mut Region) -> Written {
+        let (node, mut below) = (region.take_node(self.keyframes), [None; WIDTH]);
+        let own = self.node(place, node, region, &mut below);
+        let (items, mut sum) = (self.tree.at(place).count(), Written::default());
+        if below == [None; WIDTH] || (items > PARALLEL_ITEMS && !self.report(&below)) {
+            return Written { depth: 1, ..own };
+        }
+        // The first subtree is the largest. A fork needs enough beside it to be worth its stack.
+        let first =
+            below.iter().flatten().next().map_or(items, |place| self.tree.at(place.get() as usize).count());
+        if items - first > PARALLEL_ITEMS && parallel::can_fork() {
+            sum = self.subtrees_in_parallel(node, region, &below);
+        } else {
+            for (child, place) in node.children.iter_mut().zip(&below) {
+                if let Some(place) = place {
+                    *child = region.first_node();
+                    sum = sum.beside(self.warmed_subtree(items, place.get() as usize, region));
+                }
+            }
+        }
+        Written { depth: sum.depth + 1, ..sum.beside(own) }
+    }
+
+    /// [`Emitter::subtree`] below a node with this many items.
+    #[inline(always)]
+    fn warmed_subtree(&self, items_above: usize, place: usize, region: &mut Region) -> Written {
+        if items_above > WARMED_ITEMS && self.tree.at(place).count() <= WARMED_ITEMS {
+            self.warm(place);
+        }
+        self.subtree(place, region)
+    }
+
+    /// Counts the small subtrees of a large node as done, and returns whether to go on.
+    #[inline(never)]
+    fn report(&self, below: &Subnodes) -> bool {
+        let counts = below.iter().flatten().map(|place| self.tree.at(place.get() as usize).count());
+        self.progress.advance(counts.filter(|&count| count <= PARALLEL_ITEMS).sum())
+    }
+
+    /// The areas are added in the same order as on one thread.
+    #[inline(never)]
+    fn subtrees_in_parallel(&self, node: &mut Node, region: &mut Region, below: &Subnodes) -> Written {
+        let (mut jobs, mut count) = (<[(usize, Region, Written); WIDTH]>::default(), 0);
+        for (child, place) in node.children.iter_mut().zip(below) {
+            if let Some(place) = place.map(|place| place.get() as usize) {
+                let subtree = self.tree.at(place);
+                let nodes = subtree.fork().map_or(0, |fork| self.tree.notes[fork][1] as usize);
+                *child = region.first_node();
+                jobs[count].0 = place;
+                jobs[count].1 = region.take_front(nodes * self.keyframes, subtree.count() * self.item_bytes);
+                count += 1;
+            }
+        }
+        parallel::for_chunks(&mut jobs[..count], 1, |_, jobs| {
+            for (place, region, written) in jobs {
+                *written = self.warmed_subtree(usize::MAX, *place, region);
+            }
+        });
+        jobs[..count].iter().fold(Written::default(), |sum, job| sum.beside(job.2))
+    }
+
+    /// Writes the boxes of the node at `place` and its leaves, and notes its other children in `below`.
+    /// What that takes must stay out of the frames of the recursion.
+    #[inline(never)]
+    fn node(&self, place: usize, node: &mut Node, region: &mut Region, below: &mut Subnodes) -> Written {
         let simd = self.simd;
         simd.run(
             #[inline(always)]
             || {
-                let subtrees_per_task = if region.is_large() { 1 } else { WIDTH };
                 let (places, count) = self.ordered_children(place);
-                let node = region.take_node(self.keyframes);
                 node.children = [Child::UNUSED; WIDTH];
                 let (mut boxes, mut own) = ([Bounds::empty(simd); WIDTH], Written::default());
                 for slot in 0..count {
@@ -118,39 +190,12 @@ impl<S: Simd, L: Source> Emitter<'_, S, L> {
                             bytes,
                         );
                         own.leaves += 1;
+                    } else {
+                        below[slot] = NonZeroU32::new(places[slot] as u32);
                     }
                 }
                 let bounds = node.set_boxes(simd, &boxes);
-                own.area = node.area(simd, bounds);
-                if own.leaves as usize == count {
-                    return Written { depth: 1, ..own };
-                }
-
-                let (mut jobs, mut job_count) = (<[(usize, Region); WIDTH]>::default(), 0);
-                for slot in 0..count {
-                    let subtree = self.tree.at(places[slot]);
-                    if let Some(fork) = subtree.fork() {
-                        node.children[slot] = region.first_node();
-                        let nodes = self.tree.notes[fork][1] as usize * self.keyframes;
-                        jobs[job_count] =
-                            (places[slot], region.take_front(nodes, subtree.count() * self.item_bytes));
-                        job_count += 1;
-                    }
-                }
-                let write = |_, jobs: &mut [(usize, Region)]| {
-                    let written = jobs.iter_mut().map(|(below, region)| {
-                        if self.tree.at(place).count() > WARMED_ITEMS
-                            && self.tree.at(*below).count() <= WARMED_ITEMS
-                        {
-                            self.warm(*below);
-                        }
-                        self.node(*below, std::mem::take(region))
-                    });
-                    written.fold(Written::default(), Written::beside)
-                };
-                let below =
-                    parallel::map_chunks(&mut jobs[..job_count], subtrees_per_task, write, Written::beside);
-                Written { depth: below.depth + 1, ..below.beside(own) }
+                Written { area: node.area(simd, bounds), ..own }
             },
         )
     }

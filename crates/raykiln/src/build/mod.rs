@@ -2,11 +2,13 @@
 //!
 //! Triangles are joined in pairs, and perhaps split. A binary tree is grown over these references from
 //! the top, improved by moving its largest subtrees, and collapsed to nodes of eight. All that happens
-//! in scratch; only the last step, which cannot fail, writes the destination.
+//! in scratch; only the last step writes the destination. It cannot fail, and can be cancelled only if the
+//! destination held nothing.
 //!
 //! What moves gets the tree of one moment, and then a refit for each keyframe.
 
 mod binning;
+mod caps;
 mod collapse;
 mod emit;
 mod gaps;
@@ -14,24 +16,27 @@ mod pairing;
 mod partition;
 mod plan;
 mod presplit;
+mod progress;
 mod reinsert;
 mod top_down;
 mod tree;
 
+use self::caps::Caps;
+#[cfg(feature = "testing")]
+pub use self::caps::with_small_build_caps;
+pub(crate) use self::plan::PARALLEL_ITEMS;
 use self::plan::Plan;
+use self::progress::Phase;
+pub(crate) use self::progress::{Callback, Cancelled, Progress};
 use self::tree::Tree;
 use crate::descriptor::{Geometry, PrimitiveKind, Usage, numbered};
-use crate::error::Result;
-use crate::layout::{Block, BlockMut, Group, Header};
-use crate::leaf::{InstanceSource, PrimitiveSource, Reference, Source, check_for_build, write_data};
+use crate::layout::{Block, BlockMut, GeometryRecord, Group, Header};
+use crate::leaf::{InstanceSource, PrimitiveSource, Reference, Source, write_data};
 use crate::math::Bounds;
 use crate::memory::{ALIGNMENT, carve};
 use crate::parallel;
-use crate::refit::refit;
+use crate::refit::refit_while;
 use crate::simd::Simd;
-
-/// Fewer references than this are not worth handing to another thread.
-pub(crate) const PARALLEL_ITEMS: usize = 2048;
 
 /// The tree of a motion's middle is kept if its mean cost over the keyframes is within this factor of its cost
 /// in the middle, or of that of a good tree. Otherwise things pass through each other there, and the ends are tried.
@@ -39,29 +44,34 @@ const TOLERATED_MOTION: f32 = 1.5;
 const GOOD_COST: f32 = 64.0;
 
 /// The scratch that suffices for any contents: for each item a reference and what the tree needs,
-/// and room to align each array. Pairing needs nothing more, and splitting less than the tree.
+/// and room to align each array. Pairing and splitting need less than the tree.
 pub(crate) fn scratch_bytes(header: &Header) -> u128 {
     let per_item = size_of::<Reference>() + Tree::BYTES_PER_ITEM;
     (header.max_items() as u128 + 1) * per_item as u128 + 4 * ALIGNMENT as u128
 }
 
-/// `header` gives the counts, and the two buffers must have the sizes that follow from it.
+/// `header` gives the counts, and the two buffers must have the sizes that follow from it. `table` is what the
+/// check of the geometries gave.
 pub(crate) fn build_primitives<S: Simd>(
     simd: S,
-    geometries: &[Geometry<&[u8]>],
+    (geometries, table): (&[Geometry<&[u8]>], &[GeometryRecord]),
     mut header: Header,
     scratch: &mut [u8],
     destination: &mut [u8],
-) -> Result<()> {
-    let table = check_for_build(simd, geometries, header.usage())?;
-    let source = &PrimitiveSource::new(geometries, &header);
+    progress: &Progress,
+) -> Result<(), Cancelled> {
+    let (source, caps) = (&PrimitiveSource::new(geometries, &header), Caps::new(&header));
     let (references, spare) = carve(scratch, header.max_items());
     let (triangles, mut counts) = (&mut references[..header.counts[0] as usize], [0; 3]);
-    (counts[0], header.inactive) =
-        pairing::pair(simd, source.triangles(), &Plan::new(header.usage()), triangles);
+    let plan = Plan::new(header.usage());
+    (counts[0], header.inactive) = progress.phase(Phase::Measure, triangles.len(), || {
+        pairing::pair(simd, source.triangles(), (&plan, &caps), (triangles, spare), progress)
+    })?;
     if header.may_split() {
-        let room = &mut references[..header.max_groups()[0].items];
-        counts[0] = presplit::split(simd, source.triangles(), room, counts[0], spare);
+        let references = &mut references[..header.max_groups()[0].items];
+        counts[0] = progress.phase(Phase::Presplit, counts[0], || {
+            presplit::split(simd, source.triangles(), &caps, (references, spare), counts[0], progress)
+        })?;
     }
     for kind in [PrimitiveKind::BoundingBox, PrimitiveKind::Curve]
         .into_iter()
@@ -74,15 +84,16 @@ pub(crate) fn build_primitives<S: Simd>(
         {
             *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
         }
-        let inactive = measure(simd, own, header.keeps_inactive(), |_, words| {
+        let inactive = measure(simd, own, header.keeps_inactive(), progress, |_, words| {
             (source.bounds_at(simd, words, 0.0), words)
-        });
+        })?;
         (counts[kind.slot()], header.inactive) = (gaps::close(own).items, header.inactive + inactive);
     }
     header.opaque_geometries = geometries.iter().filter(|geometry| geometry.is_opaque).count() as u32;
     header.drift = if header.is_plain() { 0.0 } else { PrimitiveSource::DRIFT };
-    let mut block = build_tree(simd, source, header, &Header::groups(counts), scratch, destination);
-    block.table().copy_from_slice(&table);
+    let mut block =
+        build_tree(simd, source, header, &Header::groups(counts), scratch, destination, progress)?;
+    block.table().copy_from_slice(table);
     write_data(geometries, &mut block);
     Ok(())
 }
@@ -94,18 +105,21 @@ pub(crate) fn build_instances<S: Simd>(
     mut header: Header,
     scratch: &mut [u8],
     destination: &mut [u8],
-) {
+    progress: &Progress,
+) -> Result<(), Cancelled> {
     let references: &mut [Reference] = carve(scratch, header.primitives as usize).0;
     header.inactive = measure(
         simd,
         references,
         header.keeps_inactive(),
+        progress,
         #[inline(always)]
         |number, _| (source.bounds(simd, number), [number, 0]),
-    );
+    )?;
     let group = Group { items: gaps::close(references).items, leaf_capacity: 1 };
-    let mut block = build_tree(simd, &source, header, &[group], scratch, destination);
+    let mut block = build_tree(simd, &source, header, &[group], scratch, destination, progress)?;
     source.write_table(&mut block);
+    Ok(())
 }
 
 /// Gives each reference the box and the words that `item` makes of its position and its words. Returns the
@@ -114,9 +128,13 @@ fn measure<S: Simd>(
     simd: S,
     references: &mut [Reference],
     keeps_inactive: bool,
+    progress: &Progress,
     item: impl Fn(u32, [u32; 2]) -> (Bounds<S>, [u32; 2]) + Sync,
-) -> u32 {
+) -> Result<u32, Cancelled> {
     let chunk = |start: usize, chunk: &mut [Reference]| {
+        if !progress.advance(chunk.len()) {
+            return 0;
+        }
         simd.run(
             #[inline(always)]
             || {
@@ -133,7 +151,9 @@ fn measure<S: Simd>(
             },
         )
     };
-    parallel::map_chunks(references, PARALLEL_ITEMS / 2, chunk, |a, b| a + b)
+    progress.phase(Phase::Measure, references.len(), || {
+        parallel::map_chunks(references, PARALLEL_ITEMS / 2, chunk, |a, b| a + b)
+    })
 }
 
 /// Builds over the references at the start of `scratch`, which holds each of the `groups` in turn.
@@ -144,28 +164,31 @@ fn build_tree<'a, S: Simd>(
     groups: &[Group],
     scratch: &mut [u8],
     destination: &'a mut [u8],
-) -> BlockMut<'a> {
+    progress: &Progress,
+) -> Result<BlockMut<'a>, Cancelled> {
     header.items = groups.iter().map(|group| group.items as u32).sum();
     let (references, spare) = carve(scratch, header.items as usize);
     // Returns the cost of the tree at this share of the motion, and over all of it.
     let mut build_at = |share: f64| {
         if source.moves() {
-            measure(simd, references, true, |_, words| (source.bounds_at(simd, words, share), words));
+            measure(simd, references, true, progress, |_, words| {
+                (source.bounds_at(simd, words, share), words)
+            })?;
         }
-        let grown = write_tree(simd, source, header, groups, (references, spare), destination);
-        (grown, Block(destination).header().cost)
+        let grown = write_tree(simd, source, header, groups, (references, spare), destination, progress)?;
+        Ok((grown, Block(destination).header().cost))
     };
-    let (grown, cost) = build_at(0.5);
+    let (grown, cost) = build_at(0.5)?;
     let is_in_haste = header.usage().contains(Usage::PREFER_FAST_BUILD);
     if source.moves() && !is_in_haste && cost > TOLERATED_MOTION * grown.min(GOOD_COST) {
-        let (first, last) = (build_at(0.0).1, build_at(1.0).1);
+        let (first, last) = (build_at(0.0)?.1, build_at(1.0)?.1);
         if first.min(cost) < last {
-            build_at(if first < cost { 0.0 } else { 0.5 });
+            build_at(if first < cost { 0.0 } else { 0.5 })?;
         }
     }
     let block = BlockMut::open(destination);
     block.header.built_cost = block.header.cost;
-    block
+    Ok(block)
 }
 
 /// Writes a block but for its table and its data. Returns the cost of the tree with the references' own boxes.
@@ -176,7 +199,8 @@ fn write_tree<S: Simd>(
     groups: &[Group],
     (references, spare): (&mut [Reference], &mut [u8]),
     destination: &mut [u8],
-) -> f32 {
+    progress: &Progress,
+) -> Result<f32, Cancelled> {
     let needs_refit = source.moves() || (header.inactive > 0 && header.keeps_inactive());
     if needs_refit {
         lodge_inactive(simd, references);
@@ -184,17 +208,24 @@ fn write_tree<S: Simd>(
     let mut tree = Tree::new(spare, references.len());
     let subtrees: f32 =
         groups.iter().map(|group| 2.0 * group.items as f32 / group.leaf_capacity as f32).sum();
+    let (caps, items) = (Caps::new(&header), references.len());
+    let collapse = |tree: &mut Tree, node_price| {
+        progress.phase(Phase::Collapse, items, || {
+            collapse::collapse(simd, tree, node_price, caps.depth, progress)
+        })
+    };
     for plan in [Plan::new(header.usage()), Plan::FALLBACK] {
-        top_down::grow(simd, &mut tree, references, plan.rule, groups);
+        progress.phase(Phase::Grow, items, || {
+            top_down::grow(simd, &mut tree, (references, groups), plan.rule, caps.depth, progress);
+        })?;
+        let moved = plan.max_reinserted.min((subtrees * plan.reinserted) as usize);
         for _ in 0..plan.reinsertion_passes {
-            reinsert::improve(
-                simd,
-                &mut tree,
-                plan.max_reinserted.min((subtrees * plan.reinserted) as usize),
-            );
+            progress.phase(Phase::Reinsert, moved, || {
+                reinsert::improve(simd, &mut tree, moved, caps.depth, progress)
+            })?;
         }
-        header.nodes = collapse::collapse(simd, &mut tree, plan.node_price);
-        if header.nodes as usize <= header.max_nodes() {
+        header.nodes = collapse(&mut tree, plan.node_price)?;
+        if header.nodes as usize <= caps.nodes {
             break;
         }
     }
@@ -202,19 +233,23 @@ fn write_tree<S: Simd>(
     // path, so nodes are made dearer until two fit.
     let (room, mut node_price) = (header.max_nodes() * header.keyframes(), (header.items as f32).recip());
     while source.moves() && 2 * header.nodes as usize > room && node_price < Plan::FALLBACK.node_price {
-        header.nodes = collapse::collapse(simd, &mut tree, node_price);
+        header.nodes = collapse(&mut tree, node_price)?;
         node_price *= 4.0;
     }
     header.timeline.keyframes = source.keyframes(room / header.nodes as usize) as u32;
-    let mut block = BlockMut::create(destination, &header);
-    emit::emit(simd, source, &tree, references, &mut block);
-    let grown = block.header.cost;
-    if needs_refit {
-        // This fills the keyframes, and takes the lent boxes away again. It counts only what is in the tree.
-        refit(simd, source, &mut block);
-        block.header.inactive += if header.keeps_inactive() { 0 } else { header.inactive };
-    }
-    grown
+    let passes = 1 + if needs_refit { header.keyframes() } else { 0 };
+    progress.phase(Phase::Write, items.saturating_mul(passes), || {
+        let mut block = BlockMut::create(destination, &header);
+        emit::emit(simd, source, &tree, references, &mut block, progress);
+        let grown = block.header.cost;
+        // A cancelled build has left parts of the block unwritten.
+        if needs_refit && progress.advance(0) {
+            // This fills the keyframes, and takes the lent boxes away again. It counts only what is in the tree.
+            refit_while(simd, source, &mut block, &|items| progress.advance(items));
+            block.header.inactive += if header.keeps_inactive() { 0 } else { header.inactive };
+        }
+        grown
+    })
 }
 
 /// Lends each inactive reference the box of the active one before it, so that it has a place in the tree

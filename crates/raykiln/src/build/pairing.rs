@@ -4,12 +4,19 @@
 //! stays in cache and runs in parallel. The first chunks follow the order of the mesh. If that leaves
 //! many triangles alone, those are grouped by place and tried again.
 
+use std::sync::{Mutex, PoisonError};
+
+use bytemuck::Pod;
+
+use super::caps::Caps;
+use super::gaps;
 use super::partition::{centres, split_in_the_middle};
-use super::{Plan, gaps};
+use super::plan::Plan;
+use super::progress::Progress;
 use crate::layout::LaneId;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, MAX_COORDINATE};
-use crate::memory::Room;
+use crate::memory::{ALIGNMENT, Room, carve};
 use crate::parallel;
 use crate::simd::{SetBits, Simd, Vector};
 
@@ -21,13 +28,29 @@ const EDGE_BITS: u32 = (4 * CHUNK).ilog2();
 const EDGE_MASK: u32 = (1 << EDGE_BITS) - 1;
 
 /// Makes the references of all the triangles. Returns their number, and that of the inactive triangles.
+///
+/// `spare` must have what the tree needs for as many items, which is more than one workspace.
+#[inline(never)]
 pub(super) fn pair<S: Simd>(
     simd: S,
     source: &TriangleSource,
-    plan: &Plan,
-    references: &mut [Reference],
+    (plan, caps): (&Plan, &Caps),
+    (references, spare): (&mut [Reference], &mut [u8]),
+    progress: &Progress,
 ) -> (usize, u32) {
-    let pairer = Pairer { simd, source, growth: plan.pair_growth };
+    let pairer = |workspaces| Pairer { simd, source, growth: plan.pair_growth, workspaces, progress };
+    if references.len() <= CHUNK {
+        return pair_all(&pairer(&[Mutex::new(spare)]), plan, references);
+    }
+    let mut pieces = spare.chunks_exact_mut(Facts::bytes(CHUNK));
+    let count = pieces.len().min(caps.workspaces);
+    let workspaces: [_; Caps::WORKSPACES] =
+        std::array::from_fn(|_| Mutex::new(pieces.next().unwrap_or_default()));
+    pair_all(&pairer(&workspaces[..count]), plan, references)
+}
+
+fn pair_all<S: Simd>(pairer: &Pairer<S>, plan: &Plan, references: &mut [Reference]) -> (usize, u32) {
+    let Pairer { simd, source, progress, .. } = *pairer;
     let (mut inactive, mut rest) = (0, &mut *references);
     // Other kinds of geometry leave holes among the ids.
     for run in source.meshes.0.chunk_by(|mesh, next| mesh.geometry.position + 1 == next.geometry.position) {
@@ -37,6 +60,9 @@ pub(super) fn pair<S: Simd>(
         let in_order =
             |start: usize, chunk: &mut [Reference]| pairer.pair_chunk(chunk, Some(first + start as u32));
         inactive += parallel::map_chunks(own, CHUNK, in_order, |a, b| a + b);
+    }
+    if !progress.advance(0) {
+        return (0, 0);
     }
     let (triangles, remaining) = (references.len(), gaps::close(references));
     let can_pair =
@@ -56,16 +82,19 @@ pub(super) fn pair<S: Simd>(
         settled += usize::from(is_settled);
     }
     let singles = &mut references[settled..remaining.items];
-    pairer.pair_by_place(singles, centres(simd, singles), 0);
+    pairer.pair_by_place(singles, &centres(simd, singles), 0);
     (settled + gaps::close(singles).items, inactive)
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    Free,
+#[derive(Clone, Copy, PartialEq, Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+struct State(u8);
+
+impl State {
+    const FREE: Self = Self(0);
     /// Paired, or inactive in a structure that keeps those.
-    Settled,
-    Gone,
+    const SETTLED: Self = Self(1);
+    const GONE: Self = Self(2);
 }
 
 /// What is known of the triangles of a chunk.
@@ -74,78 +103,121 @@ struct Facts<'a> {
     indices: &'a mut [[u32; 4]],
     /// The key of the edge from each corner to the next, and then again that of the edge whose own box is
     /// largest: in a mesh of quads, the one to pair across. A key is a hash of the edge, whichever way it
-    /// runs, with the edge in its low bits.
+    /// runs, with the edge in its low bits. A last row of zeros stands for no edge.
     keys: &'a mut [[u32; 4]],
     areas: &'a mut [f32],
     states: &'a mut [State],
+    /// The triangles that look for a partner.
+    seekers: &'a mut [u16],
+    /// Couples of edges whose hashes agree.
+    matches: &'a mut [[u16; 2]],
 }
 
-struct Pairer<'a, S> {
+impl<'a> Facts<'a> {
+    /// The workspace for this many triangles. They are measured eight at a time.
+    const fn bytes(triangles: usize) -> usize {
+        ALIGNMENT + 16 + (16 + 16 + 4) * triangles.next_multiple_of(8) + (12 + 2 + 1) * triangles
+    }
+
+    #[inline(always)]
+    fn new(workspace: &'a mut [u8], triangles: usize) -> Self {
+        fn take<'a, T: Pod>(bytes: &mut &'a mut [u8], count: usize) -> &'a mut [T] {
+            let front;
+            (front, *bytes) = std::mem::take(bytes).split_at_mut(count * size_of::<T>());
+            bytemuck::cast_slice_mut(front)
+        }
+        let rows = triangles.next_multiple_of(8);
+        let (indices, mut rest) = carve(workspace, rows);
+        let facts = Self {
+            indices,
+            keys: take(&mut rest, rows + 1),
+            areas: take(&mut rest, rows),
+            matches: take(&mut rest, 3 * triangles),
+            seekers: take(&mut rest, triangles),
+            states: take(&mut rest, triangles),
+        };
+        facts.keys[rows] = [0; 4];
+        facts.states.fill(State::FREE);
+        facts
+    }
+}
+
+struct Pairer<'a, 'w, 'p, S> {
     simd: S,
     source: &'a TriangleSource<'a>,
     growth: f32,
+    /// Parts of the scratch. A thread takes the first that is free, so few are used and those stay in cache.
+    workspaces: &'a [Mutex<&'w mut [u8]>],
+    progress: &'a Progress<'p>,
 }
 
-impl<S: Simd> Pairer<'_, S> {
-    fn pair_by_place(&self, singles: &mut [Reference], centres: Bounds<S>, depth: usize) {
+impl<S: Simd> Pairer<'_, '_, '_, S> {
+    fn pair_by_place(&self, singles: &mut [Reference], centres: &Bounds<S>, depth: usize) {
         if singles.len() <= CHUNK {
             self.pair_chunk(singles, None);
             return;
         }
-        let (count, [left_centres, right_centres]) = split_in_the_middle(self.simd, singles, centres, depth);
+        if !self.progress.advance(0) {
+            return;
+        }
+        let (count, sides) = split_in_the_middle(self.simd, singles, *centres, depth);
         let (left, right) = singles.split_at_mut(count);
         parallel::join(
-            || self.pair_by_place(left, left_centres, depth + 1),
-            || self.pair_by_place(right, right_centres, depth + 1),
+            || self.pair_by_place(left, &sides[0], depth + 1),
+            || self.pair_by_place(right, &sides[1], depth + 1),
         );
     }
 
     /// Pairs the triangles from the id `first` on, or else those that `chunk` names, and leaves their
     /// references at its front, before a gap. Returns the number of inactive triangles.
+    #[inline(never)]
     fn pair_chunk(&self, chunk: &mut [Reference], first: Option<u32>) -> u32 {
+        if !self.progress.advance(chunk.len()) {
+            return 0;
+        }
+        let free = self.workspaces.iter().find_map(|workspace| workspace.try_lock().ok());
+        let mut workspace = free.unwrap_or_else(|| {
+            let any = chunk.as_ptr().addr() / size_of::<[Reference; CHUNK]>() % self.workspaces.len();
+            self.workspaces[any].lock().unwrap_or_else(PoisonError::into_inner)
+        });
         self.simd.run(
             #[inline(always)]
             || {
-                let mut rooms = (
-                    Room::<_, CHUNK>::new(),
-                    Room::<_, CHUNK>::new(),
-                    Room::<_, CHUNK>::new(),
-                    Room::<_, CHUNK>::new(),
-                );
-                let length = chunk.len().next_multiple_of(8);
-                let mut facts = Facts {
-                    indices: rooms.0.filled(length, [0; 4]),
-                    keys: rooms.1.filled(length, [0; 4]),
-                    areas: rooms.2.filled(length, 0.0),
-                    states: rooms.3.filled(chunk.len(), State::Free),
-                };
+                let mut facts = Facts::new(&mut workspace, chunk.len());
                 let mut inactive = 0;
                 for start in (0..chunk.len()).step_by(8) {
                     for lane in SetBits(self.measure(chunk, start, first, &mut facts).into()) {
                         let reference = &mut chunk[start + lane];
                         *reference = Reference::new(self.simd, Bounds::empty(self.simd), reference.words());
                         facts.states[start + lane] =
-                            if self.source.may_move { State::Settled } else { State::Gone };
+                            if self.source.may_move { State::SETTLED } else { State::GONE };
                         inactive += 1;
                     }
                 }
 
-                let mut matches = Matches::new();
+                let mut table = Room::new();
                 let diagonals = facts.keys[..chunk.len()].iter().map(|keys| [keys[3]]);
-                self.join(matches.find(diagonals), &mut facts, chunk);
+                let found = find_matches(&mut table, facts.keys, diagonals, facts.matches);
+                self.join(found, &mut facts, chunk);
 
                 let mut free = 0;
-                for (triangle, &state) in facts.states.iter().enumerate() {
-                    facts.keys[free] = facts.keys[triangle];
-                    free += usize::from(state == State::Free);
+                for (triangle, &state) in (0..).zip(&*facts.states) {
+                    facts.seekers[free] = triangle;
+                    free += usize::from(state == State::FREE);
                 }
-                let edges = facts.keys[..free].iter().map(|&[a, b, c, _]| [a, b, c]);
-                self.join(matches.find(edges), &mut facts, chunk);
+                let seekers = facts.seekers[..free].iter().map(|&triangle| facts.keys[usize::from(triangle)]);
+                let found = find_matches(
+                    &mut table,
+                    facts.keys,
+                    seekers.map(|[a, b, c, _]| [a, b, c]),
+                    facts.matches,
+                );
+                self.join(found, &mut facts, chunk);
 
                 let mut kept = 0;
                 for (triangle, &state) in facts.states.iter().enumerate() {
                     chunk[kept] = chunk[triangle];
-                    kept += usize::from(state != State::Gone);
+                    kept += usize::from(state != State::GONE);
                 }
                 if kept < chunk.len() {
                     chunk[kept] = gaps::marker(chunk.len() - kept);
@@ -267,13 +339,13 @@ impl<S: Simd> Pairer<'_, S> {
         !active.sign_bits() & ((1 << count) - 1)
     }
 
-    /// Pairs the triangles of each couple of edges, if they are free and do share that edge.
+    /// Pairs the triangles of each of the first `count` matches, if they are free and do share that edge.
     #[inline(always)]
-    fn join(&self, matches: &[[u16; 2]], facts: &mut Facts, chunk: &mut [Reference]) {
-        for &[earlier, later] in matches {
+    fn join(&self, count: usize, facts: &mut Facts, chunk: &mut [Reference]) {
+        for &[earlier, later] in &facts.matches[..count] {
             let (first, second) = (usize::from(earlier / 4), usize::from(later / 4));
-            if (facts.states[first] != State::Free)
-                | (facts.states[second] != State::Free)
+            if (facts.states[first] != State::FREE)
+                | (facts.states[second] != State::FREE)
                 | (first == second)
             {
                 continue;
@@ -292,7 +364,7 @@ impl<S: Simd> Pairer<'_, S> {
             {
                 chunk[first].0 = both.0.to_array();
                 [chunk[first].0[3], chunk[first].0[7]] = bytemuck::cast(lanes);
-                (facts.states[first], facts.states[second]) = (State::Settled, State::Gone);
+                (facts.states[first], facts.states[second]) = (State::SETTLED, State::GONE);
             }
         }
     }
@@ -313,32 +385,28 @@ fn area<V: Vector>([x, y, z]: [V; 3]) -> V {
     x * (y + z) + y * z
 }
 
-/// Finds edges whose hashes agree.
-struct Matches {
-    table: Room<u32, MAX_TABLE>,
-    found: Room<[u16; 2], { 3 * CHUNK }>,
-}
-
-impl Matches {
-    #[inline(always)]
-    fn new() -> Self {
-        Self { table: Room::new(), found: Room::new() }
-    }
-
-    /// Each key replaces what its slot held, and the two edges are noted if their hashes agree. A few
-    /// partners are lost to collisions; in return the loop has no branch.
-    #[inline(always)]
-    fn find<const N: usize>(&mut self, keys: impl ExactSizeIterator<Item = [u32; N]>) -> &[[u16; 2]] {
-        let table = self.table.filled((4 * N * keys.len()).next_power_of_two().clamp(16, MAX_TABLE), 0);
-        let (found, mut count) = (self.found.filled(N * keys.len(), [0; 2]), 0);
-        let shift = u32::BITS - table.len().ilog2();
-        for keys in keys {
-            for key in keys {
-                let earlier = std::mem::replace(&mut table[(key >> shift) as usize], key);
-                found[count] = [(earlier & EDGE_MASK) as u16, (key & EDGE_MASK) as u16];
-                count += usize::from(earlier ^ key <= EDGE_MASK);
-            }
+/// Notes in `matches` the edges of `seekers` whose hashes agree, and returns how many couples there are.
+///
+/// Each edge replaces what its slot of the table held. A few partners are lost to collisions; in return the loop
+/// has no branch. The table holds places in `keys`, as the keys themselves would take twice the stack.
+#[inline(always)]
+fn find_matches<const N: usize>(
+    table: &mut Room<u16, MAX_TABLE>,
+    keys: &[[u32; 4]],
+    seekers: impl ExactSizeIterator<Item = [u32; N]>,
+    matches: &mut [[u16; 2]],
+) -> usize {
+    let (keys, slots) =
+        (keys.as_flattened(), (4 * N * seekers.len()).next_power_of_two().clamp(16, MAX_TABLE));
+    let (table, mut count) = (table.filled(slots, keys.len() as u16 - 1), 0);
+    let shift = u32::BITS - slots.ilog2();
+    for seeker in seekers {
+        for key in seeker {
+            let edge = (key & EDGE_MASK) as u16;
+            let earlier = keys[usize::from(std::mem::replace(&mut table[(key >> shift) as usize], edge))];
+            matches[count] = [(earlier & EDGE_MASK) as u16, edge];
+            count += usize::from(earlier ^ key <= EDGE_MASK);
         }
-        &found[..count]
     }
+    count
 }

@@ -36,34 +36,38 @@ fn longest_axis<S: Simd>(bounds: Bounds<S>) -> usize {
 
 /// The box of the doubled centres.
 pub(super) fn centres<S: Simd>(simd: S, references: &[Reference]) -> Bounds<S> {
-    let of_range = |range| {
+    let of_run = |references: &[Reference]| {
         simd.run(
             #[inline(always)]
             || {
                 let mut all = Bounds::empty(simd);
-                for reference in &references[range] as &[Reference] {
+                for reference in references {
                     all = all.union(reference.bounds(simd).doubled_centre());
                 }
                 all
             },
         )
     };
-    parallel::map_ranges(references.len(), PARALLEL_PASS, of_range, Bounds::union)
+    if references.len() <= PARALLEL_PASS {
+        return of_run(references);
+    }
+    parallel::map_ranges(references.len(), PARALLEL_PASS, |range| of_run(&references[range]), Bounds::union)
 }
 
-/// Whether `count` references at `depth` must be halved from here on to stay within [`MAX_DEPTH`].
+/// Whether `count` references at `depth` must be halved from here on to stay within `max_depth`.
 #[inline(always)]
-pub(super) fn must_halve(count: usize, depth: usize) -> bool {
-    depth + count.ilog2() as usize + 2 > MAX_DEPTH
+pub(super) fn must_halve(count: usize, depth: usize, max_depth: usize) -> bool {
+    depth + count.ilog2() as usize + 2 > max_depth
 }
 
+#[inline(never)]
 pub(super) fn split_in_the_middle<S: Simd>(
     simd: S,
     references: &mut [Reference],
     centres: Bounds<S>,
     depth: usize,
 ) -> Sides<S> {
-    let plane = (!must_halve(references.len(), depth)).then(|| Plane::middle(centres));
+    let plane = (!must_halve(references.len(), depth, MAX_DEPTH)).then(|| Plane::middle(centres));
     simd.run(
         #[inline(always)]
         || split(simd, references, centres, plane, 1),

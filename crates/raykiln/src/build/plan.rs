@@ -1,7 +1,34 @@
-//! What the usage hints come to.
+//! What the usage hints come to, and how the work is shared out.
 
-use super::top_down::Rule;
 use crate::descriptor::Usage;
+use crate::parallel;
+
+/// Fewer references than this are not worth handing to another thread.
+pub(crate) const PARALLEL_ITEMS: usize = 2048;
+
+/// Whether to offer one of two subtrees with these many references to another thread.
+pub(super) fn is_worth_forking([left, right]: [usize; 2]) -> bool {
+    left.min(right) > PARALLEL_ITEMS / 16 && parallel::can_fork()
+}
+
+/// The references in those of a large fork's two subtrees that are not large. A pass over the tree counts its
+/// progress by these, which comes to each reference once.
+pub(super) fn small_items(counts: [usize; 2]) -> usize {
+    counts.into_iter().filter(|&count| count <= PARALLEL_ITEMS).sum()
+}
+
+/// Where to split.
+#[derive(Clone, Copy)]
+pub(super) enum Rule {
+    /// Where the surface area heuristic says.
+    SurfaceArea,
+    /// The same, but small sets are halved so that their leaves are full.
+    FullLeaves,
+    /// In the middle of the longest side. This gives the tree of a Morton order without its sort.
+    Middle,
+    /// Between two halves of equally many leaves.
+    Median,
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Plan {

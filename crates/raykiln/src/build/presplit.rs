@@ -4,10 +4,12 @@
 
 use std::array::from_fn;
 
-use super::PARALLEL_ITEMS;
+use super::caps::Caps;
+use super::plan::PARALLEL_ITEMS;
+use super::progress::Progress;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, largest_axis};
-use crate::memory::carve;
+use crate::memory::{Room, carve};
 use crate::parallel;
 use crate::simd::{Simd, Vector};
 
@@ -24,12 +26,14 @@ const GRID_BITS: u32 = 24;
 type Corners = [[f64; 3]; 2];
 
 /// Splits some of the first `count` references, using the places after them. Returns the new count.
+#[inline(never)]
 pub(super) fn split<S: Simd>(
     simd: S,
     source: &TriangleSource,
-    references: &mut [Reference],
+    caps: &Caps,
+    (references, spare): (&mut [Reference], &mut [u8]),
     count: usize,
-    spare: &mut [u8],
+    progress: &Progress,
 ) -> usize {
     let budget = ((count as f32 * BUDGET) as usize).min(references.len() - count);
     if budget == 0 {
@@ -38,6 +42,9 @@ pub(super) fn split<S: Simd>(
     let grid = Grid::new(core(simd, &references[..count]));
     let priorities: &mut [f32] = carve(spare, count).0;
     parallel::for_chunks(priorities, PARALLEL_ITEMS, |start, chunk| {
+        if !progress.advance(chunk.len() / 2) {
+            return;
+        }
         for (priority, reference) in chunk.iter_mut().zip(&references[start..]) {
             // A ray can meet several pieces of one pair.
             let may_repeat =
@@ -45,10 +52,16 @@ pub(super) fn split<S: Simd>(
             *priority = if may_repeat { grid.priority(&corners_of(reference)) } else { 0.0 };
         }
     });
+    if !progress.advance(0) {
+        return count;
+    }
     let rate = splits_per_priority(priorities, budget);
 
     let mut total = count;
     for (number, &priority) in priorities.iter().enumerate() {
+        if number % PARALLEL_ITEMS == 0 && !progress.advance(PARALLEL_ITEMS / 2) {
+            break;
+        }
         let splits = splits(priority, rate);
         if splits == 0 {
             continue;
@@ -59,7 +72,7 @@ pub(super) fn split<S: Simd>(
             vertices.iter().fold(Bounds::empty(simd), |all, &vertex| all.union(Bounds::point(simd, vertex)));
         let pair = Pair { grid: &grid, vertices: vertices.map(|vertex| from_fn(|axis| vertex[axis].into())) };
         let mut first = true;
-        pair.cut(whole.corners().map(|corner| corner.map(f64::from)), splits, &mut |piece| {
+        pair.cut(whole.corners().map(|corner| corner.map(f64::from)), splits, caps.waiting_pieces, |piece| {
             let [low, high] = piece.map(|[x, y, z]| [x as f32, y as f32, z as f32, 0.0]);
             let piece = Bounds::from_corners(simd, simd.load_halves(low, high));
             // The triangle test errs by the size of the whole pair. A second padding covers the cut's rounding.
@@ -74,19 +87,20 @@ pub(super) fn split<S: Simd>(
 
 /// The box of the scene without what dwarfs the rest of it, such as a ground plane out to the horizon.
 /// That would draw the whole budget, and its pieces would overlap nothing.
+#[inline(never)]
 fn core<S: Simd>(simd: S, references: &[Reference]) -> Corners {
     simd.run(
         #[inline(always)]
         || {
             // By the exponent of the longest side.
-            let mut classes = [(Bounds::empty(simd), 0); 256];
+            let (mut boxes, mut counts) = ([Bounds::empty(simd); 256], [0; 256]);
             for reference in references {
                 let bounds = reference.bounds(simd);
-                let (all, count) = &mut classes[(bounds.longest_side().to_bits()[0] >> 23) as usize % 256];
-                (*all, *count) = (all.union(bounds), *count + 1);
+                let class = (bounds.longest_side().to_bits()[0] >> 23) as usize % 256;
+                (boxes[class], counts[class]) = (boxes[class].union(bounds), counts[class] + 1);
             }
             let (mut core, mut included) = (Bounds::empty(simd), 0);
-            for (exponent, (all, count)) in (0..).zip(classes) {
+            for (exponent, (&all, count)) in (0..).zip(boxes.iter().zip(&counts)) {
                 if 2 * included > references.len()
                     && f32::from_bits(exponent << 23) > DWARFING * core.longest_side().first()
                 {
@@ -178,10 +192,23 @@ struct Pair<'a> {
 
 impl Pair<'_> {
     /// Cuts the part of the pair inside `piece` at most `splits` times, and reports each box.
-    fn cut(&self, piece: Corners, splits: usize, report: &mut impl FnMut(Corners)) {
-        let Some((axis, cell, _)) = self.grid.coarsest_plane(&piece).filter(|_| splits > 0) else {
-            return report(piece);
-        };
+    fn cut(&self, piece: Corners, splits: usize, max_waiting: usize, mut report: impl FnMut(Corners)) {
+        let mut array = Room::<_, { Caps::WAITING_PIECES }>::new();
+        let (mut waiting, mut next) = (array.stack(), Some((piece, splits)));
+        while let Some((piece, splits)) = next {
+            next = match self.halves(piece, splits) {
+                Some([left, right]) if waiting.len() < max_waiting && waiting.push(right) => Some(left),
+                _ => {
+                    report(piece);
+                    waiting.pop()
+                }
+            };
+        }
+    }
+
+    /// The two sides of the first cut, each with its share of the other splits.
+    fn halves(&self, piece: Corners, splits: usize) -> Option<[(Corners, usize); 2]> {
+        let (axis, cell, _) = self.grid.coarsest_plane(&piece).filter(|_| splits > 0)?;
         let position = self.grid.origin[axis] + f64::from(cell) / self.grid.cells_per_unit;
         let mut halves = [[[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]]; 2];
         let mut include = |side: usize, point: [f64; 3]| {
@@ -208,11 +235,10 @@ impl Pair<'_> {
         });
         // A piece's box can hold more than its part of the pair, so a half may hold nothing.
         if halves.iter().any(|half| sides(half).iter().any(|&side| side < 0.0)) {
-            return report(piece);
+            return None;
         }
         let [left, right] = halves.map(|half| longest_side(&half));
         let left_splits = (((splits - 1) as f64 * left / (left + right)).round() as usize).min(splits - 1);
-        self.cut(halves[0], left_splits, report);
-        self.cut(halves[1], splits - 1 - left_splits, report);
+        Some([(halves[0], left_splits), (halves[1], splits - 1 - left_splits)])
     }
 }

@@ -2,6 +2,7 @@
 //! Insertion-Based Optimization of Bounding Volume Hierarchies", 2013). The search starts at the
 //! subtree and changes nothing until it has found a gain, as in Meister and Bittner's parallel version.
 
+use super::progress::Progress;
 use super::tree::{Subtree, Tree};
 use crate::layout::MAX_DEPTH;
 use crate::math::Bounds;
@@ -13,17 +14,29 @@ const MAX_STEPS: usize = 256;
 /// A move must gain this share of the subtree's own area, which rounding alone cannot.
 const MIN_GAIN: f32 = 1.0 / 1024.0;
 
+/// The progress is told of this many subtrees at a time.
+const STRIDE: usize = 256;
+
 /// Tries to move each of the `count` largest subtrees, largest first.
-pub(super) fn improve<S: Simd>(simd: S, tree: &mut Tree, count: usize) {
+pub(super) fn improve<S: Simd>(
+    simd: S,
+    tree: &mut Tree,
+    count: usize,
+    max_depth: usize,
+    progress: &Progress,
+) {
     simd.run(
         #[inline(always)]
         || {
             let listed = list_largest(simd, tree, count);
             for position in 0..listed {
+                if position % STRIDE == STRIDE - 1 && !progress.advance(STRIDE) {
+                    return;
+                }
                 // An earlier move may have put another subtree in this place; that one does as well.
                 let place = tree.list[tree.list.len() - 1 - position] as u32 as usize;
                 if let Some(target) = best_target(simd, tree, place)
-                    && depth(tree, target) + 1 + height(tree, place).max(height(tree, target)) <= MAX_DEPTH
+                    && depth(tree, target) + 1 + height(tree, place).max(height(tree, target)) <= max_depth
                 {
                     relocate(simd, tree, place, target);
                 }

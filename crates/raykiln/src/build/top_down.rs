@@ -1,27 +1,15 @@
 //! Grows the binary tree by splitting the references again and again.
 
-use super::PARALLEL_ITEMS;
 use super::binning::cheapest_plane;
 use super::partition::{Plane, centres, must_halve, split};
+use super::plan::{PARALLEL_ITEMS, Rule, is_worth_forking, small_items};
+use super::progress::Progress;
 use super::tree::{Notes, Subtree, Tree};
 use crate::layout::Group;
 use crate::leaf::Reference;
 use crate::math::Bounds;
 use crate::parallel;
 use crate::simd::Simd;
-
-/// Where to split.
-#[derive(Clone, Copy)]
-pub(super) enum Rule {
-    /// Where the surface area heuristic says.
-    SurfaceArea,
-    /// The same, but small sets are halved so that their leaves are full.
-    FullLeaves,
-    /// In the middle of the longest side. This gives the tree of a Morton order without its sort.
-    Middle,
-    /// Between two halves of equally many leaves.
-    Median,
-}
 
 /// The most references that [`Rule::FullLeaves`] halves.
 const SMALL_SET: usize = 64;
@@ -33,43 +21,44 @@ const TINY_SET: usize = 4;
 pub(super) fn grow<S: Simd>(
     simd: S,
     tree: &mut Tree,
-    references: &mut [Reference],
+    (references, groups): (&mut [Reference], &[Group]),
     rule: Rule,
-    groups: &[Group],
+    max_depth: usize,
+    progress: &Progress,
 ) {
     let mut free = Forks { forks: &mut tree.forks[1..], notes: &mut tree.notes[1..], first: 1 };
-    let task = Task { centres: Bounds::empty(simd), references, first: 0, place: Tree::ROOT, depth: 0 };
+    let task = &mut Task { centres: Bounds::empty(simd), references, first: 0, place: Tree::ROOT, depth: 0 };
     let mut root = bytemuck::Zeroable::zeroed();
-    grow_groups(simd, rule, groups, task, &mut free, &mut root);
+    let grower = Grower { simd, rule, leaf_capacity: 1, max_depth, progress };
+    grow_groups(&grower, groups, task, &mut free, &mut root);
     tree.forks[0][0] = root;
 }
 
 /// Gives each group a subtree of its own, so that no leaf mixes them. Reinsertion may mingle them later.
 fn grow_groups<S: Simd>(
-    simd: S,
-    rule: Rule,
+    grower: &Grower<S>,
     groups: &[Group],
-    task: Task<S>,
+    task: &mut Task<S>,
     free: &mut Forks,
     out: &mut Subtree,
 ) -> u32 {
-    let (Group { items, leaf_capacity }, others) = (groups[0], &groups[1..]);
+    let (Group { items, leaf_capacity }, others, simd) = (groups[0], &groups[1..], grower.simd);
     if items == task.references.len() {
-        let task = Task { centres: centres(simd, task.references), ..task };
+        task.centres = centres(simd, task.references);
         return simd.run(
             #[inline(always)]
-            || Grower { simd, rule, leaf_capacity }.subtree(task, free, out),
+            || Grower { leaf_capacity, ..*grower }.subtree(task, free, out),
         );
     }
     if items == 0 {
-        return grow_groups(simd, rule, others, task, free, out);
+        return grow_groups(grower, others, task, free, out);
     }
     let (own, place, centres) = (free.take(1), task.place, task.centres);
-    let [left, right] = task.divide(items, [centres; 2], own.first);
+    let [left, right] = &mut task.divide(items, [centres; 2], own.first);
     let [left_out, right_out] = &mut own.forks[0];
     let heights = (
-        grow_groups(simd, rule, &groups[..1], left, free, left_out),
-        grow_groups(simd, rule, others, right, free, right_out),
+        grow_groups(grower, &groups[..1], left, free, left_out),
+        grow_groups(grower, others, right, free, right_out),
     );
     own.close(simd, place, heights, out)
 }
@@ -114,8 +103,9 @@ struct Task<'a, S: Simd> {
 impl<S: Simd> Task<'_, S> {
     /// The tasks of the two children in `fork`, of which the left gets `count` references.
     #[inline(always)]
-    fn divide(self, count: usize, centres: [Bounds<S>; 2], fork: usize) -> [Self; 2] {
-        let ((left, right), first, depth) = (self.references.split_at_mut(count), self.first, self.depth + 1);
+    fn divide(&mut self, count: usize, centres: [Bounds<S>; 2], fork: usize) -> [Self; 2] {
+        let ((left, right), first, depth) =
+            (std::mem::take(&mut self.references).split_at_mut(count), self.first, self.depth + 1);
         [
             Task { references: left, centres: centres[0], first, place: 2 * fork, depth },
             Task { references: right, centres: centres[1], first: first + count, place: 2 * fork + 1, depth },
@@ -123,16 +113,18 @@ impl<S: Simd> Task<'_, S> {
     }
 }
 
-struct Grower<S> {
+struct Grower<'a, 'p, S> {
     simd: S,
     rule: Rule,
     leaf_capacity: usize,
+    max_depth: usize,
+    progress: &'a Progress<'p>,
 }
 
-impl<S: Simd> Grower<S> {
+impl<S: Simd> Grower<'_, '_, S> {
     /// Writes the subtree to `out`, and returns its height.
     #[inline(always)]
-    fn subtree(&self, task: Task<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
+    fn subtree(&self, task: &mut Task<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
         if task.references.len() > self.leaf_capacity {
             return self.fork(task, free, out);
         }
@@ -144,16 +136,16 @@ impl<S: Simd> Grower<S> {
         0
     }
 
-    fn fork(&self, task: Task<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
+    fn fork(&self, task: &mut Task<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
         let simd = self.simd;
         simd.run(
             #[inline(always)]
             || {
-                let Task { centres, place, depth, .. } = task;
+                let Task { centres, place, depth, .. } = *task;
                 let references = &mut *task.references;
                 let total = references.len();
                 let plane = match self.rule {
-                    _ if must_halve(total, depth) => None,
+                    _ if must_halve(total, depth, self.max_depth) => None,
                     Rule::Median => None,
                     Rule::FullLeaves if total <= SMALL_SET => None,
                     Rule::Middle => Some(Plane::middle(centres)),
@@ -165,21 +157,43 @@ impl<S: Simd> Grower<S> {
                 let (count, centres) = split(simd, references, centres, plane, self.leaf_capacity);
 
                 let own = free.take(1);
-                let [left, right] = task.divide(count, centres, own.first);
-                let [left_out, right_out] = &mut own.forks[0];
-                let heights = if total > PARALLEL_ITEMS {
-                    // Each side gets the forks that it can need at worst, whichever thread runs it.
-                    let (mut left_free, mut right_free) =
-                        (free.take(count - 1), free.take(total - count - 1));
-                    parallel::join(
-                        || self.subtree(left, &mut left_free, left_out),
-                        || self.subtree(right, &mut right_free, right_out),
-                    )
+                let (mut tasks, outs) = (task.divide(count, centres, own.first), &mut own.forks[0]);
+                let (counts, is_large) = ([count, total - count], total > PARALLEL_ITEMS);
+                let mut heights = [0; 2];
+                if is_large && !self.progress.advance(small_items(counts)) {
+                    *outs = bytemuck::Zeroable::zeroed();
+                } else if is_large && is_worth_forking(counts) {
+                    heights = self.subtrees_in_parallel(&mut tasks, free, outs);
                 } else {
-                    (self.subtree(left, free, left_out), self.subtree(right, free, right_out))
-                };
-                own.close(simd, place, heights, out)
+                    for side in 0..2 {
+                        let end = free.first + counts[side] - 1;
+                        heights[side] = self.subtree(&mut tasks[side], free, &mut outs[side]);
+                        if is_large {
+                            // The forks get the same numbers as on two threads.
+                            free.take(end - free.first);
+                        }
+                    }
+                }
+                own.close(simd, place, heights.into(), out)
             },
         )
+    }
+
+    /// Each side gets the forks that it can need at worst. What this takes must stay out of the frames of a
+    /// recursion on one thread.
+    #[inline(never)]
+    fn subtrees_in_parallel(
+        &self,
+        [left, right]: &mut [Task<S>; 2],
+        free: &mut Forks,
+        [left_out, right_out]: &mut [Subtree; 2],
+    ) -> [u32; 2] {
+        let (mut left_free, mut right_free) =
+            (free.take(left.references.len() - 1), free.take(right.references.len() - 1));
+        parallel::join(
+            || self.subtree(left, &mut left_free, left_out),
+            || self.subtree(right, &mut right_free, right_out),
+        )
+        .into()
     }
 }

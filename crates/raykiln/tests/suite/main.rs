@@ -21,6 +21,7 @@ mod margins;
 mod moving_probes;
 mod odd_input;
 mod overlaps;
+mod progress;
 mod quality;
 mod random_commands;
 mod random_scenes;

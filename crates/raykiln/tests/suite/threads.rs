@@ -5,7 +5,7 @@ use std::thread;
 
 use fastrand::Rng;
 use glam::{Affine3A, Vec3};
-use raykiln::testing::bytes;
+use raykiln::testing::{bytes, with_small_build_caps};
 use raykiln::{Error, Instance, InstanceDescriptor, PrimitiveDescriptor, RefitOptions, Usage};
 
 use crate::support::harness::{Context, HINTS, assert_holds, assert_same_hits, build, build_exactly, trace};
@@ -72,6 +72,21 @@ fn so_have_many_instances() {
         Scene::from(meshes::unit_triangle()).placed(places)
     });
     assert_same_on_any_pool(&scene, &moved, Usage::REFIT);
+}
+
+#[test]
+fn a_build_that_meets_its_caps_gives_another_tree_with_the_same_hits() {
+    let lopsided = meshes::bumpy_sphere(70).map(|p| p * (4.0 * p.x).exp());
+    let scene = Scene::from(lopsided.joined(&meshes::tube().map(|p| p / 500.0)).shuffled());
+    let rays = rays::aimed(&mut Rng::with_seed(4), &scene, 3000);
+    for usage in [Usage::empty(), Usage::PREFER_FAST_BUILD, Usage::PREFER_FAST_INTERSECTION] {
+        let _context = Context(format!("{usage:?}"));
+        let (free, capped) = (build(&scene, usage), with_small_build_caps(|| build(&scene, usage)));
+        assert!(bytes(&capped) != bytes(&free));
+        assert_holds(&capped, &scene, &rays[..50]);
+        let [free, capped] = [free, capped].map(|built| trace(&built.tracer().unwrap(), &rays));
+        assert_same_hits(&rays, &capped, &free);
+    }
 }
 
 #[test]

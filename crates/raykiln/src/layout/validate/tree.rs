@@ -17,7 +17,7 @@ use crate::parallel;
 use crate::simd::{SetBits, Simd, Vector, prefetch_all};
 
 /// Smaller subtrees are not worth handing to another thread.
-const PARALLEL_NODE_BYTES: usize = 128 << 10;
+const PARALLEL_NODE_BYTES: usize = 96 << 10;
 
 /// Nodes and leaves are visited in the order of their bytes, and fetched this far ahead.
 const READ_AHEAD: usize = 2048;
@@ -45,7 +45,8 @@ pub(super) fn check<S: Simd>(simd: S, block: Block, children: &[Summary]) -> Res
         instances,
         children,
     };
-    let found = walk.subtree(sections.nodes, None, 1)?;
+    let mut found = Found::default();
+    walk.subtree(sections.nodes, None, 1, &mut found)?;
     require(found.leaves.len() == sections.leaves.len(), 0, "some leaves are out of reach")?;
     let agrees = (found.leaf_count, found.depth) == (header.leaves, header.depth);
     require(agrees, 0, "the tree contradicts the header")?;
@@ -63,16 +64,26 @@ struct Found {
 
 impl Found {
     #[inline(always)]
-    fn then(self, next: Self) -> Result<Self, Damage> {
-        let is_first = self.leaf_count == 0;
-        require(is_first || self.leaves.end == next.leaves.start, next.leaves.start, LEAF_OUT_OF_PLACE)?;
-        Ok(Self {
-            leaves: if is_first { next.leaves.start } else { self.leaves.start }..next.leaves.end,
-            leaf_count: self.leaf_count + next.leaf_count,
-            depth: self.depth.max(next.depth),
-            work_below: self.work_below.saturating_add(next.work_below),
-        })
+    fn append(&mut self, next: &Self) -> Result<(), Damage> {
+        if next.leaf_count > 0 {
+            let is_first = self.leaf_count == 0;
+            require(is_first || self.leaves.end == next.leaves.start, next.leaves.start, LEAF_OUT_OF_PLACE)?;
+            self.leaves = if is_first { next.leaves.start } else { self.leaves.start }..next.leaves.end;
+        }
+        self.leaf_count += next.leaf_count;
+        self.depth = self.depth.max(next.depth);
+        self.work_below = self.work_below.saturating_add(next.work_below);
+        Ok(())
     }
+}
+
+/// Takes the first slot out of `mask`, and the nodes of its subtree off the front of `run`.
+#[inline(always)]
+fn next_subtree(parent: &[Node], mask: &mut u64, run: &mut Range<usize>) -> Option<(usize, Range<usize>)> {
+    let slot = SetBits(*mask).next()?;
+    *mask &= *mask - 1;
+    let end = SetBits(*mask).next().map_or(run.end, |next| parent[0].children[next].offset());
+    Some((slot, std::mem::replace(&mut run.start, end)..end))
 }
 
 /// The keyframes of a node, and one of its slots.
@@ -92,8 +103,38 @@ struct Walk<'a, S> {
 }
 
 impl<'a, S: Simd> Walk<'a, S> {
-    /// Checks the subtree that must fill `run`, a part of the section of nodes.
-    fn subtree(&self, run: Range<usize>, parent: Option<Slot>, depth: u32) -> Result<Found, Damage> {
+    /// Checks the subtree that must fill `run`, a part of the section of nodes, and adds it to `found`.
+    fn subtree(
+        &self,
+        run: Range<usize>,
+        parent: Option<Slot>,
+        depth: u32,
+        found: &mut Found,
+    ) -> Result<(), Damage> {
+        let (keyframes, mut nodes) = self.node(run.clone(), parent, depth, found)?;
+        let mut rest = run.start + size_of_val(keyframes)..run.end;
+        // The first subtree is the largest. A fork needs enough beside it to be worth its stack.
+        let second = SetBits(nodes).nth(1).map_or(rest.end, |slot| keyframes[0].children[slot].offset());
+        if rest.end - second > PARALLEL_NODE_BYTES && parallel::can_fork() {
+            return self.subtrees_in_parallel(keyframes, nodes, rest, depth + 1, found);
+        }
+        while let Some((slot, run)) = next_subtree(keyframes, &mut nodes, &mut rest) {
+            self.subtree(run, Some((keyframes, slot)), depth + 1, found)?;
+        }
+        Ok(())
+    }
+
+    /// Checks the node at the start of `run` and its leaves, and that its subtrees start in turn in the rest of
+    /// `run`. Returns its keyframes, and the mask of those subtrees' slots. What that takes must stay out of the
+    /// frames of the recursion.
+    #[inline(never)]
+    fn node(
+        &self,
+        run: Range<usize>,
+        parent: Option<Slot>,
+        depth: u32,
+        found: &mut Found,
+    ) -> Result<(&'a [Node], u64), Damage> {
         self.simd.run(
             #[inline(always)]
             || {
@@ -111,37 +152,45 @@ impl<'a, S: Simd> Walk<'a, S> {
                 let empty = self.boxes(keyframes, parent, offset)?;
                 require(used | empty == 0xFF, offset, "an unused slot has a box")?;
 
-                let (nodes, mut found) = (node.occupants(simd).0, Found { depth, ..Found::default() });
+                let (nodes, mut own) = (node.occupants(simd).0, Found { depth, ..Found::default() });
                 for slot in SetBits(u64::from(used) & !nodes) {
-                    found = found.then(self.leaf(node.children[slot], empty >> slot & 1 == 1, offset)?)?;
+                    own.append(&self.leaf(node.children[slot], empty >> slot & 1 == 1, offset)?)?;
                 }
-                let below = offset + own_bytes..run.end;
-                if nodes == 0 {
-                    return require(below.is_empty(), offset, "some nodes are out of reach").map(|()| found);
+                let (below, mut previous) = (offset + own_bytes..run.end, None);
+                require(nodes != 0 || below.is_empty(), offset, "some nodes are out of reach")?;
+                for start in SetBits(nodes).map(|slot| node.children[slot].offset()) {
+                    let is_in_order =
+                        previous.replace(start).map_or(start == below.start, |last| last < start);
+                    require(is_in_order && start < below.end, offset, NODE_OUT_OF_PLACE)?;
                 }
-                found.then(self.subtrees(keyframes, nodes, below, depth + 1)?)
+                found.append(&own).map(|()| (keyframes, nodes))
             },
         )
     }
 
-    /// Checks the subtrees in the slots of `mask`, which must fill `run` in turn.
-    fn subtrees(&self, parent: &[Node], mask: u64, run: Range<usize>, depth: u32) -> Result<Found, Damage> {
-        let (mut jobs, mut count) = ([(0, run.start, run.end); WIDTH], 0);
-        for slot in SetBits(mask) {
-            let start = parent[0].children[slot].offset();
-            let is_in_order = if count == 0 { start == run.start } else { jobs[count - 1].1 < start };
-            require(is_in_order && start < run.end, run.start - size_of_val(parent), NODE_OUT_OF_PLACE)?;
-            jobs[count.saturating_sub(1)].2 = start;
-            jobs[count] = (slot, start, run.end);
-            count += 1;
-        }
-        let check = |_, jobs: &mut [(usize, usize, usize)]| {
-            jobs.iter().try_fold(Found::default(), |found, &(slot, start, end)| {
-                found.then(self.subtree(start..end, Some((parent, slot)), depth)?)
-            })
-        };
-        let per_task = if run.len() > PARALLEL_NODE_BYTES { 1 } else { WIDTH };
-        parallel::map_chunks(&mut jobs[..count], per_task, check, |front, back| front?.then(back?))
+    /// Checks the subtrees in the slots of `mask`, which fill `run` in turn.
+    #[inline(never)]
+    fn subtrees_in_parallel(
+        &self,
+        parent: &[Node],
+        mut mask: u64,
+        mut run: Range<usize>,
+        depth: u32,
+        found: &mut Found,
+    ) -> Result<(), Damage> {
+        let count = mask.count_ones() as usize;
+        let mut jobs: [_; WIDTH] = std::array::from_fn(|_| {
+            (next_subtree(parent, &mut mask, &mut run).unwrap_or_default(), Found::default(), Ok(()))
+        });
+        parallel::for_chunks(&mut jobs[..count], 1, |_, jobs| {
+            for ((slot, run), found, result) in jobs {
+                *result = self.subtree(run.clone(), Some((parent, *slot)), depth, found);
+            }
+        });
+        // As on one thread, a misplaced first leaf is met before any later damage.
+        jobs[..count]
+            .iter_mut()
+            .try_for_each(|(_, own, result)| found.append(own).and(std::mem::replace(result, Ok(()))))
     }
 
     /// Each box must lie in the parent's, which no NaN does, or be empty at all times. Returns the empty ones.
