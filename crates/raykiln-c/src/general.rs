@@ -40,8 +40,9 @@ pub extern "C" fn raykiln_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-/// Why the calling thread's last failed call failed, in UTF-8; empty if none has. The string lasts until
-/// the thread's next failed call.
+/// Why the calling thread's last failed call failed, in UTF-8; empty if none has. The string may be read until
+/// the thread ends, and stays the same until the thread has fetched 16 later messages. C evaluates arguments in any
+/// order, so make the failing call first.
 #[unsafe(no_mangle)]
 pub extern "C" fn raykiln_error_message() -> *const c_char {
     failure::message()

@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use raykiln::internal::{Job, ThreadCountError, set_job_system, set_thread_count};
+use raykiln::internal::{HelperJob, ThreadCountError, set_job_system, set_thread_count};
 
 use crate::boundary::failure::{Failure, guard};
 use crate::boundary::status::raykiln_status;
@@ -49,7 +49,7 @@ pub unsafe extern "C" fn raykiln_set_job_system(
 ) -> raykiln_status {
     unsafe extern "C" fn run(job: *mut c_void) {
         // SAFETY: the host passes each pointer that was made below, once.
-        unsafe { Box::from_raw(job.cast::<Job>())() }
+        unsafe { Box::from_raw(job.cast::<HelperJob>())() }
     }
     guard(|| {
         let (submit, context) = (submit.ok_or_else(|| Failure::null("submit"))?, Context::new(context));

@@ -7,6 +7,9 @@ use crate::text::{self, Lines};
 use crate::{Cause, Error, Scene, gltf, obj, off, ply, stl};
 
 /// Reads a mesh file with the default options of a [`Loader`].
+///
+/// # Errors
+/// Those of [`Loader::load`].
 pub fn load(path: impl AsRef<Path>) -> Result<Scene, Error> {
     Loader::new().load(path)
 }
@@ -58,8 +61,11 @@ impl Loader {
 
     /// Reads the triangles of a mesh file.
     ///
-    /// All formats but OBJ are known by their contents if the name does not tell. A file without
-    /// triangles is an error, which says so if the file holds points.
+    /// All formats but OBJ are known by their contents if the name does not tell.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is broken, is too large or needs what is not supported; see [`Cause`]. A file
+    /// without triangles is an error too, which says so if the file holds points.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Scene, Error> {
         let path = path.as_ref();
         self.read(path).map_err(|cause| Error { path: path.to_owned(), cause: cause.tidied() })

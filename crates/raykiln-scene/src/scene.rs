@@ -122,8 +122,6 @@ impl Scene {
     /// Moves vertices and instances to where one of the [`animations`](Self::animations) has them at a
     /// time. Before its start and after its end it stands still. Counts and the origin stay the same.
     ///
-    /// A fault in an animation does not keep its file from loading, and is reported here.
-    ///
     /// ```no_run
     /// let mut scene = raykiln_scene::load("runner.glb")?;
     /// let mut structures = scene.build(raykiln::Usage::REFIT)?;
@@ -134,6 +132,9 @@ impl Scene {
     /// }
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    /// If there is no such animation, or it has a fault. That does not keep its file from loading.
     pub fn pose(&mut self, animation: usize, seconds: f64) -> Result<(), Cause> {
         let count = self.animations().len();
         let missing = || Cause::Invalid(format!("animation {animation} is named, but the file has {count}"));
@@ -155,7 +156,8 @@ impl Scene {
 
     /// Copies every instance into one mesh in local coordinates, by instance, geometry and primitive.
     ///
-    /// That fails if 32-bit indices cannot name all the vertices, or if the system refuses the memory.
+    /// # Errors
+    /// If 32-bit indices cannot name all the vertices, or if the system refuses the memory.
     pub fn flatten(&self) -> raykiln::Result<TriangleMesh> {
         let vertices = self.count_placed(|geometry| geometry.positions.len());
         if vertices > u32::MAX.into() {

@@ -63,6 +63,9 @@ impl Scene {
     /// Builds and compacts a structure for each mesh, and one over the instances if there are any. The
     /// root gets the scene's [origin](AccelerationStructure::origin) and each child its mesh's, which are saved
     /// with them.
+    ///
+    /// # Errors
+    /// Those of [`AccelerationStructure::new`].
     pub fn build(&self, usage: Usage) -> Result<Structures> {
         build_with_progress(self, usage, &|_| ControlFlow::Continue(()))
     }
@@ -109,6 +112,9 @@ impl Structures {
     ///
     /// It refits the meshes that deform, and then the root. A structure whose refit reports a
     /// degradation of 1.5 or more is replaced by a new build.
+    ///
+    /// # Errors
+    /// Those of [`AccelerationStructure::refit`] and [`AccelerationStructure::new`].
     pub fn update(&mut self, scene: &Scene) -> Result<Update> {
         let Some(placements) = scene.instances() else { return Ok(Update::default()) };
         let usage = self.usage;

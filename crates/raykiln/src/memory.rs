@@ -19,7 +19,7 @@ pub(crate) const ALIGNMENT: usize = 64;
 pub(crate) struct Storage {
     start: *mut u8,
     length: usize,
-    owner: Arc<Owner>,
+    backing: Arc<Backing>,
 }
 
 // SAFETY: like a `Box<[u8]>`, a storage is the only way to its bytes.
@@ -28,7 +28,7 @@ unsafe impl Send for Storage {}
 unsafe impl Sync for Storage {}
 
 /// Frees the allocation when it is dropped, and is not used otherwise.
-enum Owner {
+enum Backing {
     Heap(Vec<u8>),
     Mapped(MmapMut),
 }
@@ -58,7 +58,7 @@ impl Storage {
     pub(crate) unsafe fn map(file: &File) -> std::io::Result<Self> {
         // SAFETY: the caller's promise.
         let map = unsafe { MmapOptions::new().map_copy(file) }?;
-        Ok(Self::within(0..map.len(), Owner::Mapped(map)))
+        Ok(Self::within(0..map.len(), Backing::Mapped(map)))
     }
 
     /// Aligns by hand: asked for a large alignment, the system allocator would touch every page.
@@ -72,7 +72,7 @@ impl Storage {
         // SAFETY: the global allocator gave exactly this many bytes, aligned to 1 and initialised.
         let bytes = unsafe { Vec::from_raw_parts(pointer, layout.size(), layout.size()) };
         let start = distance_to_multiple(&bytes, ALIGNMENT);
-        Some(Self::within(start..start + length, Owner::Heap(bytes)))
+        Some(Self::within(start..start + length, Backing::Heap(bytes)))
     }
 
     /// Huge pages spare a build or a load most of its page faults.
@@ -84,15 +84,15 @@ impl Storage {
         let start = distance_to_multiple(&map, HUGE_PAGE);
         // Only advice: a kernel without huge pages refuses it, and small pages do as well.
         let _ = map.advise_range(memmap2::Advice::HugePage, start, length);
-        Some(Self::within(start..start + length, Owner::Mapped(map)))
+        Some(Self::within(start..start + length, Backing::Mapped(map)))
     }
 
-    fn within(range: Range<usize>, mut owner: Owner) -> Self {
-        let bytes: &mut [u8] = match &mut owner {
-            Owner::Heap(bytes) => bytes,
-            Owner::Mapped(map) => map,
+    fn within(range: Range<usize>, mut backing: Backing) -> Self {
+        let bytes: &mut [u8] = match &mut backing {
+            Backing::Heap(bytes) => bytes,
+            Backing::Mapped(map) => map,
         };
-        Self { length: range.len(), start: bytes[range].as_mut_ptr(), owner: Arc::new(owner) }
+        Self { length: range.len(), start: bytes[range].as_mut_ptr(), backing: Arc::new(backing) }
     }
 
     /// Cuts off all up to the end of `piece`, which must start on a cache line, and returns the piece.
@@ -101,7 +101,7 @@ impl Storage {
         let start = self.start.wrapping_add(piece.start);
         assert!(start.addr().is_multiple_of(ALIGNMENT));
         (self.start, self.length) = (self.start.wrapping_add(piece.end), self.length - piece.end);
-        Self { start, length: piece.len(), owner: self.owner.clone() }
+        Self { start, length: piece.len(), backing: self.backing.clone() }
     }
 }
 
@@ -126,7 +126,7 @@ impl Deref for Storage {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        // SAFETY: the owner keeps these initialised bytes alive and in place, and no other piece overlaps them.
+        // SAFETY: the backing keeps these initialised bytes alive and in place, and no other piece overlaps them.
         unsafe { std::slice::from_raw_parts(self.start, self.length) }
     }
 }
@@ -145,19 +145,21 @@ pub(crate) fn carve<T: Pod>(scratch: &mut [u8], count: usize) -> (&mut [T], &mut
     (bytemuck::cast_slice_mut(items), rest)
 }
 
-/// Room on the stack for up to `N` items, which costs only as much as is used.
-pub(crate) struct Room<T, const N: usize>([MaybeUninit<T>; N]);
+/// An array of `N` items that starts uninitialised, and so takes time only for as many as are used.
+pub(crate) struct UninitArray<T, const N: usize>([MaybeUninit<T>; N]);
 
-impl<T: Copy, const N: usize> Room<T, N> {
+pub(crate) use UninitArray as Room;
+
+impl<T: Copy, const N: usize> UninitArray<T, N> {
     #[inline(always)]
     pub(crate) fn new() -> Self {
         Self([const { MaybeUninit::uninit() }; N])
     }
 
-    /// An empty stack in this room.
+    /// An empty stack in this array.
     #[inline(always)]
-    pub(crate) fn stack(&mut self) -> Pile<'_, T> {
-        Pile { room: &mut self.0, height: 0 }
+    pub(crate) fn stack(&mut self) -> ArrayStack<'_, T> {
+        ArrayStack { items: &mut self.0, height: 0 }
     }
 
     /// The first `count` items, each set to `value`.
@@ -172,14 +174,14 @@ impl<T: Copy, const N: usize> Room<T, N> {
     }
 }
 
-/// A stack in a [`Room`].
-pub(crate) struct Pile<'a, T> {
+/// A stack in an [`UninitArray`].
+pub(crate) struct ArrayStack<'a, T> {
     /// Initialised below the height.
-    room: &'a mut [MaybeUninit<T>],
+    items: &'a mut [MaybeUninit<T>],
     height: usize,
 }
 
-impl<T: Copy> Pile<'_, T> {
+impl<T: Copy> ArrayStack<'_, T> {
     pub(crate) fn len(&self) -> usize {
         self.height
     }
@@ -187,7 +189,7 @@ impl<T: Copy> Pile<'_, T> {
     /// Returns whether there was room.
     #[inline(always)]
     pub(crate) fn push(&mut self, item: T) -> bool {
-        let is_pushed = self.room.get_mut(self.height).map(|place| place.write(item)).is_some();
+        let is_pushed = self.items.get_mut(self.height).map(|place| place.write(item)).is_some();
         self.height += usize::from(is_pushed);
         is_pushed
     }
@@ -196,7 +198,7 @@ impl<T: Copy> Pile<'_, T> {
     pub(crate) fn pop(&mut self) -> Option<T> {
         self.height = self.height.checked_sub(1)?;
         // SAFETY: the item was below the height.
-        Some(unsafe { self.room[self.height].assume_init() })
+        Some(unsafe { self.items[self.height].assume_init() })
     }
 }
 

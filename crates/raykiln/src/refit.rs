@@ -44,13 +44,13 @@ struct Refitter<'a, S, L> {
 }
 
 /// The boxes of a node's children, and the sums over them.
-struct Children<S: Simd> {
+struct FittedChildren<S: Simd> {
     boxes: [Bounds<S>; WIDTH],
     area: f64,
     inactive: u32,
 }
 
-impl<S: Simd> Children<S> {
+impl<S: Simd> FittedChildren<S> {
     #[inline(always)]
     fn set(&mut self, slot: usize, fit: &Fit<S>) {
         self.boxes[slot] = fit.bounds;
@@ -73,7 +73,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
     #[cfg_attr(optimized, inline(always))]
     fn subtree(&self, region: &mut Region, node: Child, is_root: bool) -> Fit<S> {
         let simd = self.simd;
-        let mut fitted = Children { boxes: [Bounds::empty(simd); WIDTH], area: 0.0, inactive: 0 };
+        let mut fitted = FittedChildren { boxes: [Bounds::empty(simd); WIDTH], area: 0.0, inactive: 0 };
         let children = region.node(node).children;
         let (nodes, leaves) = region.node(node).occupants(simd);
         self.leaves(region, &children, leaves, &mut fitted);
@@ -88,7 +88,13 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
 
     /// Refits the leaves in the slots of `mask`. What that takes must stay out of the frames of the recursion.
     #[inline(never)]
-    fn leaves(&self, region: &mut Region, children: &[Child; WIDTH], mask: u64, fitted: &mut Children<S>) {
+    fn leaves(
+        &self,
+        region: &mut Region,
+        children: &[Child; WIDTH],
+        mask: u64,
+        fitted: &mut FittedChildren<S>,
+    ) {
         self.simd.run(
             #[inline(always)]
             move || {
@@ -113,7 +119,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
         (node, children): (Child, &[Child; WIDTH]),
         mut mask: u64,
         is_root: bool,
-        fitted: &mut Children<S>,
+        fitted: &mut FittedChildren<S>,
     ) {
         if region.is_large() {
             let last = children[mask.ilog2() as usize];
@@ -147,7 +153,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
         region: &mut Region,
         children: &[Child; WIDTH],
         mask: u64,
-        fitted: &mut Children<S>,
+        fitted: &mut FittedChildren<S>,
     ) {
         let (mut rest, mut jobs) = (region.reborrow(), [const { None }; WIDTH]);
         let jobs = &mut jobs[..=mask.ilog2() as usize];

@@ -3,7 +3,7 @@
 use raykiln_scene::Cause;
 use raykiln_scene::internal::{Line, quote};
 
-use super::{COLUMNS_NEEDED, is_ray_width};
+use super::row::{COLUMNS_NEEDED, is_ray_width};
 
 /// For each column, the value of a ray that it holds, or `None` if it is skipped.
 pub type Order = Vec<Option<usize>>;

@@ -7,7 +7,7 @@ use raykiln_scene::Cause;
 use raykiln_scene::internal::{Line, Lines, decode, quote};
 
 use super::columns::{self, Order};
-use super::{COLUMNS_NEEDED, FileRay, is_ray_width};
+use super::row::{COLUMNS_NEEDED, FileRay, is_ray_width};
 
 pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>, Cause> {
     let text = decode(bytes);

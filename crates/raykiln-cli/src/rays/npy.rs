@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{COLUMNS_NEEDED, FileRay, is_ray_width};
+use super::row::{COLUMNS_NEEDED, FileRay, is_ray_width};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 

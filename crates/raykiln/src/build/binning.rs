@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use super::partition::{PARALLEL_PASS, Plane};
 use crate::leaf::Reference;
 use crate::math::{Bounds, power_of_two};
-use crate::memory::Room;
+use crate::memory::UninitArray;
 use crate::parallel;
 use crate::simd::{Simd, Vector};
 
@@ -38,13 +38,13 @@ impl<S: Simd> Bin<S> {
 
 /// Maps doubled centres to bin numbers.
 #[derive(Clone, Copy)]
-struct Grid<S: Simd> {
+struct BinGrid<S: Simd> {
     centres: Bounds<S>,
     /// 0 on an axis without extent.
     bins_per_unit: S::Vector,
 }
 
-impl<S: Simd> Grid<S> {
+impl<S: Simd> BinGrid<S> {
     #[inline(always)]
     fn fill(self, simd: S, bins: &mut [Bin<S>], references: &[Reference]) {
         // Neighbours fall in one bin, and would wait for each other's stores; distant references do not.
@@ -120,8 +120,8 @@ fn bin_and_sweep<S: Simd>(
     // Just under the count, so that the last centre falls in the last bin.
     let bins_per_unit =
         (simd.splat(count as f32 * 0.9999) / sides) & simd.splat(power_of_two(-120)).lt(sides);
-    let grid = Grid { centres, bins_per_unit };
-    let mut bins = Room::<_, MAX_BINS>::new();
+    let grid = BinGrid { centres, bins_per_unit };
+    let mut bins = UninitArray::<_, MAX_BINS>::new();
     let bins = bins.filled(count, Bin::empty(simd));
     if references.len() > PARALLEL_PASS {
         grid.fill_in_parallel(simd, bins, references);
@@ -135,7 +135,7 @@ fn bin_and_sweep<S: Simd>(
     let (per_leaf, round_up) =
         (simd.splat(1.0 / leaf_capacity as f32), simd.splat(leaf_capacity as f32 - 1.0));
     let (mut left, mut right) = (Bin::empty(simd), Bin::empty(simd));
-    let mut costs = Room::<[[f32; 4]; 2], MAX_BINS>::new();
+    let mut costs = UninitArray::<[[f32; 4]; 2], MAX_BINS>::new();
     let costs = costs.filled(count - 1, [[0.0; 4]; 2]);
     for (step, cost) in costs.iter_mut().enumerate() {
         left.add(&bins[step]);

@@ -26,7 +26,7 @@ use self::caps::Caps;
 pub use self::caps::with_small_build_caps;
 pub(crate) use self::plan::PARALLEL_ITEMS;
 use self::plan::Plan;
-use self::progress::Phase;
+use self::progress::BuildPhase;
 pub(crate) use self::progress::{Callback, Cancelled, Progress};
 use self::tree::Tree;
 use crate::descriptor::{Geometry, PrimitiveKind, Usage, numbered};
@@ -60,34 +60,31 @@ pub(crate) fn build_primitives<S: Simd>(
     destination: &mut [u8],
     progress: &Progress,
 ) -> Result<(), Cancelled> {
-    let (source, caps) = (&PrimitiveSource::new(geometries, &header), Caps::new(&header));
+    let source = &PrimitiveSource::new(geometries, &header);
     let (references, spare) = carve(scratch, header.max_items());
-    let (triangles, mut counts) = (&mut references[..header.counts[0] as usize], [0; 3]);
-    let plan = Plan::new(header.usage());
-    (counts[0], header.inactive) = progress.phase(Phase::Measure, triangles.len(), || {
-        pairing::pair(simd, source.triangles(), (&plan, &caps), (triangles, spare), progress)
-    })?;
-    if header.may_split() {
-        let references = &mut references[..header.max_groups()[0].items];
-        counts[0] = progress.phase(Phase::Presplit, counts[0], || {
-            presplit::split(simd, source.triangles(), &caps, (references, spare), counts[0], progress)
-        })?;
-    }
-    for kind in [PrimitiveKind::BoundingBox, PrimitiveKind::Curve]
-        .into_iter()
-        .filter(|&kind| header.counts[kind.slot()] > 0)
-    {
-        let own = &mut references[counts.iter().sum()..][..header.counts[kind.slot()] as usize];
-        let of_kind = numbered(geometries).filter(|geometry| geometry.source.kind == kind);
-        for (reference, id) in
-            own.iter_mut().zip(of_kind.flat_map(|geometry| (geometry.first..).take(geometry.count as usize)))
-        {
-            *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
-        }
-        let inactive = measure(simd, own, header.keeps_inactive(), progress, |_, words| {
-            (source.bounds_at(simd, words, 0.0), words)
-        })?;
-        (counts[kind.slot()], header.inactive) = (gaps::close(own).items, header.inactive + inactive);
+    let mut counts = [0; PrimitiveKind::COUNT];
+    header.inactive = 0;
+    for kind in PrimitiveKind::ALL {
+        let (rest, count) = (&mut references[counts.iter().sum()..], header.counts[kind.slot()] as usize);
+        let (items, inactive) = match kind {
+            _ if count == 0 => continue,
+            PrimitiveKind::Triangle => {
+                triangle_references(simd, source, &header, (rest, spare), count, progress)?
+            }
+            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => {
+                let of_kind = numbered(geometries).filter(|geometry| geometry.source.kind == kind);
+                let ids = of_kind.flat_map(|geometry| (geometry.first..).take(geometry.count as usize));
+                let own = &mut rest[..count];
+                for (reference, id) in own.iter_mut().zip(ids) {
+                    *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
+                }
+                let inactive = measure(simd, own, header.keeps_inactive(), progress, |_, words| {
+                    (source.bounds_at(simd, words, 0.0), words)
+                })?;
+                (gaps::close(own).items, inactive)
+            }
+        };
+        (counts[kind.slot()], header.inactive) = (items, header.inactive + inactive);
     }
     header.opaque_geometries = geometries.iter().filter(|geometry| geometry.is_opaque).count() as u32;
     header.drift = if header.is_plain() { 0.0 } else { PrimitiveSource::DRIFT };
@@ -96,6 +93,29 @@ pub(crate) fn build_primitives<S: Simd>(
     block.table().copy_from_slice(table);
     write_data(geometries, &mut block);
     Ok(())
+}
+
+/// Pairs the `count` triangles, and perhaps splits the pairs. Returns the number of references, and that of the
+/// inactive triangles.
+fn triangle_references<S: Simd>(
+    simd: S,
+    source: &PrimitiveSource,
+    header: &Header,
+    (references, spare): (&mut [Reference], &mut [u8]),
+    count: usize,
+    progress: &Progress,
+) -> Result<(usize, u32), Cancelled> {
+    let (source, plan, caps) = (source.triangles(), Plan::new(header.usage()), Caps::new(header));
+    let (mut items, inactive) = progress.phase(BuildPhase::Measure, count, || {
+        pairing::pair(simd, source, (&plan, &caps), (&mut references[..count], spare), progress)
+    })?;
+    if header.may_split() {
+        let references = &mut references[..header.max_groups()[PrimitiveKind::Triangle.slot()].items];
+        items = progress.phase(BuildPhase::Presplit, items, || {
+            presplit::split(simd, source, &caps, (references, spare), items, progress)
+        })?;
+    }
+    Ok((items, inactive))
 }
 
 /// As [`build_primitives`].
@@ -151,7 +171,7 @@ fn measure<S: Simd>(
             },
         )
     };
-    progress.phase(Phase::Measure, references.len(), || {
+    progress.phase(BuildPhase::Measure, references.len(), || {
         parallel::map_chunks(references, PARALLEL_ITEMS / 2, chunk, |a, b| a + b)
     })
 }
@@ -210,17 +230,17 @@ fn write_tree<S: Simd>(
         groups.iter().map(|group| 2.0 * group.items as f32 / group.leaf_capacity as f32).sum();
     let (caps, items) = (Caps::new(&header), references.len());
     let collapse = |tree: &mut Tree, node_price| {
-        progress.phase(Phase::Collapse, items, || {
+        progress.phase(BuildPhase::Collapse, items, || {
             collapse::collapse(simd, tree, node_price, caps.depth, progress)
         })
     };
     for plan in [Plan::new(header.usage()), Plan::FALLBACK] {
-        progress.phase(Phase::Grow, items, || {
+        progress.phase(BuildPhase::Grow, items, || {
             top_down::grow(simd, &mut tree, (references, groups), plan.rule, caps.depth, progress);
         })?;
         let moved = plan.max_reinserted.min((subtrees * plan.reinserted) as usize);
         for _ in 0..plan.reinsertion_passes {
-            progress.phase(Phase::Reinsert, moved, || {
+            progress.phase(BuildPhase::Reinsert, moved, || {
                 reinsert::improve(simd, &mut tree, moved, caps.depth, progress)
             })?;
         }
@@ -238,7 +258,7 @@ fn write_tree<S: Simd>(
     }
     header.timeline.keyframes = source.keyframes(room / header.nodes as usize) as u32;
     let passes = 1 + if needs_refit { header.keyframes() } else { 0 };
-    progress.phase(Phase::Write, items.saturating_mul(passes), || {
+    progress.phase(BuildPhase::Write, items.saturating_mul(passes), || {
         let mut block = BlockMut::create(destination, &header);
         emit::emit(simd, source, &tree, references, &mut block, progress);
         let grown = block.header.cost;

@@ -16,7 +16,7 @@ use super::progress::Progress;
 use crate::layout::LaneId;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, MAX_COORDINATE};
-use crate::memory::{ALIGNMENT, Room, carve};
+use crate::memory::{ALIGNMENT, UninitArray, carve};
 use crate::parallel;
 use crate::simd::{SetBits, Simd, Vector};
 
@@ -42,7 +42,7 @@ pub(super) fn pair<S: Simd>(
     if references.len() <= CHUNK {
         return pair_all(&pairer(&[Mutex::new(spare)]), plan, references);
     }
-    let mut pieces = spare.chunks_exact_mut(Facts::bytes(CHUNK));
+    let mut pieces = spare.chunks_exact_mut(ChunkArrays::bytes(CHUNK));
     let count = pieces.len().min(caps.workspaces);
     let workspaces: [_; Caps::WORKSPACES] =
         std::array::from_fn(|_| Mutex::new(pieces.next().unwrap_or_default()));
@@ -88,9 +88,9 @@ fn pair_all<S: Simd>(pairer: &Pairer<S>, plan: &Plan, references: &mut [Referenc
 
 #[derive(Clone, Copy, PartialEq, Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
-struct State(u8);
+struct PairState(u8);
 
-impl State {
+impl PairState {
     const FREE: Self = Self(0);
     /// Paired, or inactive in a structure that keeps those.
     const SETTLED: Self = Self(1);
@@ -98,7 +98,7 @@ impl State {
 }
 
 /// What is known of the triangles of a chunk.
-struct Facts<'a> {
+struct ChunkArrays<'a> {
     /// The vertex numbers, with the first again at the end.
     indices: &'a mut [[u32; 4]],
     /// The key of the edge from each corner to the next, and then again that of the edge whose own box is
@@ -106,14 +106,14 @@ struct Facts<'a> {
     /// runs, with the edge in its low bits. A last row of zeros stands for no edge.
     keys: &'a mut [[u32; 4]],
     areas: &'a mut [f32],
-    states: &'a mut [State],
+    states: &'a mut [PairState],
     /// The triangles that look for a partner.
     seekers: &'a mut [u16],
     /// Couples of edges whose hashes agree.
     matches: &'a mut [[u16; 2]],
 }
 
-impl<'a> Facts<'a> {
+impl<'a> ChunkArrays<'a> {
     /// The workspace for this many triangles. They are measured eight at a time.
     const fn bytes(triangles: usize) -> usize {
         ALIGNMENT + 16 + (16 + 16 + 4) * triangles.next_multiple_of(8) + (12 + 2 + 1) * triangles
@@ -128,7 +128,7 @@ impl<'a> Facts<'a> {
         }
         let rows = triangles.next_multiple_of(8);
         let (indices, mut rest) = carve(workspace, rows);
-        let facts = Self {
+        let arrays = Self {
             indices,
             keys: take(&mut rest, rows + 1),
             areas: take(&mut rest, rows),
@@ -136,9 +136,9 @@ impl<'a> Facts<'a> {
             seekers: take(&mut rest, triangles),
             states: take(&mut rest, triangles),
         };
-        facts.keys[rows] = [0; 4];
-        facts.states.fill(State::FREE);
-        facts
+        arrays.keys[rows] = [0; 4];
+        arrays.states.fill(PairState::FREE);
+        arrays
     }
 }
 
@@ -183,41 +183,42 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
         self.simd.run(
             #[inline(always)]
             || {
-                let mut facts = Facts::new(&mut workspace, chunk.len());
+                let mut arrays = ChunkArrays::new(&mut workspace, chunk.len());
                 let mut inactive = 0;
                 for start in (0..chunk.len()).step_by(8) {
-                    for lane in SetBits(self.measure(chunk, start, first, &mut facts).into()) {
+                    for lane in SetBits(self.measure(chunk, start, first, &mut arrays).into()) {
                         let reference = &mut chunk[start + lane];
                         *reference = Reference::new(self.simd, Bounds::empty(self.simd), reference.words());
-                        facts.states[start + lane] =
-                            if self.source.may_move { State::SETTLED } else { State::GONE };
+                        arrays.states[start + lane] =
+                            if self.source.may_move { PairState::SETTLED } else { PairState::GONE };
                         inactive += 1;
                     }
                 }
 
-                let mut table = Room::new();
-                let diagonals = facts.keys[..chunk.len()].iter().map(|keys| [keys[3]]);
-                let found = find_matches(&mut table, facts.keys, diagonals, facts.matches);
-                self.join(found, &mut facts, chunk);
+                let mut table = UninitArray::new();
+                let diagonals = arrays.keys[..chunk.len()].iter().map(|keys| [keys[3]]);
+                let found = find_matches(&mut table, arrays.keys, diagonals, arrays.matches);
+                self.join(found, &mut arrays, chunk);
 
                 let mut free = 0;
-                for (triangle, &state) in (0..).zip(&*facts.states) {
-                    facts.seekers[free] = triangle;
-                    free += usize::from(state == State::FREE);
+                for (triangle, &state) in (0..).zip(&*arrays.states) {
+                    arrays.seekers[free] = triangle;
+                    free += usize::from(state == PairState::FREE);
                 }
-                let seekers = facts.seekers[..free].iter().map(|&triangle| facts.keys[usize::from(triangle)]);
+                let seekers =
+                    arrays.seekers[..free].iter().map(|&triangle| arrays.keys[usize::from(triangle)]);
                 let found = find_matches(
                     &mut table,
-                    facts.keys,
+                    arrays.keys,
                     seekers.map(|[a, b, c, _]| [a, b, c]),
-                    facts.matches,
+                    arrays.matches,
                 );
-                self.join(found, &mut facts, chunk);
+                self.join(found, &mut arrays, chunk);
 
                 let mut kept = 0;
-                for (triangle, &state) in facts.states.iter().enumerate() {
+                for (triangle, &state) in arrays.states.iter().enumerate() {
                     chunk[kept] = chunk[triangle];
-                    kept += usize::from(state != State::GONE);
+                    kept += usize::from(state != PairState::GONE);
                 }
                 if kept < chunk.len() {
                     chunk[kept] = gaps::marker(chunk.len() - kept);
@@ -264,10 +265,16 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
         })
     }
 
-    /// Writes the facts and the references of up to eight triangles from `start`, each on its own.
+    /// Fills the arrays and the references for up to eight triangles from `start`, each on its own.
     /// Returns the mask of the inactive ones.
     #[inline(always)]
-    fn measure(&self, chunk: &mut [Reference], start: usize, first: Option<u32>, facts: &mut Facts) -> u32 {
+    fn measure(
+        &self,
+        chunk: &mut [Reference],
+        start: usize,
+        first: Option<u32>,
+        arrays: &mut ChunkArrays,
+    ) -> u32 {
         let (simd, count, mut ids) = (self.simd, (chunk.len() - start).min(8), [0; 8]);
         for (lane, id) in (0..).zip(&mut ids) {
             let triangle = start as u32 + lane.min(count as u32 - 1);
@@ -276,7 +283,7 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
                 None => LaneId(chunk[triangle as usize].words()[0]).triangle(),
             };
         }
-        let indices = &mut facts.indices[start..][..8];
+        let indices = &mut arrays.indices[start..][..8];
         let corners = self.gather(ids, indices);
 
         // Vertices at one position are one vertex, unless a refit or a keyframe may part them.
@@ -306,7 +313,7 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
         keys[3] = (areas[0].lt(areas[2]) & areas[1].lt(areas[2]))
             .select(keys[2], areas[0].lt(areas[1]).select(keys[1], keys[0]));
         for (lane, keys) in Vector::transpose_halves(keys).into_iter().enumerate() {
-            [facts.keys[start + lane], facts.keys[start + lane + 4]] = bytemuck::cast(keys.to_array());
+            [arrays.keys[start + lane], arrays.keys[start + lane + 4]] = bytemuck::cast(keys.to_array());
         }
 
         for id in &mut ids {
@@ -328,7 +335,7 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
             highs[axis] = highs[axis] + Bounds::padding(simd, highs[axis], longest_side);
             sides[axis] = lows[axis] + highs[axis];
         }
-        facts.areas[start..][..8].copy_from_slice(&area(sides).to_array());
+        arrays.areas[start..][..8].copy_from_slice(&area(sides).to_array());
         let (lows, highs) = (Vector::transpose_halves(lows), Vector::transpose_halves(highs));
         for lane in 0..8 {
             let (low, high) = (lows[lane % 4], highs[lane % 4]);
@@ -341,11 +348,11 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
 
     /// Pairs the triangles of each of the first `count` matches, if they are free and do share that edge.
     #[inline(always)]
-    fn join(&self, count: usize, facts: &mut Facts, chunk: &mut [Reference]) {
-        for &[earlier, later] in &facts.matches[..count] {
+    fn join(&self, count: usize, arrays: &mut ChunkArrays, chunk: &mut [Reference]) {
+        for &[earlier, later] in &arrays.matches[..count] {
             let (first, second) = (usize::from(earlier / 4), usize::from(later / 4));
-            if (facts.states[first] != State::FREE)
-                | (facts.states[second] != State::FREE)
+            if (arrays.states[first] != PairState::FREE)
+                | (arrays.states[second] != PairState::FREE)
                 | (first == second)
             {
                 continue;
@@ -355,16 +362,16 @@ impl<S: Simd> Pairer<'_, '_, '_, S> {
                 chunk[second].words()[0] + u32::from(later % 4),
             ];
             let ends = |edge: u16| {
-                let ends = &facts.indices.as_flattened()[edge.into()..][..2];
+                let ends = &arrays.indices.as_flattened()[edge.into()..][..2];
                 [ends[0], ends[1]]
             };
             let both = chunk[first].bounds(self.simd).union(chunk[second].bounds(self.simd));
             if self.is_shared(bytemuck::cast(lanes), ends(earlier), ends(later))
-                && both.area() <= self.growth * (facts.areas[first] + facts.areas[second])
+                && both.area() <= self.growth * (arrays.areas[first] + arrays.areas[second])
             {
                 chunk[first].0 = both.0.to_array();
                 [chunk[first].0[3], chunk[first].0[7]] = bytemuck::cast(lanes);
-                (facts.states[first], facts.states[second]) = (State::SETTLED, State::GONE);
+                (arrays.states[first], arrays.states[second]) = (PairState::SETTLED, PairState::GONE);
             }
         }
     }
@@ -391,7 +398,7 @@ fn area<V: Vector>([x, y, z]: [V; 3]) -> V {
 /// has no branch. The table holds places in `keys`, as the keys themselves would take twice the stack.
 #[inline(always)]
 fn find_matches<const N: usize>(
-    table: &mut Room<u16, MAX_TABLE>,
+    table: &mut UninitArray<u16, MAX_TABLE>,
     keys: &[[u32; 4]],
     seekers: impl ExactSizeIterator<Item = [u32; N]>,
     matches: &mut [[u16; 2]],

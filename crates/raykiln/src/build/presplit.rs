@@ -9,7 +9,7 @@ use super::plan::PARALLEL_ITEMS;
 use super::progress::Progress;
 use crate::leaf::{Reference, TriangleSource};
 use crate::math::{Bounds, largest_axis};
-use crate::memory::{Room, carve};
+use crate::memory::{UninitArray, carve};
 use crate::parallel;
 use crate::simd::{Simd, Vector};
 
@@ -39,7 +39,7 @@ pub(super) fn split<S: Simd>(
     if budget == 0 {
         return count;
     }
-    let grid = Grid::new(core(simd, &references[..count]));
+    let grid = SplitGrid::new(core(simd, &references[..count]));
     let priorities: &mut [f32] = carve(spare, count).0;
     parallel::for_chunks(priorities, PARALLEL_ITEMS, |start, chunk| {
         if !progress.advance(chunk.len() / 2) {
@@ -147,12 +147,12 @@ fn splits_per_priority(priorities: &[f32], budget: usize) -> f32 {
 }
 
 /// Planes at halves, quarters and so on of the cube that starts at the scene's low corner.
-struct Grid {
+struct SplitGrid {
     origin: [f64; 3],
     cells_per_unit: f64,
 }
 
-impl Grid {
+impl SplitGrid {
     fn new(scene: Corners) -> Self {
         Self { origin: scene[0], cells_per_unit: f64::from(1 << GRID_BITS) / longest_side(&scene) }
     }
@@ -185,7 +185,7 @@ impl Grid {
 }
 
 struct Pair<'a> {
-    grid: &'a Grid,
+    grid: &'a SplitGrid,
     /// a, b, c and d.
     vertices: [[f64; 3]; 4],
 }
@@ -193,7 +193,7 @@ struct Pair<'a> {
 impl Pair<'_> {
     /// Cuts the part of the pair inside `piece` at most `splits` times, and reports each box.
     fn cut(&self, piece: Corners, splits: usize, max_waiting: usize, mut report: impl FnMut(Corners)) {
-        let mut array = Room::<_, { Caps::WAITING_PIECES }>::new();
+        let mut array = UninitArray::<_, { Caps::WAITING_PIECES }>::new();
         let (mut waiting, mut next) = (array.stack(), Some((piece, splits)));
         while let Some((piece, splits)) = next {
             next = match self.halves(piece, splits) {

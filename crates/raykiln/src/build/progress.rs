@@ -13,7 +13,7 @@ pub(crate) type Callback<'a> = &'a mut (dyn FnMut(f32) -> ControlFlow<()> + Send
 
 /// The parts of a build, each of which counts its own steps.
 #[derive(Clone, Copy)]
-pub(super) enum Phase {
+pub(super) enum BuildPhase {
     Measure,
     Presplit,
     Grow,
@@ -22,7 +22,7 @@ pub(super) enum Phase {
     Write,
 }
 
-impl Phase {
+impl BuildPhase {
     /// About how much of the time that is left the phase takes. A phase may be left out or come again, and the
     /// progress still only rises.
     fn share(self) -> f32 {
@@ -43,14 +43,14 @@ pub(crate) struct Progress<'a>(Option<Watched<'a>>);
 struct Watched<'a> {
     /// Only this thread calls the callback.
     caller: ThreadId,
-    state: Mutex<State<'a>>,
+    state: Mutex<Reporter<'a>>,
     steps_done: AtomicUsize,
     is_cancelled: AtomicBool,
     /// Whether the destination holds a structure, which the first write destroys.
     is_rebuild: bool,
 }
 
-struct State<'a> {
+struct Reporter<'a> {
     /// `None` after its last call.
     callback: Option<Callback<'a>>,
     /// The progress at the start and at the end of this phase, and its steps.
@@ -63,7 +63,7 @@ impl<'a> Progress<'a> {
     pub(crate) fn new(callback: Option<Callback<'a>>, is_rebuild: bool) -> Self {
         Self(callback.map(|callback| Watched {
             caller: thread::current().id(),
-            state: Mutex::new(State { callback: Some(callback), start: 0.0, end: 0.0, steps: 1 }),
+            state: Mutex::new(Reporter { callback: Some(callback), start: 0.0, end: 0.0, steps: 1 }),
             steps_done: AtomicUsize::new(0),
             is_cancelled: AtomicBool::new(false),
             is_rebuild,
@@ -74,7 +74,7 @@ impl<'a> Progress<'a> {
     #[inline(always)]
     pub(super) fn phase<R>(
         &self,
-        phase: Phase,
+        phase: BuildPhase,
         steps: usize,
         work: impl FnOnce() -> R,
     ) -> Result<R, Cancelled> {
@@ -108,13 +108,13 @@ impl<'a> Progress<'a> {
 }
 
 impl<'a> Watched<'a> {
-    fn state(&self) -> MutexGuard<'_, State<'a>> {
+    fn state(&self) -> MutexGuard<'_, Reporter<'a>> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     #[cold]
-    fn begin(&self, phase: Phase, steps: usize) {
-        if self.is_rebuild && matches!(phase, Phase::Write) {
+    fn begin(&self, phase: BuildPhase, steps: usize) {
+        if self.is_rebuild && matches!(phase, BuildPhase::Write) {
             return self.finish();
         }
         let mut state = self.state();
@@ -145,7 +145,7 @@ impl<'a> Watched<'a> {
         state.callback = None;
     }
 
-    fn report(&self, state: &mut State, share: f32) {
+    fn report(&self, state: &mut Reporter, share: f32) {
         if state.callback.take_if(|callback| callback(share).is_break()).is_some() {
             self.is_cancelled.store(true, Relaxed);
         }

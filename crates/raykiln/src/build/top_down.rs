@@ -27,7 +27,13 @@ pub(super) fn grow<S: Simd>(
     progress: &Progress,
 ) {
     let mut free = Forks { forks: &mut tree.forks[1..], notes: &mut tree.notes[1..], first: 1 };
-    let task = &mut Task { centres: Bounds::empty(simd), references, first: 0, place: Tree::ROOT, depth: 0 };
+    let task = &mut PendingSubtree {
+        centres: Bounds::empty(simd),
+        references,
+        first: 0,
+        place: Tree::ROOT,
+        depth: 0,
+    };
     let mut root = bytemuck::Zeroable::zeroed();
     let grower = Grower { simd, rule, leaf_capacity: 1, max_depth, progress };
     grow_groups(&grower, groups, task, &mut free, &mut root);
@@ -38,7 +44,7 @@ pub(super) fn grow<S: Simd>(
 fn grow_groups<S: Simd>(
     grower: &Grower<S>,
     groups: &[Group],
-    task: &mut Task<S>,
+    task: &mut PendingSubtree<S>,
     free: &mut Forks,
     out: &mut Subtree,
 ) -> u32 {
@@ -91,7 +97,7 @@ impl Forks<'_> {
 }
 
 /// A subtree to be grown.
-struct Task<'a, S: Simd> {
+struct PendingSubtree<'a, S: Simd> {
     references: &'a mut [Reference],
     centres: Bounds<S>,
     /// The position of `references` among all.
@@ -100,15 +106,21 @@ struct Task<'a, S: Simd> {
     depth: usize,
 }
 
-impl<S: Simd> Task<'_, S> {
+impl<S: Simd> PendingSubtree<'_, S> {
     /// The tasks of the two children in `fork`, of which the left gets `count` references.
     #[inline(always)]
     fn divide(&mut self, count: usize, centres: [Bounds<S>; 2], fork: usize) -> [Self; 2] {
         let ((left, right), first, depth) =
             (std::mem::take(&mut self.references).split_at_mut(count), self.first, self.depth + 1);
         [
-            Task { references: left, centres: centres[0], first, place: 2 * fork, depth },
-            Task { references: right, centres: centres[1], first: first + count, place: 2 * fork + 1, depth },
+            PendingSubtree { references: left, centres: centres[0], first, place: 2 * fork, depth },
+            PendingSubtree {
+                references: right,
+                centres: centres[1],
+                first: first + count,
+                place: 2 * fork + 1,
+                depth,
+            },
         ]
     }
 }
@@ -124,7 +136,7 @@ struct Grower<'a, 'p, S> {
 impl<S: Simd> Grower<'_, '_, S> {
     /// Writes the subtree to `out`, and returns its height.
     #[inline(always)]
-    fn subtree(&self, task: &mut Task<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
+    fn subtree(&self, task: &mut PendingSubtree<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
         if task.references.len() > self.leaf_capacity {
             return self.fork(task, free, out);
         }
@@ -136,12 +148,12 @@ impl<S: Simd> Grower<'_, '_, S> {
         0
     }
 
-    fn fork(&self, task: &mut Task<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
+    fn fork(&self, task: &mut PendingSubtree<S>, free: &mut Forks, out: &mut Subtree) -> u32 {
         let simd = self.simd;
         simd.run(
             #[inline(always)]
             || {
-                let Task { centres, place, depth, .. } = *task;
+                let PendingSubtree { centres, place, depth, .. } = *task;
                 let references = &mut *task.references;
                 let total = references.len();
                 let plane = match self.rule {
@@ -184,7 +196,7 @@ impl<S: Simd> Grower<'_, '_, S> {
     #[inline(never)]
     fn subtrees_in_parallel(
         &self,
-        [left, right]: &mut [Task<S>; 2],
+        [left, right]: &mut [PendingSubtree<S>; 2],
         free: &mut Forks,
         [left_out, right_out]: &mut [Subtree; 2],
     ) -> [u32; 2] {

@@ -47,21 +47,33 @@ impl Loader {
     }
 
     /// See [`AccelerationStructure::load`].
+    ///
+    /// # Errors
+    /// As there, with this loader's limits.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<AccelerationStructure> {
         self.open(path.as_ref(), source::from_file)
     }
 
     /// See [`AccelerationStructure::read_from`].
+    ///
+    /// # Errors
+    /// As there, with this loader's limits.
     pub fn read_from(&self, mut reader: impl Read) -> Result<AccelerationStructure> {
         self.run("the stream", |label| source::from_reader(label, &mut reader))
     }
 
     /// See [`AccelerationStructure::from_bytes`].
+    ///
+    /// # Errors
+    /// As there, with this loader's limits.
     pub fn read_bytes(&self, bytes: &[u8]) -> Result<AccelerationStructure> {
         self.run("the data", |label| source::from_bytes(label, bytes))
     }
 
     /// See [`AccelerationStructure::map`].
+    ///
+    /// # Errors
+    /// As there, with this loader's limits.
     ///
     /// # Safety
     /// As there.
@@ -91,16 +103,35 @@ impl AccelerationStructure {
     /// The result gives the same hits as the original, and can be refitted if that could. Each structure has
     /// its label, its origin, a new [id](Self::resource_id), and the capacity of its compacted size. Those of
     /// one file share one allocation, which lasts until the last of them is dropped.
+    ///
+    /// # Errors
+    /// [`Io`](crate::Error::Io) if the file cannot be read; [`NotRkas`](crate::Error::NotRkas) or
+    /// [`NewerVersion`](crate::Error::NewerVersion) if it is not of this format; [`CutShort`](crate::Error::CutShort),
+    /// [`ChecksumMismatch`](crate::Error::ChecksumMismatch) or [`Damaged`](crate::Error::Damaged) if it is broken;
+    /// [`UnknownSection`](crate::Error::UnknownSection) if it needs a later version;
+    /// [`LimitExceeded`](crate::Error::LimitExceeded) beyond [`Loader::max_work`];
+    /// [`OutOfMemory`](crate::Error::OutOfMemory); and [`BigEndian`](crate::Error::BigEndian) on such a machine.
+    #[doc(alias = "deserialize")]
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Loader::new().load(path)
     }
 
     /// [`load`](Self::load) from a reader, which is left just behind the last byte of the saved hierarchy.
+    ///
+    /// # Errors
+    /// Those of [`load`](Self::load).
     pub fn read_from(reader: impl Read) -> Result<Self> {
         Loader::new().read_from(reader)
     }
 
     /// [`load`](Self::load) from bytes at any address, which are copied.
+    ///
+    /// # Errors
+    /// Those of [`load`](Self::load).
+    #[doc(alias(
+        "vkCopyMemoryToAccelerationStructureKHR",
+        "D3D12_RAYTRACING_ACCELERATION_STRUCTURE_COPY_MODE_DESERIALIZE"
+    ))]
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         Loader::new().read_bytes(bytes)
     }
@@ -109,11 +140,15 @@ impl AccelerationStructure {
     /// other processes share. All of it is read and checked once. A write, such as a refit, copies the pages
     /// that it touches, and never changes the file.
     ///
+    /// # Errors
+    /// Those of [`load`](Self::load).
+    ///
     /// # Safety
     /// No process may write to the file or shorten it, from this call until the last structure from it is
     /// dropped, along with all tracers and parents that hold one. Traversal would trust bytes that were never
     /// checked, or the system would kill the process. The same follows if the file's device or server goes away.
     /// Deleting the file or renaming another over it, as [`save`](Self::save) does, is harmless.
+    #[doc(alias = "mmap")]
     pub unsafe fn map(path: impl AsRef<Path>) -> Result<Self> {
         // SAFETY: the caller's promise.
         unsafe { Loader::new().map(path) }

@@ -1,7 +1,7 @@
 //! What lets raykiln's other crates share the library's threads. It is not part of the supported API.
 
 #[cfg(feature = "parallel")]
-pub use super::pool::{Job, ThreadCountError, set_job_system, set_thread_count};
+pub use super::pool::{HelperJob, ThreadCountError, set_job_system, set_thread_count};
 pub use super::tasks::{for_chunks, map_ranges};
 pub use super::team::with_threads;
 

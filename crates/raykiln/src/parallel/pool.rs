@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 /// An offer to help with a call. It returns at once if the call is over, and never panics.
-pub type Job = Box<dyn FnOnce() + Send>;
+pub type HelperJob = Box<dyn FnOnce() + Send>;
 
 /// The threads that a call can ask for help.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub(super) struct Pool {
     /// How many may work on one call, with the caller.
     pub(super) threads: usize,
     /// `None` for the caller's rayon pool.
-    shared: Option<&'static Shared>,
+    shared: Option<&'static SharedThreads>,
 }
 
 impl Pool {
@@ -63,7 +63,7 @@ impl Pool {
 }
 
 /// Threads that serve all callers outside a rayon pool.
-struct Shared {
+struct SharedThreads {
     threads: usize,
     runner: Runner,
     /// [`FORKS`] when they were set.
@@ -71,17 +71,17 @@ struct Shared {
     /// What `RAYON_NUM_THREADS` said then.
     variable: Option<usize>,
     /// What these replaced. Calls may still use it, so it is never freed.
-    earlier: Option<&'static Shared>,
+    earlier: Option<&'static SharedThreads>,
 }
 
 enum Runner {
     Nobody,
     Rayon,
     Own(ThreadPool),
-    Host(Box<dyn Fn(Job) + Send + Sync>),
+    Host(Box<dyn Fn(HelperJob) + Send + Sync>),
 }
 
-impl Shared {
+impl SharedThreads {
     fn new(threads: usize, runner: Runner, earlier: Option<&'static Self>) -> Self {
         watch_forks();
         Self { threads, runner, forks: FORKS.load(Relaxed), variable: variable(), earlier }
@@ -103,20 +103,20 @@ impl Shared {
     }
 }
 
-/// The latest of some [`Shared`] threads.
-struct Setting(AtomicPtr<Shared>);
+/// The latest of some [`SharedThreads`] threads.
+struct Setting(AtomicPtr<SharedThreads>);
 
 static THREADS: Setting = Setting(AtomicPtr::new(ptr::null_mut()));
 static JOB_SYSTEM: Setting = Setting(AtomicPtr::new(ptr::null_mut()));
 
 impl Setting {
-    fn get(&self) -> Option<&'static Shared> {
+    fn get(&self) -> Option<&'static SharedThreads> {
         // SAFETY: only `replace` stores a pointer, to a value that is then neither changed nor freed.
         unsafe { self.0.load(Acquire).as_ref() }
     }
 
     /// Gives `new` back if another thread has replaced its `earlier` first.
-    fn replace(&self, new: Shared) -> Result<(), Box<Shared>> {
+    fn replace(&self, new: SharedThreads) -> Result<(), Box<SharedThreads>> {
         let earlier = new.earlier.map_or(ptr::null(), ptr::from_ref).cast_mut();
         let new = Box::into_raw(Box::new(new));
         let exchanged = self.0.compare_exchange(earlier, new, AcqRel, Acquire);
@@ -135,7 +135,7 @@ fn default_count() -> usize {
 
 /// If the system has no threads to give, callers work alone.
 #[cold]
-fn start_by_default() -> &'static Shared {
+fn start_by_default() -> &'static SharedThreads {
     /// One more than [`FORKS`] when rayon's global pool was first asked for.
     static GLOBAL_POOL: AtomicUsize = AtomicUsize::new(0);
     watch_forks();
@@ -153,11 +153,12 @@ fn start_by_default() -> &'static Shared {
         },
     };
     let started = match threads {
-        Some(threads) => Shared::start(threads, earlier).ok(),
-        None => has_global_pool().then(|| Shared::new(rayon::current_num_threads(), Runner::Rayon, earlier)),
+        Some(threads) => SharedThreads::start(threads, earlier).ok(),
+        None => has_global_pool()
+            .then(|| SharedThreads::new(rayon::current_num_threads(), Runner::Rayon, earlier)),
     };
     // If another thread was quicker, its threads serve as well.
-    _ = THREADS.replace(started.unwrap_or_else(|| Shared::new(1, Runner::Nobody, earlier)));
+    _ = THREADS.replace(started.unwrap_or_else(|| SharedThreads::new(1, Runner::Nobody, earlier)));
     THREADS.get().expect("one thread or another has set it")
 }
 
@@ -184,19 +185,20 @@ pub fn set_thread_count(threads: usize) -> Result<(), ThreadCountError> {
     if earlier.is_some_and(|own| !own.is_inherited()) {
         return Err(ThreadCountError::Started);
     }
-    let started = Shared::start(if threads == 0 { default_count() } else { threads }, earlier);
+    let started = SharedThreads::start(if threads == 0 { default_count() } else { threads }, earlier);
     let started = started.map_err(|error| ThreadCountError::Refused(error.to_string()))?;
     THREADS.replace(started).map_err(|_| ThreadCountError::Started)
 }
 
 /// From now on, a call from outside any rayon pool gives `submit` up to `threads - 1` jobs at a time, and uses
 /// no other threads. With 0 threads, it goes back to those that it would have without a job system.
-pub fn set_job_system(threads: usize, submit: impl Fn(Job) + Send + Sync + 'static) {
+pub fn set_job_system(threads: usize, submit: impl Fn(HelperJob) + Send + Sync + 'static) {
     /// A caller keeps a queue for each thread.
     const MOST_THREADS: usize = 1024;
-    let mut new = Shared::new(threads.min(MOST_THREADS), Runner::Host(Box::new(submit)), JOB_SYSTEM.get());
+    let mut new =
+        SharedThreads::new(threads.min(MOST_THREADS), Runner::Host(Box::new(submit)), JOB_SYSTEM.get());
     while let Err(late) = JOB_SYSTEM.replace(new) {
-        new = Shared { earlier: JOB_SYSTEM.get(), ..*late };
+        new = SharedThreads { earlier: JOB_SYSTEM.get(), ..*late };
     }
 }
 

@@ -34,17 +34,17 @@ pub(crate) fn map_chunks<T: Send, R: Send>(
     work: impl Fn(usize, &mut [T]) -> R + Sync,
     merge: impl Fn(R, R) -> R + Sync,
 ) -> R {
-    Chunks { size, work: &work, merge: &merge }.run(0, items)
+    ChunkedWork { size, work: &work, merge: &merge }.run(0, items)
 }
 
 /// The closures are called through pointers, which keeps their frames out of the recursion's.
-struct Chunks<'a, T, R> {
+struct ChunkedWork<'a, T, R> {
     size: usize,
     work: &'a (dyn Fn(usize, &mut [T]) -> R + Sync),
     merge: &'a (dyn Fn(R, R) -> R + Sync),
 }
 
-impl<T: Send, R: Send> Chunks<'_, T, R> {
+impl<T: Send, R: Send> ChunkedWork<'_, T, R> {
     #[inline(always)]
     fn run(&self, start: usize, items: &mut [T]) -> R {
         if items.len() <= self.size { (self.work)(start, items) } else { self.halve(start, items) }

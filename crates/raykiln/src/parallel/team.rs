@@ -114,23 +114,23 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// The second half of a fork. It lies in the frame of [`Member::fork`], which does not return until it has
 /// taken the task out of its queue again, or the thief has finished it.
-struct Task {
+struct ForkedTask {
     work: *mut (dyn FnMut() + Send),
     /// The stolen task of which this is a part, or null. That cannot finish before this one.
-    parent: *const Task,
+    parent: *const ForkedTask,
     /// Written by the thief before `is_done`, and read by the owner after it.
     panic: Cell<Option<Box<dyn Any + Send>>>,
     is_done: AtomicBool,
 }
 
 /// A task in a queue.
-struct Queued(*const Task);
+struct Queued(*const ForkedTask);
 
 // SAFETY: a task's work is `Send`, and only the one thread that takes it out of the queue runs it.
 unsafe impl Send for Queued {}
 
 impl Queued {
-    fn is_part_of(&self, whole: &Task) -> bool {
+    fn is_part_of(&self, whole: &ForkedTask) -> bool {
         let mut task = self.0;
         while !task.is_null() && !ptr::eq(task, whole) {
             // SAFETY: a task that is in a queue is alive, and so are all those of which it is a part.
@@ -143,14 +143,14 @@ impl Queued {
 /// The tasks that one member offers, oldest and so largest first. Each queue has cache lines of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct Queue {
+struct TaskQueue {
     tasks: Mutex<Vec<Queued>>,
     /// Lets a thief pass by without taking the lock.
     length: AtomicUsize,
     has_member: AtomicBool,
 }
 
-impl Queue {
+impl TaskQueue {
     fn change<R>(&self, change: impl FnOnce(&mut Vec<Queued>) -> R) -> R {
         let mut tasks = lock(&self.tasks);
         let result = change(&mut tasks);
@@ -158,7 +158,7 @@ impl Queue {
         result
     }
 
-    fn steal(&self, part_of: Option<&Task>) -> Option<Queued> {
+    fn steal(&self, part_of: Option<&ForkedTask>) -> Option<Queued> {
         if self.length.load(SeqCst) == 0 {
             return None;
         }
@@ -172,7 +172,7 @@ impl Queue {
 struct Team {
     pool: Pool,
     /// One for each thread. The first is the caller's.
-    queues: Box<[Queue]>,
+    queues: Box<[TaskQueue]>,
     /// The helpers that are at work or have been asked for.
     helpers: AtomicUsize,
     /// Whether a call is running.
@@ -188,7 +188,7 @@ impl Team {
     fn own(pool: Pool) -> Option<Arc<Self>> {
         let new = || Self {
             pool,
-            queues: (0..pool.threads).map(|_| Queue::default()).collect(),
+            queues: (0..pool.threads).map(|_| TaskQueue::default()).collect(),
             helpers: AtomicUsize::new(0),
             is_open: AtomicBool::new(false),
             has_sleepers: AtomicBool::new(false),
@@ -256,7 +256,7 @@ struct Member<'a> {
     team: &'a Arc<Team>,
     queue: usize,
     /// The innermost stolen task that it is running, or null.
-    running: Cell<*const Task>,
+    running: Cell<*const ForkedTask>,
 }
 
 impl Member<'_> {
@@ -277,7 +277,7 @@ impl Member<'_> {
         let work = unsafe {
             std::mem::transmute::<*mut (dyn FnMut() + Send + 'a), *mut (dyn FnMut() + Send + 'static)>(second)
         };
-        let task = Task {
+        let task = ForkedTask {
             work,
             parent: self.running.get(),
             panic: Cell::new(None),
@@ -299,7 +299,7 @@ impl Member<'_> {
     }
 
     #[inline(never)]
-    fn offer(&self, task: &Task) {
+    fn offer(&self, task: &ForkedTask) {
         self.team.queues[self.queue].change(|tasks| tasks.push(Queued(task)));
         self.team.wake_sleepers();
         self.team.recruit();
@@ -307,7 +307,7 @@ impl Member<'_> {
 
     /// Returns whether another member has done the task.
     #[inline(never)]
-    fn take_back_or_wait(&self, task: &Task) -> bool {
+    fn take_back_or_wait(&self, task: &ForkedTask) -> bool {
         // All that this member has offered since is gone from its queue.
         if self.team.queues[self.queue].change(|tasks| tasks.pop_if(|last| ptr::eq(last.0, task))).is_some() {
             return false;
@@ -321,13 +321,13 @@ impl Member<'_> {
         true
     }
 
-    fn steal(&self, part_of: Option<&Task>) -> Option<Queued> {
+    fn steal(&self, part_of: Option<&ForkedTask>) -> Option<Queued> {
         let (before, from_own) = self.team.queues.split_at(self.queue);
         from_own[1..].iter().chain(before).find_map(|queue| queue.steal(part_of))
     }
 
     #[inline(never)]
-    fn search(&self, part_of: Option<&Task>, is_over: impl Fn() -> bool) -> Option<Queued> {
+    fn search(&self, part_of: Option<&ForkedTask>, is_over: impl Fn() -> bool) -> Option<Queued> {
         (0..SEARCHES).take_while(|_| !is_over()).find_map(|_| {
             self.steal(part_of).or_else(|| {
                 (0..PAUSES).for_each(|_| std::hint::spin_loop());
@@ -338,7 +338,7 @@ impl Member<'_> {
 
     /// Sleeps until there is news, unless `task` is done or a part of it can be stolen.
     #[inline(never)]
-    fn sleep(&self, task: &Task) -> Option<Queued> {
+    fn sleep(&self, task: &ForkedTask) -> Option<Queued> {
         if task.is_done.load(SeqCst) {
             return None;
         }

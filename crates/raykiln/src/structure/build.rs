@@ -9,7 +9,7 @@ use super::{AccelerationStructure, Report, hierarchy};
 use crate::build::{Callback, Cancelled, Progress, build_instances, build_primitives};
 use crate::error::{Error, Result};
 use crate::leaf::{InstanceSource, check_for_build};
-use crate::memory::{Room, Storage};
+use crate::memory::{Storage, UninitArray};
 use crate::simd::dispatch;
 
 /// Allocating less scratch than this would take a twentieth of the build's time.
@@ -20,7 +20,7 @@ impl AccelerationStructure {
     ///
     /// # Errors
     /// Those of [`build`](Self::build), and [`Error::OutOfMemory`].
-    #[doc(alias("rtcNewScene", "bvh", "blas", "tlas"))]
+    #[doc(alias = "rtcNewScene")]
     pub fn new(descriptor: &Descriptor<&[u8]>) -> Result<Self> {
         Self::allocate_and_build(descriptor, None)
     }
@@ -113,7 +113,7 @@ impl AccelerationStructure {
     ) -> Result<Report> {
         self.build_watched(
             descriptor,
-            Room::<u8, SCRATCH_ON_THE_STACK>::new().filled(scratch_bytes, 0),
+            UninitArray::<u8, SCRATCH_ON_THE_STACK>::new().filled(scratch_bytes, 0),
             progress,
         )
     }

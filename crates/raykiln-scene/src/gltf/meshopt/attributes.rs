@@ -1,6 +1,6 @@
 //! The attribute mode: blocks of elements, stored byte by byte as differences from the element before.
 
-use super::{Fault, Stream, unzigzag};
+use super::stream::{Fault, Stream, unzigzag};
 
 const GROUP: usize = 16;
 const LARGEST_BLOCK: usize = 256;

@@ -1,6 +1,6 @@
 //! The two modes for indices: triangles that reuse recent edges and vertices, and plain sequences.
 
-use super::{Fault, Stream, unzigzag};
+use super::stream::{Fault, Stream, unzigzag};
 
 /// In a triangle's code, a vertex that is spelled out in the data.
 const EXPLICIT: u8 = 15;

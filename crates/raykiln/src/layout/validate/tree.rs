@@ -45,24 +45,24 @@ pub(super) fn check<S: Simd>(simd: S, block: Block, children: &[Summary]) -> Res
         instances,
         children,
     };
-    let mut found = Found::default();
-    walk.subtree(sections.nodes, None, 1, &mut found)?;
-    require(found.leaves.len() == sections.leaves.len(), 0, "some leaves are out of reach")?;
-    let agrees = (found.leaf_count, found.depth) == (header.leaves, header.depth);
+    let mut totals = Totals::default();
+    walk.subtree(sections.nodes, None, 1, &mut totals)?;
+    require(totals.leaves.len() == sections.leaves.len(), 0, "some leaves are out of reach")?;
+    let agrees = (totals.leaf_count, totals.depth) == (header.leaves, header.depth);
     require(agrees, 0, "the tree contradicts the header")?;
-    Ok(found.work_below)
+    Ok(totals.work_below)
 }
 
 /// What a run of valid leaves and subtrees comes to.
 #[derive(Default)]
-struct Found {
+struct Totals {
     leaves: Range<usize>,
     leaf_count: u32,
     depth: u32,
     work_below: u64,
 }
 
-impl Found {
+impl Totals {
     #[inline(always)]
     fn append(&mut self, next: &Self) -> Result<(), Damage> {
         if next.leaf_count > 0 {
@@ -87,7 +87,7 @@ fn next_subtree(parent: &[Node], mask: &mut u64, run: &mut Range<usize>) -> Opti
 }
 
 /// The keyframes of a node, and one of its slots.
-type Slot<'a> = (&'a [Node], usize);
+type ParentSlot<'a> = (&'a [Node], usize);
 
 struct Walk<'a, S> {
     simd: S,
@@ -103,23 +103,23 @@ struct Walk<'a, S> {
 }
 
 impl<'a, S: Simd> Walk<'a, S> {
-    /// Checks the subtree that must fill `run`, a part of the section of nodes, and adds it to `found`.
+    /// Checks the subtree that must fill `run`, a part of the section of nodes, and adds it to `totals`.
     fn subtree(
         &self,
         run: Range<usize>,
-        parent: Option<Slot>,
+        parent: Option<ParentSlot>,
         depth: u32,
-        found: &mut Found,
+        totals: &mut Totals,
     ) -> Result<(), Damage> {
-        let (keyframes, mut nodes) = self.node(run.clone(), parent, depth, found)?;
+        let (keyframes, mut nodes) = self.node(run.clone(), parent, depth, totals)?;
         let mut rest = run.start + size_of_val(keyframes)..run.end;
         // The first subtree is the largest. A fork needs enough beside it to be worth its stack.
         let second = SetBits(nodes).nth(1).map_or(rest.end, |slot| keyframes[0].children[slot].offset());
         if rest.end - second > PARALLEL_NODE_BYTES && parallel::can_fork() {
-            return self.subtrees_in_parallel(keyframes, nodes, rest, depth + 1, found);
+            return self.subtrees_in_parallel(keyframes, nodes, rest, depth + 1, totals);
         }
         while let Some((slot, run)) = next_subtree(keyframes, &mut nodes, &mut rest) {
-            self.subtree(run, Some((keyframes, slot)), depth + 1, found)?;
+            self.subtree(run, Some((keyframes, slot)), depth + 1, totals)?;
         }
         Ok(())
     }
@@ -131,9 +131,9 @@ impl<'a, S: Simd> Walk<'a, S> {
     fn node(
         &self,
         run: Range<usize>,
-        parent: Option<Slot>,
+        parent: Option<ParentSlot>,
         depth: u32,
-        found: &mut Found,
+        totals: &mut Totals,
     ) -> Result<(&'a [Node], u64), Damage> {
         self.simd.run(
             #[inline(always)]
@@ -152,7 +152,7 @@ impl<'a, S: Simd> Walk<'a, S> {
                 let empty = self.boxes(keyframes, parent, offset)?;
                 require(used | empty == 0xFF, offset, "an unused slot has a box")?;
 
-                let (nodes, mut own) = (node.occupants(simd).0, Found { depth, ..Found::default() });
+                let (nodes, mut own) = (node.occupants(simd).0, Totals { depth, ..Totals::default() });
                 for slot in SetBits(u64::from(used) & !nodes) {
                     own.append(&self.leaf(node.children[slot], empty >> slot & 1 == 1, offset)?)?;
                 }
@@ -163,7 +163,7 @@ impl<'a, S: Simd> Walk<'a, S> {
                         previous.replace(start).map_or(start == below.start, |last| last < start);
                     require(is_in_order && start < below.end, offset, NODE_OUT_OF_PLACE)?;
                 }
-                found.append(&own).map(|()| (keyframes, nodes))
+                totals.append(&own).map(|()| (keyframes, nodes))
             },
         )
     }
@@ -176,26 +176,26 @@ impl<'a, S: Simd> Walk<'a, S> {
         mut mask: u64,
         mut run: Range<usize>,
         depth: u32,
-        found: &mut Found,
+        totals: &mut Totals,
     ) -> Result<(), Damage> {
         let count = mask.count_ones() as usize;
         let mut jobs: [_; WIDTH] = std::array::from_fn(|_| {
-            (next_subtree(parent, &mut mask, &mut run).unwrap_or_default(), Found::default(), Ok(()))
+            (next_subtree(parent, &mut mask, &mut run).unwrap_or_default(), Totals::default(), Ok(()))
         });
         parallel::for_chunks(&mut jobs[..count], 1, |_, jobs| {
-            for ((slot, run), found, result) in jobs {
-                *result = self.subtree(run.clone(), Some((parent, *slot)), depth, found);
+            for ((slot, run), totals, result) in jobs {
+                *result = self.subtree(run.clone(), Some((parent, *slot)), depth, totals);
             }
         });
         // As on one thread, a misplaced first leaf is met before any later damage.
         jobs[..count]
             .iter_mut()
-            .try_for_each(|(_, own, result)| found.append(own).and(std::mem::replace(result, Ok(()))))
+            .try_for_each(|(_, own, result)| totals.append(own).and(std::mem::replace(result, Ok(()))))
     }
 
     /// Each box must lie in the parent's, which no NaN does, or be empty at all times. Returns the empty ones.
     #[cfg_attr(optimized, inline(always))]
-    fn boxes(&self, keyframes: &[Node], parent: Option<Slot>, offset: usize) -> Result<u32, Damage> {
+    fn boxes(&self, keyframes: &[Node], parent: Option<ParentSlot>, offset: usize) -> Result<u32, Damage> {
         let (simd, mut always_empty) = (self.simd, 0);
         for (number, node) in keyframes.iter().enumerate() {
             let outer = parent.map_or(self.header.bounds, |(parent, slot)| parent[number].corners(slot));
@@ -219,7 +219,7 @@ impl<'a, S: Simd> Walk<'a, S> {
 
     /// `parent` is the offset of the node that names the leaf.
     #[cfg_attr(optimized, inline(always))]
-    fn leaf(&self, leaf: Child, is_hidden: bool, parent: usize) -> Result<Found, Damage> {
+    fn leaf(&self, leaf: Child, is_hidden: bool, parent: usize) -> Result<Totals, Damage> {
         let (offset, mut work_below) = (leaf.offset(), 0);
         let fits = |count: usize| {
             let room = self.leaves.end.saturating_sub(offset) / count;
@@ -239,7 +239,10 @@ impl<'a, S: Simd> Walk<'a, S> {
             work_below = self.instance(offset, is_hidden)?;
         } else {
             let kind = leaf.primitive_kind();
-            let is_leaf = leaf.is_pairs() || kind != PrimitiveKind::Triangle;
+            let is_leaf = match kind {
+                PrimitiveKind::Triangle => leaf.is_pairs(),
+                PrimitiveKind::BoundingBox | PrimitiveKind::Curve => true,
+            };
             require(is_leaf && self.header.holds(kind), parent, WRONG_KIND)?;
             fits(1)?;
             count = leaf.item_count(&self.block.0[offset..]);
@@ -247,7 +250,7 @@ impl<'a, S: Simd> Walk<'a, S> {
             fits(count)?;
             self.primitives(leaf)?;
         }
-        Ok(Found { leaves: offset..offset + count * self.item_bytes, leaf_count: 1, depth: 0, work_below })
+        Ok(Totals { leaves: offset..offset + count * self.item_bytes, leaf_count: 1, depth: 0, work_below })
     }
 
     /// [`Walk::primitives`] for the commonest leaf, all lanes at once.
