@@ -20,6 +20,8 @@
 #![allow(clippy::needless_range_loop, reason = "kernels index several arrays by one axis or lane")]
 
 // From the top floor down: a module uses only those below it.
+mod interop;
+
 pub mod command;
 
 mod file;
@@ -65,7 +67,7 @@ pub use descriptor::{
 };
 pub use error::{Error, Result};
 pub use file::Loader;
-pub use math::transform::Transform;
+pub use math::transform::{NotAffine, Transform, TransformExt};
 #[doc(hidden)]
 pub use parallel::internal;
 pub use structure::{

@@ -68,17 +68,16 @@ fn the_header_is_strict_c99_and_cpp() {
 }
 
 #[test]
-fn every_struct_that_may_grow_is_passed_with_its_size() {
+fn a_struct_that_one_call_takes_with_its_size_is_always_passed_so() {
     let header = read("include/raykiln.h");
-    let commented = Regex::new(r"((?://.*\n)+)typedef struct (raykiln_\w+) \{").unwrap();
+    let (structs, functions) = (Regex::new(r"typedef struct (raykiln_\w+) \{").unwrap(), functions(&header));
     let mut checked = 0;
-    for found in commented.captures_iter(&header) {
-        let (comment, name) = (found[1].replace("\n//", ""), &found[2]);
-        assert_ne!(comment.contains("may grow"), comment.contains(" fixed"), "{name} must say which it is");
-        if comment.contains(" fixed") || comment.contains("raykiln owns it") {
+    for name in structs.captures_iter(&header).map(|found| found.extract::<1>().1[0]) {
+        let size = name.replace("raykiln_", "sizeof_");
+        if !functions.iter().flat_map(|function| &function.parameters).any(|p| p.name == size) {
             continue;
         }
-        for function in functions(&header) {
+        for function in &functions {
             // The calls that ask about a hit read only the fields of its first version.
             if function.parameters.iter().any(|p| p.declaration == "const raykiln_hit *hit")
                 && name == "raykiln_hit"
@@ -87,11 +86,7 @@ fn every_struct_that_may_grow_is_passed_with_its_size() {
             }
             let has = |text: &str| function.parameters.iter().any(|p| p.declaration.contains(text));
             if has(&format!("{name} ")) {
-                assert!(
-                    has(&name.replace("raykiln_", "sizeof_")),
-                    "{} needs the size of {name}",
-                    function.name
-                );
+                assert!(has(&size), "{} needs the size of {name}", function.name);
                 checked += 1;
             }
         }

@@ -6,10 +6,83 @@ use super::cross;
 
 /// An affine transform as four columns: the images of the x, y and z axes, then the translation.
 ///
-/// This is Metal's `MTLPackedFloat4x3`, and what glam's `Affine3A::to_cols_array_2d` returns.
+/// This is Metal's `MTLPackedFloat4x3`, and what glam's `Affine3A::to_cols_array_2d` returns. The trait
+/// [`TransformExt`] gives it an identity, and constructors from a 4 × 4 matrix.
 pub type Transform = [[f32; 3]; 4];
 
 pub(crate) const IDENTITY: Transform = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0; 3]];
+
+/// The constructors of [`Transform`], which is a plain array and so can have none of its own.
+///
+/// ```
+/// use raykiln::{Transform, TransformExt};
+///
+/// let raised = Transform::from_rows([
+///     [1.0, 0.0, 0.0, 0.0],
+///     [0.0, 1.0, 0.0, 0.0],
+///     [0.0, 0.0, 1.0, 5.0],
+///     [0.0, 0.0, 0.0, 1.0],
+/// ])?;
+/// assert_eq!(raised[..3], Transform::IDENTITY[..3]);
+/// assert_eq!(raised[3], [0.0, 0.0, 5.0]);
+/// # Ok::<(), raykiln::NotAffine>(())
+/// ```
+pub trait TransformExt: sealed::Sealed {
+    /// The transform that moves nothing.
+    const IDENTITY: Self;
+
+    /// From a 4 × 4 matrix whose fourth inner array holds the translation. That is the order in memory of glTF,
+    /// OpenGL, Metal's `float4x4`, DirectXMath's `XMFLOAT4X4` and glam's `Mat4::to_cols_array_2d`.
+    ///
+    /// # Errors
+    /// [`NotAffine`] unless the last row is 0, 0, 0, 1. The 1 may be off by four times [`f32::EPSILON`], as it
+    /// often is in an inverted matrix.
+    fn from_columns(columns: [[f32; 4]; 4]) -> Result<Self, NotAffine>;
+
+    /// From a 4 × 4 matrix whose inner arrays end in the translation, as on paper and in NumPy.
+    ///
+    /// # Errors
+    /// As for [`from_columns`](Self::from_columns).
+    fn from_rows(rows: [[f32; 4]; 4]) -> Result<Self, NotAffine> {
+        Self::from_columns(from_fn(|column| rows.map(|row| row[column])))
+    }
+
+    /// From a math library's 4 × 4 matrix, in whichever order it is stored. It needs the feature `mint`.
+    ///
+    /// # Errors
+    /// As for [`from_columns`](Self::from_columns).
+    #[cfg(feature = "mint")]
+    fn from_mint(matrix: impl Into<mint::ColumnMatrix4<f32>>) -> Result<Self, NotAffine> {
+        Self::from_columns(matrix.into().into())
+    }
+}
+
+mod sealed {
+    pub trait Sealed: Sized {}
+
+    impl Sealed for super::Transform {}
+}
+
+impl TransformExt for Transform {
+    const IDENTITY: Self = IDENTITY;
+
+    fn from_columns(columns: [[f32; 4]; 4]) -> Result<Self, NotAffine> {
+        let last_row = columns.map(|column| column[3]);
+        let is_affine = last_row[..3] == [0.0; 3] && (last_row[3] - 1.0).abs() <= 4.0 * f32::EPSILON;
+        if is_affine { Ok(columns.map(|[x, y, z, _]| [x, y, z])) } else { Err(NotAffine { last_row }) }
+    }
+}
+
+/// A 4 × 4 matrix is no [`Transform`], since it has a perspective part, or its rows were taken for its columns.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[error(
+    "the matrix is not affine: its last row is {last_row:?}, not [0, 0, 0, 1]; is it a projection, or transposed?"
+)]
+#[non_exhaustive]
+pub struct NotAffine {
+    /// What stands in the place of 0, 0, 0, 1.
+    pub last_row: [f32; 4],
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Affine(pub(crate) [[f64; 3]; 4]);

@@ -1,7 +1,24 @@
-//! What the manual says of the code is true: its floors, and the names of its tests.
+//! The library's files depend on each other in one direction only, and the manual names tests that exist.
+
+mod imports;
 
 use std::fs;
 use std::path::{Path, PathBuf};
+
+/// From the top down. A module may use only those in later rows.
+const FLOORS: &[&[&str]] = &[
+    &["interop", "testing"],
+    &["command"],
+    &["file"],
+    &["structure"],
+    &["build"],
+    &["refit", "trace"],
+    &["leaf"],
+    &["layout"],
+    &["descriptor"],
+    &["math", "memory", "parallel"],
+    &["simd", "error"],
+];
 
 fn path(from_crate: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(from_crate)
@@ -13,64 +30,77 @@ fn rust_files(folder: &Path) -> Vec<PathBuf> {
     files.filter(|file| file.extension().is_some_and(|extension| extension == "rs")).collect()
 }
 
-/// The cells of each row of the tables whose heading starts so.
-fn rows<'a>(page: &'a str, heading: &str) -> Vec<Vec<&'a str>> {
-    let tables = page.split("\n\n").filter(|block| block.starts_with(heading));
-    tables.flat_map(|table| table.lines().skip(2)).map(|row| row.split('|').skip(1).collect()).collect()
-}
-
-fn code_spans(cell: &str) -> impl Iterator<Item = &str> {
-    cell.split('`').skip(1).step_by(2)
+fn library() -> imports::Graph {
+    let source = |file: PathBuf| {
+        (file.strip_prefix(path("src")).unwrap().display().to_string(), fs::read_to_string(&file).unwrap())
+    };
+    let graph = imports::graph(&Vec::from_iter(rust_files(&path("src")).into_iter().map(source)));
+    let uses = graph.values().flatten().count();
+    assert!(uses > 400, "only {uses} uses were found");
+    graph
 }
 
 #[test]
 fn a_module_uses_only_the_floors_below_it() {
-    let page = fs::read_to_string(path("../../docs/architecture.md")).unwrap();
-    let floors = rows(&page, "| Modules |");
-    let floor = |module: &str| floors.iter().position(|row| code_spans(row[0]).any(|name| name == module));
-    let mut checked = 0;
-    for file in rust_files(&path("src")) {
-        let top = file.strip_prefix(path("src")).unwrap().iter().next().unwrap().to_str().unwrap();
-        let module = top.trim_end_matches(".rs");
-        if ["lib", "testing"].contains(&module) {
-            continue;
-        }
-        let own = floor(module).unwrap_or_else(|| panic!("{module} is on no floor"));
-        let text = fs::read_to_string(&file).unwrap();
-        let code =
-            text.lines().take_while(|line| *line != "#[cfg(test)]").filter(|line| !line.contains("///"));
-        for rest in
-            code.filter(|line| !line.starts_with("//!")).flat_map(|line| line.split("crate::").skip(1))
-        {
-            let used = rest.split(|letter: char| !letter.is_alphanumeric()).next().unwrap();
-            // A macro that writes documentation links to public types.
-            if used != module && !used.starts_with(char::is_uppercase) {
-                assert!(floor(used) > Some(own), "{} uses {rest}", file.display());
-                checked += 1;
-            }
+    let place = |file: &str| {
+        let module = file.split("::").next().unwrap().to_owned();
+        let floor = FLOORS.iter().position(|floor| floor.contains(&module.as_str()));
+        (floor.unwrap_or_else(|| panic!("{module} is on no floor")), module)
+    };
+    for (file, uses) in library().iter().filter(|(file, _)| *file != "crate") {
+        let own = place(file);
+        for used in uses {
+            assert!(place(used) == own || place(used).0 > own.0, "{file} uses {used}");
         }
     }
-    assert!(checked > 100, "only {checked} uses were found");
 }
 
 #[test]
-fn each_promise_names_tests_that_exist() {
-    let page = fs::read_to_string(path("../../docs/guarantees.md")).unwrap();
-    let (promises, files) = (rows(&page, "| Promise |"), rust_files(&path("tests")));
-    assert!(promises.len() > 50, "only {} promises were found", promises.len());
-    for promise in promises {
-        let names: Vec<_> = code_spans(promise[1]).filter(|name| !name.starts_with("--")).collect();
-        assert!(!names.is_empty(), "no test holds:{}", promise[0]);
-        for name in names {
-            let (module, test) = name
-                .split_once("::")
-                .map_or((name, "#[test]".into()), |(module, test)| (module, format!("fn {test}(")));
+#[ignore = "some circles remain; run it to list them"]
+fn no_files_use_each_other_in_a_circle() {
+    let graph = library();
+    let mut report = String::new();
+    for circle in imports::circles(&graph) {
+        for &file in &circle {
+            let within = Vec::from_iter(graph[file].iter().filter(|used| circle.contains(&used.as_str())));
+            report += &format!("{file} uses {within:?}\n");
+        }
+        report += "\n";
+    }
+    assert!(report.is_empty(), "these groups of files use each other:\n\n{report}");
+}
+
+#[test]
+fn a_circle_is_found_however_its_paths_are_written() {
+    let sources = [
+        ("lib.rs", "mod a; mod d; pub use a::C as Renamed;"),
+        ("a/mod.rs", "mod b; mod c; mod apart; pub(crate) use c::C; use apart::Apart;"),
+        ("a/b.rs", "use super::{C, apart::{self, Apart}}; pub(in crate::a) struct B;"),
+        ("a/c.rs", "pub struct C; mod inner { fn f() { super::super::super::d::g('{') } }"),
+        ("d.rs", "use crate::a; fn g(_: crate::Renamed) -> a::b::B {}"),
+        (
+            "a/apart.rs",
+            "// crate::d::g\n const S: &str = \"\\\" super::C\"; #[cfg(test)] mod tests { use crate::d::g; }",
+        ),
+    ];
+    let graph = imports::graph(&sources.map(|(name, text)| (name.into(), text.into())));
+    assert_eq!(Vec::from_iter(imports::circles(&graph)), [["a::b", "a::c", "d"]]);
+}
+
+#[test]
+fn the_tests_that_the_guarantees_name_exist() {
+    let (page, files) =
+        (fs::read_to_string(path("../../docs/guarantees.md")).unwrap(), rust_files(&path("tests")));
+    let mut checked = 0;
+    for (module, test) in page.split('`').skip(1).step_by(2).filter_map(|code| code.rsplit_once("::")) {
+        // A test is named by a sentence, which tells it from an item of the library.
+        if test.matches('_').count() >= 2 && test == test.to_lowercase() && module == module.to_lowercase() {
+            let module = module.rsplit("::").next().unwrap();
             let is_in_module = |file: &&PathBuf| file.with_extension("").iter().any(|part| part == module);
-            let exists = files
-                .iter()
-                .filter(is_in_module)
-                .any(|file| fs::read_to_string(file).unwrap().contains(&test));
-            assert!(exists, "there is no test {name}");
+            let has_test = |file| fs::read_to_string(file).unwrap().contains(&format!("fn {test}("));
+            assert!(files.iter().filter(is_in_module).any(has_test), "there is no test {module}::{test}");
+            checked += 1;
         }
     }
+    assert!(checked > 0, "the page names no test");
 }

@@ -18,6 +18,7 @@ mod intersection;
 mod large;
 mod leaks;
 mod margins;
+mod matrices;
 mod moving_probes;
 mod odd_input;
 mod overlaps;
