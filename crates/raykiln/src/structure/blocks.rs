@@ -6,7 +6,7 @@ use super::AccelerationStructure;
 use super::cell::{Change, Link};
 use super::hierarchy::{self, Hierarchy};
 use crate::error::{Error, Result};
-use crate::layout::{Block, Header, InstanceRecord, Kind, MAX_LEVELS};
+use crate::layout::{Block, BlockMut, Header, InstanceRecord, Kind, MAX_LEVELS};
 use crate::memory::Storage;
 
 /// One structure of a hierarchy, as a file stores it.
@@ -80,17 +80,23 @@ impl AccelerationStructure {
     /// # Safety
     /// The validator has accepted the block as the parent of these children, as they are now.
     pub(crate) unsafe fn from_block<'a>(
-        block: Storage,
+        mut block: Storage,
         children: impl Iterator<Item = &'a Self>,
     ) -> Result<Self> {
         let mut links: Vec<_> =
             children.map(|child| Link { structure: child.clone(), version: None }).collect();
         if Block(&block).header().kind() == Kind::Instances {
+            let mut below = 1;
             for record in Block(&block).table::<InstanceRecord>() {
                 if let Some(link) = links.get_mut(record.child as usize).filter(|link| link.version.is_none())
                 {
-                    link.version = Some(link.structure.0.read()?.version);
+                    let child = link.structure.0.read()?;
+                    (link.version, below) = (Some(child.version), below.max(child.block().header().levels));
                 }
+            }
+            // The file has counted the unused children too. A needless write would copy a page of a mapped one.
+            if Block(&block).header().levels != below + 1 {
+                BlockMut::open(&mut block).header.levels = below + 1;
             }
         }
         let structure = Self::holding(block);

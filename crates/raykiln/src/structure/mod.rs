@@ -120,11 +120,8 @@ impl AccelerationStructure {
         let hierarchy = hierarchy::pin_current(std::slice::from_ref(self), None)?;
         hierarchy.pins.iter().try_for_each(|pin| {
             let block = pin.contents.block();
-            let children =
-                hierarchy.children(pin).iter().map(|&child| match hierarchy.stand_in == Some(child) {
-                    true => Summary::of_unused_child(block.header()),
-                    false => Summary::of(hierarchy.pins[child].contents.block().header()),
-                });
+            let summary = |&child: &usize| Summary::of(hierarchy.pins[child].contents.block().header());
+            let children = hierarchy.children(pin).iter().map(summary);
             let checked =
                 validate(block, &children.collect::<Vec<_>>()).and_then(|_| validate_contents(block));
             checked.map_err(|damage| damage.of(&pin.structure.label()))

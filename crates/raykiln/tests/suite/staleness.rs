@@ -110,6 +110,7 @@ fn an_unused_child_in_any_state_is_harmless_and_is_saved_if_it_can_be() -> Resul
         let [_, _, loaded] = &forms(&top)?;
         for form in forms(&top)?.iter().chain(&forms(loaded)?) {
             assert_eq!((seen(form)?, form.children()?.len()), (Some((1.0, 0)), 2));
+            assert_eq!(testing::bytes(form), testing::bytes(&top));
         }
         assert_eq!(seen(&loaded.children()?[0])?, is_saved.then_some((4.0, 0)));
     }

@@ -32,11 +32,6 @@ impl Summary {
         let work = u64::from(header.nodes) + u64::from(header.leaves);
         Self { levels: header.levels, paths: header.paths, work }
     }
-
-    /// Stands for a child that no instance of `parent` names. A loaded parent has counted its levels.
-    pub(crate) fn of_unused_child(parent: &Header) -> Self {
-        Self { levels: parent.levels - 1, paths: 1, work: 0 }
-    }
 }
 
 #[inline(always)]
