@@ -14,6 +14,10 @@ use crate::scene::subjects::Feature::{self, *};
 pub enum Calls {
     /// One ray a call.
     Single,
+    /// The same, for rays that end at infinity.
+    Endless,
+    /// This many a call, which is at most 32.
+    Of(usize),
     /// In whichever way the engine is fastest on a whole slice.
     Batch,
 }
@@ -66,6 +70,11 @@ const CASES: &[Case] = &[
     case("diffuse-batch", Trace(Diffuse, Batch), PLAIN, EMBREE),
     case("shuffled-batch", Trace(Shuffled, Batch), PLAIN, EMBREE),
     case("shadow-batch", Trace(Shadow, Batch), PLAIN, EMBREE),
+    case("primary-endless", Trace(Primary, Endless), PLAIN, EMBREE),
+    case("diffuse-endless", Trace(Diffuse, Endless), PLAIN, EMBREE),
+    case("primary-8", Trace(Primary, Of(8)), PLAIN, EMBREE),
+    case("primary-16", Trace(Primary, Of(16)), PLAIN, EMBREE),
+    case("primary-32", Trace(Primary, Of(32)), PLAIN, EMBREE),
     case("build", Build, PLAIN, EMBREE),
     case("build-fast", Build, Usage::PREFER_FAST_BUILD, Engine::Embree(Mode::Low)),
     case("diffuse-fast", Trace(Diffuse, Single), Usage::PREFER_FAST_BUILD, Engine::Embree(Mode::Low)),

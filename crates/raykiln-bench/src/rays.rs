@@ -12,6 +12,9 @@ pub const IMAGE_SIDE: usize = 1024;
 const TILE_SIDE: usize = 4;
 const SECONDARY_RAYS: usize = 1 << 18;
 
+/// Where a ray ends that has no end of its own. Most callers give such a number, and not infinity.
+const FAR: f32 = 1e30;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Primary,
@@ -74,6 +77,7 @@ pub fn primary(camera: &Camera, side: usize) -> RaySet {
         let x = tile % tiles_across * TILE_SIDE + pixel % TILE_SIDE;
         let y = tile / tiles_across * TILE_SIDE + pixel / TILE_SIDE;
         Ray::new(camera.eye.into(), (forward + offset(x) * right + offset(y) * down).normalize().into())
+            .range(0.0, FAR)
             .time(random.f32())
     };
     RaySet::closest((0..side * side).map(ray).collect())
@@ -83,7 +87,7 @@ pub fn primary(camera: &Camera, side: usize) -> RaySet {
 pub fn diffuse(landings: &[Landing]) -> Result<RaySet> {
     let rays = secondary(landings, |landing, random| {
         let direction = (landing.normal + unit_vector(random)).normalize_or(landing.normal);
-        Ray::new(landing.point.into(), direction.into()).time(landing.time)
+        Ray::new(landing.point.into(), direction.into()).range(0.0, FAR).time(landing.time)
     })?;
     Ok(RaySet::closest(rays))
 }

@@ -189,10 +189,6 @@ const CHUNK: usize = 128;
 /// Short jobs keep all threads busy to the end, however uneven the rays are.
 const CHUNKS_IN_A_JOB: usize = 16;
 
-/// Single rays are read this many calls ahead by every engine. That
-/// keeps the wait for the array of rays, and for stores that were only just made, out of the calls.
-const AHEAD: usize = 8;
-
 /// Fills `count` hits on all threads of the pool, a few at a time so that they stay in the nearest cache.
 fn deliver(count: usize, sink: Option<Sink>, fill: impl Fn(Range<usize>, &mut [Hit]) + Sync) {
     let chunks = (0..count).into_par_iter().step_by(CHUNK).with_max_len(CHUNKS_IN_A_JOB);
@@ -216,13 +212,10 @@ fn one_by_one(
     closest_hit: impl Fn(&Ray) -> Hit,
     any_hit: impl Fn(&Ray) -> bool,
 ) {
-    for (rays, hits) in rays.chunks(AHEAD).zip(hits.chunks_mut(AHEAD)) {
-        let staged: [Ray; AHEAD] = black_box(std::array::from_fn(|index| rays[index.min(rays.len() - 1)]));
-        let pairs = hits.iter_mut().zip(&staged);
-        match query {
-            Query::Closest => pairs.for_each(|(hit, ray)| *hit = closest_hit(ray)),
-            Query::Any => pairs.for_each(|(hit, ray)| *hit = Hit::occlusion(any_hit(ray))),
-        }
+    let pairs = hits.iter_mut().zip(rays);
+    match query {
+        Query::Closest => pairs.for_each(|(hit, ray)| *hit = closest_hit(ray)),
+        Query::Any => pairs.for_each(|(hit, ray)| *hit = Hit::occlusion(any_hit(ray))),
     }
 }
 
@@ -238,6 +231,11 @@ pub trait Structure: Send + Sync {
 
     /// The ways that compete when the whole slice is at hand.
     fn batches<'a>(&'a self, set: &'a RaySet) -> Vec<Way<'a>> {
+        vec![self.single(set)]
+    }
+
+    /// The ways that compete when only `size` rays are at hand at a time.
+    fn small_batches<'a>(&'a self, set: &'a RaySet, _size: usize) -> Vec<Way<'a>> {
         vec![self.single(set)]
     }
 

@@ -105,6 +105,17 @@ impl Structure for Built {
         }]
     }
 
+    fn small_batches<'a>(&'a self, set: &'a RaySet, size: usize) -> Vec<Way<'a>> {
+        assert!(set.query == Query::Closest, "small batches are measured on camera rays");
+        vec![Way::in_chunks("small batches", &set.rays, move |rays, hits| {
+            let mut found = [None; 32];
+            for (rays, hits) in rays.chunks(size).zip(hits.chunks_mut(size)) {
+                self.tracer().closest_hits(rays, &mut found[..rays.len()]).expect("the lengths are equal");
+                hits.iter_mut().zip(&found).for_each(|(hit, found)| *hit = full_hit(found.as_ref()));
+            }
+        })]
+    }
+
     fn instanced(&self, transforms: &[Affine3A]) -> Result<Box<dyn Structure>> {
         let instance = |transform: &Affine3A| Instance::new(0).transform(transform.to_cols_array_2d());
         let instances: Vec<_> = transforms.iter().map(instance).collect();

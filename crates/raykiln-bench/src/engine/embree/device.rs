@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use anyhow::{Context, Result, ensure};
 
 use super::fetch;
-use super::ffi::{Functions, Handle, PROPERTY_VERSION};
+use super::ffi::{Functions, Handle, PROPERTY_NATIVE_RAY16, PROPERTY_VERSION};
 
 pub struct Device {
     pub functions: Functions,
@@ -46,6 +46,12 @@ impl Device {
         // SAFETY: the device is never released.
         let number = unsafe { (self.functions.rtcGetDeviceProperty)(self.handle, PROPERTY_VERSION) };
         format!("{}.{}.{}", number / 10_000, number / 100 % 100, number % 100)
+    }
+
+    /// Whether Embree has kernels for packets of 16 rays on this CPU. Without them it traces those in parts.
+    pub fn has_wide_packets(&self) -> bool {
+        // SAFETY: the device is never released.
+        unsafe { (self.functions.rtcGetDeviceProperty)(self.handle, PROPERTY_NATIVE_RAY16) != 0 }
     }
 
     /// Fails if a call on this thread has failed since the last check.

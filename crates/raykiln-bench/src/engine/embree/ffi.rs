@@ -34,9 +34,11 @@ pub const SCENE_DYNAMIC: u32 = 1;
 pub const SCENE_ROBUST: u32 = 4;
 pub const QUERY_COHERENT: u32 = 1 << 16;
 pub const PROPERTY_VERSION: u32 = 0;
+pub const PROPERTY_NATIVE_RAY16: u32 = 34;
 
-/// `RTCRayHit` for one lane and `RTCRayHit8` for eight. The occlusion calls use only the fields up to `flags`.
-#[repr(C, align(32))]
+/// `RTCRayHit` for one lane, and `RTCRayHit8` or `RTCRayHit16` for more. The occlusion calls use only the fields
+/// up to `flags`.
+#[repr(C, align(64))]
 pub struct RayHit<const LANES: usize> {
     pub origin: [[f32; LANES]; 3],
     pub near: [f32; LANES],
@@ -55,8 +57,12 @@ pub struct RayHit<const LANES: usize> {
 }
 
 /// Which lanes of a packet hold a ray: -1 for those that do, else 0.
-#[repr(C, align(32))]
-pub struct Active(pub [i32; 8]);
+#[repr(C, align(64))]
+pub struct Active(pub [i32; 16]);
+
+/// `rtcIntersect8`, `rtcOccluded16` and their like.
+pub type PacketCall<const LANES: usize> =
+    unsafe extern "C" fn(*const Active, Handle, *mut RayHit<LANES>, *const Arguments);
 
 /// `RTCIntersectArguments` and `RTCOccludedArguments`.
 #[repr(C)]
@@ -181,4 +187,6 @@ functions! {
     rtcOccluded1(Handle, *mut RayHit<1>, *const Arguments);
     rtcIntersect8(*const Active, Handle, *mut RayHit<8>, *const Arguments);
     rtcOccluded8(*const Active, Handle, *mut RayHit<8>, *const Arguments);
+    rtcIntersect16(*const Active, Handle, *mut RayHit<16>, *const Arguments);
+    rtcOccluded16(*const Active, Handle, *mut RayHit<16>, *const Arguments);
 }

@@ -115,6 +115,17 @@ impl Scene {
         }
     }
 
+    /// The name, whether it is wide, and the flags of each kind of packet that has at most `size` rays.
+    fn packets(&self, size: usize) -> impl Iterator<Item = (&'static str, bool, u32)> {
+        let kinds = [
+            ("packets of 8", false, 0),
+            ("coherent packets of 8", false, QUERY_COHERENT),
+            ("packets of 16", true, 0),
+            ("coherent packets of 16", true, QUERY_COHERENT),
+        ];
+        kinds.into_iter().take(if size >= 16 && self.device.has_wide_packets() { 4 } else { 2 })
+    }
+
     fn commit(&mut self) -> Result<()> {
         // SAFETY: the scene is borrowed exclusively, and its buffers are alive.
         unsafe { (self.device.functions.rtcCommitScene)(self.handle) };
@@ -145,11 +156,22 @@ impl Structure for Scene {
     }
 
     fn batches<'a>(&'a self, set: &'a RaySet) -> Vec<Way<'a>> {
-        let packets = |name, flags| {
-            Way::to_slice(name, set, move |rays, hits| self.trace_packets(rays, hits, set.query, flags))
-        };
         let single = Way::to_slice("single rays", set, |rays, hits| self.trace_rays(rays, hits, set.query));
-        vec![single, packets("packets", 0), packets("coherent packets", QUERY_COHERENT)]
+        let packets = self.packets(usize::MAX).map(|(name, is_wide, flags)| {
+            Way::to_slice(name, set, move |rays, hits| {
+                self.trace_packets(rays, hits, set.query, is_wide, flags)
+            })
+        });
+        [single].into_iter().chain(packets).collect()
+    }
+
+    fn small_batches<'a>(&'a self, set: &'a RaySet, size: usize) -> Vec<Way<'a>> {
+        let way = |(name, is_wide, flags)| {
+            Way::in_chunks(name, &set.rays, move |rays, hits| {
+                self.trace_packets(rays, hits, set.query, is_wide, flags)
+            })
+        };
+        self.packets(size).map(way).collect()
     }
 
     fn instanced(&self, transforms: &[Affine3A]) -> Result<Box<dyn Structure>> {

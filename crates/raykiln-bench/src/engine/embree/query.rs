@@ -6,8 +6,8 @@ use std::ptr::null;
 use raykiln::Ray;
 
 use super::Scene;
-use super::ffi::{Active, Arguments, RayHit};
-use crate::engine::{AHEAD, Hit, NO_ID};
+use super::ffi::{Active, Arguments, PacketCall, RayHit};
+use crate::engine::{Hit, NO_ID};
 use crate::rays::Query;
 
 impl<const LANES: usize> RayHit<LANES> {
@@ -52,34 +52,52 @@ impl<const LANES: usize> RayHit<LANES> {
 
 impl Scene {
     /// One ray a call.
-    ///
-    /// The records are filled a few calls ahead. Embree reads them with wide loads, which stall on narrow
-    /// stores that were only just made, and that would cost it about a tenth of its speed.
     pub(super) fn trace_rays(&self, rays: &[Ray], hits: &mut [Hit], query: Query) {
         let api = &self.device.functions;
         let call = if query == Query::Any { api.rtcOccluded1 } else { api.rtcIntersect1 };
-        for (rays, hits) in rays.chunks(AHEAD).zip(hits.chunks_mut(AHEAD)) {
-            let record = |index: usize| RayHit::new(std::array::from_ref(&rays[index.min(rays.len() - 1)]));
-            let mut records: [_; AHEAD] = from_fn(record);
-            for record in &mut records[..rays.len()] {
-                // SAFETY: a committed scene may be queried by many threads, and the record has Embree's layout.
-                unsafe { call(self.handle, record, null()) };
-            }
-            hits.iter_mut().zip(&records).for_each(|(hit, record)| *hit = record.hit(0, query));
+        for (ray, hit) in rays.iter().zip(hits) {
+            let mut record = RayHit::new(std::array::from_ref(ray));
+            // SAFETY: a committed scene may be queried by many threads, and the record has Embree's layout.
+            unsafe { call(self.handle, &mut record, null()) };
+            *hit = record.hit(0, query);
         }
     }
 
-    /// Eight rays a call, and those left over singly.
-    pub(super) fn trace_packets(&self, rays: &[Ray], hits: &mut [Hit], query: Query, flags: u32) {
+    /// Sixteen rays a call if `is_wide`, and else eight.
+    pub(super) fn trace_packets(
+        &self,
+        rays: &[Ray],
+        hits: &mut [Hit],
+        query: Query,
+        is_wide: bool,
+        flags: u32,
+    ) {
         let api = &self.device.functions;
-        let call = if query == Query::Any { api.rtcOccluded8 } else { api.rtcIntersect8 };
+        match (is_wide, query) {
+            (false, Query::Closest) => self.call_packets(api.rtcIntersect8, rays, hits, query, flags),
+            (false, Query::Any) => self.call_packets(api.rtcOccluded8, rays, hits, query, flags),
+            (true, Query::Closest) => self.call_packets(api.rtcIntersect16, rays, hits, query, flags),
+            (true, Query::Any) => self.call_packets(api.rtcOccluded16, rays, hits, query, flags),
+        }
+    }
+
+    /// The rays that are left over go singly.
+    #[inline]
+    fn call_packets<const LANES: usize>(
+        &self,
+        call: PacketCall<LANES>,
+        rays: &[Ray],
+        hits: &mut [Hit],
+        query: Query,
+        flags: u32,
+    ) {
         let arguments = Arguments { flags, feature_mask: u32::MAX, context_filter_and_callback: [null(); 3] };
         let ((packets, last_rays), (packet_hits, last_hits)) =
-            (rays.as_chunks::<8>(), hits.as_chunks_mut::<8>());
+            (rays.as_chunks::<LANES>(), hits.as_chunks_mut::<LANES>());
         for (rays, hits) in packets.iter().zip(packet_hits) {
             let mut record = RayHit::new(rays);
             // SAFETY: as in `trace_rays`.
-            unsafe { call(&Active([-1; 8]), self.handle, &mut record, &arguments) };
+            unsafe { call(&Active([-1; 16]), self.handle, &mut record, &arguments) };
             *hits = from_fn(|lane| record.hit(lane, query));
         }
         self.trace_rays(last_rays, last_hits, query);
