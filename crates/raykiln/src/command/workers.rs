@@ -107,11 +107,11 @@ impl Handlers {
 
 #[cfg(feature = "parallel")]
 mod backend {
+    use rayon::prelude::*;
     use rayon::{ThreadPool, ThreadPoolBuilder};
 
     use super::{Error, IN_COMMAND, Result};
     use crate::command::order::Ready;
-    use crate::parallel;
 
     /// A worker that waits for part of its command takes on others meanwhile, on the same stack.
     const STACK_BYTES: usize = 16 << 20;
@@ -140,10 +140,11 @@ mod backend {
         }
     }
 
-    fn run(mut tasks: Ready) {
-        parallel::for_chunks(&mut tasks, 1, |_, task| {
+    /// Unlike a fork of `parallel`, rayon lets a worker that has done its share take on other commands.
+    fn run(tasks: Ready) {
+        tasks.par_iter().with_max_len(1).for_each(|task| {
             let mut ready = Ready::new();
-            task[0].run(&mut ready);
+            task.run(&mut ready);
             // A chain stays on one thread.
             while ready.len() == 1 {
                 ready.swap_remove(0).run(&mut ready);

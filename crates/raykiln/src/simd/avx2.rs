@@ -3,7 +3,8 @@
 use std::arch::x86_64::*;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-use super::{LANE_NUMBERS, SCRAMBLER, Simd, Vector, lanes};
+use super::lanes::{Double, Eight, inlined};
+use super::{LANE_BITS, LANE_NUMBERS, SCRAMBLER, Simd, Vector, lanes};
 
 /// Exists only on a CPU with the features that [`Simd::run`] enables.
 #[derive(Clone, Copy, Debug)]
@@ -12,6 +13,10 @@ pub(crate) struct Avx2(());
 /// Made only through an [`Avx2`], so it is the same proof.
 #[derive(Clone, Copy)]
 pub(crate) struct Avx2Vector(__m256);
+
+/// Made only from an [`Avx2Vector`], so it is the same proof.
+#[derive(Clone, Copy)]
+pub(crate) struct Avx2Doubles(__m256d, __m256d);
 
 impl Avx2 {
     pub(super) fn detect() -> Option<Self> {
@@ -33,29 +38,51 @@ impl Avx2 {
     }
 }
 
-/// Runs intrinsics that touch no memory, in a method of `Avx2` or `Avx2Vector`.
+/// Runs intrinsics that touch no memory, in a method of one of the types above.
 macro_rules! avx2 {
     ($($body:tt)*) => {
-        // SAFETY: `self` proves that the CPU has the instructions.
+        // SAFETY: the method's arguments prove that the CPU has the instructions.
         unsafe { $($body)* }
     };
 }
 
+/// [`Simd::run`] and [`Simd::call`] for a set whose token proves these features.
+macro_rules! entry_points {
+    ($features:literal) => {
+        entry_points!($features, run, inline);
+        entry_points!($features, call, inline(never));
+    };
+    ($features:literal, $name:ident, $inlining:meta) => {
+        #[cfg_attr(optimized, inline(always))]
+        fn $name<R>(self, kernel: impl FnOnce() -> R) -> R {
+            #[$inlining]
+            #[target_feature(enable = $features)]
+            fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+                kernel()
+            }
+            // SAFETY: `self` proves that the CPU has the features.
+            unsafe { with_features(kernel) }
+        }
+    };
+}
+pub(super) use entry_points;
+
 impl Simd for Avx2 {
     type Vector = Avx2Vector;
+    type Lanes = Eight<Self>;
 
-    #[cfg_attr(optimized, inline(always))]
-    fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
-        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
-        }
-        avx2!(with_avx2(kernel))
-    }
+    entry_points!("avx2,fma,bmi1,bmi2,lzcnt,popcnt");
 
     #[cfg_attr(optimized, inline(always))]
     fn splat(self, value: f32) -> Avx2Vector {
         Avx2Vector(avx2!(_mm256_set1_ps(value)))
+    }
+
+    inlined! {
+        fn splat_lanes(self, value: f32) -> Eight<Self> { Eight(self, self.splat(value)) }
+        fn expand_mask(self, mask: u32) -> Avx2Vector {
+            (self.splat_bits(mask) & self.load_bits(&LANE_BITS)).exceeds(self.splat(0.0))
+        }
     }
 
     #[cfg_attr(optimized, inline(always))]
@@ -77,7 +104,7 @@ impl Simd for Avx2 {
 }
 
 macro_rules! operators {
-    ($($trait:ident $name:ident $intrinsic:ident),*) => {$(
+    ($($trait:ident $name:ident $intrinsic:ident $($double:ident)?),*) => {$(
         impl $trait for Avx2Vector {
             type Output = Self;
 
@@ -86,11 +113,20 @@ macro_rules! operators {
                 Self(avx2!($intrinsic(self.0, other.0)))
             }
         }
+
+        $(impl $trait for Avx2Doubles {
+            type Output = Self;
+
+            inlined! {
+                fn $name(self, other: Self) -> Self { avx2!(Self($double(self.0, other.0), $double(self.1, other.1))) }
+            }
+        })?
     )*};
 }
 
 operators!(
-    Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps, Div div _mm256_div_ps,
+    Add add _mm256_add_ps _mm256_add_pd, Sub sub _mm256_sub_ps _mm256_sub_pd,
+    Mul mul _mm256_mul_ps _mm256_mul_pd, Div div _mm256_div_ps _mm256_div_pd,
     BitAnd bitand _mm256_and_ps, BitOr bitor _mm256_or_ps, BitXor bitxor _mm256_xor_ps
 );
 
@@ -129,7 +165,43 @@ impl Avx2Vector {
     }
 }
 
+impl Double for Avx2Doubles {
+    inlined! {
+        fn sign_bits(self) -> u32 { avx2!(_mm256_movemask_pd(self.0) | _mm256_movemask_pd(self.1) << 4) as u32 }
+    }
+}
+
 impl Vector for Avx2Vector {
+    type Doubles = Avx2Doubles;
+
+    inlined! {
+        fn as_array(&self) -> &[f32; 8] { bytemuck::cast_ref(&self.0) }
+        fn widen(self) -> Avx2Doubles {
+            let (low, high) = avx2!((_mm256_castps256_ps128(self.0), _mm256_extractf128_ps::<1>(self.0)));
+            avx2!(Avx2Doubles(_mm256_cvtps_pd(low), _mm256_cvtps_pd(high)))
+        }
+        fn narrow(doubles: Avx2Doubles) -> Self {
+            Self(avx2!(_mm256_set_m128(_mm256_cvtpd_ps(doubles.1), _mm256_cvtpd_ps(doubles.0))))
+        }
+        fn shift_left(self, bits: u32) -> Self {
+            Self(bytemuck::cast(avx2!(_mm256_sllv_epi32(self.integers(), _mm256_set1_epi32(bits as i32)))))
+        }
+        fn shift_right(self, bits: u32) -> Self {
+            Self(bytemuck::cast(avx2!(_mm256_srlv_epi32(self.integers(), _mm256_set1_epi32(bits as i32)))))
+        }
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    fn look_up<const N: usize>(self, table: &[f32; N]) -> Self {
+        let (simd, halves) = (Avx2(()), table.as_chunks().0);
+        let low = simd.load(&halves[0]).permute(self);
+        match halves.get(1) {
+            // This set's `select` looks only at the signs.
+            Some(high) => self.shift_left(28).select(simd.load(high).permute(self), low),
+            None => low,
+        }
+    }
+
     binary!(
         min _mm256_min_ps, max _mm256_max_ps, lt _mm256_cmp_ps::<_CMP_LT_OQ>, le _mm256_cmp_ps::<_CMP_LE_OQ>,
         min_distance _mm256_min_epi32, max_distance _mm256_max_epi32, exceeds _mm256_cmpgt_epi32,

@@ -1,11 +1,13 @@
 //! Eight lanes from two registers of four, for the 128-bit instruction sets.
 
+use std::array::from_fn;
 use std::marker::PhantomData;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
+use super::lanes::{Double, Eight, inlined};
 use super::{SCRAMBLER, SetBits, Simd, Vector};
 
-/// Four lanes of a set that every CPU of the target has. The methods are those of [`Vector`].
+/// Four lanes, and nothing else, of a set that every CPU of the target has. The methods are those of [`Vector`].
 pub(crate) trait Quad: Copy + Send + Sync {
     fn new(lanes: [f32; 4]) -> Self;
     fn to_array(self) -> [f32; 4];
@@ -59,6 +61,7 @@ impl<Q> std::fmt::Debug for Doubled<Q> {
 }
 
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(crate) struct Halves<Q>(Q, Q);
 
 impl<Q: Quad> Halves<Q> {
@@ -70,6 +73,7 @@ impl<Q: Quad> Halves<Q> {
 
 impl<Q: Quad> Simd for Doubled<Q> {
     type Vector = Halves<Q>;
+    type Lanes = Eight<Self>;
 
     #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -79,6 +83,10 @@ impl<Q: Quad> Simd for Doubled<Q> {
     #[cfg_attr(optimized, inline(always))]
     fn splat(self, value: f32) -> Halves<Q> {
         self.load_halves([value; 4], [value; 4])
+    }
+
+    inlined! {
+        fn splat_lanes(self, value: f32) -> Eight<Self> { Eight(self, self.splat(value)) }
     }
 
     #[cfg_attr(optimized, inline(always))]
@@ -114,13 +122,56 @@ macro_rules! operators {
 
 operators!(Add add, Sub sub, Mul mul, Div div, BitAnd bitand, BitOr bitor, BitXor bitxor);
 
+/// The compiler finds the instructions for these by itself.
+#[derive(Clone, Copy)]
+pub(crate) struct PlainDoubles([f64; 8]);
+
+macro_rules! double_operators {
+    ($($trait:ident $name:ident),*) => {$(
+        impl $trait for PlainDoubles {
+            type Output = Self;
+
+            inlined! {
+                fn $name(self, other: Self) -> Self { Self(from_fn(|lane| self.0[lane].$name(other.0[lane]))) }
+            }
+        }
+    )*};
+}
+
+double_operators!(Add add, Sub sub, Mul mul, Div div);
+
+impl Double for PlainDoubles {
+    inlined! {
+        fn sign_bits(self) -> u32 { (0..8).map(|lane| self.0[lane].sign_bits() << lane).sum() }
+    }
+}
+
 impl<Q: Quad> Vector for Halves<Q> {
+    type Doubles = PlainDoubles;
+
+    inlined! {
+        fn widen(self) -> PlainDoubles { PlainDoubles(self.to_array().map(f64::from)) }
+        fn narrow(doubles: PlainDoubles) -> Self { Doubled::new().load(&doubles.0.map(|lane| lane as f32)) }
+        fn shift_left(self, bits: u32) -> Self { Self::from_bits(self.to_bits().map(|lane| lane << bits)) }
+        fn shift_right(self, bits: u32) -> Self { Self::from_bits(self.to_bits().map(|lane| lane >> bits)) }
+        fn look_up<const N: usize>(self, table: &[f32; N]) -> Self {
+            Self::from_bits(self.to_bits().map(|index| table[index as usize % N].to_bits()))
+        }
+    }
+
     by_halves!(min(other), max(other), lt(other), le(other), sqrt(), sub_bits(other));
     by_halves!(mul_add(factor, term), select(then, otherwise), to_integers(), to_floats());
 
     #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 8] {
         bytemuck::cast([self.0.to_array(), self.1.to_array()])
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    fn as_array(&self) -> &[f32; 8] {
+        const { assert!(size_of::<Q>() == size_of::<[f32; 4]>() && align_of::<Q>() >= align_of::<f32>()) };
+        // SAFETY: a `Quad` is its four lanes in order, and `repr(C)` puts the halves in order.
+        unsafe { &*std::ptr::from_ref(self).cast() }
     }
 
     #[cfg_attr(optimized, inline(always))]

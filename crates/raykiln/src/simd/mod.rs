@@ -1,4 +1,7 @@
-//! Eight lanes of `f32` on every instruction set. This is the one place that knows instruction sets.
+//! SIMD on every instruction set. This is the one place that knows instruction sets.
+//!
+//! A [`Vector`] has eight lanes, for the boxes of a node or the triangles of a leaf. [`Lanes`] are as many as
+//! the CPU has, for one ray each.
 //!
 //! A kernel is written once, generic over [`Simd`], and marked `#[inline(always)]` so that it is
 //! compiled inside [`Simd::run`], where the set's instructions are enabled.
@@ -9,27 +12,46 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod doubled;
+mod hints;
+mod lanes;
 #[cfg(target_arch = "aarch64")]
 mod neon;
-#[cfg(any(feature = "testing", not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
+#[cfg(any(
+    feature = "testing",
+    not(any(target_arch = "x86_64", target_arch = "aarch64", target_feature = "simd128"))
+))]
 mod portable;
 mod select;
 #[cfg(target_arch = "x86_64")]
 mod sse2;
+#[cfg(target_feature = "simd128")]
+mod wasm;
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-pub(crate) use select::{Backend, dispatch};
+pub(crate) use hints::{keep_branch, opaque, prefetch, prefetch_all, store_whole};
+pub(crate) use lanes::{Arithmetic, Double, Eight, Lanes, MAX_LANES, Real};
+pub(crate) use select::{Backend, dispatch, dispatch_widest};
 
 /// Proof that the CPU runs an instruction set, and the way to make its vectors.
 pub(crate) trait Simd: Copy + Send + Sync {
     type Vector: Vector;
+    type Lanes: Lanes;
 
     /// Calls `kernel` with this set enabled. The closure must be `#[inline(always)]`.
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R;
 
+    /// [`Simd::run`] that is never inlined, so that the kernel's stack frame is not added to its caller's.
+    #[cfg_attr(optimized, inline(always))]
+    fn call<R>(self, kernel: impl FnOnce() -> R) -> R {
+        self.run(kernel)
+    }
+
     fn splat(self, value: f32) -> Self::Vector;
+    fn splat_lanes(self, value: f32) -> Self::Lanes;
     fn load(self, lanes: &[f32; 8]) -> Self::Vector;
     fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Self::Vector;
 
@@ -49,6 +71,12 @@ pub(crate) trait Simd: Copy + Send + Sync {
         self.load(bytemuck::cast_ref(lanes))
     }
 
+    /// The result of a comparison that holds in the lanes of `mask`.
+    #[cfg_attr(optimized, inline(always))]
+    fn expand_mask(self, mask: u32) -> Self::Vector {
+        self.splat(0.0).lt((self.splat_bits(mask) & self.load_bits(&LANE_BITS)).to_floats())
+    }
+
     #[cfg_attr(optimized, inline(always))]
     fn abs(self, vector: Self::Vector) -> Self::Vector {
         vector & self.splat_bits(!SIGN_BIT)
@@ -61,6 +89,7 @@ pub(crate) trait Simd: Copy + Send + Sync {
 }
 
 pub(crate) const LANE_NUMBERS: [u32; 8] = [0, 1, 2, 3, 4, 5, 6, 7];
+const LANE_BITS: [u32; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 
 /// 2^32 over the golden ratio, for [`Vector::scramble`].
 const SCRAMBLER: u32 = 0x9E37_79B1;
@@ -82,7 +111,13 @@ pub(crate) trait Vector:
     + BitOr<Output = Self>
     + BitXor<Output = Self>
 {
+    type Doubles: Double;
+
     fn to_array(self) -> [f32; 8];
+    fn as_array(&self) -> &[f32; 8];
+
+    fn widen(self) -> Self::Doubles;
+    fn narrow(doubles: Self::Doubles) -> Self;
 
     /// `self * factor + term`, rounded once or twice as the set prefers.
     fn mul_add(self, factor: Self, term: Self) -> Self;
@@ -124,6 +159,9 @@ pub(crate) trait Vector:
     /// Wrapping integer subtraction.
     fn sub_bits(self, other: Self) -> Self;
 
+    fn shift_left(self, bits: u32) -> Self;
+    fn shift_right(self, bits: u32) -> Self;
+
     /// One round of a multiplicative hash. The high bits of the result depend on all the lane's bits.
     fn scramble(self) -> Self;
 
@@ -144,6 +182,9 @@ pub(crate) trait Vector:
     /// Lane `i` of the result is lane `indices[i] % 8` of `self`.
     fn permute(self, indices: Self) -> Self;
 
+    /// See [`Lanes::look_up`].
+    fn look_up<const N: usize>(self, table: &[f32; N]) -> Self;
+
     /// Moves the lanes named in `mask` to the front, in order. The other lanes hold anything.
     fn pack(self, mask: u32) -> Self;
 
@@ -160,6 +201,12 @@ pub(crate) trait Vector:
     #[cfg_attr(optimized, inline(always))]
     fn swizzle<const LANES: i32>(self) -> Self {
         self.shuffle::<LANES>(self)
+    }
+
+    /// Replaces the fourth lane of each half by the third. What it held might make a product denormal, and so slow.
+    #[cfg_attr(optimized, inline(always))]
+    fn without_fourth(self) -> Self {
+        self.swizzle::<{ lanes(0, 1, 2, 2) }>()
     }
 
     /// Lanes 0, 1 and 2 of each half, each filling that half.
@@ -220,53 +267,6 @@ pub(crate) trait Vector:
 /// The constant for [`Vector::shuffle`] and [`Vector::swizzle`].
 pub(crate) const fn lanes(a: i32, b: i32, c: i32, d: i32) -> i32 {
     a | b << 2 | c << 4 | d << 6
-}
-
-/// Hints that the cache line at `address`, which need not be valid, will soon be read.
-#[cfg_attr(optimized, inline(always))]
-pub(crate) fn prefetch(address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: SSE is part of x86-64, and a prefetch never faults.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
-}
-
-/// [`prefetch`] for `count` items from `start`.
-#[cfg_attr(optimized, inline(always))]
-pub(crate) fn prefetch_all<T>(start: *const T, count: usize) {
-    for line in 0..(count * size_of::<T>()).div_ceil(64) {
-        prefetch(start.cast::<u8>().wrapping_add(64 * line));
-    }
-}
-
-/// Hides where a reference points, so that the value is read from memory where it is used. Otherwise the
-/// compiler reads it before a loop, runs out of registers, and copies it to other memory.
-#[cfg_attr(optimized, inline(always))]
-pub(crate) fn opaque<T>(value: &T) -> &T {
-    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-    {
-        let mut pointer = std::ptr::from_ref(value);
-        // SAFETY: the assembly is empty, so the pointer is still `value`.
-        unsafe {
-            std::arch::asm!("/* {0} */", inout(reg) pointer, options(readonly, nostack, preserves_flags));
-            &*pointer
-        }
-    }
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    value
-}
-
-/// Keeps the branch that leads here a branch, which the compiler would otherwise turn into arithmetic.
-#[cfg_attr(optimized, inline(always))]
-pub(crate) fn keep_branch<const ARM: usize>() {
-    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-    // SAFETY: the assembly is empty.
-    unsafe {
-        std::arch::asm!("/* {0} */", const ARM, options(nomem, nostack, preserves_flags));
-    }
 }
 
 /// The positions of the set bits, lowest first.

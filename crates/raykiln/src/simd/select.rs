@@ -2,11 +2,15 @@
 
 #[cfg(target_arch = "x86_64")]
 use super::avx2::Avx2;
+#[cfg(target_arch = "x86_64")]
+use super::avx512::Avx512;
 use super::doubled::Doubled;
 
 /// An instruction set that this CPU runs.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Backend {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
     /// The set that every CPU of the target has.
@@ -19,7 +23,9 @@ pub(crate) enum Backend {
 type Baseline = super::sse2::Sse2;
 #[cfg(target_arch = "aarch64")]
 type Baseline = super::neon::Neon;
-#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+#[cfg(target_feature = "simd128")]
+type Baseline = super::wasm::Simd128;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64", target_feature = "simd128")))]
 type Baseline = super::portable::Portable;
 
 #[cfg(feature = "testing")]
@@ -36,7 +42,7 @@ impl Backend {
         }
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = Avx2::detect() {
-            return Self::Avx2(avx2);
+            return Avx512::detect(avx2).map_or(Self::Avx2(avx2), Self::Avx512);
         }
         Self::Baseline(Doubled::new())
     }
@@ -50,7 +56,10 @@ impl Backend {
     pub(crate) fn all() -> Vec<Self> {
         let everywhere = [Self::Baseline(Doubled::new()), Self::Portable(Doubled::new())].into_iter();
         #[cfg(target_arch = "x86_64")]
-        let everywhere = Avx2::detect().map(Self::Avx2).into_iter().chain(everywhere);
+        let everywhere = {
+            let (avx512, avx2) = (Avx2::detect().and_then(Avx512::detect), Avx2::detect());
+            avx512.map(Self::Avx512).into_iter().chain(avx2.map(Self::Avx2)).chain(everywhere)
+        };
         everywhere.collect()
     }
 
@@ -61,10 +70,25 @@ impl Backend {
     }
 }
 
-/// Evaluates `$body` with `$simd` bound to the token of `$backend`.
+impl Backend {
+    /// The same without AVX-512.
+    #[inline(always)]
+    pub(crate) fn narrowed(self) -> Self {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(avx512) => Self::Avx2(avx512.avx2()),
+            other => other,
+        }
+    }
+}
+
+/// Evaluates `$body` with `$simd` bound to the token of `$backend`, or to that of AVX2 in place of AVX-512.
+/// Most kernels gain nothing from the latter, and this spares compiling them once more.
 macro_rules! dispatch {
     ($backend:expr, $simd:ident => $body:expr) => {
-        match $backend {
+        match $backend.narrowed() {
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Backend::Avx512(_) => unreachable!("the back end was narrowed"),
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Backend::Avx2($simd) => $body,
             $crate::simd::Backend::Baseline($simd) => $body,
@@ -74,3 +98,15 @@ macro_rules! dispatch {
     };
 }
 pub(crate) use dispatch;
+
+/// [`dispatch`] that also uses AVX-512.
+macro_rules! dispatch_widest {
+    ($backend:expr, $simd:ident => $body:expr) => {
+        match $backend {
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Backend::Avx512($simd) => $body,
+            other => $crate::simd::dispatch!(other, $simd => $body),
+        }
+    };
+}
+pub(crate) use dispatch_widest;

@@ -3,6 +3,8 @@
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
+use bytemuck::Zeroable;
+
 use super::hierarchy::Hierarchy;
 use crate::descriptor::PrimitiveKinds;
 use crate::error::Result;
@@ -117,13 +119,13 @@ impl Tracer {
     /// Without an intersection function, all triangles and curves count, and no box does.
     #[inline]
     pub fn closest_hit(&self, ray: Ray) -> Option<Hit<'_>> {
-        self.intersector().closest_hit(&ray)
+        self.intersector().closest_hit(ray.in_halves(&mut Ray::zeroed()))
     }
 
     /// Whether the ray hits anything. This is quicker than finding the nearest hit.
     #[inline]
     pub fn any_hit(&self, ray: Ray) -> bool {
-        self.intersector().any_hit(&ray)
+        self.intersector().any_hit(ray.in_halves(&mut Ray::zeroed()))
     }
 
     /// The nearest hit that is opaque, or that the intersection `function` accepts.
@@ -149,7 +151,8 @@ impl Tracer {
         ray: Ray,
         mut function: impl FnMut(&Candidate<'a>) -> D,
     ) -> Option<Hit<'a>> {
-        self.intersector().closest_hit_with(&ray, |candidate| function(candidate).into())
+        self.intersector()
+            .closest_hit_with(ray.in_halves(&mut Ray::zeroed()), |candidate| function(candidate).into())
     }
 
     /// Whether there is a hit that is opaque, or that `function` accepts; see
@@ -160,7 +163,8 @@ impl Tracer {
         ray: Ray,
         mut function: impl FnMut(&Candidate<'a>) -> D,
     ) -> bool {
-        self.intersector().any_hit_with(&ray, |candidate| function(candidate).into())
+        self.intersector()
+            .any_hit_with(ray.in_halves(&mut Ray::zeroed()), |candidate| function(candidate).into())
     }
 
     /// Starts a search whose candidates the caller takes one at a time.

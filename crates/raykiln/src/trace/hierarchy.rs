@@ -1,18 +1,24 @@
 //! A hierarchy of built structures, as traversal reads it: without locks, counts or checks.
 
+use std::sync::OnceLock;
+
+use super::segment_index::SegmentEntry;
 use super::settings::Facing;
 use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
-use crate::layout::{Block, Child, GeometryRecord, InstanceLeaf, InstanceRecord, Kind, Node};
+use crate::layout::{
+    Block, Child, CurveLeaf, CurveShape, GeometryRecord, InstanceLeaf, InstanceRecord, Kind, Node,
+};
 use crate::math::Timeline;
+use crate::math::bezier::Points;
 use crate::math::transform::Transform;
 
 /// One structure in its role as the root or as a child of another.
 #[derive(Clone, Copy)]
 pub(crate) struct StructureView<'a> {
     pub(crate) block: Block<'a>,
-    /// Its position among the scene's levels.
+    /// Its position among the hierarchy's structures.
     pub(crate) number: u32,
-    /// Where its own children start among the scene's levels.
+    /// Where its own children start among the hierarchy's structures.
     first_child: u32,
     /// Copied from the header, which a ray then need not touch.
     pub(crate) kind: Kind,
@@ -121,6 +127,15 @@ impl<'a> StructureView<'a> {
             .then(|| track.transform_at(time.into(), |number| keyframes[number]).rounded())
     }
 
+    /// The Bézier points and radii at `time`, and the shape, of the segment in one lane of a leaf of curves.
+    pub(crate) fn segment(&self, leaf: Child, lane: usize, time: f32) -> (Points, CurveShape) {
+        let (blend, count) = (self.timeline.blend(time), CurveLeaf::count(self.block.leaf(leaf, 0)));
+        let [near, other] = [blend.near, blend.other]
+            .map(|at| CurveLeaf::segments(self.block.leaf(leaf, at), count)[lane].points);
+        let points = std::array::from_fn(|point| blend.points(near[point], other[point]));
+        (points, CurveLeaf::shapes(self.block.leaf(leaf, 0), count)[lane])
+    }
+
     /// The number of the first path through an instance.
     #[inline(always)]
     pub(crate) fn first_path(&self, instance: u32) -> u64 {
@@ -143,23 +158,28 @@ impl<'a> StructureView<'a> {
     }
 }
 
-/// The root level comes first. The children of each structure lie in one run.
+/// The root comes first. The children of each structure lie in one run.
 pub(crate) struct Hierarchy<'a> {
     structures: Vec<StructureView<'a>>,
     /// Whether it holds nothing but triangles and instances, and they stand still.
     pub(crate) is_static_triangles: bool,
     pub(crate) moves: bool,
+    /// Those of all its structures.
+    pub(crate) kinds: PrimitiveKinds,
+    /// For each structure, the [segments](Hierarchy::segments) that have been asked for.
+    segments: OnceLock<Vec<OnceLock<Vec<SegmentEntry>>>>,
 }
 
 impl<'a> Hierarchy<'a> {
     /// # Safety
-    /// Every block must be one that the validator would accept, and no level may be below itself or
+    /// Every block must be one that the validator would accept, and no structure may be below itself or
     /// more than `MAX_LEVELS` deep.
     pub(crate) unsafe fn new(structures: Vec<StructureView<'a>>) -> Self {
         let mut headers = structures.iter().map(|structure| structure.block.header());
         let is_static_triangles = headers.clone().all(|header| header.is_plain());
         let moves = headers.any(|header| header.timeline.moves() || header.moving_instances > 0);
-        Self { structures, is_static_triangles, moves }
+        let kinds = structures.iter().map(|structure| structure.kinds).collect();
+        Self { structures, is_static_triangles, moves, kinds, segments: OnceLock::new() }
     }
 
     #[inline(always)]
@@ -170,6 +190,12 @@ impl<'a> Hierarchy<'a> {
     #[inline(always)]
     pub(crate) fn structure(&self, number: u32) -> &StructureView<'a> {
         &self.structures[number as usize]
+    }
+
+    /// Where each segment of a structure is, in the order of their ids. This is found when it is first asked for.
+    pub(crate) fn segments(&self, structure: &StructureView) -> &[SegmentEntry] {
+        let all = self.segments.get_or_init(|| self.structures.iter().map(|_| OnceLock::new()).collect());
+        all[structure.number as usize].get_or_init(|| SegmentEntry::all(structure.block))
     }
 
     #[inline(always)]
@@ -205,14 +231,18 @@ impl<'a> InstanceContext<'a> {
         }
     }
 
+    /// The context inside one of this structure's instances; `None` if `mask` keeps a ray out.
     #[inline(always)]
-    pub(crate) fn inside(&self, instance: &InstanceLeaf) -> Self {
-        Self {
+    pub(crate) fn enter(&self, instance: &InstanceLeaf, mask: u32) -> Option<Self> {
+        if instance.mask & mask == 0 {
+            return None;
+        }
+        Some(Self {
             structure: self.hierarchy.child(self.structure, instance.child),
             path: self.path + self.structure.first_path(instance.instance),
             facing: self.settings.within(instance.options),
             options: instance.options,
             ..*self
-        }
+        })
     }
 }

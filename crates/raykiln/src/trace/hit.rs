@@ -1,173 +1,205 @@
 //! What a ray hit.
 
 use super::hierarchy::{Hierarchy, InstanceContext, StructureView};
-use super::intersect::ray_curve::Contact;
-use super::intersect::ray_triangle::Axes;
-use super::traverse::collector::Crossing;
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
-use crate::layout::{Child, CurveLeaf, GeometryRecord, InstanceRecord, Kind, PairView};
+use crate::layout::{Child, GeometryRecord, InstanceRecord, Kind, LaneId, MAX_PRIMITIVES, PairView};
 use crate::math::transform::{Affine, IDENTITY, Transform, dot};
 use crate::math::{cross, subtract, widen};
+use crate::simd::Lanes;
 
 /// Where a ray met a primitive. It borrows the tracer, to look up what is asked for.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, Ray, Triangles};
+///
+/// let positions = [[0.0, 0.0, 0.0], [4.0, 0.0, 0.0], [0.0, 4.0, 0.0]];
+/// let tracer = AccelerationStructure::new(&Triangles::unindexed(&positions).into())?.tracer()?;
+/// let hit = tracer.closest_hit(Ray::new([1.0, 2.0, 3.0], [0.0, 0.0, -1.0])).unwrap();
+/// assert_eq!((hit.distance(), hit.primitive()), (3.0, 0));
+/// assert_eq!(hit.barycentrics(), [0.25, 0.5]);
+/// assert_eq!((hit.point(), hit.normal()), (Some([1.0, 2.0, 0.0]), [0.0, 0.0, 1.0]));
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[doc(alias = "intersection_result", alias = "RTCHit", alias = "Intersection")]
 #[derive(Clone, Copy)]
 pub struct Hit<'a> {
+    pub(crate) found: PrimitiveHit,
     hierarchy: &'a Hierarchy<'a>,
-    /// The number of the primitive structure's level.
-    structure: u32,
-    path: u64,
-    /// The primitive's id times 16, plus 8 if its structure has no other geometry, plus twice its kind's slot,
-    /// plus 1 if it faces the ray.
-    tagged_id: u32,
-    distance: f32,
-    /// The barycentrics, or the curve parameter and 0.
-    parameters: [f32; 2],
-    object_normal: [f32; 3],
-    /// That of a triangle or a curve.
-    leaf: Child,
+    /// That of a curve. A triangle's is computed when it is asked for.
+    pub(crate) stored_normal: [f32; 3],
     /// Kept only where something moves.
     time: f32,
 }
 
-const ONLY_GEOMETRY: u32 = 8;
-
-#[inline(always)]
-fn tag(structure: &StructureView, id: u32, kind: PrimitiveKind, is_front: bool) -> u32 {
-    id << 4
-        | (u32::from(structure.has_one_geometry) * ONLY_GEOMETRY)
-        | (kind.slot() as u32) << 1
-        | u32::from(is_front)
+/// What a traversal finds out about a hit. All else is looked up from this.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct PrimitiveHit {
+    /// Never -0.
+    pub(crate) distance: f32,
+    /// The barycentrics, or the curve parameter and 0.
+    pub(crate) parameters: [f32; 2],
+    pub(crate) tag: Tag,
+    pub(crate) leaf: Child,
+    /// The number of the primitive structure in the hierarchy.
+    pub(crate) structure: u32,
+    /// The rank of the instance path among all, in lexical order.
+    pub(crate) path: u64,
 }
 
-impl<'a> Hit<'a> {
-    /// A hit on nothing yet.
+impl PrimitiveHit {
     #[inline(always)]
-    pub(crate) fn blank(top: &InstanceContext<'a>, time: f32) -> Self {
-        Self::within(top.hierarchy, 0, 0, time)
-    }
-
-    #[inline(always)]
-    fn within(hierarchy: &'a Hierarchy<'a>, structure: u32, path: u64, time: f32) -> Self {
-        let (parameters, object_normal) = ([0.0; 2], [0.0; 3]);
+    pub(crate) fn new(
+        context: &InstanceContext,
+        leaf: Child,
+        tag: Tag,
+        distance: f32,
+        parameters: [f32; 2],
+    ) -> Self {
         Self {
-            hierarchy,
-            structure,
-            path,
-            tagged_id: 0,
-            distance: 0.0,
+            distance: distance.abs(),
             parameters,
-            object_normal,
-            leaf: Child::END,
-            time,
+            tag,
+            leaf,
+            structure: context.structure.number,
+            path: context.path,
         }
     }
 
-    /// A hit on a triangle that stands still.
+    /// No hit up to this distance. Every hit has a lower rank.
     #[inline(always)]
-    pub(crate) fn of_crossing(hierarchy: &'a Hierarchy<'a>, crossing: &Crossing<'a>) -> Self {
-        let (mut hit, triangle) =
-            (Self::within(hierarchy, crossing.structure.number, crossing.path, 0.0), crossing.triangle);
-        hit.set_triangle(crossing, triangle.leaf(crossing.structure), triangle.vertices(Axes::UNCHANGED));
-        hit
-    }
-
-    /// Moves it to the primitive structure of `context`.
-    #[inline(always)]
-    pub(crate) fn enter(&mut self, context: &InstanceContext) {
-        (self.structure, self.path) = (context.structure.number, context.path);
-    }
-
-    #[inline(always)]
-    pub(crate) fn set_triangle(&mut self, crossing: &Crossing, leaf: Child, [a, b, c]: [[f32; 3]; 3]) {
-        let Crossing { distance, triangle, is_front, weights: [u, v, w], .. } = *crossing;
-        self.tagged_id = tag(crossing.structure, triangle.id.triangle(), PrimitiveKind::Triangle, is_front);
-        self.parameters = [((v / (u + v + w)) as f32).abs(), ((w / (u + v + w)) as f32).abs()];
-        (self.distance, self.object_normal, self.leaf) =
-            (distance.abs(), cross(subtract(b, a), subtract(c, a)), leaf);
-    }
-
-    #[inline(always)]
-    pub(crate) fn set_box(&mut self, structure: &StructureView, id: u32, distance: f32) {
-        (self.tagged_id, self.distance) = (tag(structure, id, PrimitiveKind::BoundingBox, true), distance);
-        (self.parameters, self.object_normal) = ([0.0; 2], [0.0; 3]);
-    }
-
-    #[inline(always)]
-    pub(crate) fn set_curve(&mut self, structure: &StructureView, id: u32, leaf: Child, contact: &Contact) {
-        (self.tagged_id, self.distance) =
-            (tag(structure, id, PrimitiveKind::Curve, true), contact.distance.abs());
-        (self.parameters, self.object_normal, self.leaf) = ([contact.parameter, 0.0], contact.normal, leaf);
-    }
-
-    /// The same at another distance.
-    #[inline(always)]
-    pub(crate) fn at(self, distance: f32) -> Self {
-        Self { distance, ..self }
-    }
-
-    /// The primitive's id, which runs through all the geometries of its structure.
-    #[inline(always)]
-    fn id(&self) -> u32 {
-        self.tagged_id >> 4
+    pub(crate) fn none(distance: f32) -> Self {
+        Self {
+            distance,
+            parameters: [0.0; 2],
+            tag: Tag::NONE,
+            leaf: Child::END,
+            structure: 0,
+            path: u64::MAX,
+        }
     }
 
     /// Among hits at one distance, the lowest wins.
     #[inline(always)]
     pub(crate) fn rank(&self) -> (u64, u32) {
-        (self.path, self.id())
+        (self.path, self.tag.id())
+    }
+}
+
+/// From the top: a primitive's id in 26 bits, its lane of the leaf in 3, its kind in 2, and whether it faces the ray.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Tag(pub(crate) u32);
+
+const _: () = assert!(MAX_PRIMITIVES < 1 << 26 && PrimitiveKind::ALL.len() <= 4);
+
+impl Tag {
+    pub(crate) const NONE: Self = Self(!0);
+
+    #[inline(always)]
+    pub(crate) fn new(kind: PrimitiveKind, id: u32, lane: usize, is_front: bool) -> Self {
+        Self(id << 6 | (lane as u32) << 3 | (kind.slot() as u32) << 1 | u32::from(is_front))
+    }
+
+    #[inline(always)]
+    pub(crate) fn triangle(id: LaneId, lane: usize, is_front: bool) -> Self {
+        Self::new(PrimitiveKind::Triangle, id.triangle(), lane, is_front)
+    }
+
+    /// [`Tag::triangle`] in lanes.
+    #[inline(always)]
+    pub(crate) fn triangles<L: Lanes>(ids: L, lanes: L, is_front: u32) -> L {
+        let kind = Self::new(PrimitiveKind::Triangle, 0, 0, false).0;
+        let tags = ids.shift_right(2).shift_left(6) | lanes.shift_left(3) | ids.splat_bits(kind);
+        tags.blend(is_front, tags | ids.splat_bits(1))
+    }
+
+    /// The primitive's id, which runs through all the geometries of its structure.
+    #[inline(always)]
+    pub(crate) fn id(self) -> u32 {
+        self.0 >> 6
+    }
+
+    #[inline(always)]
+    pub(crate) fn lane(self) -> usize {
+        self.0 as usize >> 3 & 7
+    }
+}
+
+impl<'a> Hit<'a> {
+    #[inline(always)]
+    pub(crate) fn new(hierarchy: &'a Hierarchy<'a>, found: PrimitiveHit, time: f32) -> Self {
+        Self { found, hierarchy, stored_normal: [0.0; 3], time }
+    }
+
+    /// The same at another distance.
+    #[inline(always)]
+    pub(crate) fn at(self, distance: f32) -> Self {
+        Self { found: PrimitiveHit { distance, ..self.found }, ..self }
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(&self) -> u32 {
+        self.found.tag.id()
+    }
+
+    #[inline(always)]
+    pub(crate) fn rank(&self) -> (u64, u32) {
+        self.found.rank()
     }
 
     #[inline]
     pub(crate) fn structure(&self) -> &'a StructureView<'a> {
-        self.hierarchy.structure(self.structure)
+        self.hierarchy.structure(self.found.structure)
     }
 
     /// The t in `origin + t * direction`, which is the same at every level of instancing.
     #[inline]
     pub fn distance(&self) -> f32 {
-        self.distance
+        self.found.distance
     }
 
     /// What kind of primitive was hit.
     #[inline]
     pub fn kind(&self) -> PrimitiveKind {
-        match self.tagged_id >> 1 & 3 {
-            0 => PrimitiveKind::Triangle,
-            1 => PrimitiveKind::BoundingBox,
-            _ => PrimitiveKind::Curve,
-        }
+        PrimitiveKind::ALL[(self.found.tag.0 as usize >> 1 & 3).min(PrimitiveKind::ALL.len() - 1)]
     }
 
     /// The weights of a triangle's second and third vertex. The first has the rest. Other kinds give zeros.
     #[inline]
     pub fn barycentrics(&self) -> [f32; 2] {
-        if self.kind() == PrimitiveKind::Curve { [0.0; 2] } else { self.parameters }
+        match self.kind() {
+            PrimitiveKind::Triangle => self.found.parameters,
+            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => [0.0; 2],
+        }
     }
 
     /// The place along a curve's segment, from 0 to 1. It is exactly 0 or 1 only on an end cap, or on the
     /// elbow between two segments. Other kinds give 0.
     #[inline]
     pub fn curve_parameter(&self) -> f32 {
-        if self.kind() == PrimitiveKind::Curve { self.parameters[0] } else { 0.0 }
+        match self.kind() {
+            PrimitiveKind::Curve => self.found.parameters[0],
+            PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => 0.0,
+        }
     }
 
     /// Whether the ray met a triangle's front; see [`Winding`](crate::Winding). This is decided in
     /// object space, so a mirroring instance does not change it. Other kinds give `true`.
     #[inline]
     pub fn front_facing(&self) -> bool {
-        self.tagged_id & 1 == 1
+        self.found.tag.0 & 1 == 1
     }
 
     /// The position of the triangle, the box or the segment in its geometry.
     #[inline]
     pub fn primitive(&self) -> u32 {
-        self.id() - if self.tagged_id & ONLY_GEOMETRY != 0 { 0 } else { self.find_geometry().1.first }
+        self.id() - if self.structure().has_one_geometry { 0 } else { self.find_geometry().1.first }
     }
 
     /// The geometry's position in its descriptor.
     #[inline]
     pub fn geometry(&self) -> u32 {
-        if self.tagged_id & ONLY_GEOMETRY != 0 { 0 } else { self.find_geometry().0 }
+        if self.structure().has_one_geometry { 0 } else { self.find_geometry().0 }
     }
 
     fn find_geometry(&self) -> (u32, &'a GeometryRecord) {
@@ -206,14 +238,22 @@ impl<'a> Hit<'a> {
 
     /// A triangle's vertices in the space of its own structure, at the ray's time; `None` for other kinds.
     pub fn object_vertices(&self) -> Option<[[f32; 3]; 3]> {
-        (self.kind() == PrimitiveKind::Triangle).then_some(())?;
-        let (structure, pairs) = (self.structure(), self.leaf.pair_count());
+        (self.kind() == PrimitiveKind::Triangle).then(|| self.triangle())
+    }
+
+    /// The primitive must be a triangle.
+    #[inline]
+    fn triangle(&self) -> [[f32; 3]; 3] {
+        let (structure, PrimitiveHit { leaf, tag, .. }) = (self.structure(), self.found);
+        let at = |keyframe| {
+            PairView::new(structure.block.leaf(leaf, keyframe), leaf.pair_count()).vertices(tag.lane())
+        };
+        if !structure.timeline.moves() {
+            return at(0);
+        }
         let blend = structure.timeline.blend(self.time);
-        let [near, other] =
-            [blend.near, blend.other].map(|at| PairView::new(structure.block.leaf(self.leaf, at), pairs));
-        let lane = near.triangles().find(|&lane| near.id(lane).triangle() == self.id())?;
-        let (near, other) = (near.vertices(lane), other.vertices(lane));
-        Some(std::array::from_fn(|corner| blend.points(near[corner], other[corner])))
+        let (near, other) = (at(blend.near), at(blend.other));
+        std::array::from_fn(|corner| blend.points(near[corner], other[corner]))
     }
 
     /// The primitive must be a curve.
@@ -224,13 +264,7 @@ impl<'a> Hit<'a> {
     /// The Bézier points and radii of a curve's segment, at the ray's time; `None` for other kinds.
     pub(crate) fn object_segment(&self) -> Option<[[f32; 4]; 4]> {
         (self.kind() == PrimitiveKind::Curve).then_some(())?;
-        let (block, blend) = (self.structure().block, self.structure().timeline.blend(self.time));
-        let [near, other] = [blend.near, blend.other].map(|at| {
-            let bytes = block.leaf(self.leaf, at);
-            CurveLeaf::segments(bytes, CurveLeaf::count(bytes))
-        });
-        let (near, other) = near.iter().zip(other).find(|(segment, _)| segment.id == self.id())?;
-        Some(std::array::from_fn(|point| blend.points(near.points[point], other.points[point])))
+        Some(self.structure().segment(self.found.leaf, self.found.tag.lane(), self.time).0)
     }
 
     /// The geometric normal in the space of the primitive's own structure, not of unit length.
@@ -239,14 +273,21 @@ impl<'a> Hit<'a> {
     /// points outward, and on a flat one against the ray. For a box it is zero.
     #[inline]
     pub fn object_normal(&self) -> [f32; 3] {
-        self.object_normal
+        match self.kind() {
+            PrimitiveKind::Triangle => {
+                let [a, b, c] = self.triangle();
+                cross(subtract(b, a), subtract(c, a))
+            }
+            PrimitiveKind::BoundingBox => [0.0; 3],
+            PrimitiveKind::Curve => self.stored_normal,
+        }
     }
 
     /// The geometric normal in world space, of unit length, on the side of
     /// [`object_normal`](Self::object_normal). It is zero where that is.
     #[inline]
     pub fn normal(&self) -> [f32; 3] {
-        let mut normal = widen(self.object_normal);
+        let mut normal = widen(self.object_normal());
         if self.hierarchy.root().kind == Kind::Instances {
             normal = self.inverse().transposed_vector(normal);
         }
@@ -254,10 +295,10 @@ impl<'a> Hit<'a> {
         if length > 0.0 { [(x / length) as f32, (y / length) as f32, (z / length) as f32] } else { [0.0; 3] }
     }
 
-    /// The level, the number and the record of each instance on the path, outermost first.
+    /// The structure, the number and the record of each instance on the path, outermost first.
     #[inline]
     fn instances(&self) -> impl Iterator<Item = (&'a StructureView<'a>, u32, &'a InstanceRecord)> + use<'a> {
-        let (hierarchy, mut structure, mut path) = (self.hierarchy, self.hierarchy.root(), self.path);
+        let (hierarchy, mut structure, mut path) = (self.hierarchy, self.hierarchy.root(), self.found.path);
         std::iter::from_fn(move || {
             (structure.kind == Kind::Instances).then(|| {
                 let (parent, instance) = (structure, structure.instance_on(path));
@@ -280,7 +321,7 @@ impl<'a> Hit<'a> {
         let root = self.hierarchy.root();
         match root.kind {
             Kind::Primitives => None,
-            Kind::Instances if root.is_flat => Some(self.path as u32),
+            Kind::Instances if root.is_flat => Some(self.found.path as u32),
             Kind::Instances => self.instance_path().last(),
         }
     }
@@ -326,7 +367,8 @@ impl<'a> Hit<'a> {
 /// Hits are equal if they name the same point of the same primitive, even in different structures.
 impl PartialEq for Hit<'_> {
     fn eq(&self, other: &Self) -> bool {
-        let point = |hit: &Self| (hit.distance, hit.parameters, hit.front_facing(), hit.object_normal);
+        let point =
+            |hit: &Self| (hit.found.distance, hit.found.parameters, hit.front_facing(), hit.object_normal());
         let primitive = |hit: &Self| (hit.kind(), hit.geometry(), hit.primitive());
         point(self) == point(other)
             && primitive(self) == primitive(other)
@@ -339,7 +381,7 @@ impl std::fmt::Debug for Hit<'_> {
         formatter
             .debug_struct("Hit")
             .field("kind", &self.kind())
-            .field("distance", &self.distance)
+            .field("distance", &self.found.distance)
             .field("instance_path", &self.instance_path().collect::<Vec<_>>())
             .field("geometry", &self.geometry())
             .field("primitive", &self.primitive())

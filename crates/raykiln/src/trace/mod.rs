@@ -21,6 +21,7 @@ mod hierarchy;
 mod hit;
 mod ray;
 mod secondary_ray;
+mod segment_index;
 mod settings;
 
 pub use candidate::Candidate;

@@ -112,13 +112,18 @@ impl Facing {
         Self { cull, winding }
     }
 
+    /// The rays that meet a triangle's front, given the mask of those that run against its normal. Other bits
+    /// may be set too.
     #[inline(always)]
-    pub(crate) fn is_front(self, against_normal: bool) -> bool {
-        against_normal == (self.winding == Winding::Clockwise)
+    pub(crate) fn is_front(self, against_normal: u32) -> u32 {
+        against_normal ^ u32::from(self.winding != Winding::Clockwise).wrapping_neg()
     }
 
+    /// The same for the rays that ignore the triangle.
     #[inline(always)]
-    pub(crate) fn culls(self, against_normal: bool) -> bool {
-        self.cull != Cull::None && self.is_front(against_normal) == (self.cull == Cull::Front)
+    pub(crate) fn culls(self, against_normal: u32) -> u32 {
+        let (is_front, all_if) =
+            (self.is_front(against_normal), |cull| u32::from(self.cull == cull).wrapping_neg());
+        is_front & all_if(Cull::Front) | !is_front & all_if(Cull::Back)
     }
 }

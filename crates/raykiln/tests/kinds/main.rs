@@ -23,3 +23,4 @@ mod motion;
 mod query;
 mod records;
 mod solids;
+mod strand_lists;

@@ -126,3 +126,21 @@ fn a_commit_needs_a_candidate_and_a_distance_needs_a_box() {
         assert_eq!(query.committed(), None);
     }
 }
+
+#[test]
+fn thousands_of_boxes_around_the_origin_come_in_order_and_a_commit_ends_those_beyond_it() {
+    let around =
+        (0..3000).map(|i| [glam::Vec3::splat(-1.0 - i as f32), glam::Vec3::splat(9000.0 - i as f32)]);
+    let ahead = (0..100).map(|i| [glam::vec3(-1.0, -1.0, 1.0 + i as f32), glam::vec3(1.0, 1.0, 200.0)]);
+    let tracer = tracer(&Part::boxes(around.chain(ahead)).into());
+    let ray = raykiln::Ray::new([0.0; 3], [0.0, 0.0, 1.0]);
+    assert!(rest(&mut tracer.query(ray)).iter().map(Hit::primitive).eq(0..3100));
+
+    let mut query = tracer.query(ray);
+    assert_eq!(
+        std::iter::from_fn(|| query.next_candidate()).nth(2000).map(|box_| box_.primitive()),
+        Some(2000)
+    );
+    assert!(query.commit_at(10.5).unwrap());
+    assert!(rest(&mut query).iter().map(Hit::primitive).eq(2001..3010));
+}

@@ -210,3 +210,20 @@ fn culled_triangles_and_boxes_are_left_out_and_curves_are_listed() {
     assert_eq!(tracer.closest_point([0.25, 0.25, 1.5]).map(|closest| closest.distance()), Some(1.5));
     assert_eq!(tracer.overlaps(raykiln::BoxQuery::new([-9.0; 3], [9.0; 3])).len(), 2);
 }
+
+/// So many also fill the short stacks of a stream and of a packet.
+#[test]
+fn thousands_of_coincident_squares_are_each_named_once_inside_on_their_seam_and_at_a_corner() {
+    const COUNT: usize = 1500;
+    let copies = |size: &dyn Fn(usize) -> f32| {
+        let square = |copy| square(0.0, 1.0).map(|p| (p + vec3(1.0, 1.0, 0.0)) * size(copy));
+        (0..COUNT).fold(Mesh::default(), |all, copy| all.joined(&square(copy)))
+    };
+    let rays = [[0.25, 0.5], [0.5, 0.5], [1.0, 1.0], [0.0, 0.0]].map(|[x, y]| rays::upwards(x, y));
+    for mesh in [copies(&|_| 1.0), copies(&|copy| 1.0 + copy as f32 / 1024.0)] {
+        let tracer = harness::build(&mesh.into(), raykiln::Usage::empty()).tracer().unwrap();
+        assert_eq!(tracer.hit_lists(&rays).unwrap().iter().map(<[_]>::len).collect::<Vec<_>>(), [COUNT; 4]);
+        let first = harness::trace(&tracer, &rays.repeat(20));
+        assert!(first.iter().all(|hit| hit.as_ref().is_some_and(|hit| hit.primitive < 2)));
+    }
+}

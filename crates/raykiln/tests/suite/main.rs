@@ -26,6 +26,7 @@ mod progress;
 mod quality;
 mod random_commands;
 mod random_scenes;
+mod range_ends;
 mod refit;
 mod secondary_rays;
 mod sizes;

@@ -11,13 +11,16 @@ use crate::support::random::{self, one_in, pick};
 use crate::support::scene::Scene;
 use crate::support::{assert_error, meshes, rays};
 
+/// The one command that makes no parent stale.
+const DATA_REFIT: &str = "refit of the data in place";
+
 #[derive(Clone)]
 struct Contents {
     /// With the children as they were when this was built or refitted.
     scene: Scene,
     usage: Usage,
-    /// The slot of each child, and its version at that time.
-    children: Vec<(usize, u32)>,
+    /// The slot of each child, and its version at that time if an instance names it.
+    children: Vec<(usize, Option<u32>)>,
     /// A capacity that is certain to hold this.
     size: usize,
 }
@@ -69,7 +72,7 @@ impl Model {
         tries.into_iter().find(|&slot| self.slots[slot].contents.is_some()).unwrap_or(tries[0])
     }
 
-    fn children(&self, slot: usize) -> &[(usize, u32)] {
+    fn children(&self, slot: usize) -> &[(usize, Option<u32>)] {
         self.slots[slot].contents.as_ref().map_or(&[], |contents| &contents.children)
     }
 
@@ -77,10 +80,29 @@ impl Model {
         from == to || self.children(from).iter().any(|&(child, _)| self.reaches(child, to))
     }
 
+    /// Whether a tracer of `from` holds `to`.
+    fn pins(&self, from: usize, to: usize) -> bool {
+        from == to
+            || self.children(from).iter().any(|&(child, version)| version.is_some() && self.pins(child, to))
+    }
+
     fn is_stale(&self, slot: usize) -> bool {
-        self.children(slot)
-            .iter()
-            .any(|&(child, version)| self.slots[child].version != version || self.is_stale(child))
+        self.children(slot).iter().any(|&(child, version)| {
+            version.is_some_and(|version| self.slots[child].version != version || self.is_stale(child))
+        })
+    }
+
+    /// What a slot that is not stale holds, with the per-primitive data that its children have now.
+    fn scene(&self, slot: usize) -> Scene {
+        let mut scene = self.slots[slot].contents.as_ref().unwrap().scene.clone();
+        if let Scene::Instances { children, .. } = &mut scene {
+            for (child, &(slot, version)) in children.iter_mut().zip(self.children(slot)) {
+                if version.is_some() {
+                    *child = self.scene(slot);
+                }
+            }
+        }
+        scene
     }
 
     fn handles(&self, contents: &Contents) -> Vec<AccelerationStructure> {
@@ -89,13 +111,16 @@ impl Model {
 
     /// Points a group of instances at the given slots as they are now.
     fn adopt(&self, contents: &mut Contents, slots: &[usize], faults: &mut Faults) {
-        let Scene::Instances { children, .. } = &mut contents.scene else { return };
-        contents.children = slots.iter().map(|&slot| (slot, self.slots[slot].version)).collect();
+        let Scene::Instances { children, instances, .. } = &mut contents.scene else { return };
         children.clear();
-        for &slot in slots {
-            faults.expect("NotBuilt", self.slots[slot].contents.is_none());
-            faults.allow("Stale", self.is_stale(slot));
-            children.extend(self.slots[slot].contents.as_ref().map(|child| child.scene.clone()));
+        contents.children.clear();
+        for (position, &slot) in (0..).zip(slots) {
+            let is_used = instances.iter().any(|instance| instance.child == position);
+            faults.expect("NotBuilt", is_used && self.slots[slot].contents.is_none());
+            faults.allow("Stale", is_used && self.is_stale(slot));
+            let child = self.slots[slot].contents.as_ref().filter(|_| is_used);
+            children.push(child.map_or(Scene::Triangles(Vec::new()), |child| child.scene.clone()));
+            contents.children.push((slot, is_used.then_some(self.slots[slot].version)));
         }
     }
 
@@ -111,7 +136,7 @@ impl Model {
         faults.expect("Cycle", contents.children.iter().any(|&(child, _)| self.reaches(child, destination)));
         let pinned = self.any_slot();
         let tracer = one_in(&mut self.rng, 6).then(|| self.slots[pinned].structure.tracer().ok()).flatten();
-        faults.expect("Pinned", tracer.is_some() && self.reaches(pinned, destination));
+        faults.expect("Pinned", tracer.is_some() && self.pins(pinned, destination));
         let _context = Context(format!("{name} into slot {destination}, with {faults:?}"));
 
         let snapshot = |slot: &Slot| slot.contents.is_some().then(|| bytes(&slot.structure));
@@ -121,7 +146,8 @@ impl Model {
             Ok(()) => {
                 assert!(faults.certain.is_empty(), "the command succeeded");
                 let slot = &mut self.slots[destination];
-                (slot.contents, slot.version) = (Some(contents), slot.version + 1);
+                (slot.contents, slot.version) =
+                    (Some(contents), slot.version + u32::from(name != DATA_REFIT));
                 before[destination] = snapshot(slot);
                 self.outcomes.insert(name);
             }
@@ -147,7 +173,8 @@ impl Model {
                 assert!(matches!(structure.validate(), Ok(()) | Err(Error::Stale { .. })));
                 self.outcomes.insert("stale parent");
             }
-            Some(Contents { scene, .. }) => {
+            Some(_) => {
+                let scene = &self.scene(slot);
                 let statistics = structure.statistics().unwrap();
                 assert_eq!((statistics.primitives, statistics.inactive), scene.counts());
                 let rays = if with_rays { rays::aimed(&mut self.rng, scene, 24) } else { Vec::new() };
@@ -197,14 +224,14 @@ impl Model {
         if !slots.is_empty() && one_in(&mut self.rng, 3) {
             slots[0] = self.source();
         }
+        if let Scene::Instances { instances, .. } = &mut contents.scene {
+            *instances = random::instances(&mut self.rng, instances.len(), slots.len());
+        }
         self.adopt(&mut contents, &slots, &mut faults);
 
         let rng = &mut self.rng;
         let mut given = match &mut contents.scene {
-            Scene::Instances { instances, .. } => {
-                *instances = random::instances(rng, instances.len(), slots.len());
-                contents.scene.clone()
-            }
+            Scene::Instances { .. } => contents.scene.clone(),
             Scene::Triangles(geometries) => {
                 let changed: Vec<_> =
                     geometries.iter().map(|geometry| random::changed(rng, geometry)).collect();
@@ -227,7 +254,12 @@ impl Model {
             }
         }
         let from = self.slots[source].structure.clone();
-        let name = if source == destination { "refit in place" } else { "refit into another" };
+        let moves = options.contains(RefitOptions::VERTEX_DATA) || matches!(given, Scene::Instances { .. });
+        let name = match (source == destination, moves) {
+            (true, true) => "refit in place",
+            (true, false) => DATA_REFIT,
+            (false, _) => "refit into another",
+        };
         given.describe(&self.handles(&contents), contents.usage, |descriptor| {
             let refit = |into: &_| from.refit_with(descriptor, options, Some(into), &mut []).map(drop);
             self.run(name, destination, contents, faults, refit);
@@ -280,7 +312,8 @@ fn structures_follow_the_model() {
         }
         outcomes = model.outcomes;
     }
-    let commands = ["build", "refit in place", "refit into another", "copy", "compact", "stale parent"];
+    let commands =
+        ["build", DATA_REFIT, "refit in place", "refit into another", "copy", "compact", "stale parent"];
     let size_errors = ["DestinationTooSmall", "ScratchTooSmall"];
     let state_errors = ["NotBuilt", "NotRefittable", "RefitMismatch", "SameStructure", "Cycle", "Pinned"];
     for outcome in [&commands[..], &size_errors, &state_errors].concat() {

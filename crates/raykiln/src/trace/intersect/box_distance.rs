@@ -80,8 +80,21 @@ pub(crate) struct QuerySpace {
     pub(crate) corners: [[f32; 3]; 2],
     /// `None` if the structure is in that space already.
     pub(crate) to_query: Option<BoundedTransform>,
-    /// `None` if the structure stands still. It must come from the timeline of the structure that is walked.
-    pub(crate) blend: Option<Blend>,
+    blend: Option<Blend>,
+}
+
+impl QuerySpace {
+    /// # Safety
+    /// `blend` comes from the timeline of the structure that is traversed, or is `None` if that stands still.
+    #[inline(always)]
+    pub(crate) unsafe fn new(corners: [[f32; 3]; 2], blend: Option<Blend>) -> Self {
+        Self { corners, to_query: None, blend }
+    }
+
+    #[inline(always)]
+    pub(crate) fn blend(&self) -> Option<Blend> {
+        self.blend
+    }
 }
 
 /// A query against boxes: by its squared distance if `MEASURES`, and else by whether it touches them.

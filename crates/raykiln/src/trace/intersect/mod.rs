@@ -11,4 +11,8 @@ pub(crate) mod point_triangle;
 pub(crate) mod ray_curve;
 pub(crate) mod ray_node;
 pub(crate) mod ray_triangle;
+pub(crate) mod ray_triangle_doubt;
 pub(crate) mod ray_user_box;
+pub(crate) mod seam;
+pub(crate) mod triangle_leaf;
+pub(crate) mod triangle_math;

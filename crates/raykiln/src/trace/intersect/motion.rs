@@ -15,10 +15,24 @@ pub(crate) struct BlendedTest<S: Simd> {
     blend: Blend,
 }
 
+pub(crate) struct SavedBlendedTest(SavedNodeTest, Blend);
+
 impl<S: Simd> BlendedTest<S> {
-    /// `blend` must come from the timeline of the structure that this will visit.
+    /// Returns the test, and the same put aside.
+    ///
+    /// # Safety
+    /// `blend` comes from the timeline of the structure that this will visit.
     #[inline(always)]
-    pub(crate) fn new(simd: S, ray: NodeTest<S>, blend: Blend) -> Self {
+    pub(crate) unsafe fn new(
+        simd: S,
+        (ray, saved): (NodeTest<S>, SavedNodeTest),
+        blend: Blend,
+    ) -> (Self, SavedBlendedTest) {
+        (Self::fold(simd, ray, blend), SavedBlendedTest(saved, blend))
+    }
+
+    #[inline(always)]
+    fn fold(simd: S, ray: NodeTest<S>, blend: Blend) -> Self {
         let (near, other) = (simd.splat(1.0 - blend.weight), simd.splat(blend.weight));
         let [x, y, z] = ray.axes;
         let reciprocals = [
@@ -30,11 +44,11 @@ impl<S: Simd> BlendedTest<S> {
 }
 
 impl<S: Simd> BoxTest<S> for BlendedTest<S> {
-    type Saved = (SavedNodeTest, Blend);
+    type Saved = SavedBlendedTest;
 
     #[inline(always)]
-    fn resume(simd: S, (ray, blend): &Self::Saved) -> Self {
-        Self::new(simd, ray.resume(simd), *blend)
+    fn resume(simd: S, SavedBlendedTest(ray, blend): &Self::Saved) -> Self {
+        Self::fold(simd, ray.resume(simd), *blend)
     }
 
     #[cfg_attr(optimized, inline(always))]

@@ -3,60 +3,54 @@
 
 use crate::layout::{Child, Node};
 use crate::math::{PADDING, power_of_two};
-use crate::simd::{SIGN_BIT, Simd, Vector};
+use crate::simd::{Eight, Lanes, SIGN_BIT, Simd, Vector};
 use crate::trace::hierarchy::StructureView;
 use crate::trace::ray::{LocalRay, MAX_DISTANCE};
 
 /// Along one axis, a ray is at `plane` at the distance `plane * reciprocal + constant`. The constants
 /// for entering and for leaving a slab differ by the padding. Lanes may be axes or rays.
 #[derive(Clone, Copy)]
-pub(crate) struct Slab<S: Simd> {
-    pub(crate) reciprocal: S::Vector,
-    pub(crate) entry: S::Vector,
-    pub(crate) exit: S::Vector,
+pub(crate) struct Slab<T> {
+    pub(crate) reciprocal: T,
+    pub(crate) entry: T,
+    pub(crate) exit: T,
 }
 
 /// Whether the ray is so far from the limits of `f32` that no product in its test overflows.
 #[inline(always)]
-pub(crate) fn is_ordinary<S: Simd>(simd: S, ray: &LocalRay<S>) -> bool {
+fn is_ordinary<S: Simd>(simd: S, ray: &LocalRay<S>) -> bool {
     let magnitudes = simd.abs(ray.origin.low_halves(ray.direction));
     let (least, most) = (simd.load_halves([0.0; 4], [power_of_two(-58); 4]), simd.splat(power_of_two(60)));
     (least.le(magnitudes) & magnitudes.le(most)).sign_bits() & 0x77 == 0x77
 }
 
-impl<S: Simd> Slab<S> {
+impl<L: Lanes> Slab<L> {
     /// [`Slab::new`] for a ray that [`is_ordinary`], in half the time.
     #[inline(always)]
-    pub(crate) fn ordinary(simd: S, origin: S::Vector, direction: S::Vector, size: S::Vector) -> Self {
-        let reciprocal = simd.splat(1.0) / direction;
+    fn ordinary(origin: L, direction: L, size: L) -> Self {
+        let reciprocal = size.splat(1.0) / direction;
         // The constant term keeps the products from vanishing in underflow.
-        let padding = size.mul_add(simd.splat(PADDING), simd.splat(power_of_two(-80)))
-            | direction & simd.splat_bits(SIGN_BIT);
-        let offset = simd.negate(origin);
+        let padding = size.mul_add(size.splat(PADDING), size.splat(power_of_two(-80)))
+            | direction & size.splat_bits(SIGN_BIT);
+        let offset = origin.negate();
         Self { reciprocal, entry: (offset - padding) * reciprocal, exit: (offset + padding) * reciprocal }
     }
 
     /// The origin is padded by its share of `size`, which is at least the origin's magnitude.
     #[cfg_attr(optimized, inline(always))]
-    pub(crate) fn new(
-        simd: S,
-        origin: S::Vector,
-        direction: S::Vector,
-        size: S::Vector,
-        structure: &StructureView,
-    ) -> Self {
+    pub(crate) fn new(origin: L, direction: L, size: L, structure: &StructureView) -> Self {
         // Subtracting bits gives about 2^120 / x: the largest reciprocal with which no product overflows.
-        let limit = simd
+        let limit = size
             .splat_bits((2 * 127 + 120) << 23)
-            .sub_bits(size.max_distance(simd.splat(structure.magnitude)));
-        let speed = simd.abs(direction);
-        let slowness = (simd.splat(1.0) / speed).min_distance(limit);
-        let sign = direction & simd.splat_bits(SIGN_BIT);
-        let offset = (simd.negate(origin) ^ sign) * slowness;
+            .sub_bits(size.max_distance(size.splat(structure.magnitude)));
+        let speed = direction.abs();
+        let slowness = (size.splat(1.0) / speed).min_distance(limit);
+        let sign = direction & size.splat_bits(SIGN_BIT);
+        let offset = (origin.negate() ^ sign) * slowness;
         // A ray too slow for the limit would seem to leave the slab early, so it never does.
-        let lingering = (speed * limit).le(simd.splat(1.001)) & simd.splat(MAX_DISTANCE);
-        let padding = (size * simd.splat(PADDING))
-            .mul_add(slowness, lingering.max_distance(simd.splat(f32::MIN_POSITIVE)));
+        let lingers = (speed * limit).le(size.splat(1.001));
+        let least = size.splat(f32::MIN_POSITIVE).blend(lingers, size.splat(MAX_DISTANCE));
+        let padding = (size * size.splat(PADDING)).mul_add(slowness, least);
         Self { reciprocal: slowness ^ sign, entry: offset - padding, exit: offset + padding }
     }
 }
@@ -123,7 +117,7 @@ impl<S: Simd> BoxTest<S> for NodeTest<S> {
 /// One ray against boxes that stand still.
 #[derive(Clone, Copy)]
 pub(crate) struct NodeTest<S: Simd> {
-    pub(crate) axes: [Slab<S>; 3],
+    pub(crate) axes: [Slab<S::Vector>; 3],
     pub(crate) near: S::Vector,
     /// For each axis, the offsets in a node of the planes through which the ray enters and leaves.
     rows: &'static [[u32; 2]; 4],
@@ -206,13 +200,16 @@ impl<S: Simd> NodeTest<S> {
             let [x, y, z] = size.spread();
             size = origin_size(simd, size, x.max(y).max(z), structure);
         }
-        let slab = if is_ordinary(simd, ray) {
-            Slab::ordinary(simd, ray.origin, ray.direction, size)
+        let (origin, direction, size) =
+            (Eight(simd, ray.origin), Eight(simd, ray.direction), Eight(simd, size));
+        let Slab { reciprocal, entry, exit } = if is_ordinary(simd, ray) {
+            Slab::ordinary(origin, direction, size)
         } else if ray.is_valid(simd) {
-            Slab::new(simd, ray.origin, ray.direction, size, structure)
+            Slab::new(origin, direction, size, structure)
         } else {
             return None;
         };
+        let slab = Slab { reciprocal: reciprocal.1, entry: entry.1, exit: exit.1 };
         let test = Self::from_slab(simd, ray, slab);
         let (reciprocal, entry, exit) =
             (slab.reciprocal.low_half(), slab.entry.low_half(), slab.exit.low_half());
@@ -221,7 +218,7 @@ impl<S: Simd> NodeTest<S> {
 
     /// `slab` holds the three axes of `ray` in its lanes.
     #[inline(always)]
-    pub(crate) fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<S>) -> Self {
+    fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<S::Vector>) -> Self {
         let (reciprocals, entries, exits) =
             (slab.reciprocal.spread(), slab.entry.spread(), slab.exit.spread());
         let mut axes = [slab; 3];
@@ -231,19 +228,13 @@ impl<S: Simd> NodeTest<S> {
         Self { axes, near: simd.splat(ray.near), rows: &ROWS[ray.direction.sign_bits() as usize % 8] }
     }
 
-    #[inline(always)]
-    pub(crate) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
-        self.test_until(simd, self, node, far)
-    }
-
-    /// Enters the boxes as this ray does, and leaves them as `last` does, which has the same signs.
     #[cfg_attr(optimized, inline(always))]
-    pub(crate) fn test_until(&self, simd: S, last: &Self, node: &Node, far: S::Vector) -> Entries<S> {
+    pub(crate) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
         let (mut entries, mut exits) = ([far; 3], [far; 3]);
         for axis in 0..3 {
             let [entry, exit] = self.planes(node, axis);
             entries[axis] = simd.load(entry).mul_add(self.axes[axis].reciprocal, self.axes[axis].entry);
-            exits[axis] = simd.load(exit).mul_add(last.axes[axis].reciprocal, last.axes[axis].exit);
+            exits[axis] = simd.load(exit).mul_add(self.axes[axis].reciprocal, self.axes[axis].exit);
         }
         Entries::between(entries, exits, self.near, far)
     }

@@ -1,23 +1,30 @@
 //! The list of all hits along a ray.
-//!
-//! The triangle test includes edges, so a ray through a seam hits every triangle there. Those hits are found
-//! to be one by exact predicates on the stored vertices, never by their distances, which cannot tell a seam
-//! from two close sheets.
+
+use std::cell::RefCell;
+use std::ops::Range;
 
 use super::intersector::Intersector;
-use crate::descriptor::PrimitiveKind;
-use crate::math::{Point, ROUNDING, exact, power_of_two, subtract, widen};
-use crate::simd::{Simd, dispatch};
-use crate::trace::hit::Hit;
+use super::strands;
+use crate::descriptor::{PrimitiveKind, PrimitiveKinds};
+use crate::math::transform::dot;
+use crate::math::{Point, cross, power_of_two, subtract, widen};
+use crate::simd::dispatch_widest;
+use crate::trace::hit::{Hit, PrimitiveHit};
+use crate::trace::intersect::seam::{self, HitTriangle};
 use crate::trace::ray::Ray;
-use crate::trace::traverse::collector::FewHits;
+use crate::trace::traverse::collector::EveryHit;
 use crate::trace::traverse::filtered::search::Order;
-use crate::trace::traverse::stream;
+use crate::trace::traverse::stream::{self, Job};
 
-/// Hits are compared only if their distances are within this share of the reach of their triangles, and no
-/// more than so many entries apart. Both limits only save time: a seam's hits are far closer than that.
+/// Hits are compared only if their distances are within this share of the reach of their triangles. That only
+/// saves time: a seam's hits are far closer.
 const WINDOW: f32 = power_of_two(-14);
-const MAX_COMPARED: usize = 256;
+
+/// A hit is held against at most so many earlier ones, and exactly against at most so many of those that share a
+/// vertex with it, and of those that do not. These limits keep the time linear. They are reached only where that many
+/// different triangles lie within rounding of the seam's point.
+const MAX_COMPARED: usize = 64;
+const MAX_DECIDED: usize = 8;
 
 impl<'a> Intersector<'a> {
     /// Appends the hits to `list`.
@@ -29,55 +36,146 @@ impl<'a> Intersector<'a> {
             }
             ray.max_distance
         });
-        put_in_order(ray, list, start);
+        self.put_in_order(ray, list, start);
     }
 
-    /// Appends the hits of each ray to `list`, and notes how many they are. Where it can, it traces the rays in turns.
+    /// Appends the hits of each ray to `list`, and notes how many they are.
     pub(crate) fn hit_lists(&self, rays: &[Ray], counts: &mut [usize], list: &mut Vec<Hit<'a>>) {
-        let mut found = vec![None; rays.len()];
-        if self.is_static_triangles {
-            dispatch!(self.backend, simd => simd.run(
-                #[inline(always)]
-                || stream::trace::<_, FewHits>(simd, &self.top, rays, 0..rays.len(), &mut found),
-            ));
-        }
-        list.reserve(found.iter().flatten().map(Vec::len).sum());
-        for ((ray, count), hits) in rays.iter().zip(counts).zip(found) {
+        let found = self.is_static_triangles.then(|| self.stream_hits(rays));
+        let mut found = found.as_deref();
+        list.reserve(found.map_or(0, <[_]>::len));
+        for (number, (ray, count)) in rays.iter().zip(counts).enumerate() {
             let start = list.len();
-            match hits {
-                Some(hits) => {
-                    list.extend(hits);
-                    put_in_order(ray, list, start);
-                }
-                None => self.all_hits(ray, list),
+            if let Some(found) = &mut found {
+                let own = found.iter().take_while(|&&(ray, _)| ray as usize == number);
+                list.extend(own.map(|&(_, hit)| Hit::new(self.top.hierarchy, hit, 0.0)));
+                *found = &found[list.len() - start..];
+                self.put_in_order(ray, list, start);
+            } else {
+                self.all_hits(ray, list);
             }
             *count = list.len() - start;
         }
     }
+
+    /// The hits of fewer than 2^32 rays on static triangles, in the order of the rays, whose numbers they come with.
+    fn stream_hits(&self, rays: &[Ray]) -> Vec<(u32, PrimitiveHit)> {
+        let list = RefCell::new(Vec::with_capacity(4 * rays.len()));
+        let mut job = AllRays { numbers: 0..rays.len(), list: &list };
+        dispatch_widest!(self.backend, simd => stream::trace(simd, &self.top, rays, &mut job));
+        // A counting sort.
+        let (list, mut starts) = (list.into_inner(), vec![0; rays.len() + 1]);
+        list.iter().for_each(|&(number, _)| starts[number as usize + 1] += 1);
+        (1..starts.len()).for_each(|number| starts[number] += starts[number - 1]);
+        let mut sorted = list.clone();
+        for entry in list {
+            let next = &mut starts[entry.0 as usize];
+            (sorted[*next], *next) = (entry, *next + 1);
+        }
+        sorted
+    }
+
+    /// Sorts the hits of a ray, which are those from `start` on, and leaves one for each crossing.
+    fn put_in_order(&self, ray: &Ray, list: &mut Vec<Hit<'a>>, start: usize) {
+        if list.len() - start < 2 {
+            return;
+        }
+        // Floats of +0 and more are ordered as their bits are.
+        list[start..].sort_unstable_by_key(|hit| (hit.distance().to_bits(), hit.rank()));
+        thin_out(list, start, |kept, next| kept.last().is_some_and(|last| last.rank() == next.rank()));
+        if self.top.hierarchy.kinds.contains(PrimitiveKinds::CURVES) {
+            thin_out(list, start, |kept, next| strands::is_no_entry(self.top.hierarchy, ray, kept, next));
+        }
+        merge_seams(ray, list, start);
+    }
 }
 
-/// Sorts the hits of a ray, which are those from `start` on, and leaves one for each crossing.
-fn put_in_order(ray: &Ray, list: &mut Vec<Hit>, start: usize) {
-    if list.len() - start < 2 {
-        return;
+struct AllRays<'l> {
+    numbers: Range<usize>,
+    list: &'l RefCell<Vec<(u32, PrimitiveHit)>>,
+}
+
+impl<'l> Job for AllRays<'l> {
+    type Search = EveryHit<'l>;
+
+    #[inline(always)]
+    fn next_ray(&mut self) -> Option<usize> {
+        self.numbers.next()
     }
-    // Floats of +0 and more are ordered as their bits are.
-    list[start..].sort_unstable_by_key(|hit| (hit.distance().to_bits(), hit.rank()));
-    thin_out(list, start, |kept, next| kept.last().is_some_and(|last| last.rank() == next.rank()));
+
+    #[inline(always)]
+    fn search(&self, number: usize, far: f32) -> EveryHit<'l> {
+        EveryHit { far, number: number as u32, list: self.list }
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, _: usize, _: &EveryHit<'l>) {}
+}
+
+/// Leaves one of the hits on each edge or vertex that triangles share.
+fn merge_seams(ray: &Ray, list: &mut Vec<Hit>, start: usize) {
     // Most lists have no two hits that close even for the largest possible triangle, and need read no vertex.
     let widest = WINDOW * reach(ray, &list[start..], |hit| 4.0 * hit.structure().magnitude);
     if list[start..].windows(2).all(|pair| pair[1].distance() - pair[0].distance() > widest) {
         return;
     }
-    let reach = reach(ray, &list[start..], |hit| {
-        hit.object_vertices().map_or(0.0, |[a, b, c]| largest(subtract(b, a)) + largest(subtract(c, a)))
-    });
+    let size = |[a, b, c]: [[f32; 3]; 3]| largest(subtract(b, a)) + largest(subtract(c, a));
+    let window = WINDOW * reach(ray, &list[start..], |hit| hit.object_vertices().map_or(0.0, size));
+    // Identical triangles are hit at one point, so they all get the verdict of the first.
+    let mut last: Option<(u64, HitTriangle, bool)> = None;
     thin_out(list, start, |kept, next| {
+        let (Some(triangle), path) = (triangle_of(next), next.rank().0) else { return false };
+        if let Some((_, _, verdict)) =
+            last.filter(|last| last.0 == path && last.1.shared_vertices(&triangle) == 3)
+        {
+            return verdict;
+        }
         let recent = kept.iter().rev().take(MAX_COMPARED);
-        recent
-            .take_while(|earlier| next.distance() - earlier.distance() <= WINDOW * reach)
-            .any(|earlier| earlier.rank().0 == next.rank().0 && are_one(earlier, next, ray))
+        let recent = recent.take_while(|earlier| next.distance() - earlier.distance() <= window);
+        let others = recent.filter(|earlier| earlier.rank().0 == path).filter_map(triangle_of);
+        let direction = || next.inverse().vector(widen(ray.direction));
+        let verdict = is_near_rim(next, &triangle, ray) && repeats(&triangle, others, direction);
+        last = Some((path, triangle, verdict));
+        verdict
     });
+}
+
+fn triangle_of(hit: &Hit) -> Option<HitTriangle> {
+    Some(HitTriangle { vertices: hit.object_vertices()?, barycentrics: hit.barycentrics() })
+}
+
+/// Whether the ray passes an edge of its triangle by less than a generous bound on its rounding.
+fn is_near_rim(hit: &Hit, triangle: &HitTriangle, ray: &Ray) -> bool {
+    let ([a, b, c], [u, v]) = (triangle.vertices.map(widen), triangle.barycentrics);
+    let direction =
+        hit.instance().map_or(widen(ray.direction), |_| hit.inverse().vector(widen(ray.direction)));
+    let (edges, length) = ([subtract(b, a), subtract(c, a)], |vector| dot(vector, vector).sqrt());
+    let (size, speed) = (length(edges[0]) + length(edges[1]), length(direction));
+    // As the ray sees it, the triangle has no altitude below this.
+    let altitude = dot(cross(edges[0], edges[1]), direction).abs() / (speed * size);
+    let clearance = f64::from(u.min(v).min(1.0 - u - v)) * altitude;
+    clearance <= f64::from(WINDOW / 8.0) * (size + f64::from(hit.distance()) * speed)
+}
+
+/// Whether a hit is on a seam with one of the `earlier` ones, which come latest first.
+fn repeats(
+    hit: &HitTriangle,
+    earlier: impl Iterator<Item = HitTriangle>,
+    direction: impl Fn() -> Point,
+) -> bool {
+    let mut decided = [0; 2];
+    for earlier in earlier.filter(|earlier| !earlier.is_apart_from(hit)) {
+        let shared = hit.shared_vertices(&earlier);
+        if shared == 3 {
+            return false;
+        }
+        let decided = &mut decided[shared.min(1)];
+        *decided += 1;
+        if *decided <= MAX_DECIDED && seam::is_shared(&earlier, hit, &direction) {
+            return true;
+        }
+    }
+    false
 }
 
 /// About the distance at which the ray has passed all the triangles of these hits, given each one's size.
@@ -94,7 +192,7 @@ fn reach(ray: &Ray, hits: &[Hit], size: impl Fn(&Hit) -> f32) -> f32 {
 }
 
 /// Removes the items from `start` on that repeat one of those kept before them.
-pub(crate) fn thin_out<T: Copy>(list: &mut Vec<T>, start: usize, repeats: impl Fn(&[T], &T) -> bool) {
+pub(crate) fn thin_out<T: Copy>(list: &mut Vec<T>, start: usize, mut repeats: impl FnMut(&[T], &T) -> bool) {
     let mut kept = start;
     for next in start..list.len() {
         if !repeats(&list[start..kept], &list[next]) {
@@ -107,67 +205,4 @@ pub(crate) fn thin_out<T: Copy>(list: &mut Vec<T>, start: usize, repeats: impl F
 
 fn largest([x, y, z]: [f32; 3]) -> f32 {
     x.abs().max(y.abs()).max(z.abs())
-}
-
-type Triangle = [Point; 3];
-
-/// Whether two hits in one structure are on the same seam, and not on triangles that lie on top of each other.
-fn are_one(first: &Hit, second: &Hit, ray: &Ray) -> bool {
-    let (Some(a), Some(b)) = (first.object_vertices(), second.object_vertices()) else { return false };
-    let is_below = |a: [[f32; 3]; 3], b: [[f32; 3]; 3], axis: usize| {
-        a[0][axis].max(a[1][axis]).max(a[2][axis]) < b[0][axis].min(b[1][axis]).min(b[2][axis])
-    };
-    if (0..3).any(|axis| is_below(a, b, axis) || is_below(b, a, axis)) {
-        return false;
-    }
-    let (a, b) = (a.map(widen), b.map(widen));
-    let direction = || first.inverse().vector(widen(ray.direction));
-    if rim(first, a).zip(rim(second, b)).is_some_and(|(first, second)| is_along(first, second)) {
-        let is_coplanar = b.iter().all(|&vertex| exact::height(a, vertex) == 0.0);
-        let has_fence = |a, b| edges(a).into_iter().any(|edge| is_fence(edge, b, direction()));
-        return !is_coplanar || has_fence(a, b) || has_fence(b, a);
-    }
-    // At a T-junction, rounding lets a ray pass inside both triangles. Only a ray along the seam can.
-    let has_junction = |a, b: Triangle| {
-        edges(a).into_iter().any(|edge @ [from, to, _]| {
-            let is_junction =
-                |&vertex: &Point| vertex != from && vertex != to && is_on_line([from, to], vertex);
-            b.iter().any(is_junction) && is_fence(edge, b, direction())
-        })
-    };
-    has_junction(a, b) || has_junction(b, a)
-}
-
-/// The ends of the edge that a hit is on, or its vertex twice; `None` inside the triangle.
-fn rim(hit: &Hit, triangle: Triangle) -> Option<[Point; 2]> {
-    let [u, v] = hit.barycentrics().map(f64::from);
-    // The first weight is known only as what the rounded others leave.
-    let weights = [1.0 - u - v, u, v];
-    let mut corners =
-        (0..3).filter(|&corner| weights[corner] > ROUNDING.into()).map(|corner| triangle[corner]);
-    let from = corners.next()?;
-    let to = corners.next().unwrap_or(from);
-    corners.next().is_none().then_some([from, to])
-}
-
-/// Whether one rim lies on the line of the other, or both are one vertex.
-fn is_along(first: [Point; 2], second: [Point; 2]) -> bool {
-    let (line, other) = if first[0] == first[1] { (second, first) } else { (first, second) };
-    if line[0] == line[1] { line == other } else { other.into_iter().all(|end| is_on_line(line, end)) }
-}
-
-fn is_on_line([from, to]: [Point; 2], point: Point) -> bool {
-    (0..3).all(|axis| exact::area([from, to, point], axis) == 0.0)
-}
-
-/// Each edge, and then the corner opposite it.
-fn edges([a, b, c]: Triangle) -> [Triangle; 3] {
-    [[a, b, c], [b, c, a], [c, a, b]]
-}
-
-/// Whether, seen along `direction`, no part of `other` is on the same side of an edge as its opposite corner.
-fn is_fence([from, to, opposite]: Triangle, other: Triangle, direction: Point) -> bool {
-    let side = |point: Point| exact::volume([[from, to], [from, point], [[0.0; 3], direction]]);
-    let own = side(opposite);
-    own == 0.0 || other.into_iter().all(|vertex| own.signum() * side(vertex) <= 0.0)
 }

@@ -10,7 +10,7 @@ use crate::simd::{Simd, Vector, dispatch};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::Hit;
 use crate::trace::intersect::point_triangle::ClosestOnTriangle;
-use crate::trace::intersect::ray_triangle::neighbours;
+use crate::trace::intersect::triangle_leaf::neighbours;
 use crate::trace::traverse::depth_first::SearchState;
 use crate::trace::traverse::proximity::{Leaf, PlacedStructure, ProximitySearch, WorldTriangle};
 
@@ -62,7 +62,7 @@ impl<'a> Intersector<'a> {
             ClosestOnTriangle::new(triangle.corners, position);
         let (distance, height) = (squared_distance.sqrt() as f32, exact::height(triangle.corners, position));
         let is_above =
-            if height == 0.0 { context.facing.is_front(true) } else { (height > 0.0) != *is_mirrored };
+            if height == 0.0 { context.facing.is_front(1) & 1 != 0 } else { (height > 0.0) != *is_mirrored };
         (distance <= query.radius).then(|| ClosestPoint {
             hit: triangle.hit(context, placed.time, distance, weights, is_above),
             // Which zero a shared vertex has depends on how its triangles were paired.
@@ -78,7 +78,7 @@ struct ClosestPointSearch<'a> {
     /// The squared distance, the path and the id of the best.
     rank: (u64, u64, u32),
     /// With whether its place is mirrored.
-    best: Option<(WorldTriangle<'a>, InstanceContext<'a>, bool)>,
+    best: Option<(WorldTriangle, InstanceContext<'a>, bool)>,
 }
 
 impl ClosestPointSearch<'_> {

@@ -2,19 +2,19 @@
 
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::simd::{Backend, dispatch, opaque, prefetch_all};
+use crate::simd::{Backend, dispatch, dispatch_widest, opaque, prefetch_all};
 use crate::trace::candidate::Candidate;
 use crate::trace::decision::{BestHit, Decision};
 use crate::trace::hierarchy::{Hierarchy, InstanceContext};
 use crate::trace::hit::Hit;
-use crate::trace::ray::Ray;
+use crate::trace::ray::{LocalRay, Ray};
 use crate::trace::settings::Settings;
-use crate::trace::traverse::batch::trace_batch;
-use crate::trace::traverse::collector::{AnyHit, ClosestHit, Counted, Query};
+use crate::trace::traverse::batch;
+use crate::trace::traverse::collector::{AnyHit, ClosestHit, Counted, OneHit};
 use crate::trace::traverse::depth_first::Work;
 use crate::trace::traverse::filtered::search::{Filter, FilteredSearch, Order};
 use crate::trace::traverse::filtered::structures::search_structure;
-use crate::trace::traverse::single::trace_one;
+use crate::trace::traverse::single;
 
 /// The rays of one task in a batch that is traced ray by ray.
 const RAYS_PER_TASK: usize = 256;
@@ -63,15 +63,19 @@ impl<'a> Intersector<'a> {
 
     pub(crate) fn work(&self, ray: &Ray) -> Work {
         if self.is_static_triangles {
-            self.single::<Counted>(ray)
+            // Counting need not be quick, so it is compiled once.
+            let Some(ray) = LocalRay::new(Backend::baseline(), ray) else { return Work::default() };
+            let mut counted = Counted(ClosestHit::new(ray.limit), Work::default());
+            single::trace(Backend::baseline(), &self.top, &ray, &mut counted);
+            counted.1
         } else {
             self.filtered(ray, Order::Counted, Decision::by_default).1
         }
     }
 
     #[inline(always)]
-    fn single<Q: Query<'a>>(&self, ray: &Ray) -> Q::Answer {
-        dispatch!(self.backend, simd => trace_one::<_, Q>(simd, &self.top, ray))
+    fn single<Q: OneHit<'a>>(&self, ray: &Ray) -> Q::Answer {
+        dispatch_widest!(self.backend, simd => single::answer::<_, Q>(simd, &self.top, ray))
     }
 
     #[inline(never)]
@@ -156,7 +160,7 @@ impl<'a> Intersector<'a> {
         self.batch::<AnyHit>(rays, hits, |ray| self.hit_by_default(ray, Order::Any).is_some())
     }
 
-    fn batch<Q: Query<'a>>(
+    fn batch<Q: OneHit<'a>>(
         &self,
         rays: &[Ray],
         answers: &mut [Q::Answer],
@@ -166,7 +170,7 @@ impl<'a> Intersector<'a> {
             return Self::each(rays, answers, |_, ray| alone(ray));
         }
         check_lengths(rays.len(), answers.len())?;
-        dispatch!(self.backend, simd => trace_batch::<_, Q>(simd, &self.top, rays, answers));
+        dispatch_widest!(self.backend, simd => batch::trace::<_, Q>(simd, &self.top, rays, answers));
         Ok(())
     }
 

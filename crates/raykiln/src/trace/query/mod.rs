@@ -11,6 +11,7 @@ mod intersector;
 mod overlap;
 mod point_and_box;
 mod ray_query;
+mod strands;
 
 pub use closest_point::ClosestPoint;
 pub(crate) use intersector::Intersector;

@@ -9,7 +9,7 @@ use crate::math::widen;
 use crate::simd::{SetBits, Simd, Vector, dispatch};
 use crate::trace::hit::Hit;
 use crate::trace::intersect::box_triangle::touches;
-use crate::trace::intersect::ray_triangle::neighbours;
+use crate::trace::intersect::triangle_leaf::neighbours;
 use crate::trace::traverse::depth_first::SearchState;
 use crate::trace::traverse::proximity::{Leaf, PlacedStructure, ProximitySearch, WorldTriangle};
 
@@ -76,8 +76,8 @@ impl std::fmt::Debug for Overlap<'_> {
 /// Is shown what may touch a box, in no fixed order, and returns whether the search is over.
 pub(crate) enum Visitor<'v, 'a> {
     /// A triangle whose box was split may come more than once.
-    Triangles(&'v mut dyn FnMut(&PlacedStructure<'a>, &WorldTriangle<'a>) -> bool),
-    /// The primitive structures below a site, which are not entered.
+    Triangles(&'v mut dyn FnMut(&PlacedStructure<'a>, &WorldTriangle) -> bool),
+    /// The primitive structures below a placed one, which are not entered.
     Structures(&'v mut dyn FnMut(&PlacedStructure<'a>) -> bool),
 }
 
@@ -97,7 +97,7 @@ impl<'a> Intersector<'a> {
     fn find_overlaps(
         &self,
         query: &BoxQuery,
-        found: &mut dyn FnMut(&PlacedStructure<'a>, &WorldTriangle<'a>) -> bool,
+        found: &mut dyn FnMut(&PlacedStructure<'a>, &WorldTriangle) -> bool,
     ) -> bool {
         let Some((placed, corners)) =
             PlacedStructure::top(&self.top, query.mask, query.time).zip(query.corners())
@@ -105,9 +105,8 @@ impl<'a> Intersector<'a> {
             return false;
         };
         let wide = corners.map(widen);
-        let mut test = |placed: &_, triangle: &WorldTriangle<'a>| {
-            touches(triangle.corners, wide) && found(placed, triangle)
-        };
+        let mut test =
+            |placed: &_, triangle: &WorldTriangle| touches(triangle.corners, wide) && found(placed, triangle);
         self.search_box(&placed, corners, Visitor::Triangles(&mut test))
     }
 

@@ -1,7 +1,10 @@
 //! The ray query, which hands out its candidates one at a time.
 //!
 //! It keeps no stack. Each search gathers the next few candidates in order, which also makes that order
-//! independent of the tree.
+//! independent of the tree. Where many candidates overlap, every search would meet them all again. A query that
+//! has passed over too many therefore gathers all the rest at once, on the heap.
+
+use std::cmp::Reverse;
 
 use super::intersector::Intersector;
 use crate::descriptor::PrimitiveKind;
@@ -16,6 +19,10 @@ use crate::trace::traverse::filtered::search::Order;
 const FIRST_GATHERING: usize = 3;
 const LATER_GATHERING: usize = 16;
 
+/// A query may pass over this many candidates, and so many more for each that it gathers.
+const FREE_PASSES: isize = if cfg!(feature = "testing") { 256 } else { 1024 };
+const PASSES_PER_CANDIDATE: isize = 8;
+
 /// The distance and the rank, which order the candidates.
 type Key = (f32, (u64, u32));
 
@@ -23,10 +30,14 @@ fn key(candidate: &Candidate) -> Key {
     (candidate.distance(), candidate.rank())
 }
 
+fn commits_itself(candidate: &Candidate) -> bool {
+    candidate.is_opaque && candidate.kind() != PrimitiveKind::BoundingBox
+}
+
 /// A search that its caller drives: Metal's `intersection_query`. See [`Tracer::query`](crate::Tracer::query).
 ///
 /// Candidates come nearest first, each once, and only while they could be nearer than the committed hit.
-/// Opaque triangles and curves commit by themselves.
+/// Opaque triangles and curves commit by themselves. A query allocates only if very many candidates overlap.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, Ray, Triangles};
@@ -43,6 +54,7 @@ fn key(candidate: &Candidate) -> Key {
 /// assert_eq!(query.committed().map(|hit| hit.distance()), Some(2.0));
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias = "intersection_query", alias = "rayQueryEXT", alias = "TraceRayInline")]
 pub struct RayQuery<'a> {
     intersector: &'a Intersector<'a>,
     ray: Ray,
@@ -55,6 +67,10 @@ pub struct RayQuery<'a> {
     may_have_more: bool,
     /// That of the last one gathered.
     last_key: Option<Key>,
+    /// How many more candidates the searches may pass over.
+    passes: isize,
+    /// Once that is used up, all the remaining candidates, the last first.
+    rest: Vec<Candidate<'a>>,
 }
 
 impl<'a> RayQuery<'a> {
@@ -68,6 +84,8 @@ impl<'a> RayQuery<'a> {
             next: 0,
             may_have_more: true,
             last_key: None,
+            passes: FREE_PASSES,
+            rest: Vec::new(),
         }
     }
 
@@ -75,11 +93,14 @@ impl<'a> RayQuery<'a> {
     pub fn next_candidate(&mut self) -> Option<Candidate<'a>> {
         self.current = None;
         while self.current.is_none() && self.nearest.far >= 0.0 {
-            let Some(mut candidate) = self.gathered.get_mut(self.next).and_then(Option::take) else {
+            let gathered = self.gathered.get_mut(self.next).and_then(Option::take);
+            let Some(mut candidate) = gathered.or_else(|| self.rest.pop()) else {
                 if !self.may_have_more {
                     break;
                 }
-                self.gather();
+                if self.passes >= 0 || !self.gather_rest() {
+                    self.gather();
+                }
                 continue;
             };
             self.next += 1;
@@ -103,6 +124,7 @@ impl<'a> RayQuery<'a> {
         let skipped = after.map_or(0.0, |(distance, _)| distance);
         self.intersector.search(&self.ray, Some([skipped, far]), Order::NearestFirst, &mut |candidate| {
             let own = Some(key(candidate));
+            self.passes -= 1;
             let place = gathered[..count].partition_point(|other| other.as_ref().map(key) < own);
             let is_known =
                 own <= after || gathered.get(place).is_some_and(|other| other.as_ref().map(key) == own);
@@ -110,14 +132,43 @@ impl<'a> RayQuery<'a> {
                 count = gathered.len().min(count + 1);
                 gathered.copy_within(place..count - 1, place + 1);
                 gathered[place] = Some(*candidate);
-                let commits = candidate.is_opaque && candidate.kind() != PrimitiveKind::BoundingBox;
-                let last = if commits { Some(candidate) } else { gathered[gathered.len() - 1].as_ref() };
+                let last = if commits_itself(candidate) {
+                    Some(candidate)
+                } else {
+                    gathered[gathered.len() - 1].as_ref()
+                };
                 far = last.map_or(far, |last| far.min(last.distance()));
             }
             far
         });
         self.last_key = gathered[gathered.len() - 1].as_ref().map(key);
         (self.next, self.may_have_more) = (0, self.last_key.is_some());
+        self.passes += PASSES_PER_CANDIDATE * count as isize;
+    }
+
+    /// Gathers all the candidates after those gathered before. Returns `false` if there is no memory for them.
+    #[cold]
+    fn gather_rest(&mut self) -> bool {
+        let (after, mut far, mut rest) = (self.last_key, self.nearest.far, Vec::new());
+        let window = [after.map_or(0.0, |(distance, _)| distance), far];
+        self.intersector.search(&self.ray, Some(window), Order::NearestFirst, &mut |candidate| {
+            if rest.try_reserve(1).is_err() {
+                far = -1.0;
+            } else if Some(key(candidate)) > after {
+                rest.push(*candidate);
+                far = if commits_itself(candidate) { far.min(candidate.distance()) } else { far };
+            }
+            far
+        });
+        if far >= 0.0 {
+            // Floats of +0 and more are ordered as their bits are.
+            rest.sort_unstable_by_key(|candidate| {
+                Reverse((candidate.distance().to_bits(), candidate.rank()))
+            });
+            rest.dedup_by_key(|candidate| key(candidate));
+            (self.rest, self.may_have_more) = (rest, false);
+        }
+        far >= 0.0
     }
 
     /// Accepts the current candidate at its own distance.

@@ -1,198 +1,195 @@
-//! What a traversal of plain triangles is looking for.
+//! What a traversal of static triangles keeps of the hits that it finds.
 
-use std::mem::MaybeUninit;
+use std::cell::RefCell;
 
 use super::depth_first::{SearchState, Work};
-use crate::trace::hierarchy::{Hierarchy, StructureView};
-use crate::trace::hit::Hit;
-use crate::trace::intersect::ray_triangle::Triangle;
+use crate::trace::hierarchy::Hierarchy;
+use crate::trace::hit::{Hit, PrimitiveHit, Tag};
+use crate::trace::intersect::ray_triangle::Collector;
 
-/// A triangle through which a ray's line passes.
-#[derive(Clone, Copy)]
-pub(crate) struct Crossing<'a> {
-    pub(crate) distance: f32,
-    pub(crate) triangle: Triangle<'a>,
-    pub(crate) path: u64,
-    pub(crate) structure: &'a StructureView<'a>,
-    pub(crate) is_front: bool,
-    /// Of the three vertices; all of one sign.
-    pub(crate) weights: [f64; 3],
+#[derive(PartialEq)]
+pub(crate) enum Wants {
+    Closest,
+    Any,
+    Every,
 }
 
-/// Takes the triangles that a ray crosses.
-pub(crate) trait Collector<'a>: SearchState {
-    /// Takes a crossing within the range, and returns whether the search is over.
-    fn offer(&mut self, crossing: Crossing<'a>) -> bool;
+/// A collector that a traversal can serve.
+pub(crate) trait HitSearch: Collector + Copy {
+    const WANTS: Wants;
+
+    /// Takes a hit that is known to be nearer than any before.
+    #[inline(always)]
+    fn replace(&mut self, hit: PrimitiveHit) {
+        self.offer(hit);
+    }
+
+    #[inline(always)]
+    fn count(&mut self, _: Work) {}
 }
 
-pub(crate) trait Query<'a>: Collector<'a> + Copy {
-    type Answer: Send;
-
-    fn new(far: f32) -> Self;
-
-    fn answer(&self, hierarchy: &'a Hierarchy<'a>) -> Self::Answer;
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct ClosestHit<'a> {
-    far: f32,
-    best: Option<Crossing<'a>>,
-}
-
-impl SearchState for ClosestHit<'_> {
-    const NEAREST_FIRST: bool = true;
+impl<H: HitSearch> SearchState for H {
+    const NEAREST_FIRST: bool = matches!(H::WANTS, Wants::Closest);
 
     #[inline(always)]
     fn far(&self) -> f32 {
-        self.far
+        Collector::far(self)
+    }
+
+    #[inline(always)]
+    fn count(&mut self, work: Work) {
+        HitSearch::count(self, work);
     }
 }
 
-impl<'a> Collector<'a> for ClosestHit<'a> {
+/// A search for one hit. Its whole state is that hit, whose distance is the greatest still of interest.
+pub(crate) trait OneHit<'a>: HitSearch {
+    type Answer: Send;
+
+    fn resume(best: PrimitiveHit) -> Self;
+    fn best(&self) -> &PrimitiveHit;
+    fn answer(&self, hierarchy: &'a Hierarchy<'a>) -> Self::Answer;
+
     #[inline(always)]
-    fn offer(&mut self, crossing: Crossing<'a>) -> bool {
-        let rank = |crossing: &Crossing| (crossing.path, crossing.triangle.id.0);
-        if crossing.distance < self.far || self.best.as_ref().is_none_or(|best| rank(&crossing) < rank(best))
-        {
-            *self = Self { far: crossing.distance.abs(), best: Some(crossing) };
+    fn new(far: f32) -> Self {
+        Self::resume(PrimitiveHit::none(far))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct ClosestHit(PrimitiveHit);
+
+impl Collector for ClosestHit {
+    #[inline(always)]
+    fn far(&self) -> f32 {
+        self.0.distance
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, hit: PrimitiveHit) -> bool {
+        if hit.distance < self.0.distance || hit.rank() < self.0.rank() {
+            self.0 = hit;
         }
         false
     }
 }
 
-impl<'a> Query<'a> for ClosestHit<'a> {
+impl HitSearch for ClosestHit {
+    const WANTS: Wants = Wants::Closest;
+
+    #[inline(always)]
+    fn replace(&mut self, hit: PrimitiveHit) {
+        self.0 = hit;
+    }
+}
+
+impl<'a> OneHit<'a> for ClosestHit {
     type Answer = Option<Hit<'a>>;
 
     #[inline(always)]
-    fn new(far: f32) -> Self {
-        Self { far, best: None }
+    fn resume(best: PrimitiveHit) -> Self {
+        Self(best)
+    }
+
+    #[inline(always)]
+    fn best(&self) -> &PrimitiveHit {
+        &self.0
     }
 
     #[inline(always)]
     fn answer(&self, hierarchy: &'a Hierarchy<'a>) -> Option<Hit<'a>> {
-        Some(Hit::of_crossing(hierarchy, self.best.as_ref()?))
+        (self.0.tag != Tag::NONE).then_some(Hit::new(hierarchy, self.0, 0.0))
     }
 }
 
+/// Keeps only whether there is a hit, as [`AnyHit::FOUND`] in place of the distance.
 #[derive(Clone, Copy)]
-pub(crate) struct AnyHit {
-    far: f32,
-    found: bool,
+pub(crate) struct AnyHit(PrimitiveHit);
+
+impl AnyHit {
+    /// An invalid ray has another negative distance.
+    pub(crate) const FOUND: f32 = -2.0;
 }
 
-impl SearchState for AnyHit {
-    const NEAREST_FIRST: bool = false;
-
+impl Collector for AnyHit {
     #[inline(always)]
     fn far(&self) -> f32 {
-        self.far
+        self.0.distance
     }
-}
 
-impl Collector<'_> for AnyHit {
     #[inline(always)]
-    fn offer(&mut self, _: Crossing) -> bool {
-        *self = Self { far: -1.0, found: true };
+    fn offer(&mut self, _: PrimitiveHit) -> bool {
+        self.0.distance = Self::FOUND;
         true
     }
 }
 
-impl Query<'_> for AnyHit {
+impl HitSearch for AnyHit {
+    const WANTS: Wants = Wants::Any;
+}
+
+impl OneHit<'_> for AnyHit {
     type Answer = bool;
 
     #[inline(always)]
-    fn new(far: f32) -> Self {
-        Self { far, found: false }
+    fn resume(best: PrimitiveHit) -> Self {
+        Self(best)
+    }
+
+    #[inline(always)]
+    fn best(&self) -> &PrimitiveHit {
+        &self.0
     }
 
     #[inline(always)]
     fn answer(&self, _: &Hierarchy) -> bool {
-        self.found
+        self.0.distance == Self::FOUND
     }
 }
 
-/// Keeps every crossing, in the order of the search, and gives up if there are more than a few.
+/// Adds every hit to a list that the rays of a stream share, with the ray's number.
 #[derive(Clone, Copy)]
-#[repr(C)]
-pub(crate) struct FewHits<'a> {
-    far: f32,
-    /// The crossings that were offered. As many as fit are written.
-    count: usize,
-    crossings: [MaybeUninit<Crossing<'a>>; FEW],
+pub(crate) struct EveryHit<'l> {
+    pub(crate) far: f32,
+    pub(crate) number: u32,
+    pub(crate) list: &'l RefCell<Vec<(u32, PrimitiveHit)>>,
 }
 
-const FEW: usize = 24;
-
-impl SearchState for FewHits<'_> {
-    const NEAREST_FIRST: bool = false;
-
+impl Collector for EveryHit<'_> {
     #[inline(always)]
     fn far(&self) -> f32 {
         self.far
     }
-}
-
-impl<'a> Collector<'a> for FewHits<'a> {
-    #[inline(always)]
-    fn offer(&mut self, crossing: Crossing<'a>) -> bool {
-        if let Some(room) = self.crossings.get_mut(self.count) {
-            room.write(crossing);
-        }
-        self.count += 1;
-        self.count > FEW
-    }
-}
-
-impl<'a> Query<'a> for FewHits<'a> {
-    /// `None` if it gave up.
-    type Answer = Option<Vec<Hit<'a>>>;
 
     #[inline(always)]
-    fn new(far: f32) -> Self {
-        Self { far, count: 0, crossings: [const { MaybeUninit::uninit() }; FEW] }
-    }
-
-    fn answer(&self, hierarchy: &'a Hierarchy<'a>) -> Self::Answer {
-        let written = self.crossings.get(..self.count)?.iter();
-        // SAFETY: `offer` wrote each of the first `count`.
-        Some(
-            written
-                .map(|crossing| Hit::of_crossing(hierarchy, unsafe { crossing.assume_init_ref() }))
-                .collect(),
-        )
+    fn offer(&mut self, hit: PrimitiveHit) -> bool {
+        self.list.borrow_mut().push((self.number, hit));
+        false
     }
 }
 
-/// Searches as [`ClosestHit`] does, and answers with the work that took.
+impl HitSearch for EveryHit<'_> {
+    const WANTS: Wants = Wants::Every;
+}
+
+/// Searches as [`ClosestHit`] does, and counts the work that takes.
 #[derive(Clone, Copy)]
-pub(crate) struct Counted<'a>(ClosestHit<'a>, Work);
+pub(crate) struct Counted(pub(crate) ClosestHit, pub(crate) Work);
 
-impl SearchState for Counted<'_> {
-    const NEAREST_FIRST: bool = true;
-
+impl Collector for Counted {
     fn far(&self) -> f32 {
-        self.0.far
+        Collector::far(&self.0)
     }
+
+    fn offer(&mut self, hit: PrimitiveHit) -> bool {
+        self.0.offer(hit)
+    }
+}
+
+impl HitSearch for Counted {
+    const WANTS: Wants = Wants::Closest;
 
     fn count(&mut self, work: Work) {
         self.1.add(work);
-    }
-}
-
-impl<'a> Collector<'a> for Counted<'a> {
-    fn offer(&mut self, crossing: Crossing<'a>) -> bool {
-        self.0.offer(crossing)
-    }
-}
-
-impl<'a> Query<'a> for Counted<'a> {
-    type Answer = Work;
-
-    fn new(far: f32) -> Self {
-        Self(ClosestHit::new(far), Work::default())
-    }
-
-    fn answer(&self, _: &Hierarchy) -> Work {
-        self.1
     }
 }

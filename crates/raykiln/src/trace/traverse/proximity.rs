@@ -1,16 +1,17 @@
 //! Takes a query through one structure of a hierarchy, and shows it the instances or the triangles near it.
 
-use super::collector::Crossing;
 use super::depth_first::{LeafTest, SearchState, traverse};
 use crate::descriptor::PrimitiveKinds;
-use crate::layout::{Child, InstanceLeaf, Kind};
+use crate::layout::{Child, InstanceLeaf, Kind, LaneId};
 use crate::math::transform::{Affine, dot};
-use crate::math::{Blend, Point, cross, widen};
-use crate::simd::{LANE_NUMBERS, Simd, Vector};
+use crate::math::{Point, cross, widen};
+use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
-use crate::trace::hit::Hit;
+use crate::trace::hit::{Hit, PrimitiveHit, Tag};
 use crate::trace::intersect::box_distance::{BoundedTransform, BoxDistanceTest, QuerySpace};
-use crate::trace::intersect::ray_triangle::{Axes, Pairs, Rows, Triangle, neighbours};
+use crate::trace::intersect::triangle_leaf::{
+    Axes, MovingPairs, Pairs, Rows, TriangleLeaf, neighbours, spare_lanes,
+};
 
 /// A structure on one path through the hierarchy, at a query's time.
 #[derive(Clone, Copy)]
@@ -32,11 +33,11 @@ impl<'a> PlacedStructure<'a> {
 
     /// `None` if a ray with this mask and time would not enter the instance either.
     fn inside(&self, instance: &InstanceLeaf) -> Option<Self> {
-        (instance.mask & self.mask != 0).then_some(())?;
+        let context = self.context.enter(instance, self.mask)?;
         self.context.structure.posed(instance, self.time, &mut None)?;
         let own = Affine::new(&self.context.structure.transform(instance.instance, self.time)?);
         let to_world = Some(self.to_world.map_or(own, |outer| outer.after(&own)));
-        Some(Self { context: self.context.inside(instance), to_world, ..*self })
+        Some(Self { context, to_world, ..*self })
     }
 
     #[inline(always)]
@@ -46,7 +47,7 @@ impl<'a> PlacedStructure<'a> {
 
     /// Shows `search` what is near it here. Returns whether its search is over.
     pub(crate) fn visit<S: Simd, P: ProximitySearch<'a>>(&self, simd: S, search: &mut P) -> bool {
-        simd.run(
+        simd.call(
             #[inline(always)]
             move || {
                 let structure = self.context.structure;
@@ -57,7 +58,8 @@ impl<'a> PlacedStructure<'a> {
                     return false;
                 }
                 let blend = structure.timeline.moves().then(|| structure.timeline.blend(self.time));
-                let mut space = QuerySpace { corners: search.corners(), to_query: None, blend };
+                // SAFETY: the blend comes from the timeline of the structure that is traversed below.
+                let mut space = unsafe { QuerySpace::new(search.corners(), blend) };
                 if let Some(to_world) = &self.to_world {
                     let (transform, corners) = search.frame(to_world);
                     let size = to_world.0[3].iter().map(|part| part.abs()).sum();
@@ -109,16 +111,13 @@ impl<'a, S: Simd, P: ProximitySearch<'a>> LeafTest<'a, S, P> for Leaves<'_, 'a> 
         let (&Self { placed, space }, structure) = (self, context.structure);
         if child.is_pairs() {
             // SAFETY: the caller's promise, and the blend is of the structure's keyframes.
-            let keyframes = unsafe {
-                let first = Pairs::new(structure, child);
-                match space.blend {
-                    Some(Blend { near, other, .. }) => {
-                        [first.keyframe(structure, near), first.keyframe(structure, other)]
-                    }
-                    None => [first; 2],
-                }
+            let (pairs, moving) = unsafe {
+                (
+                    Pairs::new(structure, child),
+                    space.blend().map(|blend| MovingPairs::new(structure, child, blend)),
+                )
             };
-            search.test(simd, &Leaf { placed, space, child, keyframes })
+            search.test(simd, &Leaf { placed, space, pairs, moving })
         } else if structure.kind == Kind::Instances {
             // SAFETY: the caller's promise, in an instance structure.
             placed
@@ -130,40 +129,38 @@ impl<'a, S: Simd, P: ProximitySearch<'a>> LeafTest<'a, S, P> for Leaves<'_, 'a> 
     }
 }
 
-/// A leaf of pairs at a site.
+/// A leaf of pairs of a placed structure.
 pub(crate) struct Leaf<'s, 'a> {
     pub(crate) placed: &'s PlacedStructure<'a>,
     pub(crate) space: &'s QuerySpace,
-    child: Child,
-    /// The near one and the other.
-    keyframes: [Pairs<'a>; 2],
+    pairs: Pairs<'a>,
+    /// `None` if the structure stands still.
+    moving: Option<MovingPairs<'a>>,
 }
 
 impl<'a> Leaf<'_, 'a> {
     /// The lanes that hold triangles.
     #[inline(always)]
     pub(crate) fn mask(&self) -> u32 {
-        self.keyframes[0].mask()
+        self.pairs.mask()
     }
 
     /// The vertices in the query's space, and the most by which those of a lane may err on each axis.
     /// That is NaN if either triangle of the pair is inactive.
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn rows<S: Simd>(&self, simd: S) -> (Rows<S>, [S::Vector; 3]) {
-        let (mut rows, zeros) = (self.keyframes[0].rows(simd, Axes::UNCHANGED), [simd.splat(0.0); 3]);
-        if let Some(blend) = self.space.blend {
-            let others = self.keyframes[1].rows(simd, Axes::UNCHANGED);
-            for (row, &other) in rows.as_flattened_mut().iter_mut().zip(others.as_flattened()) {
-                *row = Blend::mix(*row, other, simd.splat(blend.weight));
-            }
+        let mut rows = match self.moving {
+            Some(moving) => moving.rows(simd, Axes::UNCHANGED),
+            None => self.pairs.rows(simd, Axes::UNCHANGED),
+        };
+        let (spare, zeros) = (spare_lanes(simd, self.pairs), [simd.splat(0.0); 3]);
+        for row in rows.as_flattened_mut() {
+            *row = *row | spare;
         }
         let Some(to_query) = &self.space.to_query else { return (rows, zeros) };
-        // The spare lanes hold ids, which are denormal as floats and would slow some CPUs.
-        let lanes = simd.splat(2.0 * self.child.pair_count() as f32);
-        let (is_used, mut errors) = (simd.load_bits(&LANE_NUMBERS).to_floats().lt(lanes), zeros);
+        let mut errors = zeros;
         for row in &mut rows {
-            let [images, halves] =
-                to_query.apply(simd, [[row[0] & is_used, row[1] & is_used, row[2] & is_used], zeros]);
+            let [images, halves] = to_query.apply(simd, [*row, zeros]);
             for axis in 0..3 {
                 (row[axis], errors[axis]) = (images[axis], errors[axis] + halves[axis]);
             }
@@ -177,65 +174,51 @@ impl<'a> Leaf<'_, 'a> {
 
     /// `None` if the lane holds nothing, an inactive triangle, or only the stub of one in an earlier lane.
     #[inline(always)]
-    pub(crate) fn triangle(&self, lane: usize) -> Option<WorldTriangle<'a>> {
-        let [near, other] = self.keyframes;
-        (lane < 2 * self.child.pair_count()).then_some(())?;
-        // SAFETY: this lane is one of the leaf's, and so are those before it.
-        let candidate = |lane: usize| unsafe { near.candidate(lane) };
-        let triangle = candidate(lane);
+    pub(crate) fn triangle(&self, lane: usize) -> Option<WorldTriangle> {
+        let id = self.pairs.id(lane);
         // A stub repeats the lane before it, or a whole pair.
-        let is_stub = |earlier: usize| candidate(earlier).id == triangle.id;
-        (!(0..lane).any(is_stub)).then_some(())?;
-        let mut vertices = triangle.vertices(Axes::UNCHANGED);
-        if let Some(blend) = self.space.blend {
-            // SAFETY: the keyframes of a leaf have the same lanes.
-            let others = unsafe { triangle.in_leaf(other) }.vertices(Axes::UNCHANGED);
-            for (vertex, other) in vertices.iter_mut().zip(others) {
-                *vertex = blend.points(*vertex, other);
-            }
-        }
-        let [a, b, c] = vertices;
+        (lane < self.pairs.lanes() && (0..lane).all(|earlier| self.pairs.id(earlier) != id)).then_some(())?;
+        let [a, b, c] = match self.moving {
+            Some(moving) => moving.vertices(lane, Axes::UNCHANGED),
+            None => self.pairs.vertices(lane, Axes::UNCHANGED),
+        };
         (!(a[0] + b[0] + c[0]).is_nan()).then_some(())?;
         let mut corners = [widen(a), widen(b), widen(c)];
         if let Some(to_world) = &self.placed.to_world {
             corners = [to_world.point(corners[0]), to_world.point(corners[1]), to_world.point(corners[2])];
         }
-        Some(WorldTriangle { triangle, leaf: self.child, vertices, corners })
+        Some(WorldTriangle { leaf: self.pairs.child(), lane, id, corners })
     }
 }
 
-/// A triangle of a site.
+/// A triangle of a placed structure.
 #[derive(Clone, Copy)]
-pub(crate) struct WorldTriangle<'a> {
-    triangle: Triangle<'a>,
+pub(crate) struct WorldTriangle {
     leaf: Child,
-    vertices: [[f32; 3]; 3],
+    lane: usize,
+    id: LaneId,
     /// The vertices in world space.
     pub(crate) corners: [Point; 3],
 }
 
-impl<'a> WorldTriangle<'a> {
+impl WorldTriangle {
     #[inline(always)]
     pub(crate) fn id(&self) -> u32 {
-        self.triangle.id.triangle()
+        self.id.triangle()
     }
 
     /// The hit at the point with these weights. `is_above` names the side of the normal in object space.
     #[inline(always)]
-    pub(crate) fn hit(
+    pub(crate) fn hit<'a>(
         &self,
         context: &InstanceContext<'a>,
         time: f32,
         distance: f32,
-        weights: Point,
+        [u, v, w]: Point,
         is_above: bool,
     ) -> Hit<'a> {
-        let (InstanceContext { structure, path, facing, .. }, mut hit) =
-            (*context, Hit::blank(context, time));
-        let is_front = facing.is_front(is_above);
-        let crossing = Crossing { distance, triangle: self.triangle, path, structure, is_front, weights };
-        hit.enter(context);
-        hit.set_triangle(&crossing, self.leaf, self.vertices);
-        hit
+        let tag = Tag::triangle(self.id, self.lane, context.facing.is_front(is_above.into()) & 1 != 0);
+        let barycentrics = [v, w].map(|weight| ((weight / (u + v + w)) as f32).abs());
+        Hit::new(context.hierarchy, PrimitiveHit::new(context, self.leaf, tag, distance, barycentrics), time)
     }
 }

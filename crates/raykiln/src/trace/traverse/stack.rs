@@ -87,24 +87,6 @@ impl<const N: usize> Stack<N> {
         // SAFETY: the caller's promise.
         unsafe { store(&mut self.children, height, children.pack(mask)) }
     }
-
-    /// Drops those of the top eight entries that lie beyond `far`, and returns the new height.
-    ///
-    /// # Safety
-    /// There are eight entries below `height`, written with their distances.
-    #[inline(always)]
-    pub(crate) unsafe fn trim<S: Simd>(&mut self, simd: S, height: usize, far: f32) -> usize {
-        let start = height - WIDTH;
-        // SAFETY: the caller's promise.
-        unsafe {
-            let children = simd.load(&*self.children.as_ptr().add(start).cast());
-            let distances = simd.load(&*self.distances.as_ptr().add(start).cast());
-            let mask = distances.le(simd.splat(far)).sign_bits();
-            store(&mut self.children, start, children.pack(mask));
-            store(&mut self.distances, start, distances.pack(mask));
-            start + mask.count_ones() as usize
-        }
-    }
 }
 
 /// # Safety

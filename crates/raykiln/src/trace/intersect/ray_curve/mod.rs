@@ -1,21 +1,20 @@
 //! The test of a ray against a leaf of curves.
 //!
-//! Everything is turned into the ray's frame, where the ray is the z axis. A filter drops the segments whose
+//! Everything is turned into the ray's frame, where the ray is the z axis. A quick test drops the segments whose
 //! capsule the ray misses, and [`solver`] decides the rest.
 
 mod solver;
 mod surface;
 
 use self::solver::Solver;
-pub(crate) use self::surface::Contact;
-use self::surface::LocalSegment;
+use self::surface::{Contact, LocalSegment};
 use super::motion::LeafAt;
 use crate::layout::{CurveLeaf, CurveShape, Segment};
 use crate::math::power_of_two;
 use crate::simd::{Simd, Vector, opaque};
 use crate::trace::ray::LocalRay;
 
-/// A filter grows its radius by this share of the coordinates, which is more than turning them errs by.
+/// That test grows its radius by this share of the coordinates, which is more than turning them errs by.
 const SLACK: f32 = power_of_two(-19);
 
 /// Orthonormal axes, of which the last points along the ray.
@@ -100,7 +99,7 @@ pub(crate) struct CurvesAt<'a, const MOVING: bool>(pub(crate) LeafAt<'a, MOVING>
 impl<const MOVING: bool> CurvesAt<'_, MOVING> {
     /// The segments that the ray may hit between two distances.
     #[cfg_attr(optimized, inline(always))]
-    pub(crate) fn filter<S: Simd>(&self, simd: S, frame: &RayFrame, [near, far]: [f32; 2]) -> u32 {
+    pub(crate) fn candidates<S: Simd>(&self, simd: S, frame: &RayFrame, [near, far]: [f32; 2]) -> u32 {
         let [ax, ay, az, bx, by, bz, radius] = self.0.rows(simd);
         let ends @ [a, b] = [frame.place(simd, [ax, ay, az]), frame.place(simd, [bx, by, bz])];
         let mut size = radius;

@@ -3,22 +3,23 @@
 use bytemuck::pod_read_unaligned;
 
 use super::search::{FilteredSearch, InOrder};
-use crate::descriptor::PrimitiveKinds;
+use crate::descriptor::{PrimitiveKind, PrimitiveKinds};
 use crate::layout::{BoxLeaf, Child, CurveLeaf};
 use crate::math::Blend;
 use crate::simd::{SetBits, Simd, opaque};
 use crate::trace::hierarchy::InstanceContext;
+use crate::trace::hit::{PrimitiveHit, Tag};
 use crate::trace::intersect::motion::LeafAt;
 use crate::trace::intersect::ray_curve::{CurvesAt, RayFrame};
-use crate::trace::intersect::ray_triangle::{Axes, Pairs, Shear};
+use crate::trace::intersect::ray_triangle::{Collector, ShearedRay};
 use crate::trace::intersect::ray_user_box::UserBoxTest;
+use crate::trace::intersect::triangle_leaf::{MovingPairs, Pairs};
 use crate::trace::ray::LocalRay;
-use crate::trace::traverse::collector::{Collector, Crossing};
-use crate::trace::traverse::depth_first::{LeafTest, SearchState};
+use crate::trace::traverse::depth_first::LeafTest;
 
 /// A ray as the test of each kind needs it, or `None` if that kind is absent or culled.
 pub(crate) struct PrimitiveLeaves<S: Simd, const MOVING: bool> {
-    triangles: Option<(Axes, Shear)>,
+    triangles: Option<ShearedRay>,
     boxes: Option<UserBoxTest<S>>,
     curves: Option<RayFrame>,
     blend: Blend,
@@ -43,13 +44,11 @@ impl<'a, S: Simd, const MOVING: bool, const ORDER: u8> LeafTest<'a, S, InOrder<'
         InOrder(search): &mut InOrder<'_, '_, 'a, ORDER>,
     ) -> bool {
         let (leaves, context) = (opaque(self), opaque(context));
-        if leaf.is_pairs() {
+        match leaf.primitive_kind() {
             // SAFETY: the caller's promise.
-            unsafe { leaves.test_pairs(simd, context, leaf, search) }
-        } else if leaf.is_single() {
-            leaves.test_box(simd, context, leaf, search)
-        } else {
-            leaves.test_curves(simd, context, leaf, search)
+            PrimitiveKind::Triangle => unsafe { leaves.test_pairs(simd, context, leaf, search) },
+            PrimitiveKind::BoundingBox => leaves.test_box(simd, context, leaf, search),
+            PrimitiveKind::Curve => leaves.test_curves(simd, context, leaf, search),
         }
     }
 }
@@ -65,7 +64,7 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
     ) -> Self {
         let mut leaves = Self { triangles: None, boxes: None, curves: None, blend, is_opaque };
         if kinds.contains(PrimitiveKinds::TRIANGLES) {
-            leaves.triangles = Some(Shear::new(simd, ray));
+            leaves.triangles = Some(ShearedRay::new(simd, ray));
         }
         if kinds.contains(PrimitiveKinds::BOUNDING_BOXES) {
             leaves.boxes = Some(UserBoxTest::new(simd, ray));
@@ -86,24 +85,20 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         leaf: Child,
         search: &mut FilteredSearch<'_, 'a>,
     ) -> bool {
-        let Some((axes, shear)) = &self.triangles else { return false };
-        // SAFETY: the caller's promise, and the blend is of the structure's keyframes.
-        let [near, other] = unsafe {
-            let (first, Blend { near, other, .. }) = (Pairs::new(context.structure, leaf), self.blend);
-            if MOVING {
-                [first.keyframe(context.structure, near), first.keyframe(context.structure, other)]
-            } else {
-                [first; 2]
-            }
-        };
-        let mut rows = near.rows(simd, *axes);
+        let Some(ray) = &self.triangles else { return false };
+        let offers = &mut TriangleOffers { search, is_opaque: self.is_opaque };
         if MOVING {
-            let (other, weight) = (other.rows(simd, *axes), simd.splat(self.blend.weight));
-            for (row, other) in rows.as_flattened_mut().iter_mut().zip(other.as_flattened()) {
-                *row = Blend::mix(*row, *other, weight);
-            }
+            // SAFETY: the caller's promise, and the blend is of the structure's keyframes.
+            ray.intersect(
+                simd,
+                unsafe { MovingPairs::new(context.structure, leaf, self.blend) },
+                context,
+                offers,
+            )
+        } else {
+            // SAFETY: the caller's promise.
+            ray.intersect(simd, unsafe { Pairs::new(context.structure, leaf) }, context, offers)
         }
-        near.test(simd, rows, shear, context, &mut TriangleOffers { search, leaves: self, leaf, other })
     }
 
     #[cfg_attr(optimized, inline(always))]
@@ -119,11 +114,9 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         let bounds = stored.bounds(simd);
         let [near, far] = search.range();
         let Some(entry) = ray.entry(simd, bounds, near, far) else { return false };
-        search.hit().set_box(
-            context.structure,
-            pod_read_unaligned::<BoxLeaf>(&stored.bytes()[..size_of::<BoxLeaf>()]).id,
-            entry,
-        );
+        let id = pod_read_unaligned::<BoxLeaf>(&stored.bytes()[..size_of::<BoxLeaf>()]).id;
+        let tag = Tag::new(PrimitiveKind::BoundingBox, id, 0, true);
+        search.hit().found = PrimitiveHit::new(context, leaf, tag, entry, [0.0; 2]);
         search.offer(self.is_opaque)
     }
 
@@ -137,9 +130,12 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
     ) -> bool {
         let Some(frame) = &self.curves else { return false };
         let curves = CurvesAt(LeafAt::<MOVING>::new(context.structure, leaf, CurveLeaf::count, self.blend));
-        for lane in SetBits(curves.filter(simd, frame, search.range()).into()) {
+        for lane in SetBits(curves.candidates(simd, frame, search.range()).into()) {
             if let Some(contact) = curves.test(simd, frame, lane, search.range()) {
-                search.hit().set_curve(context.structure, curves.id(lane), leaf, &contact);
+                let tag = Tag::new(PrimitiveKind::Curve, curves.id(lane), lane, true);
+                search.hit().found =
+                    PrimitiveHit::new(context, leaf, tag, contact.distance, [contact.parameter, 0.0]);
+                search.hit().stored_normal = contact.normal;
                 if search.offer(self.is_opaque) {
                     return true;
                 }
@@ -149,36 +145,21 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
     }
 }
 
-/// Turns the crossings of one leaf of pairs into candidates.
-struct TriangleOffers<'o, 'j, 'a, S: Simd, const MOVING: bool> {
+/// Makes candidates of the triangles that are hit in one leaf.
+struct TriangleOffers<'o, 'j, 'a> {
     search: &'o mut FilteredSearch<'j, 'a>,
-    leaves: &'o PrimitiveLeaves<S, MOVING>,
-    leaf: Child,
-    /// The other keyframe of the leaf.
-    other: Pairs<'a>,
+    is_opaque: Option<bool>,
 }
 
-impl<S: Simd, const MOVING: bool> SearchState for TriangleOffers<'_, '_, '_, S, MOVING> {
-    const NEAREST_FIRST: bool = false;
-
+impl Collector for TriangleOffers<'_, '_, '_> {
     #[inline(always)]
     fn far(&self) -> f32 {
         self.search.range()[1]
     }
-}
 
-impl<'a, S: Simd, const MOVING: bool> Collector<'a> for TriangleOffers<'_, '_, 'a, S, MOVING> {
     #[inline(always)]
-    fn offer(&mut self, crossing: Crossing<'a>) -> bool {
-        let mut vertices = crossing.triangle.vertices(Axes::UNCHANGED);
-        if MOVING {
-            // SAFETY: the keyframes of a leaf have the same lanes.
-            let others = unsafe { crossing.triangle.in_leaf(self.other) }.vertices(Axes::UNCHANGED);
-            for (vertex, other) in vertices.iter_mut().zip(others) {
-                *vertex = self.leaves.blend.points(*vertex, other);
-            }
-        }
-        self.search.hit().set_triangle(&crossing, self.leaf, vertices);
-        self.search.offer(self.leaves.is_opaque)
+    fn offer(&mut self, hit: PrimitiveHit) -> bool {
+        self.search.hit().found = hit;
+        self.search.offer(self.is_opaque)
     }
 }

@@ -1,10 +1,10 @@
 //! One ray's search through a hierarchy that may hold anything: a filter sees all that the ray meets.
 
-use crate::simd::opaque;
+use crate::simd::{Simd, opaque};
 use crate::trace::candidate::Candidate;
 use crate::trace::hierarchy::InstanceContext;
-use crate::trace::hit::Hit;
-use crate::trace::ray::{MAX_DISTANCE, Ray};
+use crate::trace::hit::{Hit, PrimitiveHit};
+use crate::trace::ray::{LocalRay, MAX_DISTANCE, Ray};
 use crate::trace::settings::Settings;
 use crate::trace::traverse::depth_first::{SearchState, Work};
 
@@ -27,6 +27,7 @@ pub(crate) struct FilteredSearch<'j, 'a> {
     pub(crate) candidate: Candidate<'a>,
     /// Boxes that end before this distance may be skipped.
     pub(crate) skipped: f32,
+    near: f32,
     far: f32,
     filter: Filter<'j, 'a>,
     pub(crate) settings: &'j Settings,
@@ -43,14 +44,17 @@ impl<'j, 'a> FilteredSearch<'j, 'a> {
         window: Option<[f32; 2]>,
         filter: Filter<'j, 'a>,
     ) -> Option<Self> {
-        let (near, far) =
-            (ray.min_distance.abs(), ray.far().filter(|_| !(ray.time.is_nan() && top.hierarchy.moves))?);
+        let [near, limit] = ray.checked_range().filter(|_| !(ray.time.is_nan() && top.hierarchy.moves))?;
         let [skipped, far] =
-            window.map_or([near, far], |[from, to]| [from.max(near).abs(), to.min(far).abs()]);
+            window.map_or([near, limit], |[from, to]| [from.max(near).abs(), to.min(limit).abs()]);
         let ray = opaque(ray);
-        let candidate =
-            Candidate { hit: Hit::blank(top, ray.time), object_ray: *ray, world_ray: *ray, is_opaque: false };
-        Some(Self { candidate, skipped, far, filter, settings, work: Work::default() })
+        let candidate = Candidate {
+            hit: Hit::new(top.hierarchy, PrimitiveHit::none(0.0), ray.time),
+            object_ray: *ray,
+            world_ray: *ray,
+            is_opaque: false,
+        };
+        Some(Self { candidate, skipped, near, far, filter, settings, work: Work::default() })
     }
 
     #[inline(always)]
@@ -58,10 +62,16 @@ impl<'j, 'a> FilteredSearch<'j, 'a> {
         self.candidate.world_ray.time
     }
 
+    /// The ray in the structure that the search has reached.
+    #[inline(always)]
+    pub(crate) fn local_ray<S: Simd>(&self, simd: S) -> LocalRay<S> {
+        LocalRay::with_range(simd, &self.candidate.object_ray, self.range())
+    }
+
     /// The distances that a primitive's test must look at. It skips none, so that it finds the same every time.
     #[inline(always)]
     pub(crate) fn range(&self) -> [f32; 2] {
-        [self.candidate.world_ray.min_distance.abs(), self.far]
+        [self.near, self.far]
     }
 
     /// The hit that is to be offered next.

@@ -1,4 +1,4 @@
-//! Takes a search through the levels of a hierarchy. Each kind of level has a kernel of its own.
+//! Takes a search through the levels of a hierarchy. Each kind of structure has a kernel of its own.
 
 use super::leaves::PrimitiveLeaves;
 use super::search::{FilteredSearch, InOrder};
@@ -46,7 +46,8 @@ fn traverse_structure<'s, 'j, 'a, S: Simd, const ORDER: u8, const MOVING: bool>(
         traverse(
             simd,
             context,
-            (BlendedTest::new(simd, boxes, blend), (saved, blend)),
+            // SAFETY: the blend comes from this structure's timeline.
+            unsafe { BlendedTest::new(simd, (boxes, saved), blend) },
             leaves,
             &mut InOrder(search),
         )
@@ -60,7 +61,7 @@ fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
     context: &InstanceContext<'a>,
     search: &mut FilteredSearch<'_, 'a>,
 ) -> bool {
-    simd.run(
+    simd.call(
         #[inline(always)]
         move || {
             let (structure, kinds) =
@@ -68,9 +69,7 @@ fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
             if kinds.is_empty() || (MOVING && structure.timeline.hides(search.time())) {
                 return false;
             }
-            search.hit().enter(context);
-            let (ray, blend) =
-                (LocalRay::new(simd, &search.candidate.object_ray), blend_at::<MOVING>(context, search));
+            let (ray, blend) = (search.local_ray(simd), blend_at::<MOVING>(context, search));
             let is_opaque = search.settings.opacity.within(context.options).or(structure.is_opaque);
             let leaves = PrimitiveLeaves::<S, MOVING>::new(simd, &ray, kinds, blend, is_opaque);
             traverse_structure::<S, ORDER, MOVING>(simd, context, (&ray, blend), &leaves, search)
@@ -83,11 +82,10 @@ fn instances<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
     context: &InstanceContext<'a>,
     search: &mut FilteredSearch<'_, 'a>,
 ) -> bool {
-    simd.run(
+    simd.call(
         #[inline(always)]
         move || {
-            let (ray, blend) =
-                (LocalRay::new(simd, &search.candidate.object_ray), blend_at::<MOVING>(context, search));
+            let (ray, blend) = (search.local_ray(simd), blend_at::<MOVING>(context, search));
             traverse_structure::<S, ORDER, MOVING>(simd, context, (&ray, blend), &InstanceLeaves(ray), search)
         },
     )
@@ -111,12 +109,9 @@ impl<'a, S: Simd, const ORDER: u8> LeafTest<'a, S, InOrder<'_, '_, 'a, ORDER>> f
     ) -> bool {
         // SAFETY: the caller's promise, in an instance structure.
         let (stored, mut posed) = (unsafe { context.structure.instance(leaf) }, None);
-        if stored.mask & self.0.mask == 0 {
-            return false;
-        }
+        let Some(inner) = context.enter(stored, self.0.mask) else { return false };
         let Some(instance) = context.structure.posed(stored, search.time(), &mut posed) else { return false };
-        let Some(ray) = self.0.inside(simd, instance) else { return false };
-        search.candidate.object_ray.aim(simd, &ray);
-        search_structure::<S, ORDER>(simd, &context.inside(instance), search)
+        search.candidate.object_ray.aim(simd, &self.0.inside(simd, instance));
+        search_structure::<S, ORDER>(simd, &inner, search)
     }
 }

@@ -1,33 +1,34 @@
-//! Traces 64 neighbouring rays together. One interval ray that bounds them all goes through the nodes
-//! (Wald, Boulos and Shirley, "Ray Tracing Deformable Scenes using Dynamic Bounding Volume Hierarchies",
-//! 2007), and a child is entered only with the rays that meet its box.
+//! Traces up to 64 neighbouring rays together.
+//!
+//! A frustum around them all goes through the nodes, and a child is entered only with the rays that meet its box.
+//! Whatever is done for each ray is done in lanes: its set-up, its box tests and its triangle tests. The rays
+//! may differ in their signs and in their fastest axes.
 
-mod bundle;
-mod interval;
+mod boxes;
+mod groups;
+mod hits;
+mod triangles;
 
-use self::bundle::Bundle;
-use self::interval::Interval;
-use super::collector::Query;
-use super::single::trace_nested;
+use self::boxes::{Frustum, Slabs};
+use self::groups::{Groups, lanes_of};
+use self::hits::HitGroup;
+use self::triangles::ShearedPacket;
+use super::collector::{OneHit, Wants};
+use super::single;
 use super::stack::Stack;
-use crate::layout::{Child, InstanceLeaf, Node};
-use crate::simd::{LANE_NUMBERS, SetBits, Simd, Vector, opaque, prefetch_all};
+use crate::layout::{Child, InstanceLeaf, Kind, Node, WIDTH};
+use crate::simd::{LANE_NUMBERS, Lanes, Real, SetBits, Simd, opaque, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
-use crate::trace::intersect::instance::RayGroup;
-use crate::trace::intersect::ray_triangle::Pairs;
-use crate::trace::ray::{LocalRay, Ray};
+use crate::trace::intersect::triangle_leaf::Pairs;
+use crate::trace::ray::{LocalRay, Ray, RayGroup};
 
-pub(super) const RAYS: usize = 64;
-const GROUPS: usize = RAYS / 8;
+pub(super) const MAX_RAYS: usize = 64;
 
-type Groups<S> = [RayGroup<S>; GROUPS];
-type PerRay = [[f32; 8]; GROUPS];
-
-/// Rays whose slopes differ by more than this part too soon to gain from a packet.
-const MAX_SPREAD: f32 = 0.25;
+/// The entries of the stack that all levels share. A packet that needs more gives up.
+const CAPACITY: usize = if cfg!(feature = "testing") { 40 } else { 256 };
 
 /// Fewer rays than this enter an instance one by one.
-const MIN_RAYS_PER_INSTANCE: u32 = 8;
+const MIN_RAYS_PER_INSTANCE: u32 = 4;
 
 /// What a packet spends on a box and on entering an instance, in steps of a ray alone. It saves one such
 /// step for each ray that meets the box.
@@ -37,205 +38,195 @@ const INSTANCE_COST: i32 = 20;
 /// A packet that has lost this many steps gives up.
 const MAX_LOSS: i32 = 400;
 
-/// Two rays that could be in one packet: a test that is cheap enough for every run of a batch.
-#[inline(always)]
-pub(super) fn are_neighbours(a: &Ray, b: &Ray) -> bool {
-    let dot = |[a, b, c]: [f32; 3], [x, y, z]: [f32; 3]| a * x + b * y + c * z;
-    let cosine = dot(a.direction, b.direction);
-    cosine * cosine.abs() * (1.0 + MAX_SPREAD * MAX_SPREAD)
-        >= dot(a.direction, a.direction) * dot(b.direction, b.direction)
-}
-
 /// How a packet ended.
 #[derive(PartialEq)]
 pub(super) enum Outcome {
     Answered,
-    /// The rays would have been quicker alone.
+    /// The rays would have been quicker in a stream.
     AnsweredAtALoss,
-    /// The rays cannot form a packet.
-    Refused,
     /// They went such separate ways that the packet stopped.
     GaveUp,
 }
 
 /// What is the same at every level.
-struct Packet<'r, Q> {
-    rays: &'r [Ray; RAYS],
-    near: &'r PerRay,
-    queries: [Q; RAYS],
+struct Packet<'r, L: Lanes> {
+    rays: &'r [Ray],
+    hits: Groups<L, HitGroup<L>>,
+    /// An entry is a node's word plus one of its slots, so that the child's box can be found again.
+    stack: Stack<CAPACITY>,
     /// The steps saved so far, less those spent.
     balance: i32,
 }
 
+/// There is an answer for each ray, and from 1 to [`MAX_RAYS`] of them.
 #[inline(always)]
-pub(super) fn trace<'a, S: Simd, Q: Query<'a>>(
+pub(super) fn trace<'a, S: Simd, H: OneHit<'a>>(
     simd: S,
     top: &InstanceContext<'a>,
-    rays: &[Ray; RAYS],
-    answers: &mut [Q::Answer],
+    rays: &[Ray],
+    answers: &mut [H::Answer],
 ) -> Outcome {
-    let zero = simd.splat(0.0);
-    let mut groups = [RayGroup::<S> { origin: [zero; 3], direction: [zero; 3] }; GROUPS];
-    let mut nears = [[0.0; 8]; GROUPS];
-    for (number, rays) in rays.as_chunks::<8>().0.iter().enumerate() {
-        let (mut origins, mut directions) = ([zero; 4], [zero; 4]);
-        for lane in 0..4 {
-            let (low, high) = (rays[lane].halves(), rays[lane + 4].halves());
-            (origins[lane], directions[lane]) =
-                (simd.load_halves(low[0], high[0]), simd.load_halves(low[1], high[1]));
-        }
-        let ([origin @ .., near], [direction @ .., _]) =
-            (Vector::transpose_halves(origins), Vector::transpose_halves(directions));
-        // A NaN would spread to the interval ray, and so to the valid rays.
-        let near = near.le(simd.splat(f32::MAX)).select(simd.abs(near), simd.splat(f32::MAX));
-        (groups[number], nears[number]) = (RayGroup { origin, direction }, near.to_array());
+    let (mut groups, mut active) = (Groups::<S::Lanes, _>::new(), 0);
+    let mut packet = Packet { rays, hits: Groups::new(), stack: Stack::new(), balance: 0 };
+    for (number, rays) in rays.chunks(S::Lanes::COUNT).enumerate() {
+        let (group, ranges) = RayGroup::load(simd.splat_lanes(0.0), rays);
+        let (hits, is_valid) = HitGroup::new(ranges);
+        active |= u64::from(is_valid & ((1 << rays.len()) - 1)) << (number * S::Lanes::COUNT);
+        groups.push(group);
+        packet.hits.push(hits);
     }
-    let mut packet = Packet { rays, near: &nears, queries: [Q::new(0.0); RAYS], balance: 0 };
-    for (query, ray) in packet.queries.iter_mut().zip(rays) {
-        *query = Q::new(ray.far().unwrap_or(-1.0));
+    if !packet.trace_structure::<S, H>(simd, top, &groups, active, 0) {
+        return Outcome::GaveUp;
     }
-    let outcome = packet.trace_level(simd, top, &groups, !0);
-    if outcome == Outcome::Answered {
-        for ((answer, query), ray) in answers.iter_mut().zip(&packet.queries).zip(rays) {
-            // Fetched all at once, the memory of the next packets would stall this one.
-            prefetch_all(std::ptr::from_ref(ray).wrapping_add(2 * RAYS), 1);
-            if size_of::<Q::Answer>() > 1 {
-                prefetch_all(std::ptr::from_ref(answer).wrapping_add(RAYS), 1);
-            }
-            *answer = query.answer(top.hierarchy);
-        }
-        if packet.balance < 0 {
-            return Outcome::AnsweredAtALoss;
+    for (answers, hits) in answers.chunks_mut(S::Lanes::COUNT).zip(packet.hits.iter()) {
+        for (lane, answer) in answers.iter_mut().enumerate() {
+            *answer = H::resume(hits.get(lane)).answer(top.hierarchy);
         }
     }
-    outcome
+    if packet.balance < 0 { Outcome::AnsweredAtALoss } else { Outcome::Answered }
 }
 
-impl<'a, Q: Query<'a>> Packet<'_, Q> {
-    /// Traces the `active` rays through the structure of `context`, in whose space `groups` holds them.
-    fn trace_level<S: Simd>(
+impl<L: Lanes> Packet<'_, L> {
+    /// Traces the `active` rays through the structure of `context`, in whose space `rays` holds them. The stack is
+    /// free from `bottom` on. Returns `false` if the packet gives up.
+    fn trace_structure<'a, S: Simd<Lanes = L>, H: OneHit<'a>>(
         &mut self,
         simd: S,
         context: &InstanceContext<'a>,
-        groups: &Groups<S>,
-        active: u64,
-    ) -> Outcome {
-        simd.run(
+        rays: &[RayGroup<L>],
+        mut active: u64,
+        bottom: usize,
+    ) -> bool {
+        simd.call(
             #[inline(always)]
             || {
-                let structure = *context.structure;
-                let Some(interval) = Interval::new(simd, groups, self.near, &structure) else {
-                    return Outcome::Refused;
-                };
-                let root = structure.block.root();
-                if interval.first.test_until(simd, &interval.last, root, simd.splat(f32::MAX)).hits() == 0 {
-                    return Outcome::Answered;
+                let structure = context.structure;
+                for (group, rays) in rays.iter().enumerate() {
+                    active &= !(u64::from(rays.valid_lanes() ^ L::ALL) << (group * L::COUNT));
                 }
-                let mut bundle = Bundle::new(simd, groups, self.near, &interval, &structure);
-                for ray in SetBits(active) {
-                    bundle.far.as_flattened_mut()[ray] = self.queries[ray].far();
+                if active == 0 {
+                    return true;
+                }
+                let frustum = Frustum::new(simd, rays, &self.hits, active, structure);
+                let mut far = self.farthest(active);
+                // SAFETY: every structure has a root.
+                if frustum.test(simd, unsafe { structure.node(Child::ROOT) }, simd.splat(far)).hits() == 0 {
+                    return true;
+                }
+                let (mut slabs, mut sheared) = (Slabs::new(), ShearedPacket::new());
+                frustum.add_slabs(rays, structure, &mut slabs);
+                if structure.kind == Kind::Primitives {
+                    sheared.add(rays);
                 }
 
-                // An entry is a node's word plus one of its slots, so that the child's box can be found again.
-                let (mut stack, mut height, mut child) = (<Stack>::new(), 0, Child::ROOT);
-                let mut far = bundle.farthest(simd);
+                let (mut height, mut child) = (bottom, Child::ROOT);
                 loop {
-                    // SAFETY: `child` is the root or a node of this structure. No more than seven siblings wait
-                    // for each node above it, and the depth is capped.
+                    if height + WIDTH > CAPACITY {
+                        return false;
+                    }
+                    // SAFETY: `child` is the root or a node of this structure, and the stack has room.
                     unsafe {
-                        let entries =
-                            interval.first.test_until(simd, &interval.last, structure.node(child), far);
-                        stack.push_sorted(
-                            height,
-                            simd.splat_bits(child.0) | simd.load_bits(&LANE_NUMBERS),
-                            &entries,
-                        );
+                        let entries = opaque(&frustum).test(simd, structure.node(child), simd.splat(far));
+                        let slots = simd.splat_bits(child.0) | simd.load_bits(&LANE_NUMBERS);
+                        self.stack.push_sorted(height, slots, &entries);
                         height += entries.hits().count_ones() as usize;
                     }
                     loop {
-                        if height == 0 {
-                            return Outcome::Answered;
+                        if height == bottom {
+                            return true;
                         }
                         height -= 1;
                         // SAFETY: the entry was written above, from a node of this structure.
                         let (node, slot) = unsafe {
-                            if stack.distance(height) > far.first() {
+                            if self.stack.distance(height) > far {
                                 continue;
                             }
-                            let entry = stack.child(height);
-                            (structure.node(Child::node(entry.offset())), entry.0 as usize % 8)
+                            let entry = self.stack.child(height);
+                            (structure.node(Child::node(entry.offset())), entry.0 as usize % WIDTH)
                         };
                         child = node.children[slot];
                         prefetch_all(structure.near(child), size_of::<Node>());
-                        let rays = opaque(&bundle).rays_through(simd, &interval.first, node, slot) & active;
-                        self.balance += rays.count_ones() as i32 - BOX_COST;
+                        let met =
+                            opaque(&frustum).rays_through(simd, &slabs, &self.hits, node, slot) & active;
+                        self.balance += met.count_ones() as i32 - BOX_COST;
                         if self.balance < -MAX_LOSS {
-                            return Outcome::GaveUp;
-                        } else if rays == 0 {
+                            return false;
+                        } else if met == 0 {
                             continue;
                         } else if child.is_node() {
                             break;
                         }
                         if child.is_pairs() {
                             // SAFETY: a node of this structure names the leaf.
-                            let pairs = unsafe { Pairs::new(&structure, child) };
-                            bundle.test_leaf(simd, pairs, rays, context, &mut self.queries);
+                            let pairs = unsafe { Pairs::new(structure, child) };
+                            let is_hit = if H::WANTS == Wants::Closest {
+                                sheared.intersect::<true>(pairs, met, context, &mut self.hits)
+                            } else {
+                                sheared.intersect::<false>(pairs, met, context, &mut self.hits)
+                            };
+                            if !is_hit {
+                                continue;
+                            }
                         } else if child.is_single() {
                             // SAFETY: a node of this structure names the instance.
                             let instance = unsafe { structure.instance(child) };
-                            if self.trace_instance(simd, context, instance, groups, rays) == Outcome::GaveUp {
-                                return Outcome::GaveUp;
-                            }
-                            for ray in SetBits(rays) {
-                                bundle.far.as_flattened_mut()[ray] = self.queries[ray].far();
+                            if !self.trace_instance::<S, H>(simd, context, instance, (rays, met), height) {
+                                return false;
                             }
                         }
-                        far = bundle.farthest(simd);
+                        far = self.farthest(active);
+                        if far < 0.0 {
+                            return true;
+                        }
                     }
                 }
             },
         )
     }
 
+    /// The greatest distance that is of interest to any of the `active` rays.
     #[inline(always)]
-    fn trace_instance<S: Simd>(
+    fn farthest(&self, active: u64) -> f32 {
+        let mut farthest = self.hits[0].far.splat(-1.0);
+        for (group, hits) in self.hits.iter().enumerate() {
+            farthest = farthest.blend(lanes_of::<L>(active, group), farthest.max(hits.far));
+        }
+        farthest.reduce_max()
+    }
+
+    /// [`Packet::trace_structure`] for the child of an instance of `context`.
+    #[inline(always)]
+    fn trace_instance<'a, S: Simd<Lanes = L>, H: OneHit<'a>>(
         &mut self,
         simd: S,
         context: &InstanceContext<'a>,
         instance: &InstanceLeaf,
-        groups: &Groups<S>,
-        mut rays: u64,
-    ) -> Outcome {
-        for ray in SetBits(rays) {
-            rays ^= u64::from(self.rays[ray].mask & instance.mask == 0) << ray;
+        (rays, mut active): (&[RayGroup<L>], u64),
+        bottom: usize,
+    ) -> bool {
+        let mut masks = 0;
+        for ray in SetBits(active) {
+            masks |= self.rays[ray].mask;
+            active ^= u64::from(self.rays[ray].mask & instance.mask == 0) << ray;
         }
-        if rays.count_ones() >= MIN_RAYS_PER_INSTANCE {
+        let Some(inner) = context.enter(instance, masks) else { return true };
+        let mut inside = Groups::<L, _>::new();
+        for group in rays {
+            inside.push(group.inside(instance));
+        }
+        if active.count_ones() >= MIN_RAYS_PER_INSTANCE {
             self.balance -= INSTANCE_COST;
-            let mut inside = *groups;
-            for group in &mut inside {
-                *group = group.inside(simd, instance);
-            }
-            match self.trace_level(simd, &context.inside(instance), &inside, rays) {
-                Outcome::Refused => {}
-                outcome => return outcome,
-            }
+            return self.trace_structure::<S, H>(simd, &inner, &inside, active, bottom);
         }
-        for ray in SetBits(rays) {
-            let (mut origin, mut direction, group) = ([0.0; 4], [0.0; 4], &groups[ray / 8]);
-            for axis in 0..3 {
-                (origin[axis], direction[axis]) =
-                    (group.origin[axis].to_array()[ray % 8], group.direction[axis].to_array()[ray % 8]);
-            }
-            let (origin, direction) =
-                (simd.load_halves(origin, origin), simd.load_halves(direction, direction));
-            let single = LocalRay {
-                origin,
-                direction,
-                near: self.near.as_flattened()[ray],
-                mask: self.rays[ray].mask,
-            };
-            trace_nested(simd, context, instance, &single, &mut self.queries[ray]);
+        for number in SetBits(active) {
+            let (group, lane) = (number / L::COUNT, number % L::COUNT);
+            let hits = &mut self.hits[group];
+            let range = [hits.near.lane(lane), hits.far.lane(lane)];
+            let ray = LocalRay::of_lane(simd, &inside[group], lane, range, self.rays[number].mask);
+            let mut search = H::resume(hits.get(lane));
+            single::trace(simd, &inner, &ray, &mut search);
+            hits.set(lane, search.best());
         }
-        Outcome::Answered
+        true
     }
 }

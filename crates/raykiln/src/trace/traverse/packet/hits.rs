@@ -1,0 +1,99 @@
+//! The ranges of a group of rays, and their best hits so far.
+
+use crate::layout::Child;
+use crate::simd::{Lanes, SetBits};
+use crate::trace::hierarchy::InstanceContext;
+use crate::trace::hit::{PrimitiveHit, Tag};
+use crate::trace::ray::MAX_DISTANCE;
+
+/// The fields of a [`PrimitiveHit`] in lanes, with each ray's range.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct HitGroup<L> {
+    /// Never -0.
+    pub(super) near: L,
+    /// That of the hit, or the ray's greatest. It is negative for a ray that needs no more.
+    pub(super) far: L,
+    barycentrics: [L; 2],
+    tag: L,
+    leaf: L,
+    structure: L,
+    /// The low and the high word.
+    path: [L; 2],
+}
+
+impl<L: Lanes> HitGroup<L> {
+    /// Also returns the lanes whose range is valid, as `Ray::checked_range` would say.
+    #[inline(always)]
+    pub(super) fn new([near, limit]: [L; 2]) -> (Self, u32) {
+        let (zero, none) = (near.splat(0.0), near.splat_bits(!0));
+        let is_valid = zero.le(near) & near.le(limit);
+        let (near, limit) = (zero.blend(is_valid, near.abs()), limit.abs().min(near.splat(MAX_DISTANCE)));
+        let far = near.splat(-1.0).blend(is_valid, limit);
+        let hits = Self {
+            near,
+            far,
+            barycentrics: [zero; 2],
+            tag: none,
+            leaf: zero,
+            structure: zero,
+            path: [none; 2],
+        };
+        (hits, is_valid)
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, lane: usize) -> PrimitiveHit {
+        let bits = |lanes: &L| lanes.lane(lane).to_bits();
+        PrimitiveHit {
+            distance: self.far.lane(lane),
+            parameters: [self.barycentrics[0].lane(lane), self.barycentrics[1].lane(lane)],
+            tag: Tag(bits(&self.tag)),
+            leaf: Child(bits(&self.leaf)),
+            structure: bits(&self.structure),
+            path: u64::from(bits(&self.path[0])) | u64::from(bits(&self.path[1])) << 32,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn set(&mut self, lane: usize, hit: &PrimitiveHit) {
+        let any = self.far;
+        let barycentrics = [any.splat(hit.parameters[0]), any.splat(hit.parameters[1])];
+        let values = (any.splat(hit.distance), barycentrics, any.splat_bits(hit.tag.0));
+        self.write(1 << lane, values, hit.leaf, hit.structure, hit.path);
+    }
+
+    /// Takes those of the hits in `lanes` that win. None is farther than [`HitGroup::far`].
+    #[inline(always)]
+    pub(super) fn offer(
+        &mut self,
+        mut lanes: u32,
+        values @ (distance, _, tag): (L, [L; 2], L),
+        leaf: Child,
+        context: &InstanceContext,
+    ) {
+        for lane in SetBits((lanes & !distance.lt(self.far)).into()) {
+            let rank = (context.path, Tag(tag.lane(lane).to_bits()).id());
+            lanes ^= u32::from(rank >= self.get(lane).rank()) << lane;
+        }
+        self.write(lanes, values, leaf, context.structure.number, context.path);
+    }
+
+    #[inline(always)]
+    fn write(
+        &mut self,
+        lanes: u32,
+        (distance, [u, v], tag): (L, [L; 2], L),
+        leaf: Child,
+        structure: u32,
+        path: u64,
+    ) {
+        self.far = self.far.blend(lanes, distance);
+        self.barycentrics = [self.barycentrics[0].blend(lanes, u), self.barycentrics[1].blend(lanes, v)];
+        self.tag = self.tag.blend(lanes, tag);
+        self.leaf = self.leaf.blend(lanes, tag.splat_bits(leaf.0));
+        self.structure = self.structure.blend(lanes, tag.splat_bits(structure));
+        self.path[0] = self.path[0].blend(lanes, tag.splat_bits(path as u32));
+        self.path[1] = self.path[1].blend(lanes, tag.splat_bits((path >> 32) as u32));
+    }
+}

@@ -1,0 +1,164 @@
+//! A packet against a leaf of triangles, with one ray in each lane.
+
+use super::groups::{Groups, lanes_of};
+use super::hits::HitGroup;
+use crate::simd::{Lanes, SetBits};
+use crate::trace::hierarchy::InstanceContext;
+use crate::trace::hit::Tag;
+use crate::trace::intersect::ray_triangle_doubt;
+use crate::trace::intersect::triangle_leaf::{Axes, Pairs, TriangleLeaf};
+use crate::trace::intersect::triangle_math::{Clearance, Crossing, Shear, edge_function, may_pass};
+use crate::trace::ray::RayGroup;
+use crate::trace::traverse::collector::AnyHit;
+
+/// A group of rays, each in the order of its own [`Axes`].
+#[derive(Clone, Copy)]
+struct ShearedGroup<L> {
+    shear: Shear<L>,
+    direction: [L; 3],
+}
+
+pub(super) struct ShearedPacket<L: Lanes> {
+    groups: Groups<L, ShearedGroup<L>>,
+    /// The rays that move fastest along each axis.
+    by_axis: [u64; 3],
+}
+
+impl<L: Lanes> ShearedPacket<L> {
+    #[inline(always)]
+    pub(super) fn new() -> Self {
+        Self { groups: Groups::new(), by_axis: [0; 3] }
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    pub(super) fn add(&mut self, rays: &[RayGroup<L>]) {
+        for (group, rays) in rays.iter().enumerate() {
+            let [x, y, z] = [rays.direction[0].abs(), rays.direction[1].abs(), rays.direction[2].abs()];
+            let (is_x, is_y) = (!(x.lt(y) | x.lt(z)) & L::ALL, x.lt(y) & !y.lt(z));
+            for (rays, lanes) in self.by_axis.iter_mut().zip([is_x, is_y, is_x ^ is_y ^ L::ALL]) {
+                *rays |= u64::from(lanes) << (group * L::COUNT);
+            }
+            let (origin, direction) = (reorder(rays.origin, is_x, is_y), reorder(rays.direction, is_x, is_y));
+            self.groups.push(ShearedGroup { shear: Shear::new(origin, direction), direction });
+        }
+    }
+
+    /// Gives each of `rays` its hits in a leaf. Returns whether any has one.
+    #[cfg_attr(optimized, inline(always))]
+    pub(super) fn intersect<const CLOSEST: bool>(
+        &self,
+        pairs: Pairs,
+        mut rays: u64,
+        context: &InstanceContext,
+        hits: &mut [HitGroup<L>],
+    ) -> bool {
+        let mut is_hit = false;
+        while rays != 0 {
+            let first = rays.trailing_zeros() as usize;
+            let axis = ((self.by_axis[1] >> first & 1) + 2 * (self.by_axis[2] >> first & 1)) as usize;
+            let group = first / L::COUNT;
+            let lanes = lanes_of::<L>(rays & self.by_axis[axis.min(2)], group);
+            rays ^= u64::from(lanes) << (group * L::COUNT);
+            let leaf = (pairs, Axes::with_fastest(axis));
+            is_hit |= self.groups[group].intersect::<CLOSEST>(leaf, lanes, context, &mut hits[group]);
+        }
+        is_hit
+    }
+}
+
+/// Puts each lane in the order of [`Axes::with_fastest`].
+#[inline(always)]
+fn reorder<L: Lanes>([x, y, z]: [L; 3], is_x: u32, is_y: u32) -> [L; 3] {
+    [x.blend(is_x, y).blend(is_y, z), y.blend(is_x, z).blend(is_y, x), z.blend(is_x, x).blend(is_y, y)]
+}
+
+/// A list of a leaf's lanes has four bits for each: this one, and the lane's number below it.
+const LISTED: u32 = 3;
+
+impl<L: Lanes> ShearedGroup<L> {
+    /// For each ray, the list of the leaf's triangles that it may hit.
+    #[inline(always)]
+    fn candidates(&self, [x, y, z]: [&[f32; 16]; 3], lanes: usize) -> L {
+        let mut list = self.direction[0].splat(0.0);
+        for edge in (0..lanes).step_by(2) {
+            let mut vertices = [[list; 3]; 4];
+            for (vertex, entry) in vertices.iter_mut().zip([edge, edge + 1, lanes + edge, lanes + edge + 1]) {
+                let entry = entry % 16;
+                *vertex =
+                    self.shear.apply([list.splat(x[entry]), list.splat(y[entry]), list.splat(z[entry])]);
+            }
+            let [a, b, c, d] = vertices;
+            let shared = edge_function(a, b);
+            // The second triangle's functions are all negated, which changes nothing.
+            let masks = [
+                may_pass([edge_function(b, c), edge_function(c, a), shared]),
+                may_pass([edge_function(d, a), edge_function(b, d), shared]),
+            ];
+            for (lane, mask) in (edge as u32..).zip(masks) {
+                list = list.blend(mask, list.shift_left(LISTED + 1) | list.splat_bits(1 << LISTED | lane));
+            }
+        }
+        list
+    }
+
+    /// The rays in `lanes` all have these axes. Each takes its own next candidate, so one exact test serves rays
+    /// that hit different triangles.
+    #[inline(always)]
+    fn intersect<const CLOSEST: bool>(
+        &self,
+        (pairs, axes): (Pairs, Axes),
+        mut lanes: u32,
+        context: &InstanceContext,
+        hits: &mut HitGroup<L>,
+    ) -> bool {
+        let (rows, mut is_hit) = (pairs.coordinates(axes), false);
+        let mut list = self.candidates(rows, pairs.lanes());
+        loop {
+            lanes &= list.has_bit(LISTED);
+            if lanes == 0 {
+                return is_hit;
+            }
+            let lane = list & list.splat_bits(7);
+            let id = lane.look_up(pairs.ids());
+            list = list.shift_right(LISTED + 1);
+
+            let apex = lane.sub_bits(lane.splat_bits((pairs.lanes() as u32).wrapping_neg()));
+            let entries = [lane, lane ^ lane.splat_bits(1), apex];
+            let (mut triangle, mut sheared) = ([[lane; 3]; 3], [[lane; 3]; 3]);
+            for corner in 0..3 {
+                // The id's low bits say by how many corners the triangle was turned.
+                let entry = entries[corner].blend(id.has_bit(0), entries[(corner + 2) % 3]);
+                let entry = entry.blend(id.has_bit(1), entries[(corner + 1) % 3]);
+                triangle[corner] = [entry.look_up(rows[0]), entry.look_up(rows[1]), entry.look_up(rows[2])];
+                sheared[corner] = self.shear.apply(triangle[corner]);
+            }
+            let mut crossing = Crossing::new(triangle, self.shear.origin, self.direction);
+            for ray in
+                SetBits((lanes & !crossing.is_certain(&Clearance::new(sheared), self.direction[2])).into())
+            {
+                crossing.set(ray, self.decide(ray, (pairs, axes), lane.lane(ray).to_bits() as usize));
+            }
+            let Crossing { distance, barycentrics, against_normal } = crossing;
+            let found = lanes
+                & hits.near.le(distance)
+                & distance.le(hits.far)
+                & !context.facing.culls(against_normal);
+            is_hit |= found != 0;
+            if CLOSEST {
+                let tag = Tag::triangles(id, lane, context.facing.is_front(against_normal));
+                hits.offer(found, (distance.abs(), barycentrics, tag), pairs.child(), context);
+            } else {
+                hits.far = hits.far.blend(found, distance.splat(AnyHit::FOUND));
+                lanes &= !found;
+            }
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn decide(&self, ray: usize, (pairs, axes): (Pairs, Axes), lane: usize) -> Option<Crossing<f32>> {
+        let [origin, direction] =
+            [&self.shear.origin, &self.direction].map(|axes| axes.each_ref().map(|axis| axis.lane(ray)));
+        ray_triangle_doubt::decide(pairs.vertices(lane, axes), origin, direction)
+    }
+}

@@ -1,0 +1,266 @@
+//! One ray of a stream, and the steps that it takes.
+
+use crate::layout::{Child, InstanceLeaf, Kind, Node, WIDTH};
+use crate::simd::{Simd, Vector, prefetch};
+use crate::trace::hierarchy::InstanceContext;
+use crate::trace::intersect::ray_node::{NodeTest, SavedNodeTest};
+use crate::trace::intersect::ray_triangle::{Collector, ShearedRay};
+use crate::trace::intersect::triangle_leaf::Pairs;
+use crate::trace::ray::{LocalRay, Ray};
+use crate::trace::traverse::collector::{HitSearch, Wants};
+use crate::trace::traverse::single;
+
+/// Far less than the deepest tree can need, but enough for nearly every ray. The others start again, alone.
+const CAPACITY: usize = if cfg!(feature = "testing") { 24 } else { 48 };
+
+/// The children that a ray has still to visit, and where it enters them. The first entry marks the end of the
+/// ray, and a later end that of an instance. Those have no distance, so they are never dropped.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub(super) struct ShortStack {
+    children: [Child; CAPACITY],
+    distances: [f32; CAPACITY],
+}
+
+impl ShortStack {
+    pub(super) const EMPTY: Self = Self { children: [Child::END; CAPACITY], distances: [0.0; CAPACITY] };
+
+    /// Writes eight entries.
+    #[inline(always)]
+    fn write<V: Vector>(&mut self, height: usize, children: V, distances: Option<V>) {
+        self.children[height..][..WIDTH]
+            .copy_from_slice(&bytemuck::cast::<_, [Child; WIDTH]>(children.to_bits()));
+        if let Some(distances) = distances {
+            self.distances[height..][..WIDTH].copy_from_slice(&distances.to_array());
+        }
+    }
+
+    /// Drops the entries beyond `far`, and returns the new height.
+    #[inline(always)]
+    fn trim<S: Simd>(&mut self, simd: S, height: usize, far: f32) -> usize {
+        let (mut kept, mut waiting) = (0, (1_u64 << height) - 1);
+        for chunk in 0..CAPACITY / WIDTH {
+            let children = simd.load(bytemuck::cast_ref(&self.children.as_chunks::<WIDTH>().0[chunk]));
+            let distances = simd.load(&self.distances.as_chunks().0[chunk]);
+            let mask = distances.le(simd.splat(far)).sign_bits() & waiting as u32;
+            self.write(kept, children.pack(mask), Some(distances.pack(mask)));
+            (kept, waiting) = (kept + mask.count_ones() as usize, waiting >> WIDTH);
+            // Whether there is a second chunk is too hard to predict.
+            if chunk > 0 && waiting == 0 {
+                break;
+            }
+        }
+        kept
+    }
+}
+
+/// A ray in flight. It takes turns in the top structure and in a mesh just below it. Deeper ones it traces in one go.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Slot<'a, H> {
+    boxes: SavedNodeTest,
+    pub(super) sheared: ShearedRay,
+    pub(super) search: H,
+    /// The start of the block of `context`.
+    block: *const u8,
+    /// Where the child that the ray visits was taken from the stack. All below is still to be visited.
+    height: usize,
+    pub(super) context: InstanceContext<'a>,
+    /// The ray's position in the batch.
+    pub(super) number: usize,
+    has_overflowed: bool,
+}
+
+impl<'a, H: HitSearch> Slot<'a, H> {
+    /// A slot at the end of no ray.
+    #[inline(always)]
+    pub(super) fn idle<S: Simd>(simd: S, top: &InstanceContext<'a>, search: H) -> Self {
+        let ray = LocalRay::new(simd, &Ray::new([0.0; 3], [1.0; 3])).expect("the range is valid");
+        Self {
+            boxes: NodeTest::new(simd, &ray, top.structure, false).expect("the ray is valid").1,
+            sheared: ShearedRay::new(simd, &ray),
+            search,
+            block: top.structure.block.0.as_ptr(),
+            height: 0,
+            context: *top,
+            number: usize::MAX,
+            has_overflowed: false,
+        }
+    }
+
+    /// Returns the first child to visit, which for an invalid ray is the end.
+    #[inline(always)]
+    pub(super) fn start<S: Simd>(
+        &mut self,
+        simd: S,
+        top: &InstanceContext<'a>,
+        number: usize,
+        ray: Option<LocalRay<S>>,
+        search: H,
+    ) -> Child {
+        (self.number, self.search, self.has_overflowed, self.height) = (number, search, false, 0);
+        let Some(ray) = ray else { return Child::END };
+        let is_aimed = match top.structure.kind {
+            Kind::Primitives => self.aim(simd, top, &ray, false),
+            Kind::Instances => self.move_to(simd, top, &ray),
+        };
+        self.height = is_aimed.into();
+        if is_aimed { Child::ROOT } else { Child::END }
+    }
+
+    /// Prepares the tests of a ray in the structure of `context`. Returns whether the ray is valid there.
+    #[inline(always)]
+    fn aim<S: Simd>(
+        &mut self,
+        simd: S,
+        context: &InstanceContext,
+        ray: &LocalRay<S>,
+        has_instances: bool,
+    ) -> bool {
+        let Some((_, boxes)) = NodeTest::new(simd, ray, context.structure, has_instances) else {
+            return false;
+        };
+        self.boxes = boxes;
+        if !has_instances {
+            self.sheared = ShearedRay::new(simd, ray);
+        }
+        true
+    }
+
+    /// [`Slot::aim`] for a structure that the slot is not yet in.
+    #[inline(always)]
+    fn move_to<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
+        let is_valid = self.aim(simd, context, ray, context.structure.kind == Kind::Instances);
+        if is_valid {
+            (self.context, self.block) = (*context, context.structure.block.0.as_ptr());
+        }
+        is_valid
+    }
+
+    /// Whether the ray has not yet taken the first entry of its stack.
+    #[inline(always)]
+    pub(super) fn is_under_way(&self) -> bool {
+        self.height > 0
+    }
+
+    /// Whether the ray has ended because its stack was full.
+    #[inline(always)]
+    pub(super) fn has_overflowed(&self) -> bool {
+        self.has_overflowed
+    }
+
+    /// Takes the next child from the stack, and starts to fetch it.
+    #[inline(always)]
+    pub(super) fn pop(&mut self, stack: &ShortStack) -> Child {
+        self.height -= 1;
+        let child = stack.children[self.height];
+        for line in 0..4 {
+            prefetch(self.block.wrapping_add(child.0 as usize + 64 * line));
+        }
+        child
+    }
+
+    /// Returns the next child.
+    ///
+    /// # Safety
+    /// `node` is the root of the slot's structure, or a node that one of its nodes names.
+    #[inline(always)]
+    pub(super) unsafe fn visit_node<S: Simd>(
+        &mut self,
+        simd: S,
+        stack: &mut ShortStack,
+        node: Child,
+    ) -> Child {
+        if self.height > CAPACITY - WIDTH {
+            return self.overflow();
+        }
+        // SAFETY: the caller's promise.
+        let node: &Node = unsafe { &*self.block.add(node.0 as usize).cast() };
+        let entries = self.boxes.resume(simd).test(simd, node, simd.splat(Collector::far(&self.search)));
+        let children = node.child_lanes(simd);
+        if H::WANTS == Wants::Closest {
+            let (distances, children) = entries.distances.sort_farthest_first(entries.missed, children);
+            stack.write(self.height, children, Some(distances));
+        } else {
+            stack.write(self.height, children.pack(entries.hits()), None);
+        }
+        self.height += entries.hits().count_ones() as usize;
+        self.pop(stack)
+    }
+
+    #[cold]
+    fn overflow(&mut self) -> Child {
+        (self.has_overflowed, self.height) = (true, 0);
+        Child::END
+    }
+
+    /// # Safety
+    /// `leaf` is a leaf of pairs that one of the nodes of the slot's structure names.
+    #[inline(always)]
+    pub(super) unsafe fn pairs(&self, leaf: Child) -> Pairs<'a> {
+        // SAFETY: the caller's promise.
+        unsafe { Pairs::in_block(self.block, leaf) }
+    }
+
+    /// The lanes of a leaf that the ray may hit.
+    ///
+    /// # Safety
+    /// As for [`Slot::pairs`].
+    #[inline(always)]
+    pub(super) unsafe fn candidates<S: Simd>(&self, simd: S, leaf: Child) -> u32 {
+        // SAFETY: the caller's promise.
+        self.sheared.candidates(simd, unsafe { self.pairs(leaf) }).1
+    }
+
+    /// Chooses the next child again after a hit, which may have ended the search or ruled out what was popped.
+    #[inline(always)]
+    pub(super) fn pop_again<S: Simd>(&mut self, simd: S, stack: &mut ShortStack, is_over: bool) -> Child {
+        self.height = if is_over {
+            1
+        } else if H::WANTS == Wants::Closest {
+            stack.trim(simd, self.height + 1, Collector::far(&self.search))
+        } else {
+            self.height + 1
+        };
+        self.pop(stack)
+    }
+
+    /// Returns the next child. `ray` is in the space of `top`, which holds the instance.
+    #[inline(always)]
+    pub(super) fn enter_instance<S: Simd>(
+        &mut self,
+        simd: S,
+        stack: &mut ShortStack,
+        top: &InstanceContext<'a>,
+        instance: &InstanceLeaf,
+        ray: &LocalRay<S>,
+    ) -> Child {
+        let Some(inner) = top.enter(instance, ray.mask) else { return self.pop(stack) };
+        let ray = ray.inside(simd, instance);
+        if inner.structure.kind == Kind::Instances {
+            let is_over = single::trace(simd, &inner, &ray, &mut self.search);
+            self.height -= 1;
+            return self.pop_again(simd, stack, is_over);
+        }
+        if !self.move_to(simd, &inner, &ray) {
+            return self.pop(stack);
+        }
+        (stack.children[self.height], stack.distances[self.height]) = (Child::END, 0.0);
+        self.height += 1;
+        Child::ROOT
+    }
+
+    /// Returns the next child of `top`.
+    #[inline(always)]
+    pub(super) fn leave_instance<S: Simd>(
+        &mut self,
+        simd: S,
+        stack: &ShortStack,
+        top: &InstanceContext<'a>,
+        ray: &LocalRay<S>,
+    ) -> Child {
+        // The words below belong to the top, so the slot must not take one while it is anywhere else.
+        assert!(self.move_to(simd, top, ray), "the ray was valid when it started");
+        self.pop(stack)
+    }
+}
