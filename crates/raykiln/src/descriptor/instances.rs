@@ -21,6 +21,11 @@ const UNIT_TOLERANCE: f32 = 0.01;
 /// The bits of a mask that count without extended limits.
 pub(crate) const STANDARD_MASK_BITS: u32 = 0xFF;
 
+/// Whether a mask has bits, but none of those.
+fn is_high(mask: u32) -> bool {
+    mask != 0 && mask & STANDARD_MASK_BITS == 0
+}
+
 /// What the check of the records has found in them.
 #[derive(Clone, Debug)]
 pub(crate) struct Survey {
@@ -283,7 +288,7 @@ impl<'a> InstanceReader<'a> {
     /// Checks every record, and the transforms that it names.
     pub(crate) fn check(&self, label: impl Fn() -> String) -> Result<Survey> {
         let mut survey = Survey { is_used: vec![false; self.child_count], high_masks: 0 };
-        for instance in 0..self.count {
+        for instance in self.survey_plain_records(&mut survey)..self.count {
             let RawInstance { child, rest, .. } = self.stored(instance);
             let label_here = || format!("{}, instance {instance}", label());
             match (self.child(child), self.record_type.is_indirect()) {
@@ -295,7 +300,7 @@ impl<'a> InstanceReader<'a> {
                     return Err(Error::ChildOutOfRange { label: label(), instance, child, child_count });
                 }
             }
-            survey.high_masks += usize::from(rest.mask != 0 && rest.mask & STANDARD_MASK_BITS == 0);
+            survey.high_masks += usize::from(is_high(rest.mask));
             check_bits(rest.options, "instance options", label_here)?;
             if rest.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE) {
                 return Err(Error::ConflictingOpacity { label: label_here() });
@@ -307,6 +312,23 @@ impl<'a> InstanceReader<'a> {
             }
         }
         Ok(survey)
+    }
+
+    /// A quicker check for records that stand still and name children by position. It stops at the first that is
+    /// wrong, and returns how many it has passed.
+    fn survey_plain_records(&self, survey: &mut Survey) -> usize {
+        let count = if self.moves() || self.record_type.is_indirect() { 0 } else { self.count };
+        let mut high_masks = 0;
+        let is_wrong = |&number: &usize| {
+            let DefaultInstance { options, mask, child, .. } = self.records.read(number);
+            high_masks += usize::from(is_high(mask));
+            // Both opacities, or an unknown bit, make a larger number than any valid options do.
+            survey.is_used.get_mut(child as usize).map(|is_used| *is_used = true).is_none()
+                || options.bits() >= (InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE).bits()
+        };
+        let passed = (0..count).find(is_wrong).unwrap_or(count);
+        survey.high_masks = high_masks;
+        passed
     }
 
     fn check_motion(&self, label: impl Fn() -> String, record: &MotionInstance, total: usize) -> Result<()> {

@@ -117,10 +117,12 @@ impl AccessList<'_> {
             if range.is_indirect() {
                 return self.read(range, role.name()).map(|()| range.clone());
             }
-            // An empty read has indexed vertices checked now. The scheduler adds the real one.
-            let listed = range.clone().first(length.unwrap_or(0));
-            self.read(&listed, role.name())?;
-            Ok(if length.is_some() { listed } else { range.clone() })
+            let Some(length) = length else {
+                // The scheduler lists this read, once the indices have told its length.
+                return range.check_usable(self.registry).map(|()| range.clone());
+            };
+            let read = range.clone().first(length);
+            self.read(&read, role.name()).map(|()| read)
         })?;
         for child in descriptor.children() {
             if child.resource_id() == destination.resource_id() {

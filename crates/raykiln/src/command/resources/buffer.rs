@@ -240,6 +240,15 @@ impl BufferRange {
         registry.check_same(&self.buffer.0.registry, || self.buffer.label())
     }
 
+    /// Refuses a buffer of another device, or one that has been given up.
+    pub(in crate::command) fn check_usable(&self, registry: &Registry) -> Result<()> {
+        if self.is_none() {
+            Ok(())
+        } else {
+            self.check_device(registry).and(self.buffer.0.check_not_aliasable())
+        }
+    }
+
     /// The range within the buffer's memory.
     pub(in crate::command) fn locate(&self) -> Result<Range<usize>> {
         let (start, end, length) = (self.start, self.end, self.buffer.length());
