@@ -112,8 +112,8 @@ def test_other_threads_run_during_a_query_and_ctrl_c_stops_it(query, arguments):
             child.kill()
 
 
-# A build that runs to its end lets the handler run once, afterwards. Only one that looks out for signals gives it
-# a second turn before the result is there.
+# A build that runs to its end lets the handler run once, afterwards. Only one that looks out for signals
+# gives it more turns before the result is there.
 INTERRUPTED_BUILD = """
 import signal, numpy as np, raykiln
 points = np.random.default_rng(0).random((3_000_000, 3), dtype=np.float32)
@@ -138,7 +138,8 @@ except KeyboardInterrupt:
 @pytest.mark.skipif(sys.platform == "win32", reason="sets a timer that sends signals")
 @pytest.mark.parametrize("threads", [1, None])
 def test_ctrl_c_stops_a_build(threads):
-    assert run(INTERRUPTED_BUILD.format(threads=threads)).communicate(timeout=PATIENCE)[0] == "stopped False\n"
+    child = run(INTERRUPTED_BUILD.format(threads=threads))
+    assert child.communicate(timeout=PATIENCE)[0] == "stopped False\n"
 
 
 def test_a_query_does_not_wait_for_a_long_one_and_neither_does_the_exit():

@@ -7,8 +7,9 @@ use std::ops::ControlFlow;
 
 use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
-    AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, Curves, Descriptor, Geometry,
-    Instance, InstanceDescriptor, MotionInstance, PrimitiveDescriptor, Ray, Triangles, Usage,
+    AccelerationStructure, BoundingBoxes, BoxQuery, ComponentTransform, CurveBasis, Curves, Descriptor,
+    Geometry, Hit, Instance, InstanceDescriptor, MotionInstance, PointQuery, PrimitiveDescriptor, Ray,
+    Tracer, Triangles, Usage,
 };
 
 const DEFAULT_STACK: usize = 2 << 20;
@@ -129,6 +130,67 @@ fn so_do_instances_still_or_moving() {
             );
         });
     }
+}
+
+/// Four levels of two instances each, of which the second lies far off.
+fn nested(bottom: &Descriptor<&[u8]>) -> Tracer {
+    let aside = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 1000.0, 0.0]];
+    let instances = [Instance::new(0), Instance::new(0).transform(aside)];
+    let nest = |child, _| AccelerationStructure::new(&InstanceDescriptor::new([&child], &instances)).unwrap();
+    (0..4).fold(AccelerationStructure::new(bottom).unwrap(), nest).tracer().unwrap()
+}
+
+/// The first thing below each ray's origin is a triangle, at a distance of 1.
+fn trace_in_every_way(tracer: &Tracer, rays: &[Ray]) {
+    let is_right = |hit: &Option<Hit>| hit.is_some_and(|hit| (hit.distance() - 1.0).abs() < 1e-5);
+    let (mut hits, mut flags) = (vec![None; rays.len()], vec![false; rays.len()]);
+    tracer.closest_hits(rays, &mut hits).unwrap();
+    tracer.any_hits(rays, &mut flags).unwrap();
+    assert!(hits.iter().all(is_right) && !flags.contains(&false));
+
+    let (rays, hits, flags) = (&rays[..1000], &mut hits[..1000], &mut flags[..1000]);
+    tracer.closest_hits_with(rays, hits, |_, _| true).unwrap();
+    tracer.any_hits_with(rays, flags, |_, _| true).unwrap();
+    assert!(hits.iter().all(is_right) && !flags.contains(&false));
+    assert!(is_right(&tracer.closest_hit(rays[0])) && tracer.any_hit(rays[0]));
+    assert_eq!(tracer.hit_lists(rays).unwrap()[0], tracer.all_hits(rays[0]));
+    let mut query = tracer.query(rays[0]);
+    assert!(std::iter::from_fn(|| query.next_candidate()).count() > 0);
+
+    let points: Vec<_> = rays.iter().map(|ray| PointQuery::from(ray.origin)).collect();
+    let (mut closest, mut distances) = (vec![None; rays.len()], vec![0.0; rays.len()]);
+    tracer.closest_points(&points, &mut closest).unwrap();
+    tracer.signed_distances(&points, &mut distances).unwrap();
+    tracer.contains_points(&points, flags).unwrap();
+    assert!(
+        closest.iter().all(Option::is_some) && distances.iter().all(|far| (far.abs() - 1.0).abs() < 1e-5)
+    );
+    let regions = vec![BoxQuery::new([-0.5; 3], [0.5; 3]); rays.len()];
+    tracer.any_overlaps(&regions, flags).unwrap();
+    assert!(!flags.contains(&false) && !tracer.overlap_lists(&regions).unwrap()[0].is_empty());
+}
+
+#[test]
+fn every_query_through_four_levels_of_instances_needs_a_small_stack() {
+    let floor = [[-9.0, -9.0, 0.0], [9.0, -9.0, 0.0], [0.0, 9.0, 0.0]];
+    let (points, radii) = ([-3.0, -1.0, 1.0, 3.0].map(|x| [x, 0.0, -2.0]), [0.5; 4]);
+    let boxes = [[[-1.0, -1.0, -5.0], [1.0, 1.0, -4.0]]];
+    let moving: [Geometry<_>; 3] = [
+        Triangles::unindexed(&floor).keyframe(&floor).into(),
+        Curves::new(CurveBasis::BSpline, &points, &radii, &[0_u32]).keyframe(&points, &radii).into(),
+        BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
+    ];
+    // The first half make packets, and the others point every which way.
+    let (count, mut rng) = (if cfg!(optimized) { 40_000 } else { 2000 }, fastrand::Rng::with_seed(2));
+    let ray = |n: usize| {
+        let [x, y] = [(); 2].map(|()| if 2 * n < count { 0.01 } else { 4.0 * rng.f32() - 2.0 });
+        Ray::new([n as f32 / count as f32, 0.0, 1.0], [x, y, -1.0])
+    };
+    let rays: Vec<_> = (0..count).map(ray).collect();
+    on_small_stacks(|| {
+        trace_in_every_way(&nested(&Triangles::unindexed(&floor).into()), &rays);
+        trace_in_every_way(&nested(&PrimitiveDescriptor::new(moving.clone())), &rays);
+    });
 }
 
 #[test]
