@@ -1,7 +1,7 @@
-//! Every call of an optimised build fits a thread of 64 KiB, and the deepest recursions of any build fit the
+//! Every call of a release build fits a thread of 64 KiB, and the deepest recursions of any build fit the
 //! 2 MiB that a thread gets by default. CI also runs this with `--release`, and unoptimised.
 //!
-//! `RAYKILN_STACK_KIB` tries another size than 64, which shows how much there is to spare.
+//! `RAYKILN_STACK_KIB` tries another size, which shows how much there is to spare.
 
 use std::ops::ControlFlow;
 
@@ -27,7 +27,9 @@ fn on_every_instruction_set(work: impl Fn() + Sync) {
 
 /// Runs `work` alone, and with helpers whose stacks are as small.
 fn on_small_stacks(work: impl Fn() + Sync) {
-    let kibibytes = std::env::var("RAYKILN_STACK_KIB").map_or(64, |size| size.parse().unwrap());
+    // Debug assertions make the frames larger.
+    let usual = if cfg!(debug_assertions) { 128 } else { 64 };
+    let kibibytes = std::env::var("RAYKILN_STACK_KIB").map_or(usual, |size| size.parse().unwrap());
     for threads in [1, 3].into_iter().take(if cfg!(feature = "parallel") { 2 } else { 1 }) {
         on_threads(threads, if cfg!(optimized) { kibibytes << 10 } else { DEFAULT_STACK }, &work);
     }
