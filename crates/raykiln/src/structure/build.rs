@@ -12,8 +12,8 @@ use crate::leaf::{InstanceSource, check_for_build};
 use crate::memory::{Storage, UninitArray};
 use crate::simd::dispatch;
 
-/// Allocating less scratch than this would take a twentieth of the build's time.
-const SCRATCH_ON_THE_STACK: usize = 16 << 10;
+/// Allocating less scratch than this would show in the build's time. More would crowd a caller's small stack.
+const SCRATCH_ON_THE_STACK: usize = 4 << 10;
 
 impl AccelerationStructure {
     /// Allocates a structure and its scratch, and builds it.
