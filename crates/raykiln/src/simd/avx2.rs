@@ -70,6 +70,7 @@ pub(super) use entry_points;
 impl Simd for Avx2 {
     type Vector = Avx2Vector;
     type Lanes = Eight<Self>;
+    type Narrow = Self;
 
     entry_points!("avx2,fma,bmi1,bmi2,lzcnt,popcnt");
 
@@ -79,6 +80,7 @@ impl Simd for Avx2 {
     }
 
     inlined! {
+        fn narrow(self) -> Self { self }
         fn splat_lanes(self, value: f32) -> Eight<Self> { Eight(self, self.splat(value)) }
         fn expand_mask(self, mask: u32) -> Avx2Vector {
             (self.splat_bits(mask) & self.load_bits(&LANE_BITS)).exceeds(self.splat(0.0))

@@ -30,11 +30,6 @@ impl Avx512 {
             && is_x86_feature_detected!("avx512vl");
         present.then_some(Self(avx2))
     }
-
-    #[inline(always)]
-    pub(crate) fn avx2(self) -> Avx2 {
-        self.0
-    }
 }
 
 /// Runs intrinsics that touch no memory, in a method of one of the types above.
@@ -48,11 +43,13 @@ macro_rules! avx512 {
 impl Simd for Avx512 {
     type Vector = Avx2Vector;
     type Lanes = Sixteen;
+    type Narrow = Avx2;
 
     entry_points!("avx2,fma,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512dq,avx512bw,avx512vl");
 
     inlined! {
         fn splat(self, value: f32) -> Avx2Vector { self.0.splat(value) }
+        fn narrow(self) -> Avx2 { self.0 }
         fn splat_lanes(self, value: f32) -> Sixteen { Sixteen(avx512!(_mm512_set1_ps(value))) }
         fn load(self, lanes: &[f32; 8]) -> Avx2Vector { self.0.load(lanes) }
         fn load_halves(self, low: [f32; 4], high: [f32; 4]) -> Avx2Vector { self.0.load_halves(low, high) }

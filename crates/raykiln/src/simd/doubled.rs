@@ -74,6 +74,7 @@ impl<Q: Quad> Halves<Q> {
 impl<Q: Quad> Simd for Doubled<Q> {
     type Vector = Halves<Q>;
     type Lanes = Eight<Self>;
+    type Narrow = Self;
 
     #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -86,6 +87,7 @@ impl<Q: Quad> Simd for Doubled<Q> {
     }
 
     inlined! {
+        fn narrow(self) -> Self { self }
         fn splat_lanes(self, value: f32) -> Eight<Self> { Eight(self, self.splat(value)) }
     }
 

@@ -68,3 +68,15 @@ pub(crate) fn store_whole(target: &mut [f32; 4], [a, b, c, d]: [f32; 4]) {
         *target = [a, b, c, d];
     }
 }
+
+/// Hides what is known of a mask. The compiler would otherwise work on its low byte, or count its bits, and either
+/// takes a cycle longer on the way from one node to the next.
+#[cfg_attr(optimized, inline(always))]
+pub(crate) fn opaque_mask(#[allow(unused_mut)] mut mask: u32) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: the assembly is empty.
+    unsafe {
+        std::arch::asm!("/* {0:e} */", inout(reg) mask, options(pure, nomem, nostack, preserves_flags));
+    }
+    mask
+}

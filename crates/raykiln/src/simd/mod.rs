@@ -32,7 +32,7 @@ mod wasm;
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
-pub(crate) use hints::{keep_branch, opaque, prefetch, prefetch_all, store_whole};
+pub(crate) use hints::{keep_branch, opaque, opaque_mask, prefetch, prefetch_all, store_whole};
 pub(crate) use lanes::{Arithmetic, Double, Eight, Lanes, MAX_LANES, Real};
 pub(crate) use select::{Backend, dispatch, dispatch_widest};
 
@@ -40,6 +40,10 @@ pub(crate) use select::{Backend, dispatch, dispatch_widest};
 pub(crate) trait Simd: Copy + Send + Sync {
     type Vector: Vector;
     type Lanes: Lanes;
+    /// The set for kernels that use no [`Lanes`]. They gain nothing from AVX-512, and so are not compiled for it.
+    type Narrow: Simd<Vector = Self::Vector>;
+
+    fn narrow(self) -> Self::Narrow;
 
     /// Calls `kernel` with this set enabled. The closure must be `#[inline(always)]`.
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R;

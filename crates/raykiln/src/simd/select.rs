@@ -70,25 +70,12 @@ impl Backend {
     }
 }
 
-impl Backend {
-    /// The same without AVX-512.
-    #[inline(always)]
-    pub(crate) fn narrowed(self) -> Self {
-        match self {
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512(avx512) => Self::Avx2(avx512.avx2()),
-            other => other,
-        }
-    }
-}
-
-/// Evaluates `$body` with `$simd` bound to the token of `$backend`, or to that of AVX2 in place of AVX-512.
-/// Most kernels gain nothing from the latter, and this spares compiling them once more.
-macro_rules! dispatch {
+/// Evaluates `$body` with `$simd` bound to the token of `$backend`.
+macro_rules! dispatch_widest {
     ($backend:expr, $simd:ident => $body:expr) => {
-        match $backend.narrowed() {
+        match $backend {
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Backend::Avx512(_) => unreachable!("the back end was narrowed"),
+            $crate::simd::Backend::Avx512($simd) => $body,
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Backend::Avx2($simd) => $body,
             $crate::simd::Backend::Baseline($simd) => $body,
@@ -97,16 +84,15 @@ macro_rules! dispatch {
         }
     };
 }
-pub(crate) use dispatch;
+pub(crate) use dispatch_widest;
 
-/// [`dispatch`] that also uses AVX-512.
-macro_rules! dispatch_widest {
+/// The same with the token's [`Narrow`](super::Simd::Narrow) set.
+macro_rules! dispatch {
     ($backend:expr, $simd:ident => $body:expr) => {
-        match $backend {
-            #[cfg(target_arch = "x86_64")]
-            $crate::simd::Backend::Avx512($simd) => $body,
-            other => $crate::simd::dispatch!(other, $simd => $body),
-        }
+        $crate::simd::dispatch_widest!($backend, widest => {
+            let $simd = $crate::simd::Simd::narrow(widest);
+            $body
+        })
     };
 }
-pub(crate) use dispatch_widest;
+pub(crate) use dispatch;

@@ -1,6 +1,7 @@
 //! The settings that decide which primitives a ray sees.
 
 use crate::descriptor::{InstanceOptions, PrimitiveKinds};
+use crate::simd::keep_branch;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Settings {
@@ -122,8 +123,11 @@ impl Facing {
     /// The same for the rays that ignore the triangle.
     #[inline(always)]
     pub(crate) fn culls(self, against_normal: u32) -> u32 {
-        let (is_front, all_if) =
-            (self.is_front(against_normal), |cull| u32::from(self.cull == cull).wrapping_neg());
-        is_front & all_if(Cull::Front) | !is_front & all_if(Cull::Back)
+        if self.cull == Cull::None {
+            return 0;
+        }
+        // Few tracers cull, and a branch costs the others less than arithmetic would.
+        keep_branch::<0>();
+        self.is_front(against_normal) ^ u32::from(self.cull == Cull::Back).wrapping_neg()
     }
 }

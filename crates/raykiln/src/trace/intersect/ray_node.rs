@@ -3,7 +3,7 @@
 
 use crate::layout::{Child, Node};
 use crate::math::{PADDING, power_of_two};
-use crate::simd::{Eight, Lanes, SIGN_BIT, Simd, Vector};
+use crate::simd::{Eight, Lanes, SIGN_BIT, Simd, Vector, opaque_mask};
 use crate::trace::hierarchy::StructureView;
 use crate::trace::ray::{LocalRay, MAX_DISTANCE};
 
@@ -182,7 +182,7 @@ impl<S: Simd> Entries<S> {
 
     #[inline(always)]
     pub(crate) fn hits(&self) -> u32 {
-        self.missed.sign_bits() ^ 0xFF
+        opaque_mask(self.missed.sign_bits()) ^ 0xFF
     }
 }
 

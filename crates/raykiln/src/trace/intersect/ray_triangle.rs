@@ -49,14 +49,13 @@ impl ShearedRay {
         leaf: impl TriangleLeaf<'a>,
     ) -> ([[Eight<S>; 3]; 3], u32) {
         let ([x, y, z, _], [slope_x, slope_y, ..]) = (self.origin, self.slopes);
+        let spare = spare_lanes(simd, leaf.pairs());
         let shear = Shear {
-            origin: [simd.splat(x), simd.splat(y), simd.splat(z)],
+            origin: [simd.splat(x), simd.splat(y), simd.splat(z) | spare],
             slopes: [simd.splat(slope_x), simd.splat(slope_y)],
         };
-        let (mut rows, spare) = (leaf.rows(simd, self.axes), spare_lanes(simd, leaf.pairs()));
-        for row in &mut rows {
-            *row = shear.apply([row[0], row[1], row[2] | spare]);
-        }
+        let rows = leaf.rows(simd, self.axes);
+        let rows = [shear.apply(rows[0]), shear.apply(rows[1])];
         let mut sheared = [[Eight(simd, spare); 3]; 3];
         for (corner, [x, y, z]) in sheared.iter_mut().zip([rows[0], neighbours(rows[0]), rows[1]]) {
             *corner = [Eight(simd, x), Eight(simd, y), Eight(simd, z)];
@@ -105,11 +104,11 @@ impl ShearedRay {
         context: &InstanceContext<'a>,
         collector: &mut impl Collector,
     ) -> bool {
-        let Some(Screened { lanes, clearance, .. }) =
-            self.screen(simd, leaf, &context.facing, collector.far())
-        else {
+        let (sheared, lanes) = self.candidates(simd, leaf);
+        if lanes == 0 {
             return false;
-        };
+        }
+        let clearance = Clearance::new(sheared);
         for lane in SetBits(lanes.into()) {
             let mut crossing = self.crossing(leaf, lane);
             let (shift, margin) = (clearance.shift.lane(lane), clearance.margin.lane(lane));
@@ -145,13 +144,20 @@ pub(crate) struct Screened<S: Simd> {
 }
 
 impl<S: Simd> Screened<S> {
-    /// The lane and the bounds of the only triangle that remains, if that is surely hit within the range. Its
+    /// The lane and the bounds of a triangle that is surely hit within the range, and before all the others. Its
     /// crossing is then [certain](Crossing::is_certain).
     #[inline(always)]
-    pub(crate) fn only_hit(&self, [near, far]: [f32; 2]) -> Option<(usize, [f32; 2])> {
-        let (Estimate { least, most, .. }, lane) = (&self.estimate, self.lanes.trailing_zeros() as usize);
-        let is_hit = self.clearance.is_inside & least.splat(near).lt(*least) & most.lt(most.splat(far));
-        (self.lanes == is_hit & 1 << lane).then(|| (lane, [least.lane(lane), most.lane(lane)]))
+    pub(crate) fn first_hit(&self, [near, far]: [f32; 2]) -> Option<(usize, [f32; 2])> {
+        let (Estimate { least, most, .. }, mut lanes) = (self.estimate, self.lanes);
+        let is_inside = self.clearance.is_inside;
+        if lanes & (lanes - 1) != 0 {
+            let first = most.splat(f32::INFINITY).blend(lanes & is_inside & most.le(most), most).reduce_min();
+            lanes &= !(is_inside & most.splat(first).lt(least));
+        }
+        let (is_hit, lane) =
+            (is_inside & least.splat(near).lt(least) & most.lt(most.splat(far)), lanes.trailing_zeros());
+        (lanes == is_hit & 1 << lane)
+            .then(|| (lane as usize, [least.lane(lane as usize), most.lane(lane as usize)]))
     }
 }
 

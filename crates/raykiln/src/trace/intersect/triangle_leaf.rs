@@ -10,28 +10,30 @@ use crate::trace::hierarchy::StructureView;
 /// The axes that serve as x, y and z. The last is the one along which a ray moves fastest, or the
 /// first of those in a tie.
 #[derive(Clone, Copy)]
-pub(crate) struct Axes(&'static [u32; 8]);
+#[repr(C, align(16))]
+pub(crate) struct Axes([u32; 4]);
 
-const X: [u32; 8] = [1, 2, 0, 0, 1, 2, 0, 0];
-const Y: [u32; 8] = [2, 0, 1, 1, 2, 0, 1, 1];
-const Z: [u32; 8] = [0, 1, 2, 2, 0, 1, 2, 2];
+const X: Axes = Axes([1, 2, 0, 0]);
+const Y: Axes = Axes([2, 0, 1, 1]);
+const Z: Axes = Axes([0, 1, 2, 2]);
 
 impl Axes {
-    pub(crate) const UNCHANGED: Self = Self(&Z);
+    pub(crate) const UNCHANGED: Self = Z;
 
     /// `speeds` holds the magnitudes of a direction.
     #[inline(always)]
     pub(crate) fn new(speeds: impl Vector) -> Self {
         // By whether x < y, y < z and x < z.
-        const ORDERS: [[u32; 8]; 8] = [X, Y, X, Z, Z, Y, Z, Z];
+        static ORDERS: [Axes; 8] = [X, Y, X, Z, Z, Y, Z, Z];
         let is_slower =
             speeds.swizzle::<{ lanes(0, 1, 0, 0) }>().lt(speeds.swizzle::<{ lanes(1, 2, 2, 0) }>());
-        Self(&ORDERS[is_slower.sign_bits() as usize % 8])
+        ORDERS[is_slower.sign_bits() as usize % 8]
     }
 
     #[inline(always)]
     pub(crate) fn with_fastest(axis: usize) -> Self {
-        Self(&[X, Y, Z, Z][axis % 4])
+        static ORDERS: [Axes; 4] = [X, Y, Z, Z];
+        ORDERS[axis % 4]
     }
 
     #[inline(always)]
@@ -39,10 +41,11 @@ impl Axes {
         [self.0[0] as usize, self.0[1] as usize, self.0[2] as usize]
     }
 
-    /// Reorders the x, y and z in each half. The fourth lanes repeat the third.
+    /// Reorders the x, y and z of the low half, into both halves. The fourth lanes repeat the third.
     #[inline(always)]
     pub(crate) fn reorder<S: Simd>(self, simd: S, vector: S::Vector) -> S::Vector {
-        vector.permute(simd.load_bits(self.0))
+        let order = bytemuck::cast(self.0);
+        vector.permute(simd.load_halves(order, order))
     }
 }
 

@@ -85,6 +85,7 @@ impl<R: Real> Clearance<R> {
 
 /// Bounds on the distance of a [`Crossing`], from `f32` alone. They take half the time, which a single ray can use
 /// to choose its way. They hold where [`Clearance::is_inside`], unless they are NaN.
+#[derive(Clone, Copy)]
 pub(crate) struct Estimate<L> {
     pub(crate) least: L,
     pub(crate) most: L,

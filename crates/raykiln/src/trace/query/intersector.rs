@@ -75,7 +75,7 @@ impl<'a> Intersector<'a> {
 
     #[inline(always)]
     fn single<Q: OneHit<'a>>(&self, ray: &Ray) -> Q::Answer {
-        dispatch_widest!(self.backend, simd => single::answer::<_, Q>(simd, &self.top, ray))
+        dispatch!(self.backend, simd => single::answer::<_, Q>(simd, &self.top, ray))
     }
 
     #[inline(never)]

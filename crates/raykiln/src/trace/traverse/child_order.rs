@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 
 use super::stack::Stack;
 use crate::layout::{Child, Node};
-use crate::simd::{Simd, Vector, keep_branch, prefetch_all};
+use crate::simd::{Simd, Vector, keep_branch, opaque_mask, prefetch_all};
 use crate::trace::intersect::ray_node::Entries;
 
 pub(crate) struct ChildOrder<'a> {
@@ -18,7 +18,7 @@ pub(crate) struct ChildOrder<'a> {
 
 /// The child in the last slot of `mask`, found by branches and not by arithmetic. Where a ray takes the
 /// same way down as those before it, the CPU guesses the child, and starts on it before this node's test is
-/// done. That gains more on rays in order than it costs on rays in no order.
+/// done. That gains a fifth on camera rays, and costs a tenth on rays in no order.
 #[inline(always)]
 fn guess_last(node: &Node, mask: u32) -> Child {
     #[inline(always)]
@@ -57,23 +57,28 @@ impl ChildOrder<'_> {
         u64::from(distances[slot as usize % 8]) << 32 | u64::from(self.fetch(slot).0)
     }
 
-    /// Enters the nearest child, and pushes the farthest first.
+    /// Enters the nearest child, and pushes the farthest first. See [`guess_last`] for `guesses`.
     ///
     /// # Safety
     /// Some child was hit, and the stack has room for eight more entries.
     #[inline(always)]
-    pub(crate) unsafe fn nearest<S: Simd>(&mut self, simd: S, entries: &Entries<S>) -> Child {
+    pub(crate) unsafe fn nearest<S: Simd>(&mut self, simd: S, entries: &Entries<S>, guesses: bool) -> Child {
         let hits = entries.hits();
-        if hits & (hits - 1) == 0 {
-            self.fetch(hits.trailing_zeros());
-            return guess_last(self.node, hits);
+        let (first, mut mask) = (self.fetch(hits.trailing_zeros()), opaque_mask(hits & (hits - 1)));
+        if mask == 0 {
+            return if guesses { guess_last(self.node, hits) } else { first };
         }
-        let (distances, mut mask) = (entries.distances.to_bits(), hits);
+        let distances = entries.distances.to_bits();
         let order = |a: u64, b: u64| select_unpredictable(a < b, (a, b), (b, a));
-        let (a, b) = (self.take_key(&distances, &mut mask), self.take_key(&distances, &mut mask));
+        let a = u64::from(distances[hits.trailing_zeros() as usize % 8]) << 32 | u64::from(first.0);
+        let b = self.take_key(&distances, &mut mask);
         // SAFETY: the caller's promise; the entry on top is one of those just written.
         unsafe {
-            if mask == 0 {
+            if mask == 0 && !guesses {
+                let (a, b) = order(a, b);
+                self.push([b]);
+                return Child(a as u32);
+            } else if mask == 0 {
                 if a < b {
                     self.push([b]);
                     return guess_last(self.node, hits & hits.wrapping_neg());

@@ -3,7 +3,7 @@
 use super::child_order::ChildOrder;
 use super::stack::Stack;
 use crate::layout::Child;
-use crate::simd::{Simd, Vector, opaque};
+use crate::simd::{Simd, opaque};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::ray_node::{BoxTest, Entries};
 
@@ -28,6 +28,8 @@ impl Work {
 pub(crate) trait SearchState {
     /// Whether nearer boxes should be entered first.
     const NEAREST_FIRST: bool;
+    /// Whether to let the CPU guess the nearest child, which pays if one search is much like the last.
+    const GUESSES: bool = true;
 
     /// The greatest distance still of interest; negative once there is none.
     fn far(&self) -> f32;
@@ -75,7 +77,11 @@ pub(crate) fn traverse<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S, G>, G: Sea
             let mut order = ChildOrder { start, bytes, node, stack: &mut stack, height: &mut height };
             // SAFETY: no more than seven siblings wait for each node above, and the depth is capped.
             child = unsafe {
-                if G::NEAREST_FIRST { order.nearest(simd, &entries) } else { order.any(simd, entries.hits()) }
+                if G::NEAREST_FIRST {
+                    order.nearest(simd, &entries, G::GUESSES)
+                } else {
+                    order.any(simd, entries.hits())
+                }
             };
         };
         if at_leaf {
@@ -93,7 +99,9 @@ pub(crate) fn traverse<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S, G>, G: Sea
         // marker stops this loop and then the outer one.
         unsafe {
             height -= 1;
-            while G::NEAREST_FIRST && stack.distance(height) > far.first() {
+            // As integers, distances are compared sooner. That of the end marker is negative.
+            while G::NEAREST_FIRST && stack.distance(height).to_bits() as i32 > search.far().to_bits() as i32
+            {
                 height -= 1;
             }
             child = stack.child(height);

@@ -16,5 +16,6 @@ pub(crate) mod filtered;
 mod packet;
 pub(crate) mod proximity;
 pub(crate) mod single;
+mod single_mesh;
 mod stack;
 pub(crate) mod stream;
