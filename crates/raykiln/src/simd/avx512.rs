@@ -133,6 +133,7 @@ impl Lanes for Sixteen {
 
     inlined! {
         fn load(self, values: &[f32]) -> Self { Self(cast(values.as_chunks::<16>().0[0])) }
+        fn quarter(&self, number: usize) -> [f32; 4] { bytemuck::cast_ref::<_, [[f32; 4]; 4]>(&self.0)[number % 4] }
         fn lane(&self, lane: usize) -> f32 { bytemuck::cast_ref::<_, [f32; 16]>(&self.0)[lane % 16] }
         fn blend(self, mask: u32, other: Self) -> Self {
             Self(avx512!(_mm512_mask_blend_ps(mask as u16, self.0, other.0)))
@@ -150,6 +151,7 @@ impl Lanes for Sixteen {
             Self(cast(avx512!(_mm512_srlv_epi32(cast(self.0), _mm512_set1_epi32(bits as i32)))))
         }
         fn sign_bits(self) -> u32 { avx512!(_mm512_movepi32_mask(cast(self.0))).into() }
+        fn to_floats(self) -> Self { Self(avx512!(_mm512_cvtepi32_ps(cast(self.0)))) }
         fn reduce_min(self) -> f32 { avx512!(_mm512_reduce_min_ps(self.0)) }
         fn reduce_max(self) -> f32 { avx512!(_mm512_reduce_max_ps(self.0)) }
     }
@@ -163,7 +165,11 @@ impl Lanes for Sixteen {
             let half = avx512!(_mm512_insertf32x4::<1>(_mm512_castps128_ps512(a), b));
             *quarters = avx512!(_mm512_insertf32x4::<3>(_mm512_insertf32x4::<2>(half, c), d));
         }
-        let [a, b, c, d] = rows;
+        Self::transpose_quarters([Self(rows[0]), Self(rows[1]), Self(rows[2]), Self(rows[3])])
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    fn transpose_quarters([Self(a), Self(b), Self(c), Self(d)]: [Self; 4]) -> [Self; 4] {
         let (front_ab, front_cd) = avx512!((_mm512_unpacklo_ps(a, b), _mm512_unpacklo_ps(c, d)));
         let (back_ab, back_cd) = avx512!((_mm512_unpackhi_ps(a, b), _mm512_unpackhi_ps(c, d)));
         avx512!([

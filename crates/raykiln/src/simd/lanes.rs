@@ -60,6 +60,11 @@ pub(crate) trait Lanes:
     /// Turns a row of four values for each lane into four columns.
     fn transpose(self, row: impl Fn(usize) -> [f32; 4]) -> [Self; 4];
 
+    /// Transposes each 4 × 4 block of four columns. The row of lane `i` is then quarter `i / 4` of result `i % 4`.
+    fn transpose_quarters(columns: [Self; 4]) -> [Self; 4];
+    /// Four lanes from `4 * number` on, which counts modulo [`Real::COUNT`].
+    fn quarter(&self, number: usize) -> [f32; 4];
+
     /// The entry of `table` that the integer in each lane names, modulo the table's length, which is 8 or 16.
     fn look_up<const N: usize>(self, table: &[f32; N]) -> Self;
 
@@ -73,6 +78,7 @@ pub(crate) trait Lanes:
     fn sub_bits(self, other: Self) -> Self;
     fn shift_left(self, bits: u32) -> Self;
     fn shift_right(self, bits: u32) -> Self;
+    fn to_floats(self) -> Self;
     fn sign_bits(self) -> u32;
     fn reduce_min(self) -> f32;
     fn reduce_max(self) -> f32;
@@ -184,6 +190,7 @@ impl<S: Simd> Lanes for Eight<S> {
 
     inlined! {
         fn load(self, values: &[f32]) -> Self { Self(self.0, self.0.load(&values.as_chunks().0[0])) }
+        fn quarter(&self, number: usize) -> [f32; 4] { self.1.as_array().as_chunks().0[number % 2] }
         fn lane(&self, lane: usize) -> f32 { self.1.as_array()[lane % 8] }
         fn look_up<const N: usize>(self, table: &[f32; N]) -> Self { Self(self.0, self.1.look_up(table)) }
         fn mul_add(self, factor: Self, term: Self) -> Self { Self(self.0, self.1.mul_add(factor.1, term.1)) }
@@ -193,6 +200,7 @@ impl<S: Simd> Lanes for Eight<S> {
         fn sub_bits(self, other: Self) -> Self { Self(self.0, self.1.sub_bits(other.1)) }
         fn shift_left(self, bits: u32) -> Self { Self(self.0, self.1.shift_left(bits)) }
         fn shift_right(self, bits: u32) -> Self { Self(self.0, self.1.shift_right(bits)) }
+        fn to_floats(self) -> Self { Self(self.0, self.1.to_floats()) }
         fn sign_bits(self) -> u32 { self.1.sign_bits() }
         fn reduce_min(self) -> f32 { self.1.reduce_min().first() }
         fn reduce_max(self) -> f32 { self.1.reduce_max().first() }
@@ -204,7 +212,17 @@ impl<S: Simd> Lanes for Eight<S> {
         for lane in 0..4 {
             rows[lane] = simd.load_halves(row(lane), row(lane + 4));
         }
-        let [a, b, c, d] = Vector::transpose_halves(rows);
+        Self::transpose_quarters([
+            Self(simd, rows[0]),
+            Self(simd, rows[1]),
+            Self(simd, rows[2]),
+            Self(simd, rows[3]),
+        ])
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    fn transpose_quarters([Self(simd, a), b, c, d]: [Self; 4]) -> [Self; 4] {
+        let [a, b, c, d] = Vector::transpose_halves([a, b.1, c.1, d.1]);
         [Self(simd, a), Self(simd, b), Self(simd, c), Self(simd, d)]
     }
 

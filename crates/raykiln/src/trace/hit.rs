@@ -1,5 +1,7 @@
 //! What a ray hit.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::hierarchy::{Hierarchy, InstanceContext, StructureView};
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
 use crate::layout::{Child, GeometryRecord, InstanceRecord, Kind, LaneId, MAX_PRIMITIVES, PairView};
@@ -32,7 +34,7 @@ pub struct Hit<'a> {
 }
 
 /// What a traversal finds out about a hit. All else is looked up from this.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct PrimitiveHit {
     /// Never -0.
@@ -87,7 +89,8 @@ impl PrimitiveHit {
 }
 
 /// From the top: a primitive's id in 26 bits, its lane of the leaf in 3, its kind in 2, and whether it faces the ray.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(transparent)]
 pub(crate) struct Tag(pub(crate) u32);
 
 const _: () = assert!(MAX_PRIMITIVES < 1 << 26 && PrimitiveKind::ALL.len() <= 4);

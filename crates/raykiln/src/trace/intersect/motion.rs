@@ -66,7 +66,7 @@ impl<S: Simd> BoxTest<S> for BlendedTest<S> {
         let mut distances = [[far; 3]; 2];
         for axis in 0..3 {
             let (slab, near, other) =
-                (self.ray.axes[axis], self.ray.planes(near, axis), self.ray.planes(other, axis));
+                (self.ray.axes[axis], self.ray.rows.planes(near, axis), self.ray.rows.planes(other, axis));
             for (side, constant) in [slab.entry, slab.exit].into_iter().enumerate() {
                 let part = simd.load(other[side]).mul_add(self.reciprocals[1][axis], constant);
                 distances[side][axis] = simd.load(near[side]).mul_add(self.reciprocals[0][axis], part);

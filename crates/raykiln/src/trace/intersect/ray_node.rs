@@ -119,11 +119,29 @@ impl<S: Simd> BoxTest<S> for NodeTest<S> {
 pub(crate) struct NodeTest<S: Simd> {
     pub(crate) axes: [Slab<S::Vector>; 3],
     pub(crate) near: S::Vector,
-    /// For each axis, the offsets in a node of the planes through which the ray enters and leaves.
-    rows: &'static [[u32; 2]; 4],
+    pub(crate) rows: PlaneRows,
 }
 
-/// [`NodeTest::rows`] by the signs of a direction.
+/// For each axis, the offsets in a node of the planes through which a ray enters and leaves.
+#[derive(Clone, Copy)]
+pub(crate) struct PlaneRows(&'static [[u32; 2]; 4]);
+
+impl PlaneRows {
+    /// The low three bits of `signs` are those of a direction.
+    #[inline(always)]
+    pub(crate) fn new(signs: u32) -> Self {
+        Self(&ROWS[signs as usize % 8])
+    }
+
+    /// The planes through which the ray enters and leaves each box, along one axis.
+    #[inline(always)]
+    pub(crate) fn planes(self, node: &Node, axis: usize) -> [&[f32; 8]; 2] {
+        let (planes, [entry, exit]) = (node.planes.as_ptr(), self.0[axis]);
+        // SAFETY: every offset in `ROWS` is that of a row of a node.
+        unsafe { [&*planes.byte_add(entry as usize).cast(), &*planes.byte_add(exit as usize).cast()] }
+    }
+}
+
 const ROWS: [[[u32; 2]; 4]; 8] = {
     let (mut table, mut entry) = ([[[0; 2]; 4]; 8], 0);
     while entry < 8 * 6 {
@@ -142,7 +160,7 @@ pub(crate) struct SavedNodeTest {
     entry: [f32; 4],
     exit: [f32; 4],
     near: f32,
-    rows: &'static [[u32; 2]; 4],
+    rows: PlaneRows,
 }
 
 impl SavedNodeTest {
@@ -225,25 +243,17 @@ impl<S: Simd> NodeTest<S> {
         for axis in 0..3 {
             axes[axis] = Slab { reciprocal: reciprocals[axis], entry: entries[axis], exit: exits[axis] };
         }
-        Self { axes, near: simd.splat(ray.near), rows: &ROWS[ray.direction.sign_bits() as usize % 8] }
+        Self { axes, near: simd.splat(ray.near), rows: PlaneRows::new(ray.direction.sign_bits()) }
     }
 
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
         let (mut entries, mut exits) = ([far; 3], [far; 3]);
         for axis in 0..3 {
-            let [entry, exit] = self.planes(node, axis);
+            let [entry, exit] = self.rows.planes(node, axis);
             entries[axis] = simd.load(entry).mul_add(self.axes[axis].reciprocal, self.axes[axis].entry);
             exits[axis] = simd.load(exit).mul_add(self.axes[axis].reciprocal, self.axes[axis].exit);
         }
         Entries::between(entries, exits, self.near, far)
-    }
-
-    /// The planes through which the ray enters and leaves each box, along one axis.
-    #[inline(always)]
-    pub(crate) fn planes<'a>(&self, node: &'a Node, axis: usize) -> [&'a [f32; 8]; 2] {
-        let (planes, [entry, exit]) = (node.planes.as_ptr(), self.rows[axis]);
-        // SAFETY: every offset in `ROWS` is that of a row of a node.
-        unsafe { [&*planes.byte_add(entry as usize).cast(), &*planes.byte_add(exit as usize).cast()] }
     }
 }

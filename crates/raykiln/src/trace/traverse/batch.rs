@@ -16,7 +16,7 @@ const MAX_RUNS: usize = u64::BITS as usize;
 const MIN_RUNS: usize = 4;
 
 /// Rays whose slopes differ by more than this part too soon to gain from a packet.
-const MAX_SPREAD: f32 = 0.25;
+const MAX_SPREAD: f32 = 0.6;
 
 /// The slices have one length.
 pub(crate) fn trace<'a, S: Simd, H: OneHit<'a>>(
@@ -120,6 +120,6 @@ impl<'a, H: OneHit<'a>> Job for LeftOver<'_, 'a, H> {
 
     #[inline(always)]
     fn finish(&mut self, number: usize, search: &H) {
-        self.answers[number] = search.answer(self.hierarchy);
+        search.write(self.hierarchy, &mut self.answers[number]);
     }
 }

@@ -1,6 +1,7 @@
 //! What a traversal of static triangles keeps of the hits that it finds.
 
 use std::cell::RefCell;
+use std::hint::select_unpredictable;
 
 use super::depth_first::{SearchState, Work};
 use crate::trace::hierarchy::Hierarchy;
@@ -51,6 +52,11 @@ pub(crate) trait OneHit<'a>: HitSearch {
     fn answer(&self, hierarchy: &'a Hierarchy<'a>) -> Self::Answer;
 
     #[inline(always)]
+    fn write(&self, hierarchy: &'a Hierarchy<'a>, answer: &mut Self::Answer) {
+        *answer = self.answer(hierarchy);
+    }
+
+    #[inline(always)]
     fn new(far: f32) -> Self {
         Self::resume(PrimitiveHit::none(far))
     }
@@ -99,6 +105,13 @@ impl<'a> OneHit<'a> for ClosestHit {
     #[inline(always)]
     fn answer(&self, hierarchy: &'a Hierarchy<'a>) -> Option<Hit<'a>> {
         (self.0.tag != Tag::NONE).then_some(Hit::new(hierarchy, self.0, 0.0))
+    }
+
+    /// Without a branch: every hit is written whole, and a miss then overwrites its mark.
+    #[inline(always)]
+    fn write(&self, hierarchy: &'a Hierarchy<'a>, answer: &mut Option<Hit<'a>>) {
+        *answer = Some(Hit::new(hierarchy, self.0, 0.0));
+        *select_unpredictable(self.0.tag == Tag::NONE, answer, &mut None) = None;
     }
 }
 

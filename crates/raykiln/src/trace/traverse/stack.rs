@@ -3,7 +3,7 @@
 use std::mem::MaybeUninit;
 
 use crate::layout::{Child, MAX_DEPTH, WIDTH};
-use crate::simd::{Simd, Vector};
+use crate::simd::{LANE_NUMBERS, Simd, Vector};
 use crate::trace::intersect::ray_node::Entries;
 
 /// What one structure can need: its end marker, seven waiting siblings at each depth, and the eight
@@ -76,6 +76,47 @@ impl<const N: usize> Stack<N> {
             store(&mut self.children, height, children);
             store(&mut self.distances, height, distances);
         }
+    }
+
+    /// As [`Stack::push_sorted`] or [`Stack::push_unsorted`], but in place of each child it writes the word of `node` plus the child's slot.
+    /// Returns the new height.
+    ///
+    /// # Safety
+    /// Eight entries from `height` lie below `N`.
+    #[inline(always)]
+    pub(crate) unsafe fn push_slots<S: Simd>(
+        &mut self,
+        simd: S,
+        height: usize,
+        node: Child,
+        entries: &Entries<S>,
+        sorts: bool,
+    ) -> usize {
+        let (hits, distances) = (entries.hits(), entries.distances.to_bits());
+        let key = |slots: u32| {
+            let slot = slots.trailing_zeros() % 8;
+            u64::from(distances[slot as usize]) << 32 | u64::from(node.0 | slot)
+        };
+        let slots = simd.splat_bits(node.0) | simd.load_bits(&LANE_NUMBERS);
+        let second = hits & hits.wrapping_sub(1);
+        // SAFETY: the caller's promise.
+        let mut set = |height: usize, key: u64| unsafe {
+            self.set(height, Child(key as u32), f32::from_bits((key >> 32) as u32))
+        };
+        // Sorting takes longer than the rest of a step, and most nodes need none.
+        if !sorts {
+            // SAFETY: the caller's promise.
+            unsafe { self.push_unsorted(height, slots, hits) };
+        } else if second == 0 {
+            set(height, key(hits));
+        } else if second & (second - 1) == 0 {
+            set(height, key(hits).max(key(second)));
+            set(height + 1, key(hits).min(key(second)));
+        } else {
+            // SAFETY: the caller's promise.
+            unsafe { self.push_sorted(height, slots, entries) };
+        }
+        height + hits.count_ones() as usize
     }
 
     /// Writes the children in `mask` from `height` on, the last slot on top, without distances.

@@ -1,11 +1,13 @@
 //! A packet against boxes: all its rays at once by their bounds, and then each by itself.
 
+use super::beam::Beam;
 use super::groups::{Groups, lanes_of};
 use super::hits::HitGroup;
 use crate::layout::Node;
-use crate::simd::{Eight, Lanes, Real, SIGN_BIT, Simd, Vector};
+use crate::simd::{Eight, Lanes, Real, Simd, Vector};
 use crate::trace::hierarchy::StructureView;
-use crate::trace::intersect::ray_node::{Entries, Slab, origin_size};
+use crate::trace::intersect::ray_node::{Entries, PlaneRows, Slab, origin_size};
+use crate::trace::intersect::triangle_leaf::Axes;
 use crate::trace::ray::RayGroup;
 
 /// Bounds on the rays of a packet (Wald, Boulos and Shirley, "Ray Tracing Deformable Scenes using Dynamic Bounding
@@ -19,12 +21,14 @@ pub(super) struct Frustum<S: Simd> {
     reciprocals: [[S::Vector; 2]; 3],
     constants: [[S::Vector; 2]; 3],
     near: S::Vector,
-    /// The axes whose first plane is the high one, since all rays run backward.
-    backward: u32,
+    /// Where those planes are in a node. The first is the high one if all rays run backward.
+    rows: PlaneRows,
     /// The axes on which the directions have both signs.
     mixed: u32,
     /// What the padding of every origin is a share of, by axis.
     sizes: [f32; 4],
+    /// Of the origins and of the directions: the greatest in the low half, and the least in the high one.
+    extremes: [S::Vector; 2],
 }
 
 /// A zero may take either sign in a box test. With one sign for all, the extremes tell whether the signs differ.
@@ -76,13 +80,14 @@ impl<S: Simd> Frustum<S> {
             reciprocals: [[near; 2]; 3],
             constants: [[near; 2]; 3],
             near,
-            backward,
+            rows: PlaneRows::new(backward),
             mixed,
             sizes: size.low_half(),
+            extremes,
         };
         for axis in 0..3 {
             for side in 0..2 {
-                let lane = axis + 4 * frustum.row(axis, side);
+                let lane = axis + 4 * ((backward as usize >> axis ^ side) & 1);
                 frustum.reciprocals[axis][side] = simd.splat(reciprocals[lane]);
                 frustum.constants[axis][side] = simd.splat(constants[lane]);
             }
@@ -90,10 +95,13 @@ impl<S: Simd> Frustum<S> {
         frustum
     }
 
-    /// Which of an axis's two rows of a node holds the first planes, or the second.
+    /// The same rays as a beam, given that they all move fastest along `axis`; `None` if they go both ways there.
     #[inline(always)]
-    fn row(&self, axis: usize, side: usize) -> usize {
-        (self.backward as usize >> axis ^ side) & 1
+    pub(super) fn beam(&self, simd: S, axis: usize) -> Option<Beam<S>> {
+        if self.mixed >> axis & 1 != 0 {
+            return None;
+        }
+        Some(Beam::new(simd, Axes::with_fastest(axis), self.extremes))
     }
 
     /// The boxes that some ray may meet up to `far`.
@@ -102,7 +110,7 @@ impl<S: Simd> Frustum<S> {
         let mut distances = [[far; 3]; 2];
         for axis in 0..3 {
             for side in 0..2 {
-                let planes = simd.load(&node.planes[axis][self.row(axis, side)]);
+                let planes = simd.load(self.rows.planes(node, axis)[side]);
                 distances[side][axis] =
                     planes.mul_add(self.reciprocals[axis][side], self.constants[axis][side]);
             }
@@ -138,7 +146,7 @@ impl<S: Simd> Frustum<S> {
                 let direction = without_negative_zero(direction[axis]);
                 let Slab { reciprocal, entry, exit } =
                     Slab::new(origin[axis], direction, any.splat(self.sizes[axis]), structure);
-                let is_turned = (direction ^ any.splat_bits(self.row(axis, 0) as u32 * SIGN_BIT)).sign_bits();
+                let is_turned = if self.mixed >> axis & 1 != 0 { direction.sign_bits() } else { 0 };
                 *slab = Slab {
                     reciprocal,
                     entry: entry.blend(is_turned, exit),
@@ -162,7 +170,7 @@ impl<S: Simd> Frustum<S> {
         let mut planes = [[simd.splat_lanes(0.0); 2]; 3];
         for axis in 0..3 {
             for side in 0..2 {
-                planes[axis][side] = simd.splat_lanes(node.planes[axis][self.row(axis, side)][slot]);
+                planes[axis][side] = simd.splat_lanes(self.rows.planes(node, axis)[side][slot]);
             }
         }
         if self.mixed == 0 {

@@ -51,3 +51,10 @@ impl<L: Lanes, T: Copy> DerefMut for Groups<L, T> {
 pub(super) fn lanes_of<L: Lanes>(rays: u64, group: usize) -> u32 {
     (rays >> (group * L::COUNT)) as u32 & L::ALL
 }
+
+/// How many groups have any of `rays`.
+#[inline(always)]
+pub(super) fn groups_in<L: Lanes>(rays: u64) -> u32 {
+    let tops = (u64::MAX / u64::from(L::ALL)) << (L::COUNT - 1);
+    ((((rays & !tops) + !tops) | rays) & tops).count_ones()
+}

@@ -42,6 +42,17 @@ impl<L: Lanes> HitGroup<L> {
         (hits, is_valid)
     }
 
+    /// [`HitGroup::get`] for all lanes, by a transposition.
+    #[inline(always)]
+    pub(super) fn rows(&self) -> HitRows<L> {
+        let ([u, v], [low, high]) = (self.barycentrics, self.path);
+        let [first, second] = if cfg!(target_endian = "little") { [low, high] } else { [high, low] };
+        HitRows([
+            L::transpose_quarters([self.far, u, v, self.tag]),
+            L::transpose_quarters([self.leaf, self.structure, first, second]),
+        ])
+    }
+
     #[inline(always)]
     pub(super) fn get(&self, lane: usize) -> PrimitiveHit {
         let bits = |lanes: &L| lanes.lane(lane).to_bits();
@@ -95,5 +106,15 @@ impl<L: Lanes> HitGroup<L> {
         self.structure = self.structure.blend(lanes, tag.splat_bits(structure));
         self.path[0] = self.path[0].blend(lanes, tag.splat_bits(path as u32));
         self.path[1] = self.path[1].blend(lanes, tag.splat_bits((path >> 32) as u32));
+    }
+}
+
+/// The two halves of each lane's [`PrimitiveHit`].
+pub(super) struct HitRows<L>([[L; 4]; 2]);
+
+impl<L: Lanes> HitRows<L> {
+    #[inline(always)]
+    pub(super) fn get(&self, lane: usize) -> PrimitiveHit {
+        bytemuck::cast([self.0[0][lane % 4].quarter(lane / 4), self.0[1][lane % 4].quarter(lane / 4)])
     }
 }

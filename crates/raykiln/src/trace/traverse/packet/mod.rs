@@ -4,20 +4,21 @@
 //! Whatever is done for each ray is done in lanes: its set-up, its box tests and its triangle tests. The rays
 //! may differ in their signs and in their fastest axes.
 
+mod beam;
 mod boxes;
 mod groups;
 mod hits;
 mod triangles;
 
 use self::boxes::{Frustum, Slabs};
-use self::groups::{Groups, lanes_of};
+use self::groups::{Groups, groups_in, lanes_of};
 use self::hits::HitGroup;
 use self::triangles::ShearedPacket;
 use super::collector::{OneHit, Wants};
 use super::single;
 use super::stack::Stack;
 use crate::layout::{Child, InstanceLeaf, Kind, Node, WIDTH};
-use crate::simd::{LANE_NUMBERS, Lanes, Real, SetBits, Simd, opaque, prefetch_all};
+use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::triangle_leaf::Pairs;
 use crate::trace::ray::{LocalRay, Ray, RayGroup};
@@ -30,13 +31,15 @@ const CAPACITY: usize = if cfg!(feature = "testing") { 40 } else { 256 };
 /// Fewer rays than this enter an instance one by one.
 const MIN_RAYS_PER_INSTANCE: u32 = 4;
 
-/// What a packet spends on a box and on entering an instance, in steps of a ray alone. It saves one such
-/// step for each ray that meets the box.
+/// What a packet spends, in steps of a ray in a stream: on a box, with one more for each of its groups; on a leaf,
+/// for each group that meets it; and on entering an instance. It saves a step for each ray that meets a box, and
+/// another if that holds a leaf.
 const BOX_COST: i32 = 2;
+const LEAF_COST: i32 = 4;
 const INSTANCE_COST: i32 = 20;
 
 /// A packet that has lost this many steps gives up.
-const MAX_LOSS: i32 = 400;
+const MAX_LOSS: i32 = 150;
 
 /// How a packet ended.
 #[derive(PartialEq)]
@@ -72,6 +75,7 @@ pub(super) fn trace<'a, S: Simd, H: OneHit<'a>>(
         let (group, ranges) = RayGroup::load(simd.splat_lanes(0.0), rays);
         let (hits, is_valid) = HitGroup::new(ranges);
         active |= u64::from(is_valid & ((1 << rays.len()) - 1)) << (number * S::Lanes::COUNT);
+        prefetch_all(rays.as_ptr().wrapping_add(2 * MAX_RAYS), S::Lanes::COUNT);
         groups.push(group);
         packet.hits.push(hits);
     }
@@ -79,8 +83,16 @@ pub(super) fn trace<'a, S: Simd, H: OneHit<'a>>(
         return Outcome::GaveUp;
     }
     for (answers, hits) in answers.chunks_mut(S::Lanes::COUNT).zip(packet.hits.iter()) {
-        for (lane, answer) in answers.iter_mut().enumerate() {
-            *answer = H::resume(hits.get(lane)).answer(top.hierarchy);
+        if H::WANTS == Wants::Closest {
+            let rows = hits.rows();
+            for (lane, answer) in answers.iter_mut().enumerate() {
+                prefetch(std::ptr::from_ref(answer).wrapping_add(MAX_RAYS).cast());
+                H::resume(rows.get(lane)).write(top.hierarchy, answer);
+            }
+        } else {
+            for (lane, answer) in answers.iter_mut().enumerate() {
+                H::resume(hits.get(lane)).write(top.hierarchy, answer);
+            }
         }
     }
     if packet.balance < 0 { Outcome::AnsweredAtALoss } else { Outcome::Answered }
@@ -100,7 +112,7 @@ impl<L: Lanes> Packet<'_, L> {
         simd.call(
             #[inline(always)]
             || {
-                let structure = context.structure;
+                let structure = &{ *context.structure };
                 for (group, rays) in rays.iter().enumerate() {
                     active &= !(u64::from(rays.valid_lanes() ^ L::ALL) << (group * L::COUNT));
                 }
@@ -115,8 +127,13 @@ impl<L: Lanes> Packet<'_, L> {
                 }
                 let (mut slabs, mut sheared) = (Slabs::new(), ShearedPacket::new());
                 frustum.add_slabs(rays, structure, &mut slabs);
+                let mut beam = None;
                 if structure.kind == Kind::Primitives {
                     sheared.add(rays);
+                    // Shadow rays are seldom close enough for that to pay.
+                    if let Some(axis) = sheared.common_axis(active).filter(|_| H::WANTS == Wants::Closest) {
+                        beam = frustum.beam(simd, axis);
+                    }
                 }
 
                 let (mut height, mut child) = (bottom, Child::ROOT);
@@ -127,9 +144,8 @@ impl<L: Lanes> Packet<'_, L> {
                     // SAFETY: `child` is the root or a node of this structure, and the stack has room.
                     unsafe {
                         let entries = opaque(&frustum).test(simd, structure.node(child), simd.splat(far));
-                        let slots = simd.splat_bits(child.0) | simd.load_bits(&LANE_NUMBERS);
-                        self.stack.push_sorted(height, slots, &entries);
-                        height += entries.hits().count_ones() as usize;
+                        height =
+                            self.stack.push_slots(simd, height, child, &entries, H::WANTS == Wants::Closest);
                     }
                     loop {
                         if height == bottom {
@@ -138,7 +154,7 @@ impl<L: Lanes> Packet<'_, L> {
                         height -= 1;
                         // SAFETY: the entry was written above, from a node of this structure.
                         let (node, slot) = unsafe {
-                            if self.stack.distance(height) > far {
+                            if H::WANTS == Wants::Closest && self.stack.distance(height) > far {
                                 continue;
                             }
                             let entry = self.stack.child(height);
@@ -148,7 +164,7 @@ impl<L: Lanes> Packet<'_, L> {
                         prefetch_all(structure.near(child), size_of::<Node>());
                         let met =
                             opaque(&frustum).rays_through(simd, &slabs, &self.hits, node, slot) & active;
-                        self.balance += met.count_ones() as i32 - BOX_COST;
+                        self.balance += met.count_ones() as i32 - (BOX_COST + rays.len() as i32);
                         if self.balance < -MAX_LOSS {
                             return false;
                         } else if met == 0 {
@@ -159,10 +175,18 @@ impl<L: Lanes> Packet<'_, L> {
                         if child.is_pairs() {
                             // SAFETY: a node of this structure names the leaf.
                             let pairs = unsafe { Pairs::new(structure, child) };
+                            self.balance += met.count_ones() as i32 - LEAF_COST * groups_in::<L>(met) as i32;
+                            let triangles = match opaque(&beam) {
+                                Some(beam) => beam.candidates(simd, pairs),
+                                None => pairs.mask(),
+                            };
+                            if triangles == 0 {
+                                continue;
+                            }
                             let is_hit = if H::WANTS == Wants::Closest {
-                                sheared.intersect::<true>(pairs, met, context, &mut self.hits)
+                                sheared.intersect::<true>((pairs, triangles), met, context, &mut self.hits)
                             } else {
-                                sheared.intersect::<false>(pairs, met, context, &mut self.hits)
+                                sheared.intersect::<false>((pairs, triangles), met, context, &mut self.hits)
                             };
                             if !is_hit {
                                 continue;

@@ -43,11 +43,17 @@ impl<L: Lanes> ShearedPacket<L> {
         }
     }
 
-    /// Gives each of `rays` its hits in a leaf. Returns whether any has one.
+    /// The axis along which all of `rays` move fastest, if they have one.
+    #[inline(always)]
+    pub(super) fn common_axis(&self, rays: u64) -> Option<usize> {
+        self.by_axis.iter().position(|along| rays & !along == 0)
+    }
+
+    /// Gives each of `rays` its hits among the `triangles` of a leaf. Returns whether any has one.
     #[cfg_attr(optimized, inline(always))]
     pub(super) fn intersect<const CLOSEST: bool>(
         &self,
-        pairs: Pairs,
+        (pairs, triangles): (Pairs, u32),
         mut rays: u64,
         context: &InstanceContext,
         hits: &mut [HitGroup<L>],
@@ -60,7 +66,8 @@ impl<L: Lanes> ShearedPacket<L> {
             let lanes = lanes_of::<L>(rays & self.by_axis[axis.min(2)], group);
             rays ^= u64::from(lanes) << (group * L::COUNT);
             let leaf = (pairs, Axes::with_fastest(axis));
-            is_hit |= self.groups[group].intersect::<CLOSEST>(leaf, lanes, context, &mut hits[group]);
+            is_hit |=
+                self.groups[group].intersect::<CLOSEST>(leaf, triangles, lanes, context, &mut hits[group]);
         }
         is_hit
     }
@@ -72,20 +79,21 @@ fn reorder<L: Lanes>([x, y, z]: [L; 3], is_x: u32, is_y: u32) -> [L; 3] {
     [x.blend(is_x, y).blend(is_y, z), y.blend(is_x, z).blend(is_y, x), z.blend(is_x, x).blend(is_y, y)]
 }
 
-/// A list of a leaf's lanes has four bits for each: this one, and the lane's number below it.
-const LISTED: u32 = 3;
-
 impl<L: Lanes> ShearedGroup<L> {
-    /// For each ray, the list of the leaf's triangles that it may hit.
+    /// For each ray, the mask of the leaf's triangles that it may hit, among the pairs that hold `triangles`.
     #[inline(always)]
-    fn candidates(&self, [x, y, z]: [&[f32; 16]; 3], lanes: usize) -> L {
-        let mut list = self.direction[0].splat(0.0);
-        for edge in (0..lanes).step_by(2) {
-            let mut vertices = [[list; 3]; 4];
+    fn candidates(&self, [x, y, z]: [&[f32; 16]; 3], lanes: usize, triangles: u32) -> L {
+        let zero = self.direction[0].splat(0.0);
+        let mut candidates = zero;
+        for edge in SetBits(((triangles | triangles >> 1) & 0x55).into()) {
+            let mut vertices = [[candidates; 3]; 4];
             for (vertex, entry) in vertices.iter_mut().zip([edge, edge + 1, lanes + edge, lanes + edge + 1]) {
                 let entry = entry % 16;
-                *vertex =
-                    self.shear.apply([list.splat(x[entry]), list.splat(y[entry]), list.splat(z[entry])]);
+                *vertex = self.shear.apply([
+                    candidates.splat(x[entry]),
+                    candidates.splat(y[entry]),
+                    candidates.splat(z[entry]),
+                ]);
             }
             let [a, b, c, d] = vertices;
             let shared = edge_function(a, b);
@@ -94,11 +102,12 @@ impl<L: Lanes> ShearedGroup<L> {
                 may_pass([edge_function(b, c), edge_function(c, a), shared]),
                 may_pass([edge_function(d, a), edge_function(b, d), shared]),
             ];
-            for (lane, mask) in (edge as u32..).zip(masks) {
-                list = list.blend(mask, list.shift_left(LISTED + 1) | list.splat_bits(1 << LISTED | lane));
-            }
+            let first = 1 << edge;
+            candidates = candidates
+                | zero.blend(masks[0], zero.splat_bits(first))
+                | zero.blend(masks[1], zero.splat_bits(2 * first));
         }
-        list
+        candidates
     }
 
     /// The rays in `lanes` all have these axes. Each takes its own next candidate, so one exact test serves rays
@@ -107,20 +116,25 @@ impl<L: Lanes> ShearedGroup<L> {
     fn intersect<const CLOSEST: bool>(
         &self,
         (pairs, axes): (Pairs, Axes),
+        triangles: u32,
         mut lanes: u32,
         context: &InstanceContext,
         hits: &mut HitGroup<L>,
     ) -> bool {
         let (rows, mut is_hit) = (pairs.coordinates(axes), false);
-        let mut list = self.candidates(rows, pairs.lanes());
+        let mut candidates = self.candidates(rows, pairs.lanes(), triangles);
         loop {
-            lanes &= list.has_bit(LISTED);
+            let negated = candidates.splat(0.0).sub_bits(candidates);
+            lanes &= negated.sign_bits();
             if lanes == 0 {
                 return is_hit;
             }
-            let lane = list & list.splat_bits(7);
+            // As a float, the lowest bit has its number plus 127 for an exponent.
+            let lowest = candidates & negated;
+            let lane = lowest.to_floats().shift_right(23).sub_bits(candidates.splat_bits(127))
+                & candidates.splat_bits(7);
             let id = lane.look_up(pairs.ids());
-            list = list.shift_right(LISTED + 1);
+            candidates = candidates ^ lowest;
 
             let apex = lane.sub_bits(lane.splat_bits((pairs.lanes() as u32).wrapping_neg()));
             let entries = [lane, lane ^ lane.splat_bits(1), apex];

@@ -21,8 +21,8 @@ use crate::trace::ray::{LocalRay, Ray};
 const SLOTS: usize = 48;
 
 /// Rays at leaves, and those that change their structure or their slot, wait until they are this share of all.
-const LEAF_SHARE: u32 = 4;
-const CHANGE_SHARE: u32 = 8;
+const LEAF_SHARE: u32 = 3;
+const CHANGE_SHARE: u32 = 6;
 
 /// What a stream is asked for.
 pub(crate) trait Job {
