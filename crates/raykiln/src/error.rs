@@ -157,6 +157,10 @@ pub enum Error {
     #[error("the batch has a length of {queries}, but its slice of results one of {results}")]
     BatchLengthMismatch { queries: usize, results: usize },
 
+    /// A column of a batch has another number of rows than there are rays.
+    #[error("the batch has {rays} rays, but its column of {column} has {rows} rows")]
+    ColumnLengthMismatch { column: &'static str, rows: usize, rays: usize },
+
     /// A function table has no slot at this index.
     #[error("function {index} is asked for, but the table has {count} slots")]
     FunctionOutOfRange { index: u64, count: usize },

@@ -7,7 +7,7 @@
 //! | describe what to build | [`Triangles`], [`BoundingBoxes`], [`Curves`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
 //! | make things move | [`Motion`], [`MotionInstance`] |
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
-//! | trace | [`Tracer`], [`Ray`], [`Hit`] |
+//! | trace | [`Tracer`], [`Ray`], [`Hit`], [`HitRecord`], [`RayColumns`] |
 //! | save and load | [`AccelerationStructure::save`], [`AccelerationStructure::load`], [`Loader`] |
 //! | list, measure and classify | [`Tracer::all_hits`], [`Tracer::closest_point`], [`Tracer::contains`], [`Tracer::overlaps`] |
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
@@ -25,6 +25,8 @@ mod interop;
 pub mod command;
 
 mod file;
+mod tracer;
+
 mod structure;
 
 mod build;
@@ -71,10 +73,11 @@ pub use math::transform::{NotAffine, Transform, TransformExt};
 #[doc(hidden)]
 pub use parallel::internal;
 pub use structure::{
-    AccelerationStructure, Descriptor, FunctionTable, InstanceDescriptor, Lists, PrimitiveDescriptor, Report,
-    Sizes, Statistics, StoredTriangle, Tracer,
+    AccelerationStructure, Descriptor, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes, Statistics,
+    StoredTriangle,
 };
 pub use trace::{
-    BoxQuery, Candidate, ClosestPoint, Cull, Decision, FillRule, Hit, Opacity, Overlap, PointQuery, Ray,
-    RayQuery, Winding, Work,
+    BoxQuery, Candidate, ClosestPoint, Cull, Decision, FillRule, Hit, HitRecord, Opacity, Overlap,
+    PointQuery, Ray, RayQuery, Winding, Work,
 };
+pub use tracer::{FunctionTable, HitColumns, Lists, ListsIter, RayColumns, Tracer};

@@ -19,7 +19,7 @@ pub const RAYKILN_ACCEPT: u32 = 1;
 /// The candidate is a hit, and the search ends.
 pub const RAYKILN_ACCEPT_AND_STOP: u32 = 2;
 
-/// What an intersection function or a ray query is asked to judge: a triangle or a curve that the ray hits and
+/// What an intersection function or a ray query is asked about: a triangle or a curve that the ray hits and
 /// that is not opaque, or any box that it meets. raykiln owns it, and it may grow.
 #[repr(C)]
 pub struct raykiln_candidate {
@@ -145,12 +145,12 @@ impl Function {
 
 /// What decides about candidates.
 #[derive(Clone)]
-pub(super) enum Judge {
+pub(super) enum Filter {
     Function(Function),
     Table(Arc<FunctionTable<'static, Call>>),
 }
 
-impl Judge {
+impl Filter {
     #[inline]
     pub(super) fn decide(
         &self,

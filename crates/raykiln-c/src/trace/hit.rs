@@ -3,8 +3,7 @@
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 
-use raykiln::command::HitRecord;
-use raykiln::{Hit, Overlap, Ray};
+use raykiln::{Hit, HitRecord, Overlap, Ray};
 
 use crate::boundary::failure::{Failure, Result};
 use crate::boundary::memory::{Outputs, required};

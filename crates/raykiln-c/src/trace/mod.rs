@@ -9,6 +9,8 @@ pub mod options;
 
 pub mod tracer;
 
+pub mod columns;
+
 pub mod query;
 
 pub mod probes;

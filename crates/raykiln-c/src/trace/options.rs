@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use raykiln::command::TraceOptions;
 use raykiln::{Cull, FillRule, Opacity, PrimitiveKinds, Tracer, Winding};
 
-use super::function::{Context, Function, Judge, raykiln_function_table, raykiln_intersection_function};
+use super::function::{Context, Filter, Function, raykiln_function_table, raykiln_intersection_function};
 use crate::boundary::failure::{Failure, Result, check_flags, check_reserved};
 use crate::boundary::handle::object;
 use crate::boundary::memory::Inputs;
@@ -59,7 +59,7 @@ pub struct raykiln_trace_options {
     pub opacity: u32,
     /// A set of `RAYKILN_TRACE_*`.
     pub flags: u32,
-    /// Judges the candidates of closest and any hits. Without it or a table, all triangles and curves count,
+    /// Decides about the candidates of closest and any hits. Without it or a table, all triangles and curves count,
     /// and no box does.
     pub function: raykiln_intersection_function,
     /// Passed to the function.
@@ -80,7 +80,7 @@ pub(crate) struct Settings {
     culled_kinds: PrimitiveKinds,
     accepts_any: bool,
     fill_rule: FillRule,
-    pub(super) judge: Option<Judge>,
+    pub(super) filter: Option<Filter>,
 }
 
 /// The value with this number, for an enumeration that counts from 0.
@@ -113,7 +113,7 @@ impl Settings {
             culled_kinds: PrimitiveKinds::from_bits_truncate(flags),
             accepts_any: flags & RAYKILN_TRACE_ACCEPT_ANY != 0,
             fill_rule: choose(&[FillRule::EvenOdd, FillRule::NonZero], options.fill_rule, "fill rule")?,
-            judge: function.map(Judge::Function).or(table.map(|table| Judge::Table(table.0.clone()))),
+            filter: function.map(Filter::Function).or(table.map(|table| Filter::Table(table.0.clone()))),
         })
     }
 
@@ -125,8 +125,10 @@ impl Settings {
     pub(crate) fn for_command(self, payload: Context) -> TraceOptions {
         let options = TraceOptions::new().cull(self.cull).winding(self.winding).opacity(self.opacity);
         let options = options.cull_geometry(self.culled_kinds).accept_any(self.accepts_any);
-        match self.judge {
-            Some(judge) => options.try_function(move |ray, candidate| judge.decide(candidate, ray, payload)),
+        match self.filter {
+            Some(filter) => {
+                options.try_function(move |ray, candidate| filter.decide(candidate, ray, payload))
+            }
             None => options,
         }
     }

@@ -3,11 +3,10 @@
 use std::ffi::c_void;
 use std::sync::Mutex;
 
-use raykiln::command::HitRecord;
-use raykiln::{Candidate, Decision, Hit, Ray, Tracer};
+use raykiln::{Candidate, Decision, Hit, HitRecord, Ray, Tracer};
 
 use super::batch;
-use super::function::{Context, Judge};
+use super::function::{Context, Filter};
 use super::hit::{Found, raykiln_hit, raykiln_hit_record, raykiln_ray};
 use super::options::{Settings, raykiln_trace_options};
 use crate::boundary::failure::{Failure, Result};
@@ -23,49 +22,69 @@ use crate::objects::raykiln_structure;
 /// frame, after the builds and refits, and share it among threads.
 pub struct raykiln_tracer {
     pub(super) tracer: Tracer,
-    judge: Option<Judge>,
+    filter: Option<Filter>,
 }
 
 impl Handle for raykiln_tracer {}
 
 impl raykiln_tracer {
     fn new(tracer: Tracer, settings: Settings) -> Self {
-        Self { tracer: settings.apply(tracer), judge: settings.judge }
+        Self { tracer: settings.apply(tracer), filter: settings.filter }
     }
 
-    fn closest_hits<'a, R>(
+    /// The closest hits of the piece of a batch that starts at `first`.
+    pub(super) fn closest_hits<'a>(
+        &'a self,
+        first: usize,
+        rays: &[Ray],
+        payload: Context,
+        hits: &mut [Option<Hit<'a>>],
+    ) -> Result {
+        let Some(filter) = &self.filter else { return Ok(self.tracer.closest_hits(rays, hits)?) };
+        let calls = FilterCalls::new(filter, payload);
+        self.tracer.closest_hits_with(rays, hits, |ray, candidate| calls.decide(first + ray, candidate))?;
+        calls.finish()
+    }
+
+    /// The same for any hits.
+    pub(super) fn any_hits(&self, first: usize, rays: &[Ray], payload: Context, hits: &mut [bool]) -> Result {
+        let Some(filter) = &self.filter else { return Ok(self.tracer.any_hits(rays, hits)?) };
+        let calls = FilterCalls::new(filter, payload);
+        self.tracer.any_hits_with(rays, hits, |ray, candidate| calls.decide(first + ray, candidate))?;
+        calls.finish()
+    }
+
+    fn write_closest_hits<'a, R>(
         &'a self,
         arrays: (Inputs<Ray>, Outputs<R>),
         payload: *mut c_void,
         convert: impl Fn(Option<Hit<'a>>) -> R + Sync,
     ) -> Result {
-        let (Self { tracer, judge }, payload) = (self, Context::new(payload));
-        let answer = |first, rays: &[Ray], hits: &mut [_]| {
-            let Some(judge) = judge else { return Ok(tracer.closest_hits(rays, hits)?) };
-            let hearing = Hearing::new(judge, payload);
-            tracer.closest_hits_with(rays, hits, |ray, candidate| hearing.decide(first + ray, candidate))?;
-            hearing.close()
-        };
-        batch::run(arrays, answer, |_, hit| convert(hit))
+        let payload = Context::new(payload);
+        batch::run(
+            arrays,
+            |first, rays, hits| self.closest_hits(first, rays, payload, hits),
+            |_, hit| convert(hit),
+        )
     }
 }
 
-/// Asks a judge about the candidates of some rays, and keeps the error of the lowest.
-struct Hearing<'a> {
-    judge: &'a Judge,
+/// Calls a filter on the candidates of some rays, and keeps the error of the lowest.
+struct FilterCalls<'a> {
+    filter: &'a Filter,
     payload: Context,
     failure: Mutex<Option<(usize, Failure)>>,
 }
 
-impl<'a> Hearing<'a> {
+impl<'a> FilterCalls<'a> {
     #[inline]
-    fn new(judge: &'a Judge, payload: Context) -> Self {
-        Self { judge, payload, failure: Mutex::new(None) }
+    fn new(filter: &'a Filter, payload: Context) -> Self {
+        Self { filter, payload, failure: Mutex::new(None) }
     }
 
     #[inline]
     fn decide(&self, ray: usize, candidate: &Candidate) -> Decision {
-        self.judge.decide(candidate, ray, self.payload).unwrap_or_else(|error| {
+        self.filter.decide(candidate, ray, self.payload).unwrap_or_else(|error| {
             let mut failure = lock(&self.failure);
             if failure.as_ref().is_none_or(|&(other, _)| ray < other) {
                 *failure = Some((ray, error.into()));
@@ -75,7 +94,7 @@ impl<'a> Hearing<'a> {
     }
 
     #[inline]
-    fn close(self) -> Result {
+    fn finish(self) -> Result {
         self.failure.into_inner().ok().flatten().map_or(Ok(()), |(_, failure)| Err(failure))
     }
 }
@@ -130,14 +149,14 @@ pub unsafe extern "C" fn raykiln_tracer_closest_hit_sized(
 ) -> raykiln_status {
     let ray = ray.cast::<Ray>();
     entry!({
-        let (raykiln_tracer { tracer, judge }, ray) = (object!(tracer), input!(ray));
+        let (raykiln_tracer { tracer, filter }, ray) = (object!(tracer), input!(ray));
         let room = Outputs::new(hit.cast::<Found>(), 1, sizeof_hit, "hit")?;
-        let hit = match judge {
+        let hit = match filter {
             None => tracer.closest_hit(ray),
-            Some(judge) => {
-                let hearing = Hearing::new(judge, Context::new(payload));
-                let hit = tracer.closest_hit_with(ray, |candidate| hearing.decide(0, candidate));
-                hearing.close().map(|()| hit)?
+            Some(filter) => {
+                let calls = FilterCalls::new(filter, Context::new(payload));
+                let hit = tracer.closest_hit_with(ray, |candidate| calls.decide(0, candidate));
+                calls.finish().map(|()| hit)?
             }
         };
         room.set(0, Found::new(hit));
@@ -155,11 +174,12 @@ pub unsafe extern "C" fn raykiln_tracer_any_hit(
 ) -> raykiln_status {
     let ray = ray.cast::<Ray>();
     entry!({
-        let (raykiln_tracer { tracer, judge }, ray, is_hit) = (object!(tracer), input!(ray), output!(is_hit));
-        let Some(judge) = judge else { return is_hit.set(tracer.any_hit(ray)) };
-        let hearing = Hearing::new(judge, Context::new(payload));
-        let answer = tracer.any_hit_with(ray, |candidate| hearing.decide(0, candidate));
-        hearing.close().and_then(|()| is_hit.set(answer))
+        let (raykiln_tracer { tracer, filter }, ray, is_hit) =
+            (object!(tracer), input!(ray), output!(is_hit));
+        let Some(filter) = filter else { return is_hit.set(tracer.any_hit(ray)) };
+        let calls = FilterCalls::new(filter, Context::new(payload));
+        let answer = tracer.any_hit_with(ray, |candidate| calls.decide(0, candidate));
+        calls.finish().and_then(|()| is_hit.set(answer))
     })
 }
 
@@ -176,7 +196,7 @@ pub unsafe extern "C" fn raykiln_tracer_closest_hits_sized(
 ) -> raykiln_status {
     entry!({
         let (rays, hits) = (Inputs::fixed(rays.cast(), count, "rays")?, hits.cast::<Found>());
-        object!(tracer).closest_hits(
+        object!(tracer).write_closest_hits(
             (rays, Outputs::new(hits, count, sizeof_hit, "hits")?),
             payload,
             Found::new,
@@ -196,7 +216,7 @@ pub unsafe extern "C" fn raykiln_tracer_closest_hit_records(
 ) -> raykiln_status {
     entry!({
         let (rays, records) = (Inputs::fixed(rays.cast(), count, "rays")?, records.cast::<HitRecord>());
-        object!(tracer).closest_hits(
+        object!(tracer).write_closest_hits(
             (rays, Outputs::fixed(records, count, "records")?),
             payload,
             HitRecord::from,
@@ -214,15 +234,13 @@ pub unsafe extern "C" fn raykiln_tracer_any_hits(
     are_hit: *mut bool,
 ) -> raykiln_status {
     entry!({
-        let (raykiln_tracer { tracer, judge }, payload) = (object!(tracer), Context::new(payload));
+        let (tracer, payload) = (object!(tracer), Context::new(payload));
         let arrays =
             (Inputs::fixed(rays.cast::<Ray>(), count, "rays")?, Outputs::fixed(are_hit, count, "are_hit")?);
-        let answer = |first, rays: &[Ray], hits: &mut [bool]| {
-            let Some(judge) = judge else { return Ok(tracer.any_hits(rays, hits)?) };
-            let hearing = Hearing::new(judge, payload);
-            tracer.any_hits_with(rays, hits, |ray, candidate| hearing.decide(first + ray, candidate))?;
-            hearing.close()
-        };
-        batch::run(arrays, answer, |_, is_hit| is_hit)
+        batch::run(
+            arrays,
+            |first, rays, hits| tracer.any_hits(first, rays, payload, hits),
+            |_, is_hit| is_hit,
+        )
     })
 }

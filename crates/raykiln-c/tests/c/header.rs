@@ -102,8 +102,9 @@ fn every_error_of_the_library_has_its_own_status() {
     let names: Vec<_> = variant.captures_iter(&errors).map(|found| found[1].to_owned()).collect();
     assert!(names.len() > 60, "only {} errors were found", names.len());
     // These concern the lengths of slices, where C gives one count.
-    let is_possible =
-        |name: &&String| !["IncompleteTriangle", "BatchLengthMismatch"].contains(&name.as_str());
+    let is_possible = |name: &&String| {
+        !["IncompleteTriangle", "BatchLengthMismatch", "ColumnLengthMismatch"].contains(&name.as_str())
+    };
     for name in names.iter().filter(is_possible) {
         assert!(mapped.split_whitespace().any(|word| word == name), "Error::{name} has no status");
     }

@@ -10,7 +10,7 @@
     X(triangle_formats) X(curves) X(moving_primitives) X(instance_records) X(moving_instances)                     \
     X(mistakes_in_descriptors)                                                                                     \
     X(lifecycle) X(partial_refits) X(stale_parents) X(inspection) X(files) X(streams)                              \
-    X(hits) X(trace_options) X(batches) X(points_and_boxes) X(hit_lists)                                           \
+    X(hits) X(trace_options) X(batches) X(columns) X(points_and_boxes) X(hit_lists)                                \
     X(functions) X(function_tables) X(ray_queries)                                                                 \
     X(shorter_structs) X(longer_structs)                                                                           \
     X(buffers) X(heaps) X(residency_sets)                                                                          \

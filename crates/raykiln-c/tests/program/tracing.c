@@ -168,3 +168,44 @@ void test_hit_lists(void) {
     OK(raykiln_hit_get_details(&hits[1], &details));
     CHECK(count == 2 && hits[0].primitive == 2 && hits[1].primitive == 3 && is(details.object_vertices[2], -1, 1, 1));
 }
+
+static uint32_t accept_odd_rays(const raykiln_candidate *candidate, void *context, void *payload, float *distance) {
+    (void)context, (void)payload, (void)distance;
+    return candidate->ray_index % 2 ? RAYKILN_ACCEPT : RAYKILN_REJECT;
+}
+
+void test_columns(void) {
+    // Rays go down in a row across the cube, whose top is 9 below them. Every third stops short.
+    enum { RAYS = 5000 };
+    static float origins[RAYS][3], limits[RAYS], distances[RAYS], normals[RAYS][3];
+    static uint32_t primitives[RAYS];
+    static bool fronts[RAYS], are_hit[RAYS];
+    for (int i = 0; i < RAYS; i++) {
+        origins[i][0] = (float)(i - RAYS / 2) / 1024, origins[i][1] = 0.25, origins[i][2] = 10;
+        limits[i] = i % 3 ? 20 : 8;
+    }
+    const float direction[3] = {0, 0, -1};
+    raykiln_ray_columns rays = {origins[0], direction, .max_distances = limits, .shared = RAYKILN_SHARED_DIRECTION};
+    raykiln_hit_columns hits = {distances, primitives, .normals = normals[0], .front_facing = fronts};
+
+    for (int is_filtered = 0; is_filtered < 2; is_filtered++) {
+        raykiln_tracer *tracer = tracer_of(cube(), &(raykiln_trace_options){.function = is_filtered ? accept_odd_rays : NULL});
+        OK(raykiln_tracer_closest_hit_columns(tracer, &rays, RAYS, NULL, &hits));
+        OK(raykiln_tracer_any_hit_columns(tracer, &rays, RAYS, NULL, are_hit));
+        int wrong = 0;
+        for (int i = 0; i < RAYS; i++) {
+            bool is_hit = fabs(origins[i][0]) <= 1 && i % 3 && (!is_filtered || i % 2);
+            wrong += are_hit[i] != is_hit || fronts[i] != is_hit || (primitives[i] != RAYKILN_NONE) != is_hit;
+            wrong += distances[i] != (is_hit ? 9 : INFINITY) || !is(normals[i], 0, 0, is_hit);
+        }
+        CHECK(wrong == 0);
+    }
+
+    raykiln_tracer *tracer = tracer_of(cube(), NULL);
+    OK(raykiln_tracer_closest_hit_columns(tracer, &(raykiln_ray_columns){0}, 0, NULL, &hits));
+    hits.distances = limits;
+    FAILS(raykiln_tracer_closest_hit_columns(tracer, &rays, RAYS, NULL, &hits), OVERLAP, "max_distances");
+    rays.shared = 64;
+    FAILS(raykiln_tracer_any_hit_columns(tracer, &rays, RAYS, NULL, are_hit), UNKNOWN_FLAGS, "shared");
+    FAILS(raykiln_tracer_any_hit_columns(tracer, &(raykiln_ray_columns){0}, 1, NULL, are_hit), NULL_ARGUMENT, "origins");
+}

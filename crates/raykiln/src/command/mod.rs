@@ -65,6 +65,8 @@ mod order;
 
 mod support;
 
+#[doc(no_inline)]
+pub use crate::trace::HitRecord;
 pub use classic::{CommandBuffer, Queue};
 pub use device::{Device, Limits};
 pub use event::{Event, SharedEvent};
@@ -73,7 +75,7 @@ pub use explicit::{ExplicitCommandBuffer, ExplicitQueue, Recording};
 #[doc(hidden)]
 pub use order::scheduling_steps;
 pub use order::{CommandKind, Stages};
-pub use recording::{Encoder, Fence, HitRecord, SizeType, TraceOptions};
+pub use recording::{Encoder, Fence, SizeType, TraceOptions};
 pub use resources::{
     AddressRange, Allocation, Buffer, BufferRange, Heap, HeapType, ResidencySet, SizeAndAlign, Tracking,
     TypedRange,

@@ -4,8 +4,8 @@ use std::array::from_fn;
 
 use crate::descriptor::{DecodedInstance, InstanceReader};
 use crate::layout::{Block, Child, Node};
-use crate::math::transform::{Affine, dot};
-use crate::math::{PADDING, Pose, Timeline};
+use crate::math::transform::Affine;
+use crate::math::{PADDING, Pose, Timeline, dot};
 
 /// The negated low corner and the high corner, so that a larger number is always farther out.
 pub(super) type Planes = [f64; 6];

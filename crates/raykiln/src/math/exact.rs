@@ -4,8 +4,7 @@
 //! loses nothing (Shewchuk, "Adaptive Precision Floating-Point Arithmetic and Fast Robust Geometric
 //! Predicates", 1997). A product of three numbers from the range of `f32` neither overflows nor underflows.
 
-use super::transform::dot;
-use super::{Point, cross, subtract};
+use super::{Point, cross, dot, subtract};
 
 /// The vector from the first point to the second, before it is rounded.
 pub(crate) type Arrow = [Point; 2];

@@ -67,10 +67,15 @@ where
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
+#[inline]
+pub(crate) fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
 /// NaN for a vector without a direction.
 #[inline]
 pub(crate) fn unit(vector: Point) -> Point {
-    let per_length = transform::dot(vector, vector).sqrt().recip();
+    let per_length = dot(vector, vector).sqrt().recip();
     vector.map(|part| part * per_length)
 }
 

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::cross;
+use super::{cross, dot};
 
 /// An affine transform as four columns: the images of the x, y and z axes, then the translation.
 ///
@@ -149,9 +149,4 @@ impl Affine {
         let [x, y, z] = self.magnitudes().vector(inverse.magnitudes().vector([1.0; 3]));
         x.max(y).max(z)
     }
-}
-
-#[inline]
-pub(crate) fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }

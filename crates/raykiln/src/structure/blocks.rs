@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::AccelerationStructure;
 use super::cell::{Change, Link};
-use super::hierarchy::{self, Hierarchy};
+use super::hierarchy::{self, PinnedHierarchy};
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, Header, InstanceRecord, Kind, MAX_LEVELS};
 use crate::memory::Storage;
@@ -50,7 +50,7 @@ impl AccelerationStructure {
 
     /// Pins the hierarchy with those unused children that can be traced, and counts the levels of each pin.
     /// `None` if that makes too many levels, which it cannot unless unused children `may_deepen` their parents.
-    fn pin_for_saving(&self, may_deepen: bool) -> Result<Option<(Hierarchy, Vec<u32>)>> {
+    fn pin_for_saving(&self, may_deepen: bool) -> Result<Option<(PinnedHierarchy, Vec<u32>)>> {
         let mut known = HashMap::new();
         let hierarchy = hierarchy::pin([(self, true)], None, &mut |parent, child| {
             let levels = known.entry(child.resource_id()).or_insert_with(|| child.traceable_levels());
@@ -109,7 +109,7 @@ impl AccelerationStructure {
 }
 
 /// The levels of a pin, unless they are more than `most`. `levels` has 0 for those not yet counted.
-fn count_levels(hierarchy: &Hierarchy, position: usize, most: u32, levels: &mut [u32]) -> Option<u32> {
+fn count_levels(hierarchy: &PinnedHierarchy, position: usize, most: u32, levels: &mut [u32]) -> Option<u32> {
     if levels[position] == 0 {
         let pin = &hierarchy.pins[position];
         let mut below = u32::from(pin.contents.block().header().kind() == Kind::Instances);

@@ -10,7 +10,7 @@ use super::AccelerationStructure;
 use super::cell::{Change, Contents, Link};
 use crate::descriptor::Survey;
 use crate::error::{Error, Result};
-use crate::layout::empty_block;
+use crate::layout::{Block, empty_block};
 
 /// A structure that cannot be written for as long as this lives.
 pub(super) struct Pin {
@@ -23,7 +23,7 @@ pub(super) struct Pin {
 
 /// Each structure once, however many paths lead to it.
 #[derive(Default)]
-pub(super) struct Hierarchy {
+pub(crate) struct PinnedHierarchy {
     pub(super) pins: Vec<Pin>,
     /// Positions in `pins`: those of the roots, then those of each pin's children in turn.
     pub(super) links: Vec<usize>,
@@ -53,7 +53,20 @@ impl Roots for [AccelerationStructure] {
     }
 }
 
-impl Hierarchy {
+impl PinnedHierarchy {
+    /// The first root.
+    pub(crate) fn root(&self) -> &AccelerationStructure {
+        &self.pins[0].structure
+    }
+
+    /// For each link, the block that it leads to, and where that one's children start among the links.
+    pub(crate) fn linked_blocks(&self) -> impl Iterator<Item = (Block<'_>, usize)> {
+        self.links
+            .iter()
+            .map(|&position| &self.pins[position])
+            .map(|pin| (pin.contents.block(), pin.first_link))
+    }
+
     /// The positions in `pins` of a pin's children.
     pub(super) fn children(&self, pin: &Pin) -> &[usize] {
         &self.links[pin.first_link..][..pin.contents.children.links.len()]
@@ -99,28 +112,29 @@ pub(super) fn pin<'a>(
     roots: impl IntoIterator<Item = (&'a AccelerationStructure, bool)>,
     destination: Option<&AccelerationStructure>,
     also: &mut dyn FnMut(&Contents, &AccelerationStructure) -> Result<bool>,
-) -> Result<Hierarchy> {
-    let (mut hierarchy, mut positions, mut unused) = (Hierarchy::default(), HashMap::new(), Vec::new());
-    let mut link = |hierarchy: &mut Hierarchy, structure: &AccelerationStructure, is_used: bool, role| {
-        if !is_used {
-            unused.extend(destination.map(|_| structure.clone()));
-            return hierarchy.link_stand_in();
-        }
-        // The first is not in the map, which a lone mesh then never allocates.
-        let position = match hierarchy.pins.first().is_none_or(|first| first.structure.is(structure)) {
-            true => 0,
-            false => *positions.entry(structure.0.serial).or_insert(hierarchy.pins.len()),
-        };
-        if position == hierarchy.pins.len() {
-            if let Some(destination) = destination {
-                check_no_cycle(destination, structure)?;
-                destination.check_apart(structure, role)?;
+) -> Result<PinnedHierarchy> {
+    let (mut hierarchy, mut positions, mut unused) = (PinnedHierarchy::default(), HashMap::new(), Vec::new());
+    let mut link =
+        |hierarchy: &mut PinnedHierarchy, structure: &AccelerationStructure, is_used: bool, role| {
+            if !is_used {
+                unused.extend(destination.map(|_| structure.clone()));
+                return hierarchy.link_stand_in();
             }
-            hierarchy.push(structure.clone())?;
-        }
-        hierarchy.links.push(position);
-        Ok(())
-    };
+            // The first is not in the map, which a lone mesh then never allocates.
+            let position = match hierarchy.pins.first().is_none_or(|first| first.structure.is(structure)) {
+                true => 0,
+                false => *positions.entry(structure.0.serial).or_insert(hierarchy.pins.len()),
+            };
+            if position == hierarchy.pins.len() {
+                if let Some(destination) = destination {
+                    check_no_cycle(destination, structure)?;
+                    destination.check_apart(structure, role)?;
+                }
+                hierarchy.push(structure.clone())?;
+            }
+            hierarchy.links.push(position);
+            Ok(())
+        };
     for (root, is_used) in roots {
         hierarchy.unused_roots.extend((!is_used).then(|| root.clone()));
         link(&mut hierarchy, root, is_used, "child")?;
@@ -152,7 +166,7 @@ fn check_no_cycle(destination: &AccelerationStructure, below: &AccelerationStruc
 pub(super) fn pin_current(
     roots: &(impl Roots + ?Sized),
     destination: Option<&AccelerationStructure>,
-) -> Result<Hierarchy> {
+) -> Result<PinnedHierarchy> {
     let is_used = |position: usize| roots.survey().is_none_or(|survey| survey.is_used[position]);
     let listed = roots.structures().iter().enumerate().map(|(position, root)| (root, is_used(position)));
     let mut hierarchy = pin(listed, destination, &mut |_, _| Ok(false))?;

@@ -4,26 +4,20 @@ mod blocks;
 mod build;
 mod cell;
 mod descriptor;
-mod functions;
 mod hierarchy;
 mod hook;
 mod inventory;
-mod lists;
-mod probes;
 mod report;
-mod tracer;
 mod write;
 
 pub(crate) use blocks::StoredBlock;
 pub use cell::AccelerationStructure;
 pub(crate) use cell::WeakStructure;
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
-pub use functions::FunctionTable;
+pub(crate) use hierarchy::PinnedHierarchy;
 pub(crate) use hook::AccessHook;
 pub use inventory::StoredTriangle;
-pub use lists::Lists;
 pub use report::{Report, Statistics};
-pub use tracer::Tracer;
 
 use crate::error::{Error, Result};
 use crate::layout::{Summary, validate, validate_contents};
@@ -117,7 +111,7 @@ impl AccelerationStructure {
     /// # Errors
     /// [`Error::Damaged`] if a rule is broken, and those of [`tracer`](Self::tracer).
     pub fn validate(&self) -> Result<()> {
-        let hierarchy = hierarchy::pin_current(std::slice::from_ref(self), None)?;
+        let hierarchy = self.pin()?;
         hierarchy.pins.iter().try_for_each(|pin| {
             let block = pin.contents.block();
             let summary = |&child: &usize| Summary::of(hierarchy.pins[child].contents.block().header());
@@ -128,13 +122,9 @@ impl AccelerationStructure {
         })
     }
 
-    /// Makes a tracer for this structure and all below it. None of them can be written while the tracer lives.
-    ///
-    /// # Errors
-    /// [`Error::Stale`] if a child has changed since its parent was built or refitted, and those of
-    /// [`compacted_size`](Self::compacted_size) for this structure or one below it.
-    pub fn tracer(&self) -> Result<Tracer> {
-        hierarchy::pin_current(std::slice::from_ref(self), None).map(Tracer::new)
+    /// Pins this structure and all below it, none of which may be stale.
+    pub(crate) fn pin(&self) -> Result<PinnedHierarchy> {
+        hierarchy::pin_current(std::slice::from_ref(self), None)
     }
 
     #[cfg(feature = "testing")]

@@ -2,7 +2,7 @@
 
 use super::cell::{Change, Children, Contents, Link};
 use super::descriptor::{ChildList, Descriptor, Input};
-use super::hierarchy::{self, Hierarchy};
+use super::hierarchy::{self, PinnedHierarchy};
 use super::{AccelerationStructure, Report};
 use crate::build::PARALLEL_ITEMS;
 use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Usage, check_unchanged};
@@ -223,12 +223,12 @@ fn open<'a>(contents: &'a mut Contents, source: Option<&Contents>) -> BlockMut<'
 }
 
 /// The blocks of the first `count` links, which are the roots of `below`.
-pub(super) fn blocks(below: &Hierarchy, count: usize) -> Vec<Block<'_>> {
+pub(super) fn blocks(below: &PinnedHierarchy, count: usize) -> Vec<Block<'_>> {
     below.links[..count].iter().map(|&position| below.pins[position].contents.block()).collect()
 }
 
 /// The same roots, as their parent keeps them.
-pub(super) fn links(below: &Hierarchy, count: usize) -> Children {
+pub(super) fn links(below: &PinnedHierarchy, count: usize) -> Children {
     let mut unused = below.unused_roots.iter();
     let link = |&position: &usize| match (below.stand_in == Some(position)).then(|| unused.next()).flatten() {
         Some(child) => Link { structure: child.clone(), version: None },

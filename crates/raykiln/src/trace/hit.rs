@@ -5,8 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use super::hierarchy::{Hierarchy, InstanceContext, StructureView};
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
 use crate::layout::{Child, GeometryRecord, InstanceRecord, Kind, LaneId, MAX_PRIMITIVES, PairView};
-use crate::math::transform::{Affine, IDENTITY, Transform, dot};
-use crate::math::{cross, subtract, widen};
+use crate::math::transform::{Affine, IDENTITY, Transform};
+use crate::math::{cross, dot, subtract, widen};
 use crate::simd::Lanes;
 
 /// Where a ray met a primitive. It borrows the tracer, to look up what is asked for.

@@ -19,6 +19,7 @@ mod candidate;
 mod decision;
 mod hierarchy;
 mod hit;
+mod hit_record;
 mod ray;
 mod secondary_ray;
 mod segment_index;
@@ -26,8 +27,9 @@ mod settings;
 
 pub use candidate::Candidate;
 pub use decision::Decision;
-pub(crate) use hierarchy::{Hierarchy as Scene, StructureView as Level};
+pub(crate) use hierarchy::{Hierarchy, StructureView};
 pub use hit::Hit;
+pub use hit_record::HitRecord;
 pub(crate) use query::Intersector;
 pub use query::{BoxQuery, ClosestPoint, Overlap, PointQuery, RayQuery};
 pub use ray::Ray;

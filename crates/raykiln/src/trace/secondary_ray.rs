@@ -7,8 +7,8 @@ use std::array::from_fn;
 
 use super::hit::Hit;
 use super::ray::Ray;
-use crate::math::transform::{Affine, dot};
-use crate::math::{Point, ROUNDING, cross, exact, power_of_two, subtract, unit, widen};
+use crate::math::transform::Affine;
+use crate::math::{Point, ROUNDING, cross, dot, exact, power_of_two, subtract, unit, widen};
 
 const U: f64 = ROUNDING as f64;
 

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 const FLOORS: &[&[&str]] = &[
     &["interop", "testing"],
     &["command"],
-    &["file"],
+    &["file", "tracer"],
     &["structure"],
     &["build"],
     &["refit", "trace"],
@@ -56,7 +56,6 @@ fn a_module_uses_only_the_floors_below_it() {
 }
 
 #[test]
-#[ignore = "some circles remain; run it to list them"]
 fn no_files_use_each_other_in_a_circle() {
     let graph = library();
     let mut report = String::new();

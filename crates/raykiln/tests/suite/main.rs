@@ -8,6 +8,7 @@ mod all_hits;
 mod barrage;
 mod batches;
 mod closest_points;
+mod columns;
 mod errors;
 mod grazing;
 mod house;

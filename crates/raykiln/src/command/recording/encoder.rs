@@ -365,7 +365,7 @@ impl<'a> Encoder<'a> {
         })
     }
 
-    /// Finds the closest hit of each [`Ray`] in `rays`, and writes a [`HitRecord`](super::HitRecord) for each at
+    /// Finds the closest hit of each [`Ray`] in `rays`, and writes a [`HitRecord`](crate::HitRecord) for each at
     /// the start of `hits`. Every structure below `structure` must be resident.
     ///
     /// # Errors

@@ -2,7 +2,6 @@
 
 mod access;
 mod encoder;
-mod hit_record;
 mod operation;
 mod ordering;
 mod script;
@@ -10,7 +9,6 @@ mod trace;
 
 pub(super) use access::{Access, AccessOrigin, check_disjoint};
 pub use encoder::Encoder;
-pub use hit_record::HitRecord;
 pub use operation::SizeType;
 pub(super) use operation::{BuildOrRefit, Operation};
 pub use script::Fence;

@@ -2,22 +2,14 @@
 
 use std::sync::Arc;
 
-use super::hit_record::HitRecord;
-use crate::Candidate;
-use crate::Cull;
-use crate::Decision;
-use crate::FunctionTable;
-use crate::Hit;
-use crate::Opacity;
-use crate::Ray;
-use crate::Tracer;
-use crate::Winding;
 use crate::command::resources::BufferRange;
 use crate::descriptor::PrimitiveKinds;
 use crate::error::Result;
 use crate::memory::Storage;
 use crate::parallel;
 use crate::structure::AccelerationStructure;
+use crate::trace::{Candidate, Cull, Decision, Hit, HitRecord, Opacity, Ray, Winding};
+use crate::tracer::{FunctionTable, Tracer};
 
 /// The rays that are copied out, traced and written back together. They stay in the cache meanwhile.
 const CHUNK_RAYS: usize = if cfg!(feature = "testing") { 72 } else { 2048 };

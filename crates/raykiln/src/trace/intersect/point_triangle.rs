@@ -2,8 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::math::transform::dot;
-use crate::math::{Point, cross, exact, subtract};
+use crate::math::{Point, cross, dot, exact, subtract};
 
 /// Below this squared ratio of width to length, the plain normal has lost too many bits to decide with.
 const THIN: f64 = 1.0 / (1 << 24) as f64;

@@ -3,8 +3,7 @@
 use std::array::from_fn;
 
 use super::triangle_math::{Crossing, Shear};
-use crate::math::transform::dot;
-use crate::math::{PADDING, Point, ROUNDING, cross, exact, subtract, widen};
+use crate::math::{PADDING, Point, ROUNDING, cross, dot, exact, subtract, widen};
 
 /// Whether and where the line of a ray passes through a triangle. All three are in the order of the ray's axes.
 #[cold]

@@ -4,8 +4,8 @@ use std::ops::Deref;
 
 use super::intersector::Intersector;
 use super::point_and_box::PointQuery;
-use crate::math::transform::{Affine, dot};
-use crate::math::{PADDING, Point, cross, exact, power_of_two, subtract, unit, widen};
+use crate::math::transform::Affine;
+use crate::math::{PADDING, Point, cross, dot, exact, power_of_two, subtract, unit, widen};
 use crate::simd::{Simd, Vector, dispatch};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::Hit;

@@ -8,8 +8,7 @@ use std::array::from_fn;
 
 use crate::descriptor::PrimitiveKind;
 use crate::layout::CurveShape;
-use crate::math::transform::dot;
-use crate::math::{PADDING, Point, cross, power_of_two, subtract, widen};
+use crate::math::{PADDING, Point, cross, dot, power_of_two, subtract, widen};
 use crate::trace::hierarchy::Hierarchy;
 use crate::trace::hit::Hit;
 use crate::trace::ray::Ray;

@@ -3,8 +3,8 @@
 use super::depth_first::{LeafTest, SearchState, traverse};
 use crate::descriptor::PrimitiveKinds;
 use crate::layout::{Child, InstanceLeaf, Kind, LaneId};
-use crate::math::transform::{Affine, dot};
-use crate::math::{Point, cross, widen};
+use crate::math::transform::Affine;
+use crate::math::{Point, cross, dot, widen};
 use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{Hit, PrimitiveHit, Tag};

@@ -5,8 +5,8 @@
 //! which is defined for every u, turns from falling to rising. Neighbouring spans share their sign of it,
 //! so no minimum falls between them. A span that holds one is cut in seven until its chord can stand for it.
 
+use super::frame::{RayFrame, meets};
 use super::surface::{Contact, LocalContact, LocalSegment};
-use super::{RayFrame, meets};
 use crate::math::bezier::{SEVENTHS, Weights};
 use crate::memory::Room;
 use crate::simd::{SetBits, Simd, Vector, opaque};

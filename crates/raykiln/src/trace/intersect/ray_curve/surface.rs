@@ -2,11 +2,10 @@
 
 use std::array::from_fn;
 
-use super::{RayFrame, SLACK};
+use super::frame::{RayFrame, SLACK};
 use crate::layout::CurveShape;
 use crate::math::bezier::{self, Legs, Points};
-use crate::math::transform::dot;
-use crate::math::{ROUNDING, power_of_two};
+use crate::math::{ROUNDING, dot, power_of_two};
 use crate::simd::{Simd, Vector, lanes};
 
 /// Where a ray meets a segment.

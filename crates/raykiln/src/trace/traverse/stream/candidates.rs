@@ -1,7 +1,6 @@
 //! Decides the triangles that the rays of a stream may hit, one in each lane.
 
-use super::SLOTS;
-use super::slot::{ShortStack, Slot};
+use super::slot::{SLOTS, ShortStack, Slot};
 use crate::layout::{Child, WIDTH};
 use crate::simd::{Lanes, MAX_LANES, Real, SetBits, Simd};
 use crate::trace::intersect::ray_triangle::{Collector, hit};

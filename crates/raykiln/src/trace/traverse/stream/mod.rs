@@ -8,7 +8,7 @@ mod candidates;
 mod slot;
 
 use self::candidates::Candidates;
-use self::slot::{ShortStack, Slot};
+use self::slot::{SLOTS, ShortStack, Slot};
 use super::collector::HitSearch;
 use super::single;
 use crate::layout::{Child, Kind};
@@ -16,9 +16,6 @@ use crate::memory::Room;
 use crate::simd::{Lanes, Real, SetBits, Simd, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::ray::{LocalRay, Ray};
-
-/// The rays in flight. More would crowd the nearest cache, and a small thread's stack.
-const SLOTS: usize = 48;
 
 /// Rays at leaves, and those that change their structure or their slot, wait until they are this share of all.
 const LEAF_SHARE: u32 = 3;

@@ -10,6 +10,9 @@ use crate::trace::ray::{LocalRay, Ray};
 use crate::trace::traverse::collector::{HitSearch, Wants};
 use crate::trace::traverse::single;
 
+/// The rays in flight. More would crowd the nearest cache, and a small thread's stack.
+pub(super) const SLOTS: usize = 48;
+
 /// Far less than the deepest tree can need, but enough for nearly every ray. The others start again, alone.
 const CAPACITY: usize = if cfg!(feature = "testing") { 24 } else { 48 };
 

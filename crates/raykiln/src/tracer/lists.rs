@@ -1,6 +1,7 @@
 //! The answers of a batch in which each question has a list.
 
 use std::ops::Index;
+use std::slice::Windows;
 
 use crate::error::{Error, Result};
 use crate::parallel;
@@ -8,7 +9,22 @@ use crate::parallel;
 /// The questions of one task.
 const TASK: usize = 256;
 
-/// One list for each question of a batch, stored end to end. Index it by the question's position.
+/// One list for each question of a batch, stored end to end. Index it by the question's position, or iterate over it.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, Ray, Triangles};
+///
+/// let panes = [1.0, 2.0].map(|z| [[0.0, 0.0, z], [1.0, 0.0, z], [0.0, 1.0, z]]);
+/// let tracer = AccelerationStructure::new(&Triangles::unindexed(panes.as_flattened()).into())?.tracer()?;
+/// let rays = [0.0, 1.5, 3.0].map(|z| Ray::new([0.25, 0.25, z], [0.0, 0.0, 1.0]));
+///
+/// let mut counts = Vec::new();
+/// for hits in &tracer.hit_lists(&rays)? {
+///     counts.push(hits.len());
+/// }
+/// assert_eq!(counts, [2, 1, 0]);
+/// # Ok::<(), raykiln::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lists<T> {
     items: Vec<T>,
@@ -77,7 +93,7 @@ impl<T> Lists<T> {
 
     /// The lists, in the order of the questions.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> {
-        self.offsets.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
+        self.into_iter()
     }
 
     /// All the lists, end to end.
@@ -90,6 +106,36 @@ impl<T> Lists<T> {
         &self.offsets
     }
 }
+
+impl<'a, T> IntoIterator for &'a Lists<T> {
+    type Item = &'a [T];
+    type IntoIter = ListsIter<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        ListsIter { items: &self.items, ends: self.offsets.windows(2) }
+    }
+}
+
+/// An iterator over [`Lists`], in the order of the questions.
+#[derive(Debug)]
+pub struct ListsIter<'a, T> {
+    items: &'a [T],
+    ends: Windows<'a, usize>,
+}
+
+impl<'a, T> Iterator for ListsIter<'a, T> {
+    type Item = &'a [T];
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.ends.next().map(|ends| &self.items[ends[0]..ends[1]])
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.ends.size_hint()
+    }
+}
+
+impl<T> ExactSizeIterator for ListsIter<'_, T> {}
 
 impl<T> Index<usize> for Lists<T> {
     type Output = [T];

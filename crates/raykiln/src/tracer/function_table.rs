@@ -29,6 +29,7 @@ type Function<'f, P> = Box<dyn Fn(&Candidate, &mut P) -> Decision + Send + Sync 
 /// assert_eq!(light, 0.25);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("MTLIntersectionFunctionTable", "SBT"))]
 pub struct FunctionTable<'f, P> {
     /// Only as far as the last that was set.
     slots: Vec<Option<(PrimitiveKind, Function<'f, P>)>>,
@@ -51,6 +52,9 @@ impl<'f, P> FunctionTable<'f, P> {
     }
 
     /// Puts a function for one kind of primitive in a slot.
+    ///
+    /// # Errors
+    /// [`Error::FunctionOutOfRange`] if there is no such slot, and [`Error::OutOfMemory`].
     pub fn set<D: Into<Decision>>(
         &mut self,
         index: usize,
@@ -68,6 +72,9 @@ impl<'f, P> FunctionTable<'f, P> {
     }
 
     /// Empties a slot.
+    ///
+    /// # Errors
+    /// [`Error::FunctionOutOfRange`] if there is no such slot.
     pub fn clear(&mut self, index: usize) -> Result<()> {
         self.check_index(index as u64)?;
         self.slots.get_mut(index).and_then(Option::take);
@@ -81,7 +88,11 @@ impl<'f, P> FunctionTable<'f, P> {
         Ok(())
     }
 
-    /// Calls the function for a candidate. It is an error if there is no such slot, or if that is for another kind.
+    /// Calls the function for a candidate.
+    ///
+    /// # Errors
+    /// [`Error::FunctionOutOfRange`] if there is no such slot, and [`Error::WrongFunctionKind`] if it is for
+    /// another kind.
     pub fn call(&self, candidate: &Candidate, payload: &mut P) -> Result<Decision> {
         let scaled = u64::from(candidate.geometry_function_offset()) * u64::from(self.multiplier);
         let index = u64::from(candidate.instance_function_offset()) + scaled + u64::from(self.base);
@@ -99,14 +110,20 @@ impl<'f, P> FunctionTable<'f, P> {
         }
     }
 
-    /// [`Tracer::closest_hit_with`] these functions. The first error of [`call`](Self::call) ends the search.
+    /// [`Tracer::closest_hit_with`] these functions.
+    ///
+    /// # Errors
+    /// The first error of [`call`](Self::call), which ends the search.
     pub fn closest_hit<'a>(&self, tracer: &'a Tracer, ray: Ray, payload: &mut P) -> Result<Option<Hit<'a>>> {
         let mut outcome = Ok(());
         let hit = tracer.closest_hit_with(ray, |candidate| self.decide(candidate, payload, &mut outcome));
         outcome.map(|()| hit)
     }
 
-    /// [`Tracer::any_hit_with`] these functions. The first error of [`call`](Self::call) ends the search.
+    /// [`Tracer::any_hit_with`] these functions.
+    ///
+    /// # Errors
+    /// The first error of [`call`](Self::call), which ends the search.
     pub fn any_hit(&self, tracer: &Tracer, ray: Ray, payload: &mut P) -> Result<bool> {
         let mut outcome = Ok(());
         let is_hit = tracer.any_hit_with(ray, |candidate| self.decide(candidate, payload, &mut outcome));

@@ -1,11 +1,26 @@
-//! A hit as plain bytes, which a command can write to a buffer.
+//! A hit as plain bytes, which borrow nothing.
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::Hit;
+use super::hit::Hit;
 
-/// What [`Encoder::trace`](super::Encoder::trace) writes for one ray, in 64 bytes. The fields are those of a
-/// [`Hit`].
+/// A [`Hit`] or a miss that borrows nothing, and so can outlive its tracer. These 64 bytes are also what
+/// [`Encoder::trace`](crate::command::Encoder::trace) writes for each ray.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, HitRecord, Ray, Triangles};
+///
+/// fn pick(mesh: &AccelerationStructure, ray: Ray) -> raykiln::Result<Option<HitRecord>> {
+///     Ok(mesh.tracer()?.closest_hit(ray).map(HitRecord::from))
+/// }
+///
+/// let positions = [[0.0, 0.0, 0.0], [4.0, 0.0, 0.0], [0.0, 4.0, 0.0]];
+/// let mesh = AccelerationStructure::new(&Triangles::unindexed(&positions).into())?;
+/// let hit = pick(&mesh, Ray::new([1.0, 2.0, 3.0], [0.0, 0.0, -1.0]))?.unwrap();
+/// assert_eq!((hit.distance, hit.barycentrics), (3.0, [0.25, 0.5]));
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[doc(alias = "OwnedHit")]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct HitRecord {
@@ -64,6 +79,13 @@ impl From<Option<Hit<'_>>> for HitRecord {
     #[inline(always)]
     fn from(hit: Option<Hit<'_>>) -> Self {
         let Some(hit) = hit else { return Self::MISS };
+        hit.into()
+    }
+}
+
+impl From<Hit<'_>> for HitRecord {
+    #[inline(always)]
+    fn from(hit: Hit<'_>) -> Self {
         let instance = hit.instance();
         Self {
             kind: hit.kind() as u32,

@@ -8,7 +8,8 @@ impl Tracer {
     /// Every hit on a triangle or a curve, nearest first. The first is the [`closest_hit`](Self::closest_hit).
     ///
     /// A ray through an edge or a vertex that triangles of one primitive structure share gets one entry for it,
-    /// also if it only touches there. Triangles that lie on top of each other get one each.
+    /// also if it only touches there. Triangles that lie on top of each other get one each. Each entry into a strand
+    /// of curves is one hit, however many of its segments meet there.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, Ray, Triangles};
@@ -32,6 +33,9 @@ impl Tracer {
     }
 
     /// [`all_hits`](Self::all_hits) for each ray, found on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`](crate::Error::OutOfMemory) if the system refuses the memory for the lists.
     pub fn hit_lists(&self, rays: &[Ray]) -> Result<Lists<Hit<'_>>> {
         Lists::gather_runs(rays, |rays, counts, hits| self.intersector().hit_lists(rays, counts, hits))
     }
@@ -52,12 +56,16 @@ impl Tracer {
     /// assert!(tracer.closest_point(PointQuery::new([0.5, -3.0, 4.0]).radius(4.9)).is_none());
     /// # Ok::<(), raykiln::Error>(())
     /// ```
+    #[doc(alias("rtcPointQuery", "nearest"))]
     #[inline]
     pub fn closest_point(&self, query: impl Into<PointQuery>) -> Option<ClosestPoint<'_>> {
         self.intersector().closest_point(&query.into())
     }
 
     /// The [`closest_point`](Self::closest_point) of each query, found on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
     pub fn closest_points<'a>(
         &'a self,
         queries: &[PointQuery],
@@ -83,6 +91,9 @@ impl Tracer {
     }
 
     /// [`contains`](Self::contains) for each query, on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
     pub fn contains_points(&self, queries: &[PointQuery], inside: &mut [bool]) -> Result<()> {
         Intersector::each(queries, inside, |_, query| self.intersector().contains(query))
     }
@@ -97,6 +108,9 @@ impl Tracer {
     }
 
     /// The [`signed_distance`](Self::signed_distance) of each query, on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
     pub fn signed_distances(&self, queries: &[PointQuery], distances: &mut [f32]) -> Result<()> {
         Intersector::each(queries, distances, |_, query| self.intersector().signed_distance(query))
     }
@@ -126,6 +140,9 @@ impl Tracer {
     }
 
     /// [`overlaps`](Self::overlaps) for each box, found on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`](crate::Error::OutOfMemory) if the system refuses the memory for the lists.
     pub fn overlap_lists(&self, queries: &[BoxQuery]) -> Result<Lists<Overlap<'_>>> {
         Lists::gather(queries, |query, overlaps| self.intersector().overlaps(query, overlaps))
     }
@@ -136,6 +153,9 @@ impl Tracer {
     }
 
     /// [`any_overlap`](Self::any_overlap) for each box, on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
     pub fn any_overlaps(&self, queries: &[BoxQuery], touched: &mut [bool]) -> Result<()> {
         Intersector::each(queries, touched, |_, query| self.intersector().any_overlap(query))
     }

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use bytemuck::Zeroable;
 
-use super::hierarchy::Hierarchy;
 use crate::descriptor::PrimitiveKinds;
 use crate::error::Result;
 use crate::layout::Block;
 use crate::simd::Backend;
+use crate::structure::{AccelerationStructure, PinnedHierarchy};
 use crate::trace::{
-    Candidate, Cull, Decision, Hit, Intersector, Level, Opacity, Ray, RayQuery, Scene, Settings, Winding,
-    Work,
+    Candidate, Cull, Decision, Hierarchy, Hit, Intersector, Opacity, Ray, RayQuery, Settings, StructureView,
+    Winding, Work,
 };
 
 /// Traces rays against a structure and all below it. A ray takes no lock and allocates nothing.
@@ -33,6 +33,7 @@ use crate::trace::{
 /// assert_eq!(blocked, [true, false]);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+#[doc(alias("intersector", "RTCScene", "TraceRay", "traceRayEXT"))]
 #[derive(Clone)]
 pub struct Tracer {
     pinned: Arc<Pinned>,
@@ -42,32 +43,35 @@ pub struct Tracer {
 }
 
 struct Pinned {
-    /// Borrows from `hierarchy` in truth.
-    scene: Scene<'static>,
-    hierarchy: Hierarchy,
+    /// Borrows from `structures` in truth.
+    hierarchy: Hierarchy<'static>,
+    structures: PinnedHierarchy,
 }
 
-impl Tracer {
-    /// `hierarchy` must have one root, and nothing stale.
-    pub(super) fn new(hierarchy: Hierarchy) -> Self {
-        let levels = hierarchy.links.iter().enumerate().map(|(number, &position)| {
-            let pin = &hierarchy.pins[position];
-            // SAFETY: the pin keeps these bytes alive, unmoved and unwritten, and is stored with the scene.
-            let block = Block(unsafe { &*std::ptr::from_ref(pin.contents.block().0) });
-            Level::new(block, number, pin.first_link)
+impl AccelerationStructure {
+    /// Makes a tracer for this structure and all below it. None of them can be written while the tracer lives.
+    ///
+    /// # Errors
+    /// [`Error::Stale`](crate::Error::Stale) if a child has changed since its parent was built or refitted, and
+    /// those of [`compacted_size`](Self::compacted_size) for this structure or one below it.
+    pub fn tracer(&self) -> Result<Tracer> {
+        let structures = self.pin()?;
+        let views = structures.linked_blocks().enumerate().map(|(number, (block, first_link))| {
+            // SAFETY: a pin keeps these bytes alive, unmoved and unwritten, and is stored with the views.
+            StructureView::new(Block(unsafe { &*std::ptr::from_ref(block.0) }), number, first_link)
         });
         // SAFETY: only the builder, the refit, a validated load and copies fill a structure. Nothing is
         // stale, so each parent's count of levels is still true, and that count was checked.
-        let scene = unsafe { Scene::new(levels.collect()) };
-        let pinned = Arc::new(Pinned { scene, hierarchy });
-        // SAFETY: the scene stays in place, unchanged, while any clone of the tracer holds the `Arc`.
-        let scene = unsafe { &*std::ptr::from_ref(&pinned.scene) };
-        Self {
-            pinned,
-            intersector: MaybeUninit::new(Intersector::new(scene, Backend::detect(), Settings::default())),
-        }
+        let hierarchy = unsafe { Hierarchy::new(views.collect()) };
+        let pinned = Arc::new(Pinned { hierarchy, structures });
+        // SAFETY: the hierarchy stays in place, unchanged, while any clone of the tracer holds the `Arc`.
+        let hierarchy = unsafe { &*std::ptr::from_ref(&pinned.hierarchy) };
+        let intersector = Intersector::new(hierarchy, Backend::detect(), Settings::default());
+        Ok(Tracer { pinned, intersector: MaybeUninit::new(intersector) })
     }
+}
 
+impl Tracer {
     #[inline(always)]
     pub(super) fn intersector(&self) -> &Intersector<'_> {
         // SAFETY: every tracer is made with a value here.
@@ -117,12 +121,14 @@ impl Tracer {
     /// The nearest hit. Among hits at one distance, the lowest instance path, geometry and primitive wins.
     ///
     /// Without an intersection function, all triangles and curves count, and no box does.
+    #[doc(alias("intersect", "rtcIntersect1", "cast_ray"))]
     #[inline]
     pub fn closest_hit(&self, ray: Ray) -> Option<Hit<'_>> {
         self.intersector().closest_hit(ray.in_halves(&mut Ray::zeroed()))
     }
 
     /// Whether the ray hits anything. This is quicker than finding the nearest hit.
+    #[doc(alias("occluded", "rtcOccluded1", "shadow"))]
     #[inline]
     pub fn any_hit(&self, ray: Ray) -> bool {
         self.intersector().any_hit(ray.in_halves(&mut Ray::zeroed()))
@@ -145,6 +151,7 @@ impl Tracer {
     /// assert_eq!(hit.map(|hit| hit.distance()), Some(2.0));
     /// # Ok::<(), raykiln::Error>(())
     /// ```
+    #[doc(alias("filter", "rtcSetGeometryIntersectFilterFunction", "rtcSetGeometryIntersectFunction"))]
     #[inline]
     pub fn closest_hit_with<'a, D: Into<Decision>>(
         &'a self,
@@ -176,17 +183,28 @@ impl Tracer {
     ///
     /// For triangles that stand still, this is quicker than single rays even on one thread, most of all if rays
     /// that are neighbours in the slice are also neighbours in space, such as those of a small tile of pixels.
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
+    #[doc(alias("packet", "rtcIntersect8", "rtcIntersect16"))]
     pub fn closest_hits<'a>(&'a self, rays: &[Ray], hits: &mut [Option<Hit<'a>>]) -> Result<()> {
         self.intersector().closest_hits(rays, hits)
     }
 
     /// The [`any_hit`](Self::any_hit) of each ray; see [`closest_hits`](Self::closest_hits).
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
+    #[doc(alias("rtcOccluded8", "rtcOccluded16"))]
     pub fn any_hits(&self, rays: &[Ray], hits: &mut [bool]) -> Result<()> {
         self.intersector().any_hits(rays, hits)
     }
 
     /// [`closest_hit_with`](Self::closest_hit_with) for each ray, on all the threads of the current pool.
     /// `function` is given the ray's position with each candidate.
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
     pub fn closest_hits_with<'a, D: Into<Decision>>(
         &'a self,
         rays: &[Ray],
@@ -199,6 +217,9 @@ impl Tracer {
     }
 
     /// [`any_hit_with`](Self::any_hit_with) for each ray; see [`closest_hits_with`](Self::closest_hits_with).
+    ///
+    /// # Errors
+    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
     pub fn any_hits_with<'a, D: Into<Decision>>(
         &'a self,
         rays: &[Ray],
@@ -220,7 +241,7 @@ impl std::fmt::Debug for Tracer {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut fields = formatter.debug_struct("Tracer");
         fields
-            .field("structure", &self.pinned.hierarchy.pins[0].structure)
+            .field("structure", self.pinned.structures.root())
             .field("settings", &self.intersector().settings)
             .finish_non_exhaustive()
     }
