@@ -12,7 +12,7 @@ use crate::memory::share;
 use crate::parallel;
 use crate::simd::{LANE_NUMBERS, Simd, Vector};
 
-/// Notes each fork's choices, and each node's count of nodes. Returns the number of all nodes.
+/// Notes each fork's choices, and the nodes that it would have as a node. Returns the number of all nodes.
 ///
 /// # Panics
 /// If a path has more than `max_depth` forks. Every tree passes through here before it is written, and each of its
@@ -33,7 +33,7 @@ pub(super) fn collapse<S: Simd>(
     if !progress.advance(0) {
         return 0;
     }
-    collapser.count_nodes(fork)
+    collapser.notes[fork][1].load(Relaxed)
 }
 
 /// Four bits for each number of slots from 2 to 8 that a fork may fill: how many of them its left child
@@ -79,6 +79,14 @@ pub(super) fn children(
     (places, count)
 }
 
+/// In lane `i`, the cheapest way to cover a subtree from at most `i + 1` slots.
+#[derive(Clone, Copy)]
+struct Covers<V> {
+    costs: V,
+    /// The number of its nodes, as an integer.
+    nodes: V,
+}
+
 struct Collapser<'a, 'p, S> {
     simd: S,
     forks: &'a [[Subtree; 2]],
@@ -89,27 +97,31 @@ struct Collapser<'a, 'p, S> {
 }
 
 impl<S: Simd> Collapser<'_, '_, S> {
-    /// In lane `i`, the least cost of the nodes that cover `subtree` from at most `i + 1` slots.
+    /// The cost is not 0, or the choice in its low bits would be a denormal, which a thread may read as zero.
     #[inline(always)]
-    fn costs(&self, subtree: &Subtree, levels_left: usize) -> S::Vector {
+    fn leaf_covers(&self) -> Covers<S::Vector> {
+        Covers { costs: self.simd.splat(f32::MIN_POSITIVE), nodes: self.simd.splat(0.0) }
+    }
+
+    #[inline(always)]
+    fn covers(&self, subtree: &Subtree, levels_left: usize) -> Covers<S::Vector> {
         match subtree.fork() {
             Some(fork) => self.choose(subtree, fork, levels_left),
-            // Not 0, or the choice in its low bits would be a denormal, which a thread may read as zero.
-            None => self.simd.splat(f32::MIN_POSITIVE),
+            None => self.leaf_covers(),
         }
     }
 
     #[inline(never)]
-    fn large_costs(&self, [left, right]: &[Subtree; 2], levels_left: usize) -> (S::Vector, S::Vector) {
+    fn large_covers(&self, [left, right]: &[Subtree; 2], levels_left: usize) -> (Covers<S::Vector>, Covers<S::Vector>) {
         let counts = [left.count(), right.count()];
         if !self.progress.advance(small_items(counts)) {
-            return (self.simd.splat(0.0), self.simd.splat(0.0));
+            return (self.leaf_covers(), self.leaf_covers());
         }
-        let (left, right) = (|| self.costs(left, levels_left), || self.costs(right, levels_left));
+        let (left, right) = (|| self.covers(left, levels_left), || self.covers(right, levels_left));
         if is_worth_forking(counts) { parallel::join(left, right) } else { (left(), right()) }
     }
 
-    fn choose(&self, subtree: &Subtree, fork: usize, levels_left: usize) -> S::Vector {
+    fn choose(&self, subtree: &Subtree, fork: usize, levels_left: usize) -> Covers<S::Vector> {
         let simd = self.simd;
         simd.run(
             #[inline(always)]
@@ -117,9 +129,9 @@ impl<S: Simd> Collapser<'_, '_, S> {
                 assert!(levels_left > 0, "the builder has made a tree that is too deep");
                 let [left, right] = &self.forks[fork];
                 let (left, right) = if subtree.count() > PARALLEL_ITEMS {
-                    self.large_costs(&self.forks[fork], levels_left - 1)
+                    self.large_covers(&self.forks[fork], levels_left - 1)
                 } else {
-                    (self.costs(left, levels_left - 1), self.costs(right, levels_left - 1))
+                    (self.covers(left, levels_left - 1), self.covers(right, levels_left - 1))
                 };
 
                 // The low three bits of a cost carry the choice that led to it.
@@ -128,7 +140,7 @@ impl<S: Simd> Collapser<'_, '_, S> {
                 let mut divided = never;
                 for left_slots in 1..WIDTH as u32 {
                     let right_lanes = lane_numbers.sub_bits(simd.splat_bits(left_slots));
-                    let cost = left.permute(simd.splat_bits(left_slots - 1)) + right.permute(right_lanes);
+                    let cost = left.costs.permute(simd.splat_bits(left_slots - 1)) + right.costs.permute(right_lanes);
                     let possible = simd.splat(left_slots as f32).le(lane_numbers.to_floats());
                     divided = divided
                         .min_distance(possible.select(cost & cost_bits | simd.splat_bits(left_slots), never));
@@ -145,31 +157,14 @@ impl<S: Simd> Collapser<'_, '_, S> {
                     choices |= (bits & 7) << (4 * lane);
                 }
                 self.notes[fork][0].store(choices, Relaxed);
-                stays_node.select(as_node, divided & cost_bits)
+
+                let (left_slots, one) = (divided & simd.splat_bits(7), simd.splat_bits(1));
+                let on_the_right = right.nodes.permute(lane_numbers.sub_bits(left_slots));
+                let below = left.nodes.permute(left_slots.sub_bits(one)).sub_bits(simd.splat(0.0).sub_bits(on_the_right));
+                let with_own = below.permute(simd.splat_bits(7)).sub_bits(simd.splat_bits(!0));
+                self.notes[fork][1].store(with_own.to_bits()[0], Relaxed);
+                Covers { costs: stays_node.select(as_node, divided & cost_bits), nodes: stays_node.select(with_own, below) }
             },
         )
-    }
-
-    fn count_nodes(&self, fork: usize) -> u32 {
-        let (places, count) = children(self.forks, |fork| self.notes[fork][0].load(Relaxed), fork);
-        let [left, right] = &self.forks[fork];
-        let nodes = 1 + if left.count() + right.count() > 4 * PARALLEL_ITEMS && parallel::can_fork() {
-            self.count_in_parallel(&places[..count])
-        } else {
-            self.count_below(&places[..count])
-        };
-        self.notes[fork][1].store(nodes, Relaxed);
-        nodes
-    }
-
-    #[inline(always)]
-    fn count_below(&self, places: &[usize]) -> u32 {
-        let forks = places.iter().filter_map(|&place| self.forks.as_flattened()[place].fork());
-        forks.map(|fork| self.count_nodes(fork)).sum()
-    }
-
-    #[inline(never)]
-    fn count_in_parallel(&self, places: &[usize]) -> u32 {
-        parallel::map_ranges(places.len(), 1, |slots| self.count_below(&places[slots]), |a, b| a + b)
     }
 }

@@ -47,7 +47,7 @@ impl<'a> Block<'a> {
     }
 
     /// The bytes from one keyframe of a leaf of primitives on.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn leaf(self, leaf: Child, keyframe: usize) -> &'a [u8] {
         let bytes = &self.0[leaf.offset()..];
         if keyframe == 0 {

@@ -113,11 +113,16 @@ impl<'a> PairView<'a> {
     }
 
     /// The vertices of a lane, in their original order.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn vertices(self, lane: usize) -> [[f32; 3]; 3] {
-        let mut entries = [lane, lane ^ 1, self.lanes + lane];
-        entries.rotate_right(self.id(lane).rotation());
-        entries.map(|entry| [0, 2, 4].map(|row| f32::from_bits(self.words[row * self.lanes + entry])))
+        let mut vertices = [[0.0; 3]; 3];
+        for (vertex, entry) in vertices.iter_mut().zip(self.id(lane).entries(self.lanes, lane)) {
+            // The last first, so that one check of the index serves all.
+            for axis in (0..3).rev() {
+                vertex[axis] = f32::from_bits(self.words[2 * axis * self.lanes + entry]);
+            }
+        }
+        vertices
     }
 }
 
@@ -141,6 +146,24 @@ impl LaneId {
     pub(crate) fn rotation(self) -> usize {
         self.0 as usize & 3
     }
+
+/// Where the triangle's first, second and third vertex lie in an edge row and an apex row of `lanes` each.
+/// Taking them in that order keeps a hit independent of how the triangle was paired. Each is below `lanes + 8`.
+#[inline(always)]
+pub(crate) fn entries(self, lanes: usize, lane: usize) -> [usize; 3] {
+    const ENTRIES: [[[u8; 4]; 4]; 32] = {
+        let (mut table, mut row) = ([[[0; 4]; 4]; 32], 0);
+        while row < 32 {
+            let (lanes, lane) = (row / 8 * 2 + 2, row % 8);
+            let [a, b, c] = [lane, lane ^ 1, lanes + lane];
+            table[row as usize] = [[a, b, c, 0], [c, a, b, 0], [b, c, a, 0], [a, b, c, 0]];
+            row += 1;
+        }
+        table
+    };
+    let entries = &ENTRIES[(4 * lanes - 8 + lane % 8) % 32][self.rotation()];
+    [entries[0].into(), entries[1].into(), entries[2].into()]
+}
 }
 
 /// One of the user's boxes, without padding. Its corners are NaN if it is inactive.

@@ -245,18 +245,22 @@ impl<'a> Hit<'a> {
     }
 
     /// The primitive must be a triangle.
-    #[inline]
+    #[inline(always)]
     fn triangle(&self) -> [[f32; 3]; 3] {
-        let (structure, PrimitiveHit { leaf, tag, .. }) = (self.structure(), self.found);
-        let at = |keyframe| {
-            PairView::new(structure.block.leaf(leaf, keyframe), leaf.pair_count()).vertices(tag.lane())
-        };
-        if !structure.timeline.moves() {
-            return at(0);
-        }
-        let blend = structure.timeline.blend(self.time);
-        let (near, other) = (at(blend.near), at(blend.other));
-        std::array::from_fn(|corner| blend.points(near[corner], other[corner]))
+        if self.structure().timeline.moves() { self.moving_triangle() } else { self.triangle_at(0) }
+    }
+
+    #[inline(always)]
+    fn triangle_at(&self, keyframe: usize) -> [[f32; 3]; 3] {
+        let PrimitiveHit { leaf, tag, .. } = self.found;
+        PairView::new(self.structure().block.leaf(leaf, keyframe), leaf.pair_count()).vertices(tag.lane())
+    }
+
+    #[inline(never)]
+    fn moving_triangle(&self) -> [[f32; 3]; 3] {
+        let blend = self.structure().timeline.blend(self.time);
+        let (near, other) = (self.triangle_at(blend.near), self.triangle_at(blend.other));
+        [blend.points(near[0], other[0]), blend.points(near[1], other[1]), blend.points(near[2], other[2])]
     }
 
     /// The primitive must be a curve.

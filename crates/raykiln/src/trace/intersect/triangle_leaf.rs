@@ -153,7 +153,7 @@ impl<'a> TriangleLeaf<'a> for Pairs<'a> {
     #[inline(always)]
     fn vertices(self, lane: usize, axes: Axes) -> [[f32; 3]; 3] {
         let mut vertices = [[0.0; 3]; 3];
-        for (vertex, entry) in vertices.iter_mut().zip(corners(self.lanes(), lane, self.id(lane))) {
+        for (vertex, entry) in vertices.iter_mut().zip(self.id(lane).entries(self.lanes(), lane)) {
             for (coordinate, axis) in vertex.iter_mut().zip(axes.get()) {
                 // SAFETY: the entry is one of the eight words from the start of one of the axis's rows.
                 *coordinate = unsafe { *self.start.add(2 * axis * self.lanes() + entry) };
@@ -231,22 +231,4 @@ pub(crate) fn spare_lanes<S: Simd>(simd: S, pairs: Pairs) -> S::Vector {
 pub(crate) fn neighbours<V: Vector>([x, y, z]: [V; 3]) -> [V; 3] {
     const NEIGHBOUR: i32 = lanes(1, 0, 3, 2);
     [x.swizzle::<NEIGHBOUR>(), y.swizzle::<NEIGHBOUR>(), z.swizzle::<NEIGHBOUR>()]
-}
-
-/// Where a triangle's first, second and third vertex lie in an edge row and an apex row of `lanes` each.
-/// Taking them in that order keeps a hit independent of how the triangle was paired. Each is below `lanes + 8`.
-#[inline(always)]
-fn corners(lanes: usize, lane: usize, id: LaneId) -> [usize; 3] {
-    const CORNERS: [[[u8; 4]; 4]; 32] = {
-        let (mut table, mut row) = ([[[0; 4]; 4]; 32], 0);
-        while row < 32 {
-            let (lanes, lane) = (row / 8 * 2 + 2, row % 8);
-            let [a, b, c] = [lane, lane ^ 1, lanes + lane];
-            table[row as usize] = [[a, b, c, 0], [c, a, b, 0], [b, c, a, 0], [a, b, c, 0]];
-            row += 1;
-        }
-        table
-    };
-    let entries = &CORNERS[(4 * lanes - 8 + lane % 8) % 32][id.rotation()];
-    [entries[0].into(), entries[1].into(), entries[2].into()]
 }
