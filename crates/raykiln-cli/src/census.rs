@@ -6,7 +6,7 @@ use raykiln::{AccelerationStructure, Result, Statistics};
 
 /// What a structure comes to, with all below it.
 #[derive(Clone, Copy)]
-pub struct Reach {
+pub struct Totals {
     /// Every instance counts.
     pub triangles: u64,
     /// The nodes on the longest way down.
@@ -15,11 +15,11 @@ pub struct Reach {
 
 /// The figures of each structure, by its id.
 #[derive(Default)]
-pub struct Census(HashMap<u64, (Statistics, Reach)>);
+pub struct Census(HashMap<u64, (Statistics, Totals)>);
 
 impl Census {
     /// Counts `structure` and all below it.
-    pub fn add(&mut self, structure: &AccelerationStructure) -> Result<Reach> {
+    pub fn add(&mut self, structure: &AccelerationStructure) -> Result<Totals> {
         if let Some(&(_, known)) = self.0.get(&structure.resource_id()) {
             return Ok(known);
         }
@@ -27,12 +27,12 @@ impl Census {
             structure.children()?.iter().map(|child| self.add(child)).collect::<Result<Vec<_>>>()?;
         let (own, instances) = (structure.statistics()?, structure.instances()?);
         let placed = instances.iter().filter_map(|instance| children.get(instance.child as usize));
-        let reach = Reach {
+        let totals = Totals {
             triangles: placed.map(|child| child.triangles).fold(own.triangles as u64, u64::saturating_add),
             depth: own.depth + children.iter().map(|child| child.depth).max().unwrap_or(0),
         };
-        self.0.insert(structure.resource_id(), (own, reach));
-        Ok(reach)
+        self.0.insert(structure.resource_id(), (own, totals));
+        Ok(totals)
     }
 
     pub fn total(&self, figure: impl Fn(&Statistics) -> usize) -> usize {

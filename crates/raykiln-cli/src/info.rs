@@ -88,11 +88,11 @@ impl Figures {
         let measures = scene.as_ref().map(Scene::measure);
         let bounds = measures.map_or_else(|| model::padded_bounds(&root), |measures| Ok(measures.bounds))?;
         let (mut census, top) = (Census::default(), root.statistics()?);
-        let reach = census.add(&root)?;
+        let totals = census.add(&root)?;
         let (sizes, bytes) = (|| sizes.iter(), census.total(|statistics| statistics.bytes));
         Ok(Self {
             file: model.file.display().to_string(),
-            triangles: reach.triangles,
+            triangles: totals.triangles,
             stored_triangles: census.total(|statistics| statistics.triangles) as u64,
             meshes: census.total(|statistics| (statistics.levels == 1).into()),
             instances: if top.levels > 1 { top.primitives } else { 0 },
@@ -116,7 +116,7 @@ impl Figures {
                 bytes,
                 nodes: census.total(|statistics| statistics.nodes),
                 leaves: census.total(|statistics| statistics.leaves),
-                depth: reach.depth,
+                depth: totals.depth,
                 levels: top.levels,
                 inactive: census.total(|statistics| statistics.inactive),
                 cost: top.cost,

@@ -148,8 +148,6 @@ pub(crate) fn carve<T: Pod>(scratch: &mut [u8], count: usize) -> (&mut [T], &mut
 /// An array of `N` items that starts uninitialised, and so takes time only for as many as are used.
 pub(crate) struct UninitArray<T, const N: usize>([MaybeUninit<T>; N]);
 
-pub(crate) use UninitArray as Room;
-
 impl<T: Copy, const N: usize> UninitArray<T, N> {
     #[inline(always)]
     pub(crate) fn new() -> Self {

@@ -112,7 +112,11 @@ impl<S: Simd> Collapser<'_, '_, S> {
     }
 
     #[inline(never)]
-    fn large_covers(&self, [left, right]: &[Subtree; 2], levels_left: usize) -> (Covers<S::Vector>, Covers<S::Vector>) {
+    fn large_covers(
+        &self,
+        [left, right]: &[Subtree; 2],
+        levels_left: usize,
+    ) -> (Covers<S::Vector>, Covers<S::Vector>) {
         let counts = [left.count(), right.count()];
         if !self.progress.advance(small_items(counts)) {
             return (self.leaf_covers(), self.leaf_covers());
@@ -140,7 +144,8 @@ impl<S: Simd> Collapser<'_, '_, S> {
                 let mut divided = never;
                 for left_slots in 1..WIDTH as u32 {
                     let right_lanes = lane_numbers.sub_bits(simd.splat_bits(left_slots));
-                    let cost = left.costs.permute(simd.splat_bits(left_slots - 1)) + right.costs.permute(right_lanes);
+                    let cost = left.costs.permute(simd.splat_bits(left_slots - 1))
+                        + right.costs.permute(right_lanes);
                     let possible = simd.splat(left_slots as f32).le(lane_numbers.to_floats());
                     divided = divided
                         .min_distance(possible.select(cost & cost_bits | simd.splat_bits(left_slots), never));
@@ -160,10 +165,16 @@ impl<S: Simd> Collapser<'_, '_, S> {
 
                 let (left_slots, one) = (divided & simd.splat_bits(7), simd.splat_bits(1));
                 let on_the_right = right.nodes.permute(lane_numbers.sub_bits(left_slots));
-                let below = left.nodes.permute(left_slots.sub_bits(one)).sub_bits(simd.splat(0.0).sub_bits(on_the_right));
+                let below = left
+                    .nodes
+                    .permute(left_slots.sub_bits(one))
+                    .sub_bits(simd.splat(0.0).sub_bits(on_the_right));
                 let with_own = below.permute(simd.splat_bits(7)).sub_bits(simd.splat_bits(!0));
                 self.notes[fork][1].store(with_own.to_bits()[0], Relaxed);
-                Covers { costs: stays_node.select(as_node, divided & cost_bits), nodes: stays_node.select(with_own, below) }
+                Covers {
+                    costs: stays_node.select(as_node, divided & cost_bits),
+                    nodes: stays_node.select(with_own, below),
+                }
             },
         )
     }

@@ -65,7 +65,7 @@ pub(crate) fn build_primitives<S: Simd>(
     let mut counts = [0; PrimitiveKind::COUNT];
     header.inactive = 0;
     for kind in PrimitiveKind::ALL {
-        let (rest, count) = (&mut references[counts.iter().sum()..], header.counts[kind.slot()] as usize);
+        let (rest, count) = (&mut references[counts.iter().sum()..], header.counts[kind.index()] as usize);
         let (items, inactive) = match kind {
             _ if count == 0 => continue,
             PrimitiveKind::Triangle => {
@@ -84,10 +84,10 @@ pub(crate) fn build_primitives<S: Simd>(
                 (gaps::close(own).items, inactive)
             }
         };
-        (counts[kind.slot()], header.inactive) = (items, header.inactive + inactive);
+        (counts[kind.index()], header.inactive) = (items, header.inactive + inactive);
     }
     header.opaque_geometries = geometries.iter().filter(|geometry| geometry.is_opaque).count() as u32;
-    header.drift = if header.is_plain() { 0.0 } else { PrimitiveSource::DRIFT };
+    header.drift = if header.is_static_triangles() { 0.0 } else { PrimitiveSource::DRIFT };
     let mut block =
         build_tree(simd, source, header, &Header::groups(counts), scratch, destination, progress)?;
     block.table().copy_from_slice(table);
@@ -110,7 +110,7 @@ fn triangle_references<S: Simd>(
         pairing::pair(simd, source, (&plan, &caps), (&mut references[..count], spare), progress)
     })?;
     if header.may_split() {
-        let references = &mut references[..header.max_groups()[PrimitiveKind::Triangle.slot()].items];
+        let references = &mut references[..header.max_groups()[PrimitiveKind::Triangle.index()].items];
         items = progress.phase(BuildPhase::Presplit, items, || {
             presplit::split(simd, source, &caps, (references, spare), items, progress)
         })?;

@@ -16,7 +16,7 @@ use super::resources::{
 use super::schedule::{QueueHandle, Scheduler};
 use crate::descriptor::Usage;
 use crate::error::Result;
-use crate::layout::{Kind, MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, max_records};
+use crate::layout::{MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, StructureKind, max_records};
 use crate::structure::{AccelerationStructure, Descriptor, Sizes};
 
 /// The largest counts that a structure or a queue may have.
@@ -43,8 +43,8 @@ impl Limits {
     pub fn new(usage: Usage) -> Self {
         Self {
             primitives: MAX_PRIMITIVES,
-            geometries: max_records(Kind::Primitives, usage),
-            instances: max_records(Kind::Instances, usage),
+            geometries: max_records(StructureKind::Primitives, usage),
+            instances: max_records(StructureKind::Instances, usage),
             keyframes: MAX_KEYFRAMES,
             levels: MAX_LEVELS,
             residency_sets: MAX_RESIDENCY_SETS,

@@ -27,7 +27,6 @@ fn is_high(mask: u32) -> bool {
 }
 
 /// What the check of the records has found in them.
-#[derive(Clone, Debug)]
 pub(crate) struct Survey {
     /// For each child, whether a record names it.
     pub(crate) is_used: Vec<bool>,

@@ -79,7 +79,7 @@ impl PrimitiveKind {
 
     /// The position in [`PrimitiveKind::ALL`].
     #[inline(always)]
-    pub(crate) const fn slot(self) -> usize {
+    pub(crate) const fn index(self) -> usize {
         self as usize - 1
     }
 

@@ -1,6 +1,6 @@
 //! The limits of the layout, and the size that suffices for any contents.
 
-use super::header::{Group, Header, Kind};
+use super::header::{Group, Header, StructureKind};
 use crate::descriptor::{PrimitiveKind, Usage};
 
 /// Child offsets have 32 bits, so the nodes and leaves of the bound must end below this.
@@ -19,11 +19,11 @@ pub(crate) const MAX_LEVELS: usize = 32;
 pub(crate) const MAX_DEPTH: usize = 48;
 
 /// The most instances or geometries: Metal's standard limit, or as many as there is room for.
-pub(crate) fn max_records(kind: Kind, usage: Usage) -> usize {
+pub(crate) fn max_records(kind: StructureKind, usage: Usage) -> usize {
     match (kind, usage.contains(Usage::EXTENDED_LIMITS)) {
         (_, false) => 1 << 24,
-        (Kind::Instances, true) => 24_000_000,
-        (Kind::Primitives, true) => 1 << 30,
+        (StructureKind::Instances, true) => 24_000_000,
+        (StructureKind::Primitives, true) => 1 << 30,
     }
 }
 
@@ -32,12 +32,12 @@ impl Header {
     pub(crate) fn max_groups(&self) -> [Group; PrimitiveKind::COUNT] {
         let mut items = self.counts.map(|count| count as usize);
         match self.kind() {
-            Kind::Primitives if self.may_split() => {
-                items[PrimitiveKind::Triangle.slot()] += items[PrimitiveKind::Triangle.slot()] / 10;
+            StructureKind::Primitives if self.may_split() => {
+                items[PrimitiveKind::Triangle.index()] += items[PrimitiveKind::Triangle.index()] / 10;
             }
-            Kind::Primitives => {}
+            StructureKind::Primitives => {}
             // Like a box, an instance has a leaf to itself.
-            Kind::Instances => items[PrimitiveKind::BoundingBox.slot()] = self.primitives as usize,
+            StructureKind::Instances => items[PrimitiveKind::BoundingBox.index()] = self.primitives as usize,
         }
         Self::groups(items)
     }
@@ -89,7 +89,7 @@ mod tests {
         for usage in [Usage::REFIT | Usage::EXTENDED_LIMITS, Usage::PREFER_FAST_INTERSECTION] {
             let triangles =
                 Header::of_primitives(usage, [MAX_PRIMITIVES as u32, 0, 0], 1, 0, Timeline::STILL);
-            let instances = Header::of_instances(usage, max_records(Kind::Instances, usage), None);
+            let instances = Header::of_instances(usage, max_records(StructureKind::Instances, usage), None);
             for header in [triangles, instances] {
                 assert!(header.largest().tree_bytes() <= MAX_TREE_BYTES as u128);
             }

@@ -8,7 +8,7 @@ use crate::math::{Keyframe, Timeline, Track, power_of_two};
 
 /// What the leaves of a structure hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum StructureKind {
     Primitives,
     Instances,
 }
@@ -71,7 +71,7 @@ impl Header {
     /// The nodes of a structure of motion records get room for this many times their bound.
     const MOTION_ALLOWANCE: u32 = 4;
 
-    fn new(kind: Kind, usage: Usage, primitives: u32, records: usize, data_bytes: u64) -> Self {
+    fn new(kind: StructureKind, usage: Usage, primitives: u32, records: usize, data_bytes: u64) -> Self {
         Self {
             kind: kind as u32,
             usage: usage.bits(),
@@ -95,13 +95,13 @@ impl Header {
         Self {
             counts,
             timeline,
-            ..Self::new(Kind::Primitives, usage, counts.iter().sum(), geometries, data_bytes)
+            ..Self::new(StructureKind::Primitives, usage, counts.iter().sum(), geometries, data_bytes)
         }
     }
 
     /// With motion records, the data section holds a track for each instance, and then the `transforms`.
     pub(crate) fn of_instances(usage: Usage, count: usize, transforms: Option<usize>) -> Self {
-        let mut header = Self::new(Kind::Instances, usage, count as u32, count, 0);
+        let mut header = Self::new(StructureKind::Instances, usage, count as u32, count, 0);
         if let Some(transforms) = transforms {
             header.data_bytes = header.track_bytes() + transforms as u64 * size_of::<Keyframe>() as u64;
             header.timeline.keyframes = Self::MOTION_ALLOWANCE;
@@ -119,8 +119,12 @@ impl Header {
         self.data_bytes.saturating_sub(self.track_bytes()) / size_of::<Keyframe>() as u64
     }
 
-    pub(crate) fn kind(&self) -> Kind {
-        if self.kind == Kind::Instances as u32 { Kind::Instances } else { Kind::Primitives }
+    pub(crate) fn kind(&self) -> StructureKind {
+        if self.kind == StructureKind::Instances as u32 {
+            StructureKind::Instances
+        } else {
+            StructureKind::Primitives
+        }
     }
 
     pub(crate) fn usage(&self) -> Usage {
@@ -134,11 +138,11 @@ impl Header {
 
     #[inline(always)]
     pub(crate) fn holds(&self, kind: PrimitiveKind) -> bool {
-        self.counts[kind.slot()] > 0
+        self.counts[kind.index()] > 0
     }
 
     /// Whether it holds nothing but triangles or instances, and they stand still.
-    pub(crate) fn is_plain(&self) -> bool {
+    pub(crate) fn is_static_triangles(&self) -> bool {
         let has_shapes =
             PrimitiveKind::ALL.into_iter().any(|kind| kind != PrimitiveKind::Triangle && self.holds(kind));
         !has_shapes && !self.timeline.moves() && self.moving_instances == 0
@@ -146,20 +150,21 @@ impl Header {
 
     /// Whether inactive primitives have a place in a leaf, because a refit or a keyframe may tell them apart.
     pub(crate) fn keeps_inactive(&self) -> bool {
-        self.usage().contains(Usage::REFIT) || (self.kind() == Kind::Primitives && self.timeline.moves())
+        self.usage().contains(Usage::REFIT)
+            || (self.kind() == StructureKind::Primitives && self.timeline.moves())
     }
 
     /// The groups of this many items of each kind.
     pub(crate) fn groups(items: [usize; PrimitiveKind::COUNT]) -> [Group; PrimitiveKind::COUNT] {
         PrimitiveKind::ALL
-            .map(|kind| Group { items: items[kind.slot()], leaf_capacity: kind.facts().leaf_capacity })
+            .map(|kind| Group { items: items[kind.index()], leaf_capacity: kind.facts().leaf_capacity })
     }
 
     /// The bytes of one item in one keyframe. All get the room of the largest kind.
     pub(crate) fn slot_bytes(&self) -> usize {
         match self.kind() {
-            Kind::Instances => size_of::<InstanceLeaf>(),
-            Kind::Primitives => {
+            StructureKind::Instances => size_of::<InstanceLeaf>(),
+            StructureKind::Primitives => {
                 let is_refittable = usize::from(self.usage().contains(Usage::REFIT));
                 let bytes =
                     |kind: PrimitiveKind| kind.facts().item_bytes + is_refittable * kind.facts().refit_bytes;
@@ -172,7 +177,7 @@ impl Header {
 
     /// The times that each leaf is stored.
     pub(crate) fn leaf_keyframes(&self) -> usize {
-        if self.kind() == Kind::Primitives { self.keyframes() } else { 1 }
+        if self.kind() == StructureKind::Primitives { self.keyframes() } else { 1 }
     }
 
     /// No plane of any box is farther than this from zero, and it is at least 2^-6.

@@ -147,23 +147,23 @@ impl LaneId {
         self.0 as usize & 3
     }
 
-/// Where the triangle's first, second and third vertex lie in an edge row and an apex row of `lanes` each.
-/// Taking them in that order keeps a hit independent of how the triangle was paired. Each is below `lanes + 8`.
-#[inline(always)]
-pub(crate) fn entries(self, lanes: usize, lane: usize) -> [usize; 3] {
-    const ENTRIES: [[[u8; 4]; 4]; 32] = {
-        let (mut table, mut row) = ([[[0; 4]; 4]; 32], 0);
-        while row < 32 {
-            let (lanes, lane) = (row / 8 * 2 + 2, row % 8);
-            let [a, b, c] = [lane, lane ^ 1, lanes + lane];
-            table[row as usize] = [[a, b, c, 0], [c, a, b, 0], [b, c, a, 0], [a, b, c, 0]];
-            row += 1;
-        }
-        table
-    };
-    let entries = &ENTRIES[(4 * lanes - 8 + lane % 8) % 32][self.rotation()];
-    [entries[0].into(), entries[1].into(), entries[2].into()]
-}
+    /// Where the triangle's first, second and third vertex lie in an edge row and an apex row of `lanes` each.
+    /// Taking them in that order keeps a hit independent of how the triangle was paired. Each is below `lanes + 8`.
+    #[inline(always)]
+    pub(crate) fn entries(self, lanes: usize, lane: usize) -> [usize; 3] {
+        const ENTRIES: [[[u8; 4]; 4]; 32] = {
+            let (mut table, mut row) = ([[[0; 4]; 4]; 32], 0);
+            while row < 32 {
+                let (lanes, lane) = (row / 8 * 2 + 2, row % 8);
+                let [a, b, c] = [lane, lane ^ 1, lanes + lane];
+                table[row as usize] = [[a, b, c, 0], [c, a, b, 0], [b, c, a, 0], [a, b, c, 0]];
+                row += 1;
+            }
+            table
+        };
+        let entries = &ENTRIES[(4 * lanes - 8 + lane % 8) % 32][self.rotation()];
+        [entries[0].into(), entries[1].into(), entries[2].into()]
+    }
 }
 
 /// One of the user's boxes, without padding. Its corners are NaN if it is inactive.

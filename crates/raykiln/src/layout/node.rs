@@ -109,7 +109,7 @@ impl Child {
 const _: () = {
     let mut index = 0;
     while index < PrimitiveKind::COUNT {
-        assert!(Child::primitives(PrimitiveKind::ALL[index], 0, 1).primitive_kind().slot() == index);
+        assert!(Child::primitives(PrimitiveKind::ALL[index], 0, 1).primitive_kind().index() == index);
         index += 1;
     }
 };

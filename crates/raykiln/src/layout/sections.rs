@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::header::{Header, Kind};
+use super::header::{Header, StructureKind};
 use super::leaves::OVERRUN;
 use super::node::Node;
 use super::records::{GeometryRecord, InstanceRecord};
@@ -20,8 +20,8 @@ impl Header {
     /// The start and the end of each section. No counts can overflow these.
     pub(super) fn extents(&self) -> [[u128; 2]; 4] {
         let record_bytes = match self.kind() {
-            Kind::Primitives => size_of::<GeometryRecord>(),
-            Kind::Instances => size_of::<InstanceRecord>(),
+            StructureKind::Primitives => size_of::<GeometryRecord>(),
+            StructureKind::Instances => size_of::<InstanceRecord>(),
         };
         let section = |start: u128, count: u32, copies: usize, bytes: usize| {
             [start, start + u128::from(count) * copies as u128 * bytes as u128]

@@ -36,7 +36,7 @@ pub(crate) struct PrimitiveSource<'a> {
     slot_bytes: usize,
     is_refittable: bool,
     /// Only triangles, standing still.
-    is_plain: bool,
+    is_static_triangles: bool,
 }
 
 impl<'a> PrimitiveSource<'a> {
@@ -57,7 +57,7 @@ impl<'a> PrimitiveSource<'a> {
             later: (1..header.keyframes()).map(keyframe).collect(),
             slot_bytes: header.slot_bytes(),
             is_refittable: header.usage().contains(Usage::REFIT),
-            is_plain: header.is_plain(),
+            is_static_triangles: header.is_static_triangles(),
         }
     }
 
@@ -68,7 +68,7 @@ impl<'a> PrimitiveSource<'a> {
 
     /// The words of a box or a segment.
     pub(crate) fn words(kind: PrimitiveKind, id: u32) -> [u32; 2] {
-        [id, Self::NO_PAIR + kind.slot() as u32]
+        [id, Self::NO_PAIR + kind.index() as u32]
     }
 
     fn kind_of([_, second]: [u32; 2]) -> PrimitiveKind {
@@ -174,7 +174,7 @@ impl Source for PrimitiveSource<'_> {
 
     #[inline(always)]
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
-        if !self.is_plain {
+        if !self.is_static_triangles {
             return self.write_any(simd, items, offset, bytes);
         }
         self.first.triangles.write_pairs(simd, items, bytes);
@@ -183,7 +183,7 @@ impl Source for PrimitiveSource<'_> {
 
     #[inline(always)]
     fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: Frame) -> Fit<S> {
-        if !self.is_plain {
+        if !self.is_static_triangles {
             let Fit { bounds, inactive, .. } = self.refit_any(simd, leaf, bytes, frame.number);
             return Fit::leaf(bounds, inactive);
         }

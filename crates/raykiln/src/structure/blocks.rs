@@ -6,7 +6,7 @@ use super::AccelerationStructure;
 use super::cell::{Change, Link};
 use super::hierarchy::{self, PinnedHierarchy};
 use crate::error::{Error, Result};
-use crate::layout::{Block, BlockMut, Header, InstanceRecord, Kind, MAX_LEVELS};
+use crate::layout::{Block, BlockMut, Header, InstanceRecord, MAX_LEVELS, StructureKind};
 use crate::memory::Storage;
 
 /// One structure of a hierarchy, as a file stores it.
@@ -63,7 +63,7 @@ impl AccelerationStructure {
 
     /// `None` if the structure holds nothing that a file could.
     fn traceable_levels(&self) -> Result<Option<u32>> {
-        match hierarchy::pin_current(std::slice::from_ref(self), None) {
+        match hierarchy::pin_current(std::slice::from_ref(self), None, None) {
             Ok(hierarchy) => Ok(Some(hierarchy.pins[0].contents.block().header().levels)),
             Err(
                 Error::NotBuilt { .. }
@@ -85,7 +85,7 @@ impl AccelerationStructure {
     ) -> Result<Self> {
         let mut links: Vec<_> =
             children.map(|child| Link { structure: child.clone(), version: None }).collect();
-        if Block(&block).header().kind() == Kind::Instances {
+        if Block(&block).header().kind() == StructureKind::Instances {
             let mut below = 1;
             for record in Block(&block).table::<InstanceRecord>() {
                 if let Some(link) = links.get_mut(record.child as usize).filter(|link| link.version.is_none())
@@ -112,7 +112,7 @@ impl AccelerationStructure {
 fn count_levels(hierarchy: &PinnedHierarchy, position: usize, most: u32, levels: &mut [u32]) -> Option<u32> {
     if levels[position] == 0 {
         let pin = &hierarchy.pins[position];
-        let mut below = u32::from(pin.contents.block().header().kind() == Kind::Instances);
+        let mut below = u32::from(pin.contents.block().header().kind() == StructureKind::Instances);
         for &child in hierarchy.children(pin) {
             below = below.max(count_levels(hierarchy, child, most.checked_sub(1)?, levels)?);
         }

@@ -140,8 +140,8 @@ impl AccelerationStructure {
                     contents.children.clear();
                 }
                 Input::Instances { children, instances } => {
-                    let (reader, header) = self.read_instances(children, instances, descriptor.usage)?;
-                    let below = hierarchy::pin_current(children, Some(self))?;
+                    let (reader, header, survey) = self.read_instances(children, instances, descriptor.usage)?;
+                    let below = hierarchy::pin_current(children, Some(&survey), Some(self))?;
                     let blocks = blocks(&below, children.len());
                     let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
                     finish(dispatch!(backend, simd => build_instances(simd, source, header, scratch, storage, progress)))?;

@@ -1,18 +1,13 @@
 //! The description of a whole structure, and the memory that it needs.
 
-use std::ops::Deref;
-use std::sync::OnceLock;
-
 use super::AccelerationStructure;
-use super::hierarchy::Roots;
 use crate::build::scratch_bytes;
 use crate::descriptor::{
     BoundingBoxes, Curves, Geometry, InstanceLayout, InstanceType, Instances, MatrixLayout, Motion,
-    MotionTransform, MotionTransforms, PrimitiveKind, Relocate, Survey, TransformType, Triangles, Usage,
-    check_limit,
+    MotionTransform, MotionTransforms, PrimitiveKind, Relocate, TransformType, Triangles, Usage, check_limit,
 };
 use crate::error::{Error, Result};
-use crate::layout::{Header, Kind, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
+use crate::layout::{Header, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES, StructureKind, max_records};
 
 /// What to build or refit. `B` is where the bytes of the input live.
 ///
@@ -29,43 +24,7 @@ pub struct Descriptor<B> {
 #[derive(Clone, Debug)]
 pub(super) enum Input<B> {
     Primitives { geometries: Vec<Geometry<B>>, motion: Motion },
-    Instances { children: ChildList, instances: Instances<B> },
-}
-
-/// The children that a descriptor lists.
-#[derive(Clone, Debug)]
-pub(super) struct ChildList {
-    structures: Vec<AccelerationStructure>,
-    /// Set by the first call that reads the records. The descriptor borrows those, so they cannot change.
-    survey: OnceLock<Survey>,
-}
-
-impl ChildList {
-    fn new(structures: Vec<AccelerationStructure>) -> Self {
-        Self { structures, survey: OnceLock::new() }
-    }
-
-    pub(super) fn set_survey(&self, survey: Survey) {
-        self.survey.get_or_init(|| survey);
-    }
-}
-
-impl Deref for ChildList {
-    type Target = [AccelerationStructure];
-
-    fn deref(&self) -> &Self::Target {
-        &self.structures
-    }
-}
-
-impl Roots for ChildList {
-    fn structures(&self) -> &[AccelerationStructure] {
-        self
-    }
-
-    fn survey(&self) -> Option<&Survey> {
-        self.survey.get()
-    }
+    Instances { children: Vec<AccelerationStructure>, instances: Instances<B> },
 }
 
 /// The bytes that a descriptor needs, whatever its buffers hold. They also suffice for lower counts.
@@ -105,8 +64,11 @@ impl<B> Descriptor<B> {
             Input::Primitives { geometries, motion } => plan_primitives(self.usage, geometries, *motion)?,
             Input::Instances { instances, .. } => {
                 instances.check_format(|| LABEL.into())?;
-                let count =
-                    limited("instances", instances.count as u128, max_records(Kind::Instances, self.usage))?;
+                let count = limited(
+                    "instances",
+                    instances.count as u128,
+                    max_records(StructureKind::Instances, self.usage),
+                )?;
                 let transforms = instances.transform_count();
                 limited("motion transforms", transforms.unwrap_or(0) as u128, u32::MAX as usize)?;
                 Header::of_instances(self.usage, count, transforms)
@@ -130,10 +92,9 @@ impl<B> Descriptor<B> {
                 }
                 Input::Primitives { geometries: mapped, motion: *motion }
             }
-            Input::Instances { children, instances } => Input::Instances {
-                children: ChildList::new(children.to_vec()),
-                instances: instances.try_map(relocate)?,
-            },
+            Input::Instances { children, instances } => {
+                Input::Instances { children: children.clone(), instances: instances.try_map(relocate)? }
+            }
         };
         Ok(Descriptor { usage: self.usage, input })
     }
@@ -148,7 +109,7 @@ impl<B> Descriptor<B> {
 
     pub(crate) fn set_children(&mut self, list: Vec<AccelerationStructure>) {
         if let Input::Instances { children, .. } = &mut self.input {
-            *children = ChildList::new(list);
+            *children = list;
         }
     }
 
@@ -196,13 +157,14 @@ fn plan_primitives<B>(usage: Usage, geometries: &[Geometry<B>], motion: Motion) 
         if keyframes != expected {
             return Err(Error::KeyframeMismatch { label: geometry.name(position), keyframes, expected });
         }
-        counts[geometry.kind.slot()] += count;
+        counts[geometry.kind.index()] += count;
         data_bytes = data_bytes.saturating_add(count * geometry.data_bytes() as u128);
     }
     let total = counts.iter().sum();
-    let what = if counts[PrimitiveKind::Triangle.slot()] == total { "triangles" } else { "primitives" };
+    let what = if counts[PrimitiveKind::Triangle.index()] == total { "triangles" } else { "primitives" };
     limited(what, total, MAX_PRIMITIVES)?;
-    let geometries = limited("geometries", geometries.len() as u128, max_records(Kind::Primitives, usage))?;
+    let geometries =
+        limited("geometries", geometries.len() as u128, max_records(StructureKind::Primitives, usage))?;
     let data_bytes = limited("bytes of primitive data", data_bytes, ADDRESSABLE)? as u64;
     let timeline =
         motion.timeline(|| LABEL.into(), limited("keyframes", expected as u128, MAX_KEYFRAMES)? as u32)?;
@@ -322,13 +284,12 @@ impl<B> InstanceDescriptor<B> {
             transforms: None,
             transform_count_buffer: None,
         };
-        let children = ChildList::new(children.into_iter().cloned().collect());
+        let children = children.into_iter().cloned().collect();
         Self(Descriptor { usage: Usage::empty(), input: Input::Instances { children, instances } })
     }
 
     fn with(mut self, change: impl FnOnce(&mut Instances<B>)) -> Self {
-        if let Input::Instances { instances, children } = &mut self.0.input {
-            children.survey.take();
+        if let Input::Instances { instances, .. } = &mut self.0.input {
             change(instances);
         }
         self

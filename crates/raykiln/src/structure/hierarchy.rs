@@ -35,24 +35,6 @@ pub(crate) struct PinnedHierarchy {
     pub(super) high_masks: usize,
 }
 
-/// The structures at the top of a hierarchy.
-pub(super) trait Roots {
-    fn structures(&self) -> &[AccelerationStructure];
-
-    /// What the records that name them hold. Without it, all are used.
-    fn survey(&self) -> Option<&Survey>;
-}
-
-impl Roots for [AccelerationStructure] {
-    fn structures(&self) -> &[AccelerationStructure] {
-        self
-    }
-
-    fn survey(&self) -> Option<&Survey> {
-        None
-    }
-}
-
 impl PinnedHierarchy {
     /// The first root.
     pub(crate) fn root(&self) -> &AccelerationStructure {
@@ -162,14 +144,15 @@ fn check_no_cycle(destination: &AccelerationStructure, below: &AccelerationStruc
     if destination.is(below) { Err(Error::Cycle { label: below.label() }) } else { Ok(()) }
 }
 
-/// As [`pin`], and nothing may be stale.
+/// As [`pin`], and nothing may be stale. Without a `survey` of the records that name them, all the roots are used.
 pub(super) fn pin_current(
-    roots: &(impl Roots + ?Sized),
+    roots: &[AccelerationStructure],
+    survey: Option<&Survey>,
     destination: Option<&AccelerationStructure>,
 ) -> Result<PinnedHierarchy> {
-    let is_used = |position: usize| roots.survey().is_none_or(|survey| survey.is_used[position]);
-    let listed = roots.structures().iter().enumerate().map(|(position, root)| (root, is_used(position)));
+    let is_used = |position: usize| survey.is_none_or(|survey| survey.is_used[position]);
+    let listed = roots.iter().enumerate().map(|(position, root)| (root, is_used(position)));
     let mut hierarchy = pin(listed, destination, &mut |_, _| Ok(false))?;
-    hierarchy.high_masks = roots.survey().map_or(0, |survey| survey.high_masks);
+    hierarchy.high_masks = survey.map_or(0, |survey| survey.high_masks);
     hierarchy.check_current().map(|()| hierarchy)
 }

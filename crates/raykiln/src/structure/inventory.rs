@@ -3,7 +3,7 @@
 use super::AccelerationStructure;
 use crate::descriptor::{Instance, InstanceOptions, Usage};
 use crate::error::{Error, Result};
-use crate::layout::{GeometryRecord, InstanceLeaf, InstanceRecord, Kind, PairView};
+use crate::layout::{GeometryRecord, InstanceLeaf, InstanceRecord, PairView, StructureKind};
 use crate::math::is_in_range;
 
 /// A triangle as a structure holds it: in floats, and after its geometry's transform.
@@ -45,7 +45,7 @@ impl AccelerationStructure {
     pub fn instances(&self) -> Result<Vec<Instance>> {
         let contents = self.0.read()?;
         let block = contents.block();
-        if block.header().kind() != Kind::Instances {
+        if block.header().kind() != StructureKind::Instances {
             return Ok(Vec::new());
         }
         let hidden = |&InstanceRecord { transform, user_id, child, function_offset, .. }| Instance {

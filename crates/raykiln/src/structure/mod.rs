@@ -124,7 +124,7 @@ impl AccelerationStructure {
 
     /// Pins this structure and all below it, none of which may be stale.
     pub(crate) fn pin(&self) -> Result<PinnedHierarchy> {
-        hierarchy::pin_current(std::slice::from_ref(self), None)
+        hierarchy::pin_current(std::slice::from_ref(self), None, None)
     }
 
     #[cfg(feature = "testing")]

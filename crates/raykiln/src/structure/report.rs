@@ -2,7 +2,7 @@
 
 use super::cell::Contents;
 use crate::descriptor::{PrimitiveKind, Usage};
-use crate::layout::{Header, Kind};
+use crate::layout::{Header, StructureKind};
 
 /// The outcome of a build or a refit.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,8 +69,8 @@ impl Statistics {
         Self {
             bytes: header.bytes() as usize,
             primitives: header.primitives as usize,
-            triangles: header.counts[PrimitiveKind::Triangle.slot()] as usize,
-            geometries: if header.kind() == Kind::Primitives { header.records as usize } else { 0 },
+            triangles: header.counts[PrimitiveKind::Triangle.index()] as usize,
+            geometries: if header.kind() == StructureKind::Primitives { header.records as usize } else { 0 },
             moves: header.timeline.moves() || header.moving_instances > 0,
             inactive: header.inactive as usize,
             nodes: header.nodes as usize,

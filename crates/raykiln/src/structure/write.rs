@@ -1,13 +1,13 @@
 //! Refits and copies, and the checks that they share with a build. Each call makes all its checks before its first write.
 
 use super::cell::{Change, Children, Contents, Link};
-use super::descriptor::{ChildList, Descriptor, Input};
+use super::descriptor::{Descriptor, Input};
 use super::hierarchy::{self, PinnedHierarchy};
 use super::{AccelerationStructure, Report};
 use crate::build::PARALLEL_ITEMS;
-use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Usage, check_unchanged};
+use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Survey, Usage, check_unchanged};
 use crate::error::{Error, Result};
-use crate::layout::{Block, BlockMut, Header, Kind};
+use crate::layout::{Block, BlockMut, Header, StructureKind};
 use crate::leaf::{InstanceSource, PrimitiveSource, check_for_refit, write_data};
 use crate::parallel;
 use crate::refit::refit;
@@ -79,9 +79,10 @@ impl AccelerationStructure {
                     contents.children.clear();
                 }
                 Input::Instances { children, instances } => {
-                    let (reader, given) = self.read_instances(children, instances, descriptor.usage)?;
+                    let (reader, given, survey) =
+                        self.read_instances(children, instances, descriptor.usage)?;
                     check(&given)?;
-                    let below = hierarchy::pin_current(children, Some(destination))?;
+                    let below = hierarchy::pin_current(children, Some(&survey), Some(destination))?;
                     let blocks = blocks(&below, children.len());
                     let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
                     let mut block = open(contents, other.as_deref());
@@ -130,17 +131,17 @@ impl AccelerationStructure {
         self.copy(destination)
     }
 
-    /// Opens and checks the buffers of instances, and returns the counts that they hold with them.
+    /// Opens and checks the buffers of instances, and returns their counts and what the check found with them.
     pub(super) fn read_instances<'a>(
         &self,
-        children: &ChildList,
+        children: &[Self],
         instances: &Instances<&'a [u8]>,
         usage: Usage,
-    ) -> Result<(InstanceReader<'a>, Header)> {
+    ) -> Result<(InstanceReader<'a>, Header, Survey)> {
         let reader = InstanceReader::new(|| self.label(), instances, children.iter().map(Self::resource_id))?;
-        children.set_survey(reader.check(|| self.label())?);
+        let survey = reader.check(|| self.label())?;
         let header = Header::of_instances(usage, reader.count, reader.transform_count);
-        Ok((reader, header))
+        Ok((reader, header, survey))
     }
 
     /// Runs a build or a refit of this many primitives on the contents.
@@ -195,7 +196,7 @@ impl AccelerationStructure {
         let label = || self.label();
         check_unchanged(label, "kind of structure", built.kind(), given.kind())?;
         check_unchanged(label, "usage", built.usage(), given.usage())?;
-        if built.kind() == Kind::Instances {
+        if built.kind() == StructureKind::Instances {
             check_unchanged(label, "instance count", built.records, given.records)?;
             // Motion records need a track each, even if they name no transforms.
             if built.data_bytes == 0 && given.transform_count() == 0 {

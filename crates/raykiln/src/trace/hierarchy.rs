@@ -6,7 +6,7 @@ use super::segment_index::SegmentEntry;
 use super::settings::Facing;
 use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
 use crate::layout::{
-    Block, Child, CurveLeaf, CurveShape, GeometryRecord, InstanceLeaf, InstanceRecord, Kind, Node,
+    Block, Child, CurveLeaf, CurveShape, GeometryRecord, InstanceLeaf, InstanceRecord, Node, StructureKind,
 };
 use crate::math::Timeline;
 use crate::math::bezier::Points;
@@ -21,7 +21,7 @@ pub(crate) struct StructureView<'a> {
     /// Where its own children start among the hierarchy's structures.
     first_child: u32,
     /// Copied from the header, which a ray then need not touch.
-    pub(crate) kind: Kind,
+    pub(crate) kind: StructureKind,
     pub(crate) magnitude: f32,
     pub(crate) drift: f32,
     /// Whether all its children are primitive structures, so that each instance is one path.
@@ -61,8 +61,8 @@ impl<'a> StructureView<'a> {
                 .then_some(header.opaque_geometries > 0),
             timeline: header.timeline,
             slot_bytes: header.slot_bytes(),
-            geometries: if kind == Kind::Primitives { block.table() } else { &[] },
-            records: if kind == Kind::Instances { block.table() } else { &[] },
+            geometries: if kind == StructureKind::Primitives { block.table() } else { &[] },
+            records: if kind == StructureKind::Instances { block.table() } else { &[] },
         }
     }
 
@@ -176,7 +176,7 @@ impl<'a> Hierarchy<'a> {
     /// more than `MAX_LEVELS` deep.
     pub(crate) unsafe fn new(structures: Vec<StructureView<'a>>) -> Self {
         let mut headers = structures.iter().map(|structure| structure.block.header());
-        let is_static_triangles = headers.clone().all(|header| header.is_plain());
+        let is_static_triangles = headers.clone().all(|header| header.is_static_triangles());
         let moves = headers.any(|header| header.timeline.moves() || header.moving_instances > 0);
         let kinds = structures.iter().map(|structure| structure.kinds).collect();
         Self { structures, is_static_triangles, moves, kinds, segments: OnceLock::new() }

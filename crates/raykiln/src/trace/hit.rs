@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::hierarchy::{Hierarchy, InstanceContext, StructureView};
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
-use crate::layout::{Child, GeometryRecord, InstanceRecord, Kind, LaneId, MAX_PRIMITIVES, PairView};
+use crate::layout::{Child, GeometryRecord, InstanceRecord, LaneId, MAX_PRIMITIVES, PairView, StructureKind};
 use crate::math::transform::{Affine, IDENTITY, Transform};
 use crate::math::{cross, dot, subtract, widen};
 use crate::simd::Lanes;
@@ -100,7 +100,7 @@ impl Tag {
 
     #[inline(always)]
     pub(crate) fn new(kind: PrimitiveKind, id: u32, lane: usize, is_front: bool) -> Self {
-        Self(id << 6 | (lane as u32) << 3 | (kind.slot() as u32) << 1 | u32::from(is_front))
+        Self(id << 6 | (lane as u32) << 3 | (kind.index() as u32) << 1 | u32::from(is_front))
     }
 
     #[inline(always)]
@@ -295,7 +295,7 @@ impl<'a> Hit<'a> {
     #[inline]
     pub fn normal(&self) -> [f32; 3] {
         let mut normal = widen(self.object_normal());
-        if self.hierarchy.root().kind == Kind::Instances {
+        if self.hierarchy.root().kind == StructureKind::Instances {
             normal = self.inverse().transposed_vector(normal);
         }
         let ([x, y, z], length) = (normal, dot(normal, normal).sqrt());
@@ -307,7 +307,7 @@ impl<'a> Hit<'a> {
     fn instances(&self) -> impl Iterator<Item = (&'a StructureView<'a>, u32, &'a InstanceRecord)> + use<'a> {
         let (hierarchy, mut structure, mut path) = (self.hierarchy, self.hierarchy.root(), self.found.path);
         std::iter::from_fn(move || {
-            (structure.kind == Kind::Instances).then(|| {
+            (structure.kind == StructureKind::Instances).then(|| {
                 let (parent, instance) = (structure, structure.instance_on(path));
                 let record = &structure.records()[instance];
                 (structure, path) = (hierarchy.child(structure, record.child), path - record.first_path);
@@ -327,9 +327,9 @@ impl<'a> Hit<'a> {
     pub fn instance(&self) -> Option<u32> {
         let root = self.hierarchy.root();
         match root.kind {
-            Kind::Primitives => None,
-            Kind::Instances if root.is_flat => Some(self.found.path as u32),
-            Kind::Instances => self.instance_path().last(),
+            StructureKind::Primitives => None,
+            StructureKind::Instances if root.is_flat => Some(self.found.path as u32),
+            StructureKind::Instances => self.instance_path().last(),
         }
     }
 

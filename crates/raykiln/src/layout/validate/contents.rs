@@ -3,7 +3,7 @@
 use super::{Damage, require};
 use crate::descriptor::{PrimitiveKind, Usage};
 use crate::layout::{
-    Block, BoxLeaf, Child, CurveLeaf, GeometryRecord, InstanceLeaf, Kind, PairLeaf, PairView,
+    Block, BoxLeaf, Child, CurveLeaf, GeometryRecord, InstanceLeaf, PairLeaf, PairView, StructureKind,
 };
 
 /// The block must have passed [`validate`](super::validate).
@@ -12,7 +12,7 @@ pub(crate) fn validate_contents(block: Block) -> Result<(), Damage> {
     let mut reached = vec![false; header.primitives as usize];
     for (keyframes, slot) in block.leaf_slots() {
         let leaf = keyframes[0].children[slot];
-        if header.kind() == Kind::Instances {
+        if header.kind() == StructureKind::Instances {
             let number = block.read::<InstanceLeaf>(leaf.offset()).instance as usize;
             require(
                 !std::mem::replace(&mut reached[number], true),

@@ -4,7 +4,7 @@ use super::{Damage, Summary, require};
 use crate::descriptor::{CurveBasis, CurveType, EndCaps, PrimitiveKind, RadiusFormat, VertexFormat};
 use crate::layout::bound::{MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
 use crate::layout::node::EMPTY_BOX;
-use crate::layout::{Block, GeometryRecord, Header, InstanceLeaf, InstanceRecord, Kind};
+use crate::layout::{Block, GeometryRecord, Header, InstanceLeaf, InstanceRecord, StructureKind};
 use crate::math::Timeline;
 
 /// No build gives more. Within it the padding of a ray is finite, so that it misses every empty box.
@@ -18,11 +18,11 @@ pub(super) fn check(block: Block, children: &[Summary]) -> Result<(), Damage> {
     check_header(header)?;
     require(header.bytes() <= block.0.len() as u128, 0, "the sections run past the end")?;
     match header.kind() {
-        Kind::Primitives => {
+        StructureKind::Primitives => {
             require(children.is_empty(), 0, "a primitive structure has children")?;
             check_geometries(block)
         }
-        Kind::Instances => check_instances(block, children),
+        StructureKind::Instances => check_instances(block, children),
     }
 }
 
@@ -65,7 +65,7 @@ fn check_geometries(block: Block) -> Result<(), Damage> {
         require(follows, offset, "a geometry does not follow the one before it")?;
         first += u64::from(record.count);
         data_offset += u128::from(record.count) * u128::from(record.data_bytes);
-        counts[kind.slot()] += u64::from(record.count);
+        counts[kind.index()] += u64::from(record.count);
         opaque += u32::from(record.is_opaque);
     }
     let agrees = (first, data_offset) == (header.primitives.into(), header.data_bytes.into())

@@ -10,8 +10,8 @@ use super::{Damage, Summary, require};
 use crate::descriptor::{InstanceOptions, PrimitiveKind};
 use crate::layout::node::EMPTY_BOX;
 use crate::layout::{
-    Block, CURVES_PER_LEAF, Child, GeometryRecord, Header, InstanceLeaf, InstanceRecord, Kind, LaneId,
-    MAX_DEPTH, Node, PairLeaf, WIDTH,
+    Block, CURVES_PER_LEAF, Child, GeometryRecord, Header, InstanceLeaf, InstanceRecord, LaneId, MAX_DEPTH,
+    Node, PairLeaf, StructureKind, WIDTH,
 };
 use crate::parallel;
 use crate::simd::{SetBits, Simd, Vector, prefetch_all};
@@ -31,8 +31,8 @@ const NO_PRIMITIVE: &str = "a leaf names no primitive of its kind";
 pub(super) fn check<S: Simd>(simd: S, block: Block, children: &[Summary]) -> Result<u64, Damage> {
     let (header, sections) = (block.header(), block.header().sections());
     let (geometries, instances) = match header.kind() {
-        Kind::Primitives => (block.table(), &[][..]),
-        Kind::Instances => (&[][..], block.table()),
+        StructureKind::Primitives => (block.table(), &[][..]),
+        StructureKind::Instances => (&[][..], block.table()),
     };
     let walk = Walk {
         simd,
@@ -40,7 +40,7 @@ pub(super) fn check<S: Simd>(simd: S, block: Block, children: &[Summary]) -> Res
         header,
         leaves: sections.leaves.clone(),
         item_bytes: header.slot_bytes() * header.leaf_keyframes(),
-        has_only_still_triangles: header.is_plain() && header.holds(PrimitiveKind::Triangle),
+        has_only_still_triangles: header.is_static_triangles() && header.holds(PrimitiveKind::Triangle),
         geometries,
         instances,
         children,
@@ -233,7 +233,7 @@ impl<'a, S: Simd> Walk<'a, S> {
                 && count * self.item_bytes <= self.leaves.end - offset;
             require(is_inside, parent, LEAF_OUT_OF_PLACE)?;
             self.still_pairs(offset, count)?;
-        } else if self.header.kind() == Kind::Instances {
+        } else if self.header.kind() == StructureKind::Instances {
             require(leaf.is_single(), parent, WRONG_KIND)?;
             fits(1)?;
             work_below = self.instance(offset, is_hidden)?;
@@ -268,7 +268,7 @@ impl<'a, S: Simd> Walk<'a, S> {
     fn primitives(&self, leaf: Child) -> Result<(), Damage> {
         let (block, offset, kind) = (self.block, leaf.offset(), leaf.primitive_kind());
         let (total, geometries) = (self.header.primitives, self.geometries);
-        let is_mixed = self.header.counts[kind.slot()] < total;
+        let is_mixed = self.header.counts[kind.index()] < total;
         let is_of_kind = |id| geometries[GeometryRecord::holding(geometries, id)].kind == kind as u8;
         prefetch_all(block.0.as_ptr().wrapping_add(offset + READ_AHEAD), 192);
         let exists = block.ids(leaf, 0).all(|id| id < total && (!is_mixed || is_of_kind(id)));

@@ -3,7 +3,7 @@
 use super::all_hits::thin_out;
 use super::intersector::Intersector;
 use super::point_and_box::BoxQuery;
-use crate::layout::Kind;
+use crate::layout::StructureKind;
 use crate::math::transform::{Affine, Transform};
 use crate::math::widen;
 use crate::simd::{SetBits, Simd, Vector, dispatch};
@@ -154,7 +154,7 @@ impl<'a> ProximitySearch<'a> for OverlapSearch<'_, 'a> {
     #[inline(always)]
     fn enter<S: Simd>(&mut self, simd: S, placed: &PlacedStructure<'a>) -> bool {
         match &mut self.visitor {
-            Visitor::Structures(visitor) if placed.context.structure.kind == Kind::Primitives => {
+            Visitor::Structures(visitor) if placed.context.structure.kind == StructureKind::Primitives => {
                 visitor(placed)
             }
             _ => placed.visit(simd, self),

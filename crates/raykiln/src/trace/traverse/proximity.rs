@@ -2,7 +2,7 @@
 
 use super::depth_first::{LeafTest, SearchState, traverse};
 use crate::descriptor::PrimitiveKinds;
-use crate::layout::{Child, InstanceLeaf, Kind, LaneId};
+use crate::layout::{Child, InstanceLeaf, LaneId, StructureKind};
 use crate::math::transform::Affine;
 use crate::math::{Point, cross, dot, widen};
 use crate::simd::Simd;
@@ -52,7 +52,7 @@ impl<'a> PlacedStructure<'a> {
             move || {
                 let structure = self.context.structure;
                 let has_triangles = structure.kinds.contains(PrimitiveKinds::TRIANGLES);
-                if structure.kind == Kind::Primitives
+                if structure.kind == StructureKind::Primitives
                     && (!has_triangles || structure.timeline.hides(self.time))
                 {
                     return false;
@@ -118,7 +118,7 @@ impl<'a, S: Simd, P: ProximitySearch<'a>> LeafTest<'a, S, P> for Leaves<'_, 'a> 
                 )
             };
             search.test(simd, &Leaf { placed, space, pairs, moving })
-        } else if structure.kind == Kind::Instances {
+        } else if structure.kind == StructureKind::Instances {
             // SAFETY: the caller's promise, in an instance structure.
             placed
                 .inside(unsafe { structure.instance(child) })

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::collector::{HitSearch, OneHit, Wants};
 use super::depth_first::{LeafTest, traverse};
 use super::single_mesh;
-use crate::layout::{Child, Kind};
+use crate::layout::{Child, StructureKind};
 use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::ray_node::NodeTest;
@@ -31,19 +31,23 @@ pub(crate) fn answer<'a, S: Simd, H: OneHit<'a>>(simd: S, top: &InstanceContext<
         )
     }
     match top.structure.kind {
-        Kind::Primitives if const { matches!(H::WANTS, Wants::Closest) } && follows_the_last(ray) => kernel(
-            simd,
-            (top, ray),
-            #[inline(always)]
-            move |top, ray, search| single_mesh::trace::<S, H, true>(simd, top, ray, search),
-        ),
-        Kind::Primitives => kernel(
+        StructureKind::Primitives
+            if const { matches!(H::WANTS, Wants::Closest) } && follows_the_last(ray) =>
+        {
+            kernel(
+                simd,
+                (top, ray),
+                #[inline(always)]
+                move |top, ray, search| single_mesh::trace::<S, H, true>(simd, top, ray, search),
+            )
+        }
+        StructureKind::Primitives => kernel(
             simd,
             (top, ray),
             #[inline(always)]
             move |top, ray, search| single_mesh::trace::<S, H, false>(simd, top, ray, search),
         ),
-        Kind::Instances => kernel(
+        StructureKind::Instances => kernel(
             simd,
             (top, ray),
             #[inline(always)]
@@ -73,8 +77,8 @@ pub(crate) fn trace<S: Simd>(
     let LocalRay { origin, direction, near, limit, mask } = *ray;
     let ray = &LocalRay { origin, direction, near, limit, mask };
     match context.structure.kind {
-        Kind::Primitives => call_mesh(simd.narrow(), context, ray, search),
-        Kind::Instances => call_instances(simd.narrow(), context, ray, search),
+        StructureKind::Primitives => call_mesh(simd.narrow(), context, ray, search),
+        StructureKind::Instances => call_instances(simd.narrow(), context, ray, search),
     }
 }
 

@@ -8,7 +8,7 @@
 use super::frame::{RayFrame, meets};
 use super::surface::{Contact, LocalContact, LocalSegment};
 use crate::math::bezier::{SEVENTHS, Weights};
-use crate::memory::Room;
+use crate::memory::UninitArray;
 use crate::simd::{SetBits, Simd, Vector, opaque};
 
 /// A chord of a seventh strays this share as far.
@@ -50,9 +50,9 @@ impl<'a> Solver<'a> {
 
     #[cfg_attr(optimized, inline(always))]
     pub(super) fn solve<S: Simd>(mut self, simd: S) -> Option<Contact> {
-        let mut room = Room::<_, MAX_WAITING>::new();
+        let mut storage = UninitArray::<_, MAX_WAITING>::new();
         let (mut waiting, mut next) =
-            (room.stack(), Some(Span { from: 0.0, to: 1.0, stray: self.segment.stray }));
+            (storage.stack(), Some(Span { from: 0.0, to: 1.0, stray: self.segment.stray }));
         while let Some(span) = next {
             let (places, spheres, found) = self.examine(simd, span);
             let stray = span.stray * FINER;

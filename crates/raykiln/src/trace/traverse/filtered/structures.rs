@@ -2,7 +2,7 @@
 
 use super::leaves::PrimitiveLeaves;
 use super::search::{FilteredSearch, InOrder};
-use crate::layout::{Child, Kind};
+use crate::layout::{Child, StructureKind};
 use crate::math::Blend;
 use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
@@ -20,10 +20,10 @@ pub(crate) fn search_structure<'a, S: Simd, const ORDER: u8>(
     search: &mut FilteredSearch<'_, 'a>,
 ) -> bool {
     match (context.structure.kind, context.structure.timeline.moves()) {
-        (Kind::Primitives, false) => primitives::<S, ORDER, false>(simd, context, search),
-        (Kind::Primitives, true) => primitives::<S, ORDER, true>(simd, context, search),
-        (Kind::Instances, false) => instances::<S, ORDER, false>(simd, context, search),
-        (Kind::Instances, true) => instances::<S, ORDER, true>(simd, context, search),
+        (StructureKind::Primitives, false) => primitives::<S, ORDER, false>(simd, context, search),
+        (StructureKind::Primitives, true) => primitives::<S, ORDER, true>(simd, context, search),
+        (StructureKind::Instances, false) => instances::<S, ORDER, false>(simd, context, search),
+        (StructureKind::Instances, true) => instances::<S, ORDER, true>(simd, context, search),
     }
 }
 

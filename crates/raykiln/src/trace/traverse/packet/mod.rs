@@ -17,7 +17,7 @@ use self::triangles::ShearedPacket;
 use super::collector::{OneHit, Wants};
 use super::single;
 use super::stack::Stack;
-use crate::layout::{Child, InstanceLeaf, Kind, Node, WIDTH};
+use crate::layout::{Child, InstanceLeaf, Node, StructureKind, WIDTH};
 use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::triangle_leaf::Pairs;
@@ -128,7 +128,7 @@ impl<L: Lanes> Packet<'_, L> {
                 let (mut slabs, mut sheared) = (Slabs::new(), ShearedPacket::new());
                 frustum.add_slabs(rays, structure, &mut slabs);
                 let mut beam = None;
-                if structure.kind == Kind::Primitives {
+                if structure.kind == StructureKind::Primitives {
                     sheared.add(rays);
                     // Shadow rays are seldom close enough for that to pay.
                     if let Some(axis) = sheared.common_axis(active).filter(|_| H::WANTS == Wants::Closest) {

@@ -11,8 +11,8 @@ use self::candidates::Candidates;
 use self::slot::{SLOTS, ShortStack, Slot};
 use super::collector::HitSearch;
 use super::single;
-use crate::layout::{Child, Kind};
-use crate::memory::Room;
+use crate::layout::{Child, StructureKind};
+use crate::memory::UninitArray;
 use crate::simd::{Lanes, Real, SetBits, Simd, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::ray::{LocalRay, Ray};
@@ -37,7 +37,7 @@ pub(crate) fn trace<S: Simd, J: Job>(simd: S, top: &InstanceContext, rays: &[Ray
     simd.call(
         #[inline(always)]
         || {
-            let (mut slots, mut stacks) = (Room::<_, SLOTS>::new(), Room::<_, SLOTS>::new());
+            let (mut slots, mut stacks) = (UninitArray::<_, SLOTS>::new(), UninitArray::<_, SLOTS>::new());
             let count = rays.len().min(SLOTS);
             let mut stream = Stream {
                 top,
@@ -129,7 +129,7 @@ impl<'a, H: HitSearch> Stream<'_, 'a, H> {
     #[inline(always)]
     fn change<S: Simd>(&mut self, simd: S, index: usize, job: &mut impl Job<Search = H>) -> Child {
         let (slot, stack, top) = (&mut self.slots[index], &mut self.stacks[index], self.top);
-        if top.structure.kind == Kind::Instances && slot.is_under_way() {
+        if top.structure.kind == StructureKind::Instances && slot.is_under_way() {
             let Some(ray) = LocalRay::new(simd, &self.rays[slot.number]) else { return Child::END };
             let child = self.children[index];
             if !child.is_single() {

@@ -1,6 +1,6 @@
 //! One ray of a stream, and the steps that it takes.
 
-use crate::layout::{Child, InstanceLeaf, Kind, Node, WIDTH};
+use crate::layout::{Child, InstanceLeaf, Node, StructureKind, WIDTH};
 use crate::simd::{Simd, Vector, prefetch};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::ray_node::{NodeTest, SavedNodeTest};
@@ -104,8 +104,8 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         (self.number, self.search, self.has_overflowed, self.height) = (number, search, false, 0);
         let Some(ray) = ray else { return Child::END };
         let is_aimed = match top.structure.kind {
-            Kind::Primitives => self.aim(simd, top, &ray, false),
-            Kind::Instances => self.move_to(simd, top, &ray),
+            StructureKind::Primitives => self.aim(simd, top, &ray, false),
+            StructureKind::Instances => self.move_to(simd, top, &ray),
         };
         self.height = is_aimed.into();
         if is_aimed { Child::ROOT } else { Child::END }
@@ -133,7 +133,7 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     /// [`Slot::aim`] for a structure that the slot is not yet in.
     #[inline(always)]
     fn move_to<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
-        let is_valid = self.aim(simd, context, ray, context.structure.kind == Kind::Instances);
+        let is_valid = self.aim(simd, context, ray, context.structure.kind == StructureKind::Instances);
         if is_valid {
             (self.context, self.block) = (*context, context.structure.block.0.as_ptr());
         }
@@ -240,7 +240,7 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     ) -> Child {
         let Some(inner) = top.enter(instance, ray.mask) else { return self.pop(stack) };
         let ray = ray.inside(simd, instance);
-        if inner.structure.kind == Kind::Instances {
+        if inner.structure.kind == StructureKind::Instances {
             let is_over = single::trace(simd, &inner, &ray, &mut self.search);
             self.height -= 1;
             return self.pop_again(simd, stack, is_over);
