@@ -1,5 +1,7 @@
 //! The description of a whole structure, and the memory that it needs.
 
+use std::ops::Deref;
+
 use super::AccelerationStructure;
 use crate::build::scratch_bytes;
 use crate::descriptor::{
