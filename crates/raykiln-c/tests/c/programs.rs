@@ -37,7 +37,8 @@ fn a_function_that_is_never_called_fails_the_program() {
     let output = test_program(&prefix, &header, &format!("{new} {{ return !number; }}")).output().unwrap();
     let unmet = "not shown: raykiln_new refuses null for number\nnot shown: raykiln_new is called\n";
     assert!(
-        !output.status.success() && String::from_utf8_lossy(&output.stderr).contains(unmet),
+        !output.status.success()
+            && String::from_utf8_lossy(&output.stderr).replace("\r\n", "\n").contains(unmet),
         "{output:?}"
     );
 }

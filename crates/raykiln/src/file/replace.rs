@@ -1,7 +1,7 @@
 //! Replaces a file whole, or not at all.
 
 use std::fs::{self, File};
-use std::hash::{BuildHasher, RandomState};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, RandomState};
 use std::io;
 use std::path::Path;
 
@@ -21,7 +21,8 @@ pub(super) fn replace(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) 
         None => (File::create_new(&temporary)?, true),
     };
     let finish = || {
-        if let Some(permissions) = permissions {
+        // The only one on Windows is read-only, which refuses the rename, and would keep the new file from going.
+        if let Some(permissions) = permissions.filter(|_| !cfg!(windows)) {
             // Some file systems have none, and refuse.
             _ = file.set_permissions(permissions);
         }
@@ -31,11 +32,33 @@ pub(super) fn replace(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) 
             unnamed::link(&file, &temporary)?;
         }
         drop(file);
-        fs::rename(&temporary, &target)
+        fs::rename(&temporary, &target).or_else(|error| {
+            let is_writable = || fs::metadata(&target).is_ok_and(|old| !old.permissions().readonly());
+            if cfg!(windows) && error.kind() == io::ErrorKind::PermissionDenied && is_writable() {
+                return replace_mapped(folder, &temporary, &target);
+            }
+            Err(error)
+        })
     };
     finish().inspect_err(|_| _ = fs::remove_file(&temporary))?;
     // This makes the rename outlast a power cut. Where a folder cannot be synced, either file is whole.
     _ = File::open(folder).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+/// Windows may refuse to replace or delete a file that is mapped, but lets it be renamed. So the old file steps
+/// aside, and the next replacement of this kind deletes it if this one cannot. A process that is killed between the
+/// two renames leaves both files whole, but neither at `target`.
+fn replace_mapped(folder: &Path, new: &Path, target: &Path) -> io::Result<()> {
+    let prefix = format!(".raykiln-{:016x}-", BuildHasherDefault::<DefaultHasher>::new().hash_one(target));
+    let aside = folder.join(format!("{prefix}{:016x}.old", RandomState::new().hash_one(target)));
+    fs::rename(target, &aside)?;
+    fs::rename(new, target).inspect_err(|_| _ = fs::rename(&aside, target))?;
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(&prefix) {
+            _ = fs::remove_file(entry.path());
+        }
+    }
     Ok(())
 }
 

@@ -50,6 +50,23 @@ fn failures_of_the_system_name_the_file_and_the_cause() {
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
 }
 
+#[test]
+fn a_mapped_file_can_be_replaced_again_and_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, saved) =
+        (folder.path().join("mesh.rkas"), ["triangles", "boxes"].map(|name| samples::named(name).build()));
+    saved[0].save(&path).unwrap();
+    for round in 0..5 {
+        let (old, new) = (&saved[round % 2], &saved[1 - round % 2]);
+        // SAFETY: the file is only replaced.
+        let mapped = unsafe { AccelerationStructure::map(&path) }.unwrap();
+        new.save(&path).unwrap();
+        assert!(mapped.to_bytes() == old.to_bytes() && fs::read(&path).unwrap() == new.to_bytes().unwrap());
+        // Windows may keep the file that is still mapped, but not those before it.
+        assert!(fs::read_dir(&folder).unwrap().count() <= 1 + usize::from(cfg!(windows)));
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn a_link_and_the_permissions_stay() {
