@@ -115,8 +115,20 @@ impl<'a> PairView<'a> {
     /// The vertices of a lane, in their original order.
     #[inline(always)]
     pub(crate) fn vertices(self, lane: usize) -> [[f32; 3]; 3] {
+        self.read(self.entries(lane))
+    }
+
+    /// See [`LaneId::entries`]. They are the same in each keyframe.
+    #[inline(always)]
+    pub(crate) fn entries(self, lane: usize) -> [usize; 3] {
+        self.id(lane).entries(self.lanes, lane)
+    }
+
+    /// The vertices at these [`entries`](Self::entries).
+    #[inline(always)]
+    pub(crate) fn read(self, entries: [usize; 3]) -> [[f32; 3]; 3] {
         let mut vertices = [[0.0; 3]; 3];
-        for (vertex, entry) in vertices.iter_mut().zip(self.id(lane).entries(self.lanes, lane)) {
+        for (vertex, entry) in vertices.iter_mut().zip(entries) {
             // The last first, so that one check of the index serves all.
             for axis in (0..3).rev() {
                 vertex[axis] = f32::from_bits(self.words[2 * axis * self.lanes + entry]);

@@ -247,19 +247,16 @@ impl<'a> Hit<'a> {
     /// The primitive must be a triangle.
     #[inline(always)]
     fn triangle(&self) -> [[f32; 3]; 3] {
-        if self.structure().timeline.moves() { self.moving_triangle() } else { self.triangle_at(0) }
-    }
-
-    #[inline(always)]
-    fn triangle_at(&self, keyframe: usize) -> [[f32; 3]; 3] {
-        let PrimitiveHit { leaf, tag, .. } = self.found;
-        PairView::new(self.structure().block.leaf(leaf, keyframe), leaf.pair_count()).vertices(tag.lane())
-    }
-
-    #[inline(never)]
-    fn moving_triangle(&self) -> [[f32; 3]; 3] {
-        let blend = self.structure().timeline.blend(self.time);
-        let (near, other) = (self.triangle_at(blend.near), self.triangle_at(blend.other));
+        let (structure, PrimitiveHit { leaf, tag, .. }) = (self.structure(), self.found);
+        let (bytes, count) = (structure.block.leaf(leaf, 0), leaf.pair_count());
+        let pairs = PairView::new(bytes, count);
+        let entries = pairs.entries(tag.lane());
+        if !structure.timeline.moves() {
+            return pairs.read(entries);
+        }
+        let (blend, keyframe_bytes) = (structure.timeline.blend(self.time), count * structure.slot_bytes);
+        let near = PairView::new(&bytes[blend.near * keyframe_bytes..], count).read(entries);
+        let other = PairView::new(&bytes[blend.other * keyframe_bytes..], count).read(entries);
         [blend.points(near[0], other[0]), blend.points(near[1], other[1]), blend.points(near[2], other[2])]
     }
 
