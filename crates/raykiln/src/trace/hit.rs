@@ -6,7 +6,7 @@ use super::hierarchy::{Hierarchy, InstanceContext, StructureView};
 use crate::descriptor::{CurveType, Motion, PrimitiveKind};
 use crate::layout::{Child, GeometryRecord, InstanceRecord, LaneId, MAX_PRIMITIVES, PairView, StructureKind};
 use crate::math::transform::{Affine, IDENTITY, Transform};
-use crate::math::{cross, dot, subtract, widen};
+use crate::math::{Blend, cross, dot, subtract, widen};
 use crate::simd::Lanes;
 
 /// Where a ray met a primitive. It borrows the tracer, to look up what is asked for.
@@ -27,8 +27,8 @@ use crate::simd::Lanes;
 pub struct Hit<'a> {
     pub(crate) found: PrimitiveHit,
     hierarchy: &'a Hierarchy<'a>,
-    /// That of a curve. A triangle's is computed when it is asked for.
-    pub(crate) stored_normal: [f32; 3],
+    /// The normal of a curve, or the [`Blend`] of a moving triangle if a ray has found that already.
+    stored: [f32; 3],
     /// Kept only where something moves.
     time: f32,
 }
@@ -131,7 +131,29 @@ impl Tag {
 impl<'a> Hit<'a> {
     #[inline(always)]
     pub(crate) fn new(hierarchy: &'a Hierarchy<'a>, found: PrimitiveHit, time: f32) -> Self {
-        Self { found, hierarchy, stored_normal: [0.0; 3], time }
+        Self { found, hierarchy, stored: [0.0; 3], time }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_curve_normal(&mut self, normal: [f32; 3]) {
+        self.stored = normal;
+    }
+
+    /// Every ray that finds a moving triangle must call this, if the hit may have been one of another primitive.
+    #[inline(always)]
+    pub(crate) fn set_triangle_blend(&mut self, blend: Blend) {
+        self.stored = [blend.near as u32 as f32, blend.other as u32 as f32, blend.weight];
+    }
+
+    /// The primitive must be a moving triangle.
+    #[inline(always)]
+    fn blend(&self) -> Blend {
+        match self.stored {
+            [_, _, 0.0] => self.structure().timeline.blend(self.time),
+            [near, other, weight] => {
+                Blend { near: near as u32 as usize, other: other as u32 as usize, weight }
+            }
+        }
     }
 
     /// The same at another distance.
@@ -254,7 +276,7 @@ impl<'a> Hit<'a> {
         if !structure.timeline.moves() {
             return pairs.read(entries);
         }
-        let (blend, keyframe_bytes) = (structure.timeline.blend(self.time), count * structure.slot_bytes);
+        let (blend, keyframe_bytes) = (self.blend(), count * structure.slot_bytes);
         let near = PairView::new(&bytes[blend.near * keyframe_bytes..], count).read(entries);
         let other = PairView::new(&bytes[blend.other * keyframe_bytes..], count).read(entries);
         [blend.points(near[0], other[0]), blend.points(near[1], other[1]), blend.points(near[2], other[2])]
@@ -283,7 +305,7 @@ impl<'a> Hit<'a> {
                 cross(subtract(b, a), subtract(c, a))
             }
             PrimitiveKind::BoundingBox => [0.0; 3],
-            PrimitiveKind::Curve => self.stored_normal,
+            PrimitiveKind::Curve => self.stored,
         }
     }
 

@@ -86,6 +86,9 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         search: &mut FilteredSearch<'_, 'a>,
     ) -> bool {
         let Some(ray) = &self.triangles else { return false };
+        if MOVING {
+            search.hit().set_triangle_blend(self.blend);
+        }
         let offers = &mut TriangleOffers { search, is_opaque: self.is_opaque };
         if MOVING {
             // SAFETY: the caller's promise, and the blend is of the structure's keyframes.
@@ -135,7 +138,7 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
                 let tag = Tag::new(PrimitiveKind::Curve, curves.id(lane), lane, true);
                 search.hit().found =
                     PrimitiveHit::new(context, leaf, tag, contact.distance, [contact.parameter, 0.0]);
-                search.hit().stored_normal = contact.normal;
+                search.hit().set_curve_normal(contact.normal);
                 if search.offer(self.is_opaque) {
                     return true;
                 }
