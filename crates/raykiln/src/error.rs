@@ -142,7 +142,7 @@ pub enum Error {
     Cycle { label: String },
 
     /// A child's geometry has changed since its parent was built or refitted.
-    #[error("{label} is stale: its child {child} has changed since; refit or rebuild {label}")]
+    #[error("{label} is stale: its child {child} has changed since; rebuild {label}, or refit it if it allows that")]
     Stale { label: String, child: String },
 
     /// A structure was written while a tracer or another call was reading it.
@@ -154,7 +154,7 @@ pub enum Error {
     BeingWritten { label: String },
 
     /// A batch has another number of results than of rays, points or boxes.
-    #[error("the batch has a length of {queries}, but its slice of results one of {results}")]
+    #[error("the batch has {queries} queries, but room for {results} results")]
     BatchLengthMismatch { queries: usize, results: usize },
 
     /// A column of a batch has another number of rows than there are rays.

@@ -217,7 +217,7 @@ impl Tracer {
     /// # Errors
     /// [`Error::ColumnLengthMismatch`] if a column has the wrong number of rows. Nothing is written then.
     pub fn any_hit_columns(&self, rays: &RayColumns, are_hit: &mut [bool]) -> Result<()> {
-        check_rows("results", are_hit.len(), rays.count())?;
+        rays.check(rays.count()).and(check_rows("results", are_hit.len(), rays.count()))?;
         rays.any_hits_by(are_hit, |_, rays, are_hit| self.any_hits(rays, are_hit))
     }
 }

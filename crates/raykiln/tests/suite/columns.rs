@@ -65,6 +65,8 @@ fn a_column_of_the_wrong_length_is_named_and_nothing_is_written() {
     assert_eq!(tracer.closest_hit_columns(&rays, hits), mismatch("primitives", 0));
     assert_eq!(tracer.any_hit_columns(&rays, &mut [false]), mismatch("results", 1));
     assert_eq!(tracer.any_hit_columns(&rays.masks(&[]), &mut [false; 3]), mismatch("masks", 0));
+    let uneven = RayColumns::new(&points, &points[..2]);
+    assert_eq!(tracer.any_hit_columns(&uneven, &mut [false; 2]), mismatch("directions", 2));
     assert_eq!(distances, [7.0; 3]);
     assert_eq!(tracer.any_hit_columns(&RayColumns::new(&points[..1], &[]), &mut []), Ok(()));
 }
