@@ -24,6 +24,8 @@ impl AccelerationStructure {
     ///
     /// The bytes go to a new file in the same folder, which is synced and then renamed. So if the save fails or
     /// the process is killed, a file that was at `path` is still whole. A symbolic link is followed.
+    /// On Windows, a file that is mapped may have to be renamed out of the way first. It then stays in the folder as
+    /// `.raykiln-*.old` until a later such save can delete it.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, Ray, Triangles};
