@@ -142,7 +142,9 @@ pub enum Error {
     Cycle { label: String },
 
     /// A child's geometry has changed since its parent was built or refitted.
-    #[error("{label} is stale: its child {child} has changed since; rebuild {label}, or refit it if it allows that")]
+    #[error(
+        "{label} is stale: its child {child} has changed since; rebuild {label}, or refit it if it allows that"
+    )]
     Stale { label: String, child: String },
 
     /// A structure was written while a tracer or another call was reading it.
@@ -156,10 +158,6 @@ pub enum Error {
     /// A batch has another number of results than of rays, points or boxes.
     #[error("the batch has {queries} queries, but room for {results} results")]
     BatchLengthMismatch { queries: usize, results: usize },
-
-    /// A column of a batch has another number of rows than there are rays.
-    #[error("the batch has {rays} rays, but its column of {column} has {rows} rows")]
-    ColumnLengthMismatch { column: &'static str, rows: usize, rays: usize },
 
     /// A function table has no slot at this index.
     #[error("function {index} is asked for, but the table has {count} slots")]
@@ -323,4 +321,8 @@ pub enum Error {
     /// The function that watches a build's progress asked it to stop.
     #[error("{label}: the build was cancelled")]
     Cancelled { label: String },
+
+    /// A column of a batch has another number of rows than there are rays.
+    #[error("the batch has {rays} rays, but its column of {column} has {rows} rows")]
+    ColumnLengthMismatch { column: &'static str, rows: usize, rays: usize },
 }

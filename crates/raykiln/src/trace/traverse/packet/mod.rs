@@ -31,6 +31,9 @@ const CAPACITY: usize = if cfg!(feature = "testing") { 40 } else { 256 };
 /// Fewer rays than this enter an instance one by one.
 const MIN_RAYS_PER_INSTANCE: u32 = 4;
 
+/// So do all rays below this many levels of instances. A level takes a packet more than twice a single ray's stack.
+const MAX_LEVELS: u32 = 3;
+
 /// What a packet spends, in steps of a ray in a stream: on a box, with one more for each of its groups; on a leaf,
 /// for each group that meets it; and on entering an instance. It saves a step for each ray that meets a box, and
 /// another if that holds a leaf.
@@ -59,6 +62,8 @@ struct Packet<'r, L: Lanes> {
     stack: Stack<CAPACITY>,
     /// The steps saved so far, less those spent.
     balance: i32,
+    /// The instances that the packet is in.
+    levels: u32,
 }
 
 /// There is an answer for each ray, and from 1 to [`MAX_RAYS`] of them.
@@ -70,7 +75,7 @@ pub(super) fn trace<'a, S: Simd, H: OneHit<'a>>(
     answers: &mut [H::Answer],
 ) -> Outcome {
     let (mut groups, mut active) = (Groups::<S::Lanes, _>::new(), 0);
-    let mut packet = Packet { rays, hits: Groups::new(), stack: Stack::new(), balance: 0 };
+    let mut packet = Packet { rays, hits: Groups::new(), stack: Stack::new(), balance: 0, levels: 0 };
     for (number, rays) in rays.chunks(S::Lanes::COUNT).enumerate() {
         let (group, ranges) = RayGroup::load(simd.splat_lanes(0.0), rays);
         let (hits, is_valid) = HitGroup::new(ranges);
@@ -238,9 +243,11 @@ impl<L: Lanes> Packet<'_, L> {
         for group in rays {
             inside.push(group.inside(instance));
         }
-        if active.count_ones() >= MIN_RAYS_PER_INSTANCE {
-            self.balance -= INSTANCE_COST;
-            return self.trace_structure::<S, H>(simd, &inner, &inside, active, bottom);
+        if active.count_ones() >= MIN_RAYS_PER_INSTANCE && self.levels < MAX_LEVELS {
+            (self.balance, self.levels) = (self.balance - INSTANCE_COST, self.levels + 1);
+            let is_answered = self.trace_structure::<S, H>(simd, &inner, &inside, active, bottom);
+            self.levels -= 1;
+            return is_answered;
         }
         for number in SetBits(active) {
             let (group, lane) = (number / L::COUNT, number % L::COUNT);
