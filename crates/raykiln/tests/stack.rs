@@ -8,8 +8,8 @@ use std::ops::ControlFlow;
 use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
     AccelerationStructure, BoundingBoxes, BoxQuery, ComponentTransform, CurveBasis, Curves, Descriptor,
-    Geometry, Hit, Instance, InstanceDescriptor, MotionInstance, PointQuery, PrimitiveDescriptor, Ray,
-    Tracer, Triangles, Usage,
+    Geometry, Hit, HitColumns, Instance, InstanceDescriptor, MotionInstance, PointQuery, PrimitiveDescriptor,
+    Ray, RayColumns, Tracer, Triangles, Usage,
 };
 
 const DEFAULT_STACK: usize = 2 << 20;
@@ -149,6 +149,11 @@ fn trace_in_every_way(tracer: &Tracer, rays: &[Ray]) {
     tracer.closest_hits(rays, &mut hits).unwrap();
     tracer.any_hits(rays, &mut flags).unwrap();
     assert!(hits.iter().all(is_right) && !flags.contains(&false));
+
+    let (origins, directions): (Vec<_>, Vec<_>) = rays.iter().map(|ray| (ray.origin, ray.direction)).unzip();
+    let (columns, mut depths) = (RayColumns::new(&origins, &directions), vec![0.0; rays.len()]);
+    tracer.closest_hit_columns(&columns, HitColumns::new().distances(&mut depths)).unwrap();
+    assert!(depths.iter().all(|depth| (depth - 1.0).abs() < 1e-5));
 
     let (rays, hits, flags) = (&rays[..1000], &mut hits[..1000], &mut flags[..1000]);
     tracer.closest_hits_with(rays, hits, |_, _| true).unwrap();

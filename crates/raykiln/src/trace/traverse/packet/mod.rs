@@ -31,8 +31,8 @@ const CAPACITY: usize = if cfg!(feature = "testing") { 40 } else { 256 };
 /// Fewer rays than this enter an instance one by one.
 const MIN_RAYS_PER_INSTANCE: u32 = 4;
 
-/// So do all rays below this many levels of instances. A level takes a packet more than twice a single ray's stack.
-const MAX_LEVELS: u32 = 3;
+/// So do all rays below this many levels of instances. A level takes a packet about twice a single ray's stack.
+const MAX_LEVELS: u32 = 2;
 
 /// What a packet spends, in steps of a ray in a stream: on a box, with one more for each of its groups; on a leaf,
 /// for each group that meets it; and on entering an instance. It saves a step for each ray that meets a box, and
