@@ -86,12 +86,10 @@ impl<'a> RayColumns<'a> {
     ) -> Result<(), E> {
         self.check(count).and(hits.check(count))?;
         let pieces = (0..count).step_by(RAYS_PER_TASK).map(|start| start..count.min(start + RAYS_PER_TASK));
-        let mut tasks: Vec<_> = pieces.map(|rows| (hits.split_off(rows.len()), rows)).collect();
-        let run = |(columns, rows): &mut (HitColumns, Range<usize>)| {
+        run_all(pieces.map(|rows| (hits.split_off(rows.len()), rows)), |(columns, rows)| {
             let mut found = vec![None; rows.len()];
             trace(rows.start, &self.rays(rows.clone()), &mut found).map(|()| columns.fill(&found))
-        };
-        parallel::map_chunks(&mut tasks, 1, |_, tasks| tasks.iter_mut().try_for_each(run), Result::and)
+        })
     }
 
     /// The same for any hits.
@@ -102,10 +100,9 @@ impl<'a> RayColumns<'a> {
         trace: impl Fn(usize, &[Ray], &mut [bool]) -> Result<(), E> + Sync,
     ) -> Result<(), E> {
         self.check(are_hit.len())?;
-        let run = |start: usize, are_hit: &mut [bool]| {
-            trace(start, &self.rays(start..start + are_hit.len()), are_hit)
-        };
-        parallel::map_chunks(are_hit, RAYS_PER_TASK, run, Result::and)
+        run_all((0..).step_by(RAYS_PER_TASK).zip(are_hit.chunks_mut(RAYS_PER_TASK)), |(start, are_hit)| {
+            trace(*start, &self.rays(*start..*start + are_hit.len()), are_hit)
+        })
     }
 
     fn rays(&self, rows: Range<usize>) -> Vec<Ray> {
@@ -122,6 +119,21 @@ impl<'a> RayColumns<'a> {
         };
         rows.map(ray).collect()
     }
+}
+
+/// Runs the tasks on all threads, and returns the first error. An error is large, so each is kept with its task, and
+/// not in the frames of the recursion that shares them out.
+fn run_all<T: Send, E: Send>(
+    tasks: impl Iterator<Item = T>,
+    run: impl Fn(&mut T) -> Result<(), E> + Sync,
+) -> Result<(), E> {
+    let mut tasks: Vec<_> = tasks.map(|task| (task, Ok(()))).collect();
+    parallel::for_chunks(&mut tasks, 1, |_, tasks| {
+        for (task, outcome) in tasks {
+            *outcome = run(task);
+        }
+    });
+    tasks.into_iter().try_for_each(|(_, outcome)| outcome)
 }
 
 fn check_rows(column: &'static str, rows: usize, rays: usize) -> Result<()> {
