@@ -9,7 +9,7 @@
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
 //! | trace | [`Tracer`], [`Ray`], [`Hit`], [`HitRecord`], [`RayColumns`] |
 //! | save and load | [`AccelerationStructure::save`], [`AccelerationStructure::load`], [`Loader`] |
-//! | list, measure and classify | [`Tracer::all_hits`], [`Tracer::closest_point`], [`Tracer::contains`], [`Tracer::overlaps`] |
+//! | list, measure and classify | [`Tracer::all_hits`], [`Tracer::closest_point`], [`Tracer::contains`], [`Tracer::winding_number`], [`Tracer::mesh_report`], [`Tracer::overlaps`] |
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
 //! | record commands and run them in the background | [`command`] |
 //! | use other vertex formats or instance records | [`guide::inputs`] |
@@ -32,6 +32,7 @@ mod structure;
 mod build;
 mod leaf;
 mod refit;
+mod solid;
 mod trace;
 
 mod descriptor;
@@ -72,6 +73,7 @@ pub use file::Loader;
 pub use math::transform::{NotAffine, Transform, TransformExt};
 #[doc(hidden)]
 pub use parallel::internal;
+pub use solid::MeshReport;
 pub use structure::{
     AccelerationStructure, Descriptor, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes, Statistics,
     StoredTriangle,

@@ -232,6 +232,20 @@ fn points_boxes_and_lists_with_room_allocate_nothing() {
 }
 
 #[test]
+fn what_open_meshes_need_is_made_once_for_all_tracers() {
+    in_counted_pool(|| {
+        let structure = mesh(1000);
+        let allocated = [(); 2].map(|()| {
+            let tracer = structure.tracer().unwrap().fill_rule(raykiln::FillRule::Auto);
+            allocated_by(|| {
+                (tracer.mesh_report(), tracer.winding_number([1.0; 3]), tracer.contains([1.0; 3]))
+            })
+        });
+        assert!(allocated[0] > 0 && allocated[1] == 0, "{allocated:?}");
+    });
+}
+
+#[test]
 fn no_pool_is_started_beside_the_callers() {
     let work = || {
         let tracer = mesh(300_000).compacted().unwrap().tracer().unwrap();

@@ -8,8 +8,8 @@ use std::ops::ControlFlow;
 use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
     AccelerationStructure, BoundingBoxes, BoxQuery, ComponentTransform, CurveBasis, Curves, Descriptor,
-    Geometry, Hit, HitColumns, Instance, InstanceDescriptor, MotionInstance, PointQuery, PrimitiveDescriptor,
-    Ray, RayColumns, Tracer, Triangles, Usage,
+    FillRule, Geometry, Hit, HitColumns, Instance, InstanceDescriptor, MotionInstance, PointQuery,
+    PrimitiveDescriptor, Ray, RayColumns, Tracer, Triangles, Usage,
 };
 
 const DEFAULT_STACK: usize = 2 << 20;
@@ -49,6 +49,9 @@ fn lifecycle(descriptor: &Descriptor<&[u8]>) -> usize {
     compacted.save(&path).unwrap();
     let loaded = AccelerationStructure::load(&path).unwrap();
     loaded.validate().unwrap();
+    let tracer = loaded.tracer().unwrap().fill_rule(FillRule::Auto);
+    assert!(!tracer.mesh_report().unwrap().is_closed);
+    assert!(tracer.winding_number([0.0; 3]).is_finite() && !tracer.contains([-1e12; 3]));
     let bytes = loaded.to_bytes().unwrap();
     assert!(AccelerationStructure::read_from(&bytes[..]).unwrap().to_bytes().unwrap() == bytes);
     loaded.statistics().unwrap().depth
@@ -172,6 +175,9 @@ fn trace_in_every_way(tracer: &Tracer, rays: &[Ray]) {
     assert!(
         closest.iter().all(Option::is_some) && distances.iter().all(|far| (far.abs() - 1.0).abs() < 1e-5)
     );
+    tracer.clone().fill_rule(FillRule::Auto).contains_points(&points, flags).unwrap();
+    tracer.winding_numbers(&points, &mut distances).unwrap();
+    assert!(!flags.contains(&true) && distances.iter().all(|number| (-0.5..-0.3).contains(number)));
     let regions = vec![BoxQuery::new([-0.5; 3], [0.5; 3]); rays.len()];
     tracer.any_overlaps(&regions, flags).unwrap();
     assert!(!flags.contains(&false) && !tracer.overlap_lists(&regions).unwrap()[0].is_empty());
@@ -234,7 +240,8 @@ fn thirty_two_levels_are_traced_singly_in_packets_and_in_turns() {
         hits.extend(tracer.all_hits(rays[0]).into_iter().map(Some));
         assert_eq!(tracer.hit_lists(&rays).unwrap()[0], tracer.all_hits(rays[0]));
         assert_eq!(tracer.signed_distance(rays[0].origin), 1.0);
-        assert!(tracer.contains([0.0; 3]));
+        assert!(tracer.contains([0.0; 3]) && tracer.clone().fill_rule(FillRule::Auto).contains([0.0; 3]));
+        assert!((tracer.winding_number([0.0, 0.0, -1e-3]) - 0.5).abs() < 1e-3);
         assert!(hits.iter().all(|hit| hit.is_some_and(|hit| hit.distance() == 1.0)));
     });
 }

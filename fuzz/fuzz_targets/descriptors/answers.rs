@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use raykiln::{AccelerationStructure, BoxQuery, Cull, Hit, Opacity, PointQuery, Ray, Tracer};
+use raykiln::{AccelerationStructure, BoxQuery, Cull, FillRule, Hit, Opacity, PointQuery, Ray, Tracer};
 use raykiln_fuzz::input::Input;
 
 /// The rays that run close together, which a batch traces as a packet.
@@ -102,6 +102,14 @@ impl Questions {
             assert_same!(query.committed(), tracer.closest_hit_with(ray, |_| true), ray);
         }
         assert_eq!(tracer.any_overlap(self.region), !tracer.overlaps(self.region).is_empty());
+
+        // The two rules look along different lines.
+        let by_topology = tracer.clone().fill_rule(FillRule::Auto).contains(self.point);
+        if tracer.mesh_report().unwrap().suits_exact_rules {
+            assert_eq!(by_topology, tracer.contains(self.point), "{:?}", self.point);
+        }
+        let is_invalid = tracer.signed_distance(self.point).is_nan();
+        assert_eq!(!tracer.winding_number(self.point).is_finite(), is_invalid, "{:?}", self.point);
     }
 
     pub fn check_same(&self, tracer: &Tracer, other: &Tracer) {
@@ -114,6 +122,7 @@ impl Questions {
         let Self { point, region, .. } = *self;
         assert_same!(tracer.closest_point(point), other.closest_point(point), point);
         assert_eq!(tracer.contains(point), other.contains(point), "{point:?}");
+        assert_eq!(tracer.mesh_report().unwrap(), other.mesh_report().unwrap());
         let [ours, theirs] = [tracer, other].map(|tracer| {
             let overlaps = tracer.overlaps(region);
             Vec::from_iter(

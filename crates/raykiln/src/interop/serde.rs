@@ -9,8 +9,8 @@ use super::non_finite::{number, point};
 use crate::command::HitRecord;
 use crate::{
     BorderMode, BoxQuery, ComponentTransform, Cull, DefaultInstance, FillRule, Instance, InstanceOptions,
-    Motion, MotionInstance, Opacity, PointQuery, PrimitiveKind, PrimitiveKinds, Ray, RefitOptions, Report,
-    Sizes, Statistics, StoredTriangle, Transform, Usage, Winding, Work,
+    MeshReport, Motion, MotionInstance, Opacity, PointQuery, PrimitiveKind, PrimitiveKinds, Ray,
+    RefitOptions, Report, Sizes, Statistics, StoredTriangle, Transform, Usage, Winding, Work,
 };
 
 /// Implements both traits for a type through a pair of functions.
@@ -155,9 +155,18 @@ derive_for! {
         leaves: usize,
     }
 
+    struct MeshReport {
+        is_closed: bool,
+        is_consistently_wound: bool,
+        suits_exact_rules: bool,
+        open_edges: usize,
+        repeated_faces: usize,
+        degenerate_faces: usize,
+    }
+
     enum BorderMode { Clamp, Vanish }
     enum Cull { None, Front, Back }
-    enum FillRule { EvenOdd, NonZero }
+    enum FillRule { EvenOdd, NonZero, WindingNumber, Auto }
     enum Opacity { AsBuilt, ForceOpaque, ForceNonOpaque, CullOpaque, CullNonOpaque }
     enum PrimitiveKind { Triangle, BoundingBox, Curve }
     enum Winding { Clockwise, CounterClockwise }

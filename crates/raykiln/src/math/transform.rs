@@ -116,6 +116,13 @@ impl Affine {
         Self(from_fn(|column| from_fn(|row| self.0[column][row].abs())))
     }
 
+    /// A bound on the factor by which it lengthens a vector. It is exact for a scaling followed by a rotation.
+    pub(crate) fn stretch(&self) -> f64 {
+        let [columns @ .., _] = self.0;
+        let sums = columns.map(|column| columns.iter().map(|&other| dot(column, other).abs()).sum::<f64>());
+        sums[0].max(sums[1]).max(sums[2]).sqrt()
+    }
+
     /// Applies the transpose of the linear part, as normals need of an inverse.
     pub(crate) fn transposed_vector(&self, vector: [f64; 3]) -> [f64; 3] {
         from_fn(|column| dot(self.0[column], vector))

@@ -10,6 +10,7 @@ use super::hook::AccessHook;
 use crate::error::{Error, Result};
 use crate::layout::Block;
 use crate::memory::Storage;
+use crate::solid::SolidCache;
 
 /// A bounding volume hierarchy (BVH), in memory of a fixed capacity. It holds either primitives, which other APIs
 /// call a bottom-level structure or BLAS, or instances of other structures, which they call a top-level one or TLAS.
@@ -98,6 +99,8 @@ pub(super) struct Contents {
     pub(super) is_built: bool,
     /// Counts the writes that make a parent stale.
     pub(super) version: u64,
+    /// Every write empties it.
+    pub(super) solid: SolidCache,
 }
 
 /// What an instance structure keeps beside its block.
@@ -167,8 +170,13 @@ impl StructureCell {
     pub(super) fn new(storage: Storage) -> Self {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
         let (capacity, serial) = (storage.len(), NEXT_SERIAL.fetch_add(1, Ordering::Relaxed));
-        let contents =
-            Some(Arc::new(Contents { storage, children: Children::default(), is_built: false, version: 0 }));
+        let contents = Some(Arc::new(Contents {
+            storage,
+            children: Children::default(),
+            is_built: false,
+            version: 0,
+            solid: SolidCache::default(),
+        }));
         Self {
             capacity,
             serial,
@@ -238,6 +246,7 @@ impl StructureCell {
         };
         let mut writing = Writing { slot: self, contents: Some(shared), has_returned: false };
         let contents = writing.contents.as_mut().and_then(Arc::get_mut).expect("they were taken unshared");
+        contents.solid = SolidCache::default();
         let result = change(contents);
         writing.has_returned = true;
         if result.is_ok() {

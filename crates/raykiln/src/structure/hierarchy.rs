@@ -11,6 +11,7 @@ use super::cell::{Change, Contents, Link};
 use crate::descriptor::Survey;
 use crate::error::{Error, Result};
 use crate::layout::{Block, empty_block};
+use crate::solid::SolidCache;
 
 /// A structure that cannot be written for as long as this lives.
 pub(super) struct Pin {
@@ -41,12 +42,12 @@ impl PinnedHierarchy {
         &self.pins[0].structure
     }
 
-    /// For each link, the block that it leads to, and where that one's children start among the links.
-    pub(crate) fn linked_blocks(&self) -> impl Iterator<Item = (Block<'_>, usize)> {
+    /// For each link, the block that it leads to, its cache, and where that one's children start among the links.
+    pub(crate) fn linked_blocks(&self) -> impl Iterator<Item = (Block<'_>, &SolidCache, usize)> {
         self.links
             .iter()
             .map(|&position| &self.pins[position])
-            .map(|pin| (pin.contents.block(), pin.first_link))
+            .map(|pin| (pin.contents.block(), &pin.contents.solid, pin.first_link))
     }
 
     /// The positions in `pins` of a pin's children.

@@ -11,11 +11,13 @@ use crate::layout::{
 use crate::math::Timeline;
 use crate::math::bezier::Points;
 use crate::math::transform::Transform;
+use crate::solid::SolidCache;
 
 /// One structure in its role as the root or as a child of another.
 #[derive(Clone, Copy)]
 pub(crate) struct StructureView<'a> {
     pub(crate) block: Block<'a>,
+    pub(crate) solid: &'a SolidCache,
     /// Its position among the hierarchy's structures.
     pub(crate) number: u32,
     /// Where its own children start among the hierarchy's structures.
@@ -38,12 +40,13 @@ pub(crate) struct StructureView<'a> {
 }
 
 impl<'a> StructureView<'a> {
-    pub(crate) fn new(block: Block<'a>, number: usize, first_child: usize) -> Self {
+    pub(crate) fn new(block: Block<'a>, solid: &'a SolidCache, number: usize, first_child: usize) -> Self {
         let header = block.header();
         let (kind, magnitude, drift, is_flat) =
             (header.kind(), header.magnitude(), header.drift, header.levels <= 2);
         Self {
             block,
+            solid,
             number: number as u32,
             first_child: first_child as u32,
             kind,

@@ -24,6 +24,7 @@ mod ray;
 mod secondary_ray;
 mod segment_index;
 mod settings;
+mod solids;
 
 pub use candidate::Candidate;
 pub use decision::Decision;

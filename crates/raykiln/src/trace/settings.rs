@@ -56,8 +56,10 @@ impl Opacity {
     }
 }
 
-/// Which points the closed shells of one primitive structure enclose. The rules differ only where shells
-/// overlap or nest, or where triangles disagree on which side is out.
+/// Which points a mesh encloses.
+///
+/// The first two rules are exact, and need closed shells. They differ only where the shells of one primitive structure
+/// overlap or nest, or where triangles disagree on which side is out. The others also serve meshes with holes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum FillRule {
@@ -68,6 +70,13 @@ pub enum FillRule {
     /// Those whose winding number is not zero. Shells of one orientation are united, and only one of the other
     /// orientation is a cavity. The triangles of each shell must agree.
     NonZero,
+    /// Those whose [generalised winding number](crate::Tracer::winding_number) is at least a half, of either sign.
+    /// Holes do little harm, but the triangles must agree on which side is out.
+    WindingNumber,
+    /// The rule that suits each primitive structure, by its [`MeshReport`](crate::MeshReport). Repeated faces count once.
+    /// A closed mesh then gets `EvenOdd`. An open one gets `WindingNumber`, with each face turned to agree with most of
+    /// those that it is joined to.
+    Auto,
 }
 
 /// Which triangles a tracer ignores.

@@ -1,7 +1,10 @@
-//! The queries that Metal lacks: all hits, closest points, inside or outside, and overlaps.
+//! The queries that Metal lacks: all hits, closest points, inside or outside, winding numbers, and overlaps.
+
+use std::alloc::{Layout, handle_alloc_error};
 
 use super::{Lists, Tracer};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::solid::{MeshReport, Orientation};
 use crate::trace::{BoxQuery, ClosestPoint, FillRule, Hit, Intersector, Overlap, PointQuery, Ray};
 
 impl Tracer {
@@ -35,7 +38,7 @@ impl Tracer {
     /// [`all_hits`](Self::all_hits) for each ray, found on all the threads of the current pool.
     ///
     /// # Errors
-    /// [`Error::OutOfMemory`](crate::Error::OutOfMemory) if the system refuses the memory for the lists.
+    /// [`Error::OutOfMemory`] if the system refuses the memory for the lists.
     pub fn hit_lists(&self, rays: &[Ray]) -> Result<Lists<Hit<'_>>> {
         Lists::gather_runs(rays, |rays, counts, hits| self.intersector().hit_lists(rays, counts, hits))
     }
@@ -65,7 +68,7 @@ impl Tracer {
     /// The [`closest_point`](Self::closest_point) of each query, found on all the threads of the current pool.
     ///
     /// # Errors
-    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
+    /// [`Error::BatchLengthMismatch`] if the slices differ in length.
     pub fn closest_points<'a>(
         &'a self,
         queries: &[PointQuery],
@@ -74,28 +77,32 @@ impl Tracer {
         Intersector::each(queries, points, |_, query| self.intersector().closest_point(query))
     }
 
-    /// Sets what [`contains`](Self::contains) makes of shells that overlap or nest in one primitive structure.
+    /// Sets what [`contains`](Self::contains) makes of holes, and of shells that overlap or nest.
     #[must_use]
     pub fn fill_rule(self, rule: FillRule) -> Self {
         self.with(|settings| settings.fill_rule = rule)
     }
 
-    /// Whether a point is inside a closed mesh or on its surface. This is decided exactly, for either
-    /// orientation of the mesh.
+    /// Whether a point is inside a mesh or on its surface. For a closed mesh this is decided exactly, for either
+    /// orientation. One that may be damaged needs [`FillRule::Auto`].
     ///
     /// Each primitive structure is one solid, by the [`fill_rule`](Self::fill_rule), and instances are united.
     /// The radius plays no part. An invalid query is outside.
+    ///
+    /// The rules that serve open meshes allocate at first use, as [`winding_number`](Self::winding_number) does.
     #[inline]
     pub fn contains(&self, query: impl Into<PointQuery>) -> bool {
-        self.intersector().contains(&query.into())
+        or_abort(self.intersector().contains(&query.into()))
     }
 
     /// [`contains`](Self::contains) for each query, on all the threads of the current pool.
     ///
     /// # Errors
-    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
+    /// [`Error::BatchLengthMismatch`] if the slices differ in length, and
+    /// [`Error::OutOfMemory`] if the system refuses the memory that the fill rule needs.
     pub fn contains_points(&self, queries: &[PointQuery], inside: &mut [bool]) -> Result<()> {
-        Intersector::each(queries, inside, |_, query| self.intersector().contains(query))
+        self.intersector().prepare_fill_rule()?;
+        Intersector::each(queries, inside, |_, &query| self.contains(query))
     }
 
     /// The distance of the [`closest_point`](Self::closest_point), negated if the mesh
@@ -104,15 +111,69 @@ impl Tracer {
     /// It is infinite, with that sign, if nothing is within the radius, and NaN for an invalid query.
     #[inline]
     pub fn signed_distance(&self, query: impl Into<PointQuery>) -> f32 {
-        self.intersector().signed_distance(&query.into())
+        or_abort(self.intersector().signed_distance(&query.into()))
     }
 
     /// The [`signed_distance`](Self::signed_distance) of each query, on all the threads of the current pool.
     ///
     /// # Errors
-    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
+    /// Those of [`contains_points`](Self::contains_points).
     pub fn signed_distances(&self, queries: &[PointQuery], distances: &mut [f32]) -> Result<()> {
-        Intersector::each(queries, distances, |_, query| self.intersector().signed_distance(query))
+        self.intersector().prepare_fill_rule()?;
+        Intersector::each(queries, distances, |_, &query| self.signed_distance(query))
+    }
+
+    /// The generalised winding number: the signed solid angle of all triangles, over that of a sphere. It is 1 inside a
+    /// closed mesh whose normals point out, 0 outside, and changes smoothly across a hole. An invalid query gives NaN.
+    ///
+    /// Instances add up, and a mirrored one keeps its sign. Distant triangles are taken together, so the answer is off by
+    /// about 0.001. The radius plays no part.
+    ///
+    /// What this needs is made at first use, and stays with each structure until that is written. If the system refuses
+    /// the memory, a single query aborts as a `Vec` does. A batch, even an empty one, makes it and returns an error instead.
+    ///
+    /// ```
+    /// use raykiln::{AccelerationStructure, Triangles};
+    ///
+    /// let octant = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+    /// let tracer = AccelerationStructure::new(&Triangles::unindexed(&octant).into())?.tracer()?;
+    /// assert!((tracer.winding_number([0.0; 3]) - 0.125).abs() < 1e-6);
+    /// # Ok::<(), raykiln::Error>(())
+    /// ```
+    #[doc(alias("fast_winding_number", "solid_angle"))]
+    pub fn winding_number(&self, query: impl Into<PointQuery>) -> f32 {
+        or_abort(self.intersector().winding_number(&query.into()))
+    }
+
+    /// The [`winding_number`](Self::winding_number) of each query, on all the threads of the current pool.
+    ///
+    /// # Errors
+    /// Those of [`contains_points`](Self::contains_points).
+    pub fn winding_numbers(&self, queries: &[PointQuery], numbers: &mut [f32]) -> Result<()> {
+        let top = &self.intersector().top;
+        top.hierarchy.expansions(top.structure, Orientation::AsGiven)?;
+        Intersector::each(queries, numbers, |_, &query| self.winding_number(query))
+    }
+
+    /// Whether the triangles enclose a volume, and what is wrong with them. This is found once after each write.
+    ///
+    /// Each primitive structure is judged alone. The report on instances sums those of the structures that they place,
+    /// each once.
+    ///
+    /// ```
+    /// use raykiln::{AccelerationStructure, Triangles};
+    ///
+    /// let square = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]];
+    /// let tracer = AccelerationStructure::new(&Triangles::new(&square, &[0_u32, 1, 2, 0, 2, 3]).into())?.tracer()?;
+    /// assert_eq!(tracer.mesh_report()?.open_edges, 4);
+    /// # Ok::<(), raykiln::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`] if the system refuses the memory.
+    #[doc(alias("is_watertight", "manifold"))]
+    pub fn mesh_report(&self) -> Result<MeshReport> {
+        Ok(self.intersector().top.hierarchy.survey()?.report)
     }
 
     /// The triangles that have a point in common with a box, each once, by instance path, geometry and primitive.
@@ -142,7 +203,7 @@ impl Tracer {
     /// [`overlaps`](Self::overlaps) for each box, found on all the threads of the current pool.
     ///
     /// # Errors
-    /// [`Error::OutOfMemory`](crate::Error::OutOfMemory) if the system refuses the memory for the lists.
+    /// [`Error::OutOfMemory`] if the system refuses the memory for the lists.
     pub fn overlap_lists(&self, queries: &[BoxQuery]) -> Result<Lists<Overlap<'_>>> {
         Lists::gather(queries, |query, overlaps| self.intersector().overlaps(query, overlaps))
     }
@@ -155,8 +216,17 @@ impl Tracer {
     /// [`any_overlap`](Self::any_overlap) for each box, on all the threads of the current pool.
     ///
     /// # Errors
-    /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
+    /// [`Error::BatchLengthMismatch`] if the slices differ in length.
     pub fn any_overlaps(&self, queries: &[BoxQuery], touched: &mut [bool]) -> Result<()> {
         Intersector::each(queries, touched, |_, query| self.intersector().any_overlap(query))
     }
+}
+
+/// A single query has no way to return an error, and fails only for want of memory.
+#[inline(always)]
+fn or_abort<T>(answer: Result<T>) -> T {
+    answer.unwrap_or_else(|error| {
+        let bytes = if let Error::OutOfMemory { bytes } = error { bytes } else { 0 };
+        handle_alloc_error(Layout::array::<u8>(bytes).unwrap_or(Layout::new::<u8>()))
+    })
 }

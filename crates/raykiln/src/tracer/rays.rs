@@ -56,9 +56,10 @@ impl AccelerationStructure {
     /// those of [`compacted_size`](Self::compacted_size) for this structure or one below it.
     pub fn tracer(&self) -> Result<Tracer> {
         let structures = self.pin()?;
-        let views = structures.linked_blocks().enumerate().map(|(number, (block, first_link))| {
-            // SAFETY: a pin keeps these bytes alive, unmoved and unwritten, and is stored with the views.
-            StructureView::new(Block(unsafe { &*std::ptr::from_ref(block.0) }), number, first_link)
+        let views = structures.linked_blocks().enumerate().map(|(number, (block, solid, first_link))| {
+            // SAFETY: a pin keeps both alive and unmoved, and the bytes unwritten, and is stored with the views.
+            let (bytes, solid) = unsafe { (&*std::ptr::from_ref(block.0), &*std::ptr::from_ref(solid)) };
+            StructureView::new(Block(bytes), solid, number, first_link)
         });
         // SAFETY: only the builder, the refit, a validated load and copies fill a structure. Nothing is
         // stale, so each parent's count of levels is still true, and that count was checked.

@@ -70,6 +70,10 @@ fn probe(tracer: &Tracer, ray: Ray) {
     let point = PointQuery::new([x, y, 0.5]).time(ray.time);
     tracer.closest_point(point).iter().for_each(|closest| ask_everything(closest));
     black_box(tracer.signed_distance(point));
+    black_box((
+        tracer.winding_number(point),
+        tracer.clone().fill_rule(raykiln::FillRule::Auto).contains(point),
+    ));
     let region = BoxQuery::new([x - 1.0, y - 1.0, f32::NEG_INFINITY], [x + 1.0, y + 1.0, 9.0]).time(ray.time);
     for overlap in tracer.overlaps(region) {
         black_box((overlap.primitive_data(), overlap.user_id(), overlap.object_vertices()));

@@ -13,7 +13,7 @@ const FLOORS: &[&[&str]] = &[
     &["structure"],
     &["build"],
     &["refit", "trace"],
-    &["leaf"],
+    &["leaf", "solid"],
     &["layout"],
     &["descriptor"],
     &["math", "memory", "parallel"],

@@ -12,7 +12,12 @@ use crate::support::scene::{Scene, instance};
 
 /// Requires `expected` of every mode, instruction set and kind of call.
 #[track_caller]
-fn assert_inside(scene: impl Into<Scene>, rule: FillRule, points: &[Vec3], expected: impl Fn(Vec3) -> bool) {
+pub fn assert_inside(
+    scene: impl Into<Scene>,
+    rule: FillRule,
+    points: &[Vec3],
+    expected: impl Fn(Vec3) -> bool,
+) {
     let queries: Vec<_> = points.iter().map(|&point| PointQuery::new(point.into())).collect();
     let found = in_every_way(&scene.into(), |tracer| {
         let (tracer, mut inside) =
@@ -29,12 +34,12 @@ fn assert_inside(scene: impl Into<Scene>, rule: FillRule, points: &[Vec3], expec
     }
 }
 
-fn reversed(mut mesh: Mesh) -> Mesh {
+pub fn reversed(mut mesh: Mesh) -> Mesh {
     mesh.indices.iter_mut().for_each(|triangle| triangle.swap(0, 1));
     mesh
 }
 
-fn is_within(point: Vec3, low: f32, high: f32) -> bool {
+pub fn is_within(point: Vec3, low: f32, high: f32) -> bool {
     low <= point.min_element() && point.max_element() <= high
 }
 

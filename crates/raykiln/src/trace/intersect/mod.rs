@@ -14,5 +14,6 @@ pub(crate) mod ray_triangle;
 pub(crate) mod ray_triangle_doubt;
 pub(crate) mod ray_user_box;
 pub(crate) mod seam;
+pub(crate) mod solid_angle;
 pub(crate) mod triangle_leaf;
 pub(crate) mod triangle_math;

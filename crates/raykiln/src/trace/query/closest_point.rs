@@ -48,9 +48,15 @@ impl<'a> Deref for ClosestPoint<'a> {
 }
 
 impl<'a> Intersector<'a> {
+    /// `None` if the query is invalid.
+    #[inline(always)]
+    pub(super) fn placed_top(&self, query: &PointQuery) -> Option<PlacedStructure<'a>> {
+        PlacedStructure::top(&self.top, query.mask, query.time).filter(|_| query.is_valid())
+    }
+
     #[inline(never)]
     pub(crate) fn closest_point(&self, query: &PointQuery) -> Option<ClosestPoint<'a>> {
-        let placed = PlacedStructure::top(&self.top, query.mask, query.time).filter(|_| query.is_valid())?;
+        let placed = self.placed_top(query)?;
         let mut search =
             ClosestPointSearch { position: query.position, far: 0.0, rank: (u64::MAX, 0, 0), best: None };
         search.limit(f64::from(query.radius) * f64::from(query.radius));

@@ -1,147 +1,132 @@
-//! Inside or outside.
-//!
-//! The triangles that cross the line through the point along x are counted, by exact signs. A line that meets
-//! an edge or a vertex is taken as moved by ε along y and ε² along z, which no triangle can tell from another.
+//! Inside or outside, by each fill rule.
 
+use super::crossings::HalfLine;
 use super::intersector::Intersector;
 use super::overlap::Visitor;
 use super::point_and_box::PointQuery;
-use crate::math::{Point, exact, widen};
-use crate::trace::intersect::box_triangle::touches;
+use crate::error::Result;
+use crate::layout::StructureKind;
+use crate::simd::{Simd, dispatch};
+use crate::solid::{Orientation, Topology};
 use crate::trace::settings::FillRule;
-use crate::trace::traverse::proximity::{PlacedStructure, WorldTriangle};
+use crate::trace::traverse::proximity::PlacedStructure;
+
+/// Any of the six half lines from a point along the axes.
+const ALL_HALF_LINES: u32 = 0b11_1111;
 
 impl<'a> Intersector<'a> {
-    pub(crate) fn contains(&self, query: &PointQuery) -> bool {
-        self.classify(query) == Some(true)
+    /// Makes what the fill rule needs. No query fails after this has succeeded.
+    pub(crate) fn prepare_fill_rule(&self) -> Result<()> {
+        let (hierarchy, root) = (self.top.hierarchy, self.top.structure);
+        match self.settings.fill_rule {
+            FillRule::EvenOdd | FillRule::NonZero => Ok(()),
+            FillRule::WindingNumber => hierarchy.expansions(root, Orientation::AsGiven).map(drop),
+            FillRule::Auto if hierarchy.survey()?.report.is_closed => Ok(()),
+            FillRule::Auto => hierarchy.expansions(root, Orientation::Repaired).map(drop),
+        }
     }
 
-    pub(crate) fn signed_distance(&self, query: &PointQuery) -> f32 {
-        let Some(is_inside) = self.classify(query) else { return f32::NAN };
+    pub(crate) fn contains(&self, query: &PointQuery) -> Result<bool> {
+        self.placed_top(query).map_or(Ok(false), |top| self.encloses(&top, query.position))
+    }
+
+    pub(crate) fn signed_distance(&self, query: &PointQuery) -> Result<f32> {
+        let Some(top) = self.placed_top(query) else { return Ok(f32::NAN) };
         let distance = self.closest_point(query).map_or(f32::INFINITY, |closest| closest.distance());
         // Subtracting gives the surface +0.
-        if is_inside { 0.0 - distance } else { distance }
+        Ok(if self.encloses(&top, query.position)? { 0.0 - distance } else { distance })
     }
 
-    /// `None` if the query is invalid.
-    fn classify(&self, query: &PointQuery) -> Option<bool> {
-        let top = PlacedStructure::top(&self.top, query.mask, query.time).filter(|_| query.is_valid())?;
-        // Both halves of the line agree for a closed mesh. Asking both keeps an open one from claiming
-        // points beyond its own box.
-        let mut encloses = |placed: &PlacedStructure<'a>| {
-            [1.0, -1.0].into_iter().all(|direction| self.is_inside_along(placed, query.position, direction))
-        };
-        Some(self.search_box(&top, [query.position; 2], Visitor::Structures(&mut encloses)))
-    }
-
-    /// What one half of the line says of a primitive structure.
-    fn is_inside_along(&self, placed: &PlacedStructure<'a>, position: [f32; 3], direction: f32) -> bool {
-        let (point, mut half_line) = (widen(position), [position; 2]);
-        half_line[usize::from(direction > 0.0)][0] = direction * f32::MAX;
-        let mut crossings = CrossingCount::new(placed.context.structure.block.header().may_split());
-        let winding_number = loop {
-            let mut count = |_: &PlacedStructure, triangle: &WorldTriangle| match meet(
-                triangle.corners,
-                point,
-                direction.into(),
-            ) {
-                Meeting::Misses => false,
-                Meeting::Holds => true,
-                Meeting::Crosses { leaves } => {
-                    crossings.add(triangle.id(), leaves);
-                    false
-                }
-            };
-            if self.search_box(placed, half_line, Visitor::Triangles(&mut count)) {
-                return true;
-            }
-            if let Some(sum) = crossings.end_round() {
-                break sum;
-            }
-        };
+    #[inline(always)]
+    fn encloses(&self, top: &PlacedStructure<'a>, point: [f32; 3]) -> Result<bool> {
         match self.settings.fill_rule {
-            FillRule::EvenOdd => winding_number % 2 != 0,
-            FillRule::NonZero => winding_number != 0,
+            FillRule::EvenOdd => {
+                Ok(self.any_mesh(top, point, |mesh| self.along_x(mesh, point, |sum| sum % 2 != 0)))
+            }
+            FillRule::NonZero => {
+                Ok(self.any_mesh(top, point, |mesh| self.along_x(mesh, point, |sum| sum != 0)))
+            }
+            FillRule::WindingNumber => {
+                let sum = self.winding_sum(top, point, Orientation::AsGiven)?;
+                Ok(sum.is_on_surface || sum.number.abs() >= 0.5)
+            }
+            FillRule::Auto => self.encloses_by_topology(top, point),
         }
     }
-}
 
-enum Meeting {
-    Misses,
-    /// The point is on the triangle.
-    Holds,
-    /// `leaves` says that the normal points along x.
-    Crosses {
-        leaves: bool,
-    },
-}
-
-/// How a triangle meets the half line from `point` along x times `direction`.
-fn meet(triangle @ [a, b, c]: [Point; 3], point: Point, direction: f64) -> Meeting {
-    let edges = [[a, b], [b, c], [c, a]];
-    let areas = edges.map(|[from, to]| exact::area([from, to, point], 0));
-    if areas.iter().any(|&area| area > 0.0) && areas.iter().any(|&area| area < 0.0) {
-        return Meeting::Misses;
-    }
-    let height = exact::height(triangle, point);
-    if height == 0.0 {
-        return if touches(triangle, [point; 2]) { Meeting::Holds } else { Meeting::Misses };
-    }
-    let sides = [0, 1, 2].map(|edge| {
-        // The area, then its rates of change as the line moves along y and along z.
-        let [from, to] = edges[edge];
-        let terms = [areas[edge], from[2] - to[2], to[1] - from[1]];
-        terms.into_iter().find(|&term| term != 0.0).map(|term| term > 0.0)
-    });
-    match sides {
-        [Some(leaves), ..] if sides == [Some(leaves); 3] && leaves == (direction * height < 0.0) => {
-            Meeting::Crosses { leaves }
+    /// Asks about the placed primitive structures whose boxes may hold the point, until one `holds` it.
+    #[inline(always)]
+    fn any_mesh(
+        &self,
+        top: &PlacedStructure<'a>,
+        point: [f32; 3],
+        mut holds: impl FnMut(&PlacedStructure<'a>) -> bool,
+    ) -> bool {
+        match top.context.structure.kind {
+            StructureKind::Primitives => holds(top),
+            StructureKind::Instances => self.search_box(top, [point; 2], Visitor::Structures(&mut holds)),
         }
-        _ => Meeting::Misses,
-    }
-}
-
-/// Sums the signs of the crossings, each once, in a fixed amount of memory.
-///
-/// Where triangles can come twice, a round takes the lowest ids that fit, and leaves the rest to the next.
-struct CrossingCount {
-    may_repeat: bool,
-    sum: i32,
-    /// Twice the id, plus 1 if the line leaves there. Sorted.
-    keys: [u32; 128],
-    length: usize,
-    /// The least key of this round.
-    first: u32,
-}
-
-impl CrossingCount {
-    fn new(may_repeat: bool) -> Self {
-        Self { may_repeat, sum: 0, keys: [0; _], length: 0, first: 0 }
     }
 
-    fn add(&mut self, id: u32, leaves: bool) {
-        let key = 2 * id + u32::from(leaves);
-        if !self.may_repeat {
-            self.sum += sign(key);
-        } else if key >= self.first
-            && let Err(place) = self.keys[..self.length].binary_search(&key)
-            && place < self.keys.len()
+    /// Both halves of the line agree for a closed mesh. Asking both keeps an open one from claiming points beyond its
+    /// own box. The shorter goes first, and settles most points.
+    #[inline(always)]
+    fn along_x(&self, mesh: &PlacedStructure<'a>, point: [f32; 3], is_inside: impl Fn(i32) -> bool) -> bool {
+        let mut line = shortest_half_line(mesh, point, 0b11);
+        for _ in 0..2 {
+            match self.crossings(mesh, line, None) {
+                None => return true,
+                Some(sum) if is_inside(sum) => line.rises = !line.rises,
+                Some(_) => return false,
+            }
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn encloses_by_topology(&self, top: &PlacedStructure<'a>, point: [f32; 3]) -> Result<bool> {
+        let survey = self.top.hierarchy.survey()?;
+        let is_in_closed = |mesh: &PlacedStructure<'a>| {
+            let topology =
+                mesh.context.structure.solid.topology.get().filter(|topology| topology.report.is_closed);
+            topology.is_some_and(|topology| {
+                let line = shortest_half_line(mesh, point, ALL_HALF_LINES);
+                self.crossings(mesh, line, Some(topology)).is_none_or(|sum| sum % 2 != 0)
+            })
+        };
+        if survey.has_closed_mesh && self.any_mesh(top, point, is_in_closed) {
+            return Ok(true);
+        }
+        if survey.report.is_closed {
+            return Ok(false);
+        }
+        if let Some(topology @ Topology { holes: Some(holes), .. }) =
+            top.context.structure.solid.topology.get()
         {
-            self.length = self.keys.len().min(self.length + 1);
-            self.keys.copy_within(place..self.length - 1, place + 1);
-            self.keys[place] = key;
+            let lines = dispatch!(self.backend, simd => simd.run(#[inline(always)] || holes.deciding_half_lines(simd, point)));
+            if lines != 0 {
+                return Ok(
+                    self.crossings(top, shortest_half_line(top, point, lines), Some(topology)) != Some(0)
+                );
+            }
         }
-    }
-
-    /// The sum, unless another round is needed.
-    fn end_round(&mut self) -> Option<i32> {
-        let length = std::mem::take(&mut self.length);
-        self.sum += self.keys[..length].iter().map(|&key| sign(key)).sum::<i32>();
-        self.first = self.keys[self.keys.len() - 1] + 1;
-        (length < self.keys.len()).then_some(self.sum)
+        // Open meshes may be parts of one shell, or overlap while one is inside out.
+        let sum = self.winding_sum(top, point, Orientation::Repaired)?;
+        Ok(sum.is_on_surface || sum.number.abs().max(sum.greatest_part) >= 0.5)
     }
 }
 
-fn sign(key: u32) -> i32 {
-    if key % 2 == 1 { 1 } else { -1 }
+/// Of the half lines in `allowed`, where bit 2a runs down axis a and bit 2a + 1 up it, the one that leaves the mesh's box
+/// soonest. This only saves time.
+#[inline(always)]
+fn shortest_half_line(mesh: &PlacedStructure, origin: [f32; 3], allowed: u32) -> HalfLine {
+    let ([low, high], mut best) = (mesh.rough_bounds(), u32::MAX);
+    for line in 0..6 {
+        let length =
+            if line % 2 == 0 { origin[line / 2] - low[line / 2] } else { high[line / 2] - origin[line / 2] };
+        // As integers, lengths are compared without a branch, and have room for the line's number.
+        let key = (length.to_bits() as i32).max(0) as u32 & !7 | line as u32;
+        best = best.min(key | (!allowed >> line) << 31);
+    }
+    HalfLine { origin, axis: best as usize % 8 / 2, rises: best % 2 == 1 }
 }

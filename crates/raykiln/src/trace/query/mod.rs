@@ -3,15 +3,18 @@
 //! A query about a point or a box stays in world space, and triangles are brought to it in `f64`. Every vertex
 //! gets the same arithmetic wherever it appears, so a closed mesh stays closed. All that is done in `f32` merely
 //! skips what cannot matter. So an answer depends neither on the tree nor on the instruction set.
+//! Winding numbers are the exception: they are approximate, and follow the tree.
 
 mod all_hits;
 mod closest_point;
 mod contains;
+mod crossings;
 mod intersector;
 mod overlap;
 mod point_and_box;
 mod ray_query;
 mod strands;
+mod winding_number;
 
 pub use closest_point::ClosestPoint;
 pub(crate) use intersector::Intersector;

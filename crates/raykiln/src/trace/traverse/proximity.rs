@@ -1,10 +1,12 @@
 //! Takes a query through one structure of a hierarchy, and shows it the instances or the triangles near it.
 
+use std::array::from_fn;
+
 use super::depth_first::{LeafTest, SearchState, traverse};
 use crate::descriptor::PrimitiveKinds;
 use crate::layout::{Child, InstanceLeaf, LaneId, StructureKind};
 use crate::math::transform::Affine;
-use crate::math::{Point, cross, dot, widen};
+use crate::math::{Point, cross, dot, subtract, widen};
 use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{Hit, PrimitiveHit, Tag};
@@ -18,8 +20,8 @@ use crate::trace::intersect::triangle_leaf::{
 pub(crate) struct PlacedStructure<'a> {
     pub(crate) context: InstanceContext<'a>,
     /// `None` at the top.
-    to_world: Option<Affine>,
-    mask: u32,
+    pub(crate) to_world: Option<Affine>,
+    pub(crate) mask: u32,
     pub(crate) time: f32,
 }
 
@@ -32,7 +34,7 @@ impl<'a> PlacedStructure<'a> {
     }
 
     /// `None` if a ray with this mask and time would not enter the instance either.
-    fn inside(&self, instance: &InstanceLeaf) -> Option<Self> {
+    pub(crate) fn inside(&self, instance: &InstanceLeaf) -> Option<Self> {
         let context = self.context.enter(instance, self.mask)?;
         self.context.structure.posed(instance, self.time, &mut None)?;
         let own = Affine::new(&self.context.structure.transform(instance.instance, self.time)?);
@@ -43,6 +45,25 @@ impl<'a> PlacedStructure<'a> {
     #[inline(always)]
     pub(crate) fn is_mirrored(&self) -> bool {
         self.to_world.is_some_and(|Affine([x, y, z, _])| dot(cross(x, y), z) < 0.0)
+    }
+
+    /// Roughly its box in world space, at all times.
+    #[inline(always)]
+    pub(crate) fn rough_bounds(&self) -> [[f32; 3]; 2] {
+        let bounds @ [low, high] = self.context.structure.block.header().bounds;
+        let Some(to_world) = &self.to_world else { return bounds };
+        let (low, sides) = (to_world.point(widen(low)), subtract(widen(high), widen(low)));
+        let (diagonal, extents) = (to_world.vector(sides), to_world.magnitudes().vector(sides));
+        [-0.5, 0.5]
+            .map(|share| from_fn(|axis| (low[axis] + 0.5 * diagonal[axis] + share * extents[axis]) as f32))
+    }
+
+    /// The structure's own space at the query's time, with the query at zero.
+    #[inline(always)]
+    pub(crate) fn own_space(&self) -> QuerySpace {
+        let timeline = &self.context.structure.timeline;
+        // SAFETY: the blend comes from this structure's timeline, and a space serves one placed structure.
+        unsafe { QuerySpace::new([[0.0; 3]; 2], timeline.moves().then(|| timeline.blend(self.time))) }
     }
 
     /// Shows `search` what is near it here. Returns whether its search is over.
@@ -57,9 +78,8 @@ impl<'a> PlacedStructure<'a> {
                 {
                     return false;
                 }
-                let blend = structure.timeline.moves().then(|| structure.timeline.blend(self.time));
-                // SAFETY: the blend comes from the timeline of the structure that is traversed below.
-                let mut space = unsafe { QuerySpace::new(search.corners(), blend) };
+                let mut space = self.own_space();
+                space.corners = search.corners();
                 if let Some(to_world) = &self.to_world {
                     let (transform, corners) = search.frame(to_world);
                     let size = to_world.0[3].iter().map(|part| part.abs()).sum();
@@ -110,14 +130,8 @@ impl<'a, S: Simd, P: ProximitySearch<'a>> LeafTest<'a, S, P> for Leaves<'_, 'a> 
     unsafe fn test(&self, simd: S, context: &InstanceContext<'a>, child: Child, search: &mut P) -> bool {
         let (&Self { placed, space }, structure) = (self, context.structure);
         if child.is_pairs() {
-            // SAFETY: the caller's promise, and the blend is of the structure's keyframes.
-            let (pairs, moving) = unsafe {
-                (
-                    Pairs::new(structure, child),
-                    space.blend().map(|blend| MovingPairs::new(structure, child, blend)),
-                )
-            };
-            search.test(simd, &Leaf { placed, space, pairs, moving })
+            // SAFETY: the caller's promise, and the space was made for this structure.
+            search.test(simd, &unsafe { Leaf::new(placed, space, child) })
         } else if structure.kind == StructureKind::Instances {
             // SAFETY: the caller's promise, in an instance structure.
             placed
@@ -138,7 +152,28 @@ pub(crate) struct Leaf<'s, 'a> {
     moving: Option<MovingPairs<'a>>,
 }
 
-impl<'a> Leaf<'_, 'a> {
+impl<'s, 'a> Leaf<'s, 'a> {
+    /// # Safety
+    /// `child` is a leaf of pairs that one of the structure's nodes names, and `space` started as its
+    /// [own](PlacedStructure::own_space).
+    #[inline(always)]
+    pub(crate) unsafe fn new(placed: &'s PlacedStructure<'a>, space: &'s QuerySpace, child: Child) -> Self {
+        let structure = placed.context.structure;
+        // SAFETY: the caller's promise, so the blend is of the structure's keyframes.
+        let (pairs, moving) = unsafe {
+            (
+                Pairs::new(structure, child),
+                space.blend().map(|blend| MovingPairs::new(structure, child, blend)),
+            )
+        };
+        Self { placed, space, pairs, moving }
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(&self, lane: usize) -> u32 {
+        self.pairs.id(lane).triangle()
+    }
+
     /// The lanes that hold triangles.
     #[inline(always)]
     pub(crate) fn mask(&self) -> u32 {
@@ -149,9 +184,16 @@ impl<'a> Leaf<'_, 'a> {
     /// That is NaN if either triangle of the pair is inactive.
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn rows<S: Simd>(&self, simd: S) -> (Rows<S>, [S::Vector; 3]) {
+        self.reordered_rows(simd, Axes::UNCHANGED)
+    }
+
+    /// The [`rows`](Self::rows), with the coordinates in the order of `axes`.
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn reordered_rows<S: Simd>(&self, simd: S, axes: Axes) -> (Rows<S>, [S::Vector; 3]) {
+        let read = if self.space.to_query.is_some() { Axes::UNCHANGED } else { axes };
         let mut rows = match self.moving {
-            Some(moving) => moving.rows(simd, Axes::UNCHANGED),
-            None => self.pairs.rows(simd, Axes::UNCHANGED),
+            Some(moving) => moving.rows(simd, read),
+            None => self.pairs.rows(simd, read),
         };
         let (spare, zeros) = (spare_lanes(simd, self.pairs), [simd.splat(0.0); 3]);
         for row in rows.as_flattened_mut() {
@@ -161,8 +203,8 @@ impl<'a> Leaf<'_, 'a> {
         let mut errors = zeros;
         for row in &mut rows {
             let [images, halves] = to_query.apply(simd, [*row, zeros]);
-            for axis in 0..3 {
-                (row[axis], errors[axis]) = (images[axis], errors[axis] + halves[axis]);
+            for (role, axis) in axes.get().into_iter().enumerate() {
+                (row[role], errors[role]) = (images[axis], errors[role] + halves[axis]);
             }
         }
         let others = neighbours(errors);

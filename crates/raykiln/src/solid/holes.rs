@@ -1,0 +1,99 @@
+//! Bounds what the holes of a mesh can do to a winding number.
+//!
+//! A fan over each hole closes the mesh. Its winding number is then a whole number, which the crossings of any half
+//! line give. Fans of area A at distance d add at most A/(4πd²) to it. So if those shares sum to less than a half,
+//! and the half line misses the fans, the crossings of the open mesh tell whether its winding number exceeds a half.
+
+use std::f64::consts::TAU;
+
+use super::disjoint_sets::DisjointSets;
+use super::faces::Side;
+use super::fallible;
+use crate::error::Result;
+use crate::math::{cross, dot, subtract, widen};
+use crate::simd::{Simd, Vector};
+
+/// Testing more would take as long as finding the winding number.
+const MAX_HOLES: usize = 512;
+
+pub(crate) struct Holes(Vec<EightHoles>);
+
+#[derive(Clone, Copy)]
+struct EightHoles {
+    /// The boxes by axis, then low or high. An unused one is empty.
+    planes: [[[f32; 8]; 2]; 3],
+    /// One over the distance at which a fan's share is a half.
+    per_reach: [f32; 8],
+}
+
+impl Holes {
+    /// `None` if there are too many. `weights` are those of the faces that the sides name.
+    pub(super) fn new<'a>(
+        positions: &[[f32; 3]],
+        edges: impl Iterator<Item = &'a [Side]>,
+        weights: &[i8],
+    ) -> Result<Option<Self>> {
+        let (mut rims, mut boundary) = (DisjointSets::new(positions.len())?, Vec::new());
+        for edge in edges {
+            let balance: i32 = edge.iter().map(|side| side.sense() * i32::from(weights[side.face()])).sum();
+            if balance != 0 {
+                rims.unite(edge[0].edge(), false);
+                fallible::push(&mut boundary, (0, edge[0].edge(), balance.unsigned_abs()))?;
+            }
+        }
+        boundary.iter_mut().for_each(|(rim, [from, _], _)| *rim = rims.root(*from));
+        boundary.sort_unstable();
+
+        let empty =
+            EightHoles { planes: [[[f32::INFINITY; 8], [f32::NEG_INFINITY; 8]]; 3], per_reach: [1.0; 8] };
+        let mut groups = Vec::new();
+        for (number, rim) in boundary.chunk_by(|one, other| one.0 == other.0).enumerate() {
+            if number == MAX_HOLES {
+                return Ok(None);
+            }
+            groups.resize(number / 8 + 1, empty);
+            let (EightHoles { planes, per_reach }, lane) = (&mut groups[number / 8], number % 8);
+            for vertex in rim.iter().flat_map(|&(_, ends, _)| ends) {
+                for ([low, high], value) in planes.iter_mut().zip(positions[vertex]) {
+                    (low[lane], high[lane]) = (low[lane].min(value), high[lane].max(value));
+                }
+            }
+            let (apex, mut area) =
+                (planes.map(|[low, high]| f64::from(low[lane]).midpoint(high[lane].into())), 0.0);
+            for &(_, ends, times) in rim {
+                let [from, to] = ends.map(|vertex| subtract(widen(positions[vertex]), apex));
+                area += f64::from(times) * dot(cross(from, to), cross(from, to)).sqrt() / 2.0;
+            }
+            per_reach[lane] = ((TAU / area).sqrt() as f32).min(f32::MAX);
+        }
+        Ok(Some(Self(groups)))
+    }
+
+    /// The half lines from `point` whose crossings decide: bit 2a for that down axis a, and bit 2a + 1 for that up it.
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn deciding_half_lines<S: Simd>(&self, simd: S, point: [f32; 3]) -> u32 {
+        let zero = simd.splat(0.0);
+        let (mut shares, mut blocked) = (zero, [zero; 6]);
+        for EightHoles { planes, per_reach } in &self.0 {
+            let (mut squared, mut reaches) = (zero, [[zero; 2]; 3]);
+            for (axis, [low, high]) in planes.iter().enumerate() {
+                let (below, above) =
+                    (simd.load(low) - simd.splat(point[axis]), simd.splat(point[axis]) - simd.load(high));
+                let gap = below.max(above).max(zero) * simd.load(per_reach);
+                (squared, reaches[axis]) = (squared + gap * gap, [below.le(zero), above.le(zero)]);
+            }
+            shares = shares + simd.splat(1.0) / squared;
+            for line in 0..6 {
+                let (one, other) = (reaches[(line / 2 + 1) % 3], reaches[(line / 2 + 2) % 3]);
+                blocked[line] =
+                    blocked[line] | (reaches[line / 2][line % 2] & one[0] & one[1] & other[0] & other[1]);
+            }
+        }
+        let mut lines = 0;
+        for (line, blocked) in blocked.into_iter().enumerate() {
+            lines |= u32::from(blocked.sign_bits() == 0) << line;
+        }
+        // The rest of 1 is for rounding.
+        if shares.to_array().iter().sum::<f32>() < 0.99 { lines } else { 0 }
+    }
+}

@@ -1,0 +1,251 @@
+//! The report on a mesh, and the fill rule that follows from it.
+
+use fastrand::Rng;
+use glam::{Affine3A, Quat, Vec3, vec3};
+use raykiln::{AccelerationStructure, FillRule, Instance, InstanceDescriptor, PrimitiveDescriptor, Usage};
+
+use crate::interiors::{assert_inside, is_within, reversed};
+use crate::support::harness::{self, in_every_way};
+use crate::support::meshes::{self, Mesh};
+use crate::support::scene::{Scene, instance};
+use crate::support::{placed, random};
+use crate::winding_numbers::{exact_winding_number, holey_sphere, points_around};
+
+fn double_sided(mesh: &Mesh) -> Mesh {
+    mesh.clone().joined(&reversed(mesh.clone()))
+}
+
+fn flipped(mesh: &Mesh, share: f32) -> Mesh {
+    let (mut mesh, mut rng) = (mesh.clone(), Rng::with_seed(7));
+    mesh.indices.iter_mut().filter(|_| rng.f32() < share).for_each(|triangle| triangle.swap(0, 2));
+    mesh
+}
+
+/// Whole unit cubes, so that neighbours have a wall of repeated faces between them.
+fn cubes(corners: impl IntoIterator<Item = Vec3>) -> Mesh {
+    corners
+        .into_iter()
+        .fold(Mesh::default(), |all, corner| all.joined(&meshes::cube(0.0, 1.0).map(|p| p + corner)))
+}
+
+/// Closed, consistently wound, suited to exact rules; open edges, repeated faces, degenerate faces.
+#[track_caller]
+fn assert_report(scene: impl Into<Scene>, flags: [bool; 3], counts: [usize; 3]) {
+    let report = in_every_way(&scene.into(), |tracer| vec![tracer.mesh_report().unwrap()])[0];
+    assert_eq!([report.is_closed, report.is_consistently_wound, report.suits_exact_rules], flags);
+    assert_eq!([report.open_edges, report.repeated_faces, report.degenerate_faces], counts);
+}
+
+#[test]
+fn the_report_counts_each_kind_of_damage() {
+    let (cube, sphere) = (meshes::cube(0.0, 1.0), meshes::bumpy_sphere(6));
+    assert_report(Mesh::default(), [true; 3], [0; 3]);
+    assert_report(reversed(sphere.clone()), [true; 3], [0; 3]);
+    assert_report(flipped(&sphere, 0.2), [true, false, true], [0; 3]);
+    assert_report(meshes::grid(5), [false, true, false], [20, 0, 0]);
+    assert_report(double_sided(&meshes::grid(5)), [false, true, false], [20, 50, 0]);
+    assert_report(double_sided(&cube), [true, true, false], [0, 12, 0]);
+    assert_report(
+        cube.clone().joined(&Mesh::from_iter(cube.corners().take(1))),
+        [true, true, false],
+        [0, 1, 0],
+    );
+    assert_report(cubes([Vec3::ZERO, Vec3::X]), [true; 3], [0, 2, 0]);
+    assert_report(cubes([Vec3::ZERO, vec3(1.0, 1.0, 0.0)]), [true; 3], [0; 3]);
+    let (line, needle) = ([Vec3::ZERO, Vec3::X, 3.0 * Vec3::X], [Vec3::ZERO, Vec3::Y, Vec3::Y]);
+    assert_report(
+        cube.clone().joined(&Mesh::from_iter([line, needle, [Vec3::NAN; 3]])),
+        [true; 3],
+        [0, 0, 2],
+    );
+
+    // A triangle without an area seals the T-junction that splitting one face leaves.
+    let mut triangles: Vec<_> = cube.corners().collect();
+    let [a, b, c] = triangles.remove(0);
+    triangles.extend([[a, a.midpoint(b), c], [a.midpoint(b), b, c]]);
+    assert_report(Mesh::from_iter(triangles.clone()), [false, true, false], [3, 0, 0]);
+    triangles.push([a, b, a.midpoint(b)]);
+    assert_report(Mesh::from_iter(triangles), [true; 3], [0, 0, 1]);
+}
+
+#[test]
+fn the_report_sees_positions_and_not_how_they_are_stored() {
+    let sphere = meshes::bumpy_sphere(12);
+    assert_report(sphere.unindexed().shuffled(), [true; 3], [0; 3]);
+    assert_report(
+        Scene::Triangles(sphere.corners().map(|one| Mesh::from_iter([one]).into()).collect()),
+        [true; 3],
+        [0; 3],
+    );
+    let mut sign = 1.0;
+    let with_both_zeros = meshes::cube(0.0, 1.0).unindexed().map(|p| {
+        sign = -sign;
+        p.map(|value| if value == 0.0 { sign * 0.0 } else { value })
+    });
+    assert_report(with_both_zeros, [true; 3], [0; 3]);
+    // Long slanted triangles among small ones are split.
+    assert_report(meshes::tube().map(|p| Quat::from_rotation_x(0.7) * p).joined(&sphere), [true; 3], [0; 3]);
+    assert_report(meshes::soup(&mut Rng::with_seed(1), 900, 0.1), [false, true, false], [2700, 0, 0]);
+
+    let places = [0, 0, 1, 1].map(Instance::new).into_iter().chain([Instance::new(2).mask(0)]);
+    let scene =
+        Scene::group([meshes::grid(2).into(), double_sided(&sphere).into(), meshes::grid(9).into()], places);
+    let scene = scene.placed([Affine3A::IDENTITY; 2]);
+    assert_report(scene.clone(), [false, true, false], [8, 576, 0]);
+    let built = harness::build(&scene, Usage::PREFER_FAST_INTERSECTION);
+    let loaded = AccelerationStructure::read_from(&built.to_bytes().unwrap()[..]).unwrap();
+    assert_eq!(
+        loaded.tracer().unwrap().mesh_report().unwrap(),
+        built.tracer().unwrap().mesh_report().unwrap()
+    );
+}
+
+#[test]
+fn corners_that_part_later_are_not_one_vertex() {
+    let whole = meshes::cube(0.0, 1.0).unindexed();
+    let (grown, mut torn) = (whole.map(|p| 2.0 * p), whole.clone());
+    torn.positions[0][0] -= 1.0;
+    let open_edges = [grown, torn].map(|end| {
+        let descriptor = PrimitiveDescriptor::new([whole.triangles().keyframe(&end.positions)]);
+        AccelerationStructure::new(&descriptor).unwrap().tracer().unwrap().mesh_report().unwrap().open_edges
+    });
+    assert_eq!(open_edges, [0, 4]);
+}
+
+#[test]
+fn closed_meshes_get_the_exact_answer_however_their_faces_are_repeated_or_flipped() {
+    let values = [-1.0, 0.0, 0.5, 1.0, 1_f32.next_up(), 2.0, 3_f32.next_down(), 3.0, 4.0, 4_f32.next_up()];
+    let points: Vec<_> = meshes::lattice(0..=9).map(|p| p.map(|index| values[index as usize])).collect();
+    let hollow = meshes::cube(0.0, 4.0).joined(&meshes::cube(1.0, 3.0));
+    let is_in_hollow = |p: Vec3| is_within(p, 0.0, 4.0) && !is_within(p, 1_f32.next_up(), 3_f32.next_down());
+    let some_twice = hollow.clone().joined(&hollow.corners().step_by(5).collect());
+    let thrice = double_sided(&hollow).joined(&hollow).unindexed().shuffled();
+    for mesh in
+        [flipped(&hollow, 0.5), double_sided(&hollow), hollow.clone().joined(&hollow), some_twice, thrice]
+    {
+        assert_inside(mesh, FillRule::Auto, &points, is_in_hollow);
+    }
+
+    let corners: Vec<_> = meshes::lattice(0..=2).filter(|&corner| corner != Vec3::splat(2.0)).collect();
+    let (touching, apart) = (cubes(corners.clone()), meshes::cube(3.5, 4.0));
+    let is_in_cubes = |p: Vec3| corners.iter().any(|&corner| is_within(p - corner, 0.0, 1.0));
+    for mesh in [touching.clone(), flipped(&touching, 0.3), double_sided(&touching)] {
+        assert_inside(mesh.joined(&double_sided(&apart)), FillRule::Auto, &points, |p| {
+            is_in_cubes(p) || is_within(p, 3.5, 4.0)
+        });
+    }
+}
+
+#[test]
+fn on_closed_meshes_the_rule_agrees_with_even_odd_within_rounding_of_the_surface() {
+    let rng = &mut Rng::with_seed(2);
+    let mesh = Scene::from(meshes::bumpy_sphere(9).joined(&meshes::bumpy_sphere(4).map(|p| p + 0.5)));
+    for scene in [mesh.clone(), mesh.placed([random::transform(rng), random::transform(rng)])] {
+        let triangles = scene.flattened();
+        let point = |_| {
+            let [a, b, c] = random::pick(rng, &triangles);
+            a.lerp(b, random::pick(rng, &[0.0, 0.3])).lerp(c, random::pick(rng, &[0.0, 0.3]))
+                + 1e-7 * random::point(rng)
+        };
+        let (points, exact) =
+            (Vec::from_iter((0..400).map(point)), harness::build(&scene, Usage::empty()).tracer().unwrap());
+        assert_inside(scene, FillRule::Auto, &points, |point| exact.contains(point.to_array()));
+    }
+}
+
+/// Requires of each damaged scene what the winding number of the `sound` one says, wherever that is clear.
+#[track_caller]
+fn assert_as_winding_number(sound: impl Into<Scene>, damaged: impl IntoIterator<Item = impl Into<Scene>>) {
+    let triangles = placed::triangles(&sound.into(), !0);
+    let number = |point| exact_winding_number(&triangles, point).abs();
+    let mut points = points_around(&mut Rng::with_seed(3), &triangles, 400);
+    points.retain(|&point| (number(point) - 0.5).abs() > 0.01);
+    let inside: Vec<_> = points.iter().copied().filter(|&point| number(point) > 0.5).collect();
+    for scene in damaged {
+        assert_inside(scene, FillRule::Auto, &points, |point| inside.contains(&point));
+    }
+}
+
+#[test]
+fn open_meshes_get_the_winding_number_whichever_way_their_faces_point() {
+    let sphere = meshes::bumpy_sphere(10);
+    let without =
+        |is_lost: fn(Vec3) -> bool| Mesh::from_iter(sphere.corners().filter(|&[a, ..]| !is_lost(a)));
+    for mesh in [without(|p| p.z > 0.3), without(|p| p.x > 0.9 || p.y < -0.9), holey_sphere(10)] {
+        let partly_doubled = mesh.clone().joined(&reversed(mesh.corners().step_by(3).collect()));
+        let turned = [0.0, 0.3, 0.8, 1.0].map(|share| flipped(&mesh, share));
+        assert_as_winding_number(
+            mesh.clone(),
+            turned.into_iter().chain([double_sided(&mesh), partly_doubled]),
+        );
+    }
+
+    let bowl = without(|p| p.z > 0.8);
+    let hollow = bowl.clone().joined(&reversed(bowl.map(|p| 0.6 * p)));
+    assert_as_winding_number(
+        hollow.clone(),
+        [flipped(&hollow, 0.2), reversed(hollow.clone()), double_sided(&hollow)],
+    );
+    let overlapping = bowl.clone().joined(&bowl.map(|p| p + 0.4));
+    assert_as_winding_number(
+        overlapping.clone(),
+        [flipped(&overlapping, 0.2), double_sided(&overlapping).shuffled()],
+    );
+    let touching = Mesh::from_iter(cubes([Vec3::ZERO, Vec3::X, 2.0 * Vec3::X]).corners().skip(1));
+    assert_as_winding_number(touching.clone(), [touching.clone(), double_sided(&touching)]);
+}
+
+#[test]
+fn instances_of_open_meshes_add_up_and_are_united_with_closed_ones() {
+    let cube = meshes::cube(0.0, 4.0);
+    let sides: Vec<Scene> = cube.corners().map(|one| Mesh::from_iter([one]).into()).collect();
+    let lidless = Mesh::from_iter(cube.corners().skip(2));
+    let points: Vec<_> = meshes::lattice(-2..=9).map(|p| p + 0.5).collect();
+    assert_inside(Scene::group(sides, (0..12).map(Instance::new)), FillRule::Auto, &points, |p| {
+        is_within(p, 0.0, 4.0)
+    });
+
+    let moved = |child, by: f32| Instance { child, ..instance(Affine3A::from_translation(Vec3::splat(by))) };
+    let children = [lidless.clone(), reversed(lidless), double_sided(&flipped(&cube, 0.5))].map(Scene::from);
+    let scene = Scene::group(children, [moved(0, 0.0), moved(1, 1.0), moved(2, 5.0)]);
+    let clear: Vec<_> = points.into_iter().filter(|p| p.x > 2.0).collect();
+    assert_inside(scene, FillRule::Auto, &clear, |p| {
+        [0.0, 1.0, 5.0].iter().any(|by| is_within(p - by, 0.0, 4.0))
+    });
+}
+
+#[test]
+fn an_open_mesh_holds_its_surface() {
+    let wall = meshes::ground(2.0, 0.0);
+    assert_inside(wall, FillRule::Auto, &meshes::lattice(-3..=3).collect::<Vec<_>>(), |p| {
+        p.z == 0.0 && is_within(p, -2.0, 2.0)
+    });
+}
+
+#[test]
+fn the_answers_follow_a_refit_a_rebuild_and_a_copy() {
+    let whole = meshes::cube(-1.0, 1.0).unindexed();
+    let mut torn = whole.map(|p| p + 5.0);
+    torn.positions[0][0] -= 0.5;
+    let (mesh, instances) = (harness::build(&whole.clone().into(), Usage::REFIT), [Instance::new(0)]);
+    let top_descriptor = InstanceDescriptor::new([&mesh], &instances).usage(Usage::REFIT);
+    let top = AccelerationStructure::new(&top_descriptor).unwrap();
+    let assert_state = |centre: f32, open_edges: usize| {
+        top.refit(&top_descriptor, &mut []).unwrap();
+        for tracer in [&mesh, &top].map(|structure| structure.tracer().unwrap().fill_rule(FillRule::Auto)) {
+            assert_eq!(tracer.mesh_report().unwrap().open_edges, open_edges);
+            assert!(tracer.contains([centre; 3]) && !tracer.contains([5.0 - centre; 3]));
+            assert!(
+                tracer.winding_number([centre; 3]) > 0.9 && tracer.winding_number([5.0 - centre; 3]) < 0.1
+            );
+        }
+    };
+    assert_state(0.0, 0);
+    harness::refit(&mesh, &torn.clone().into(), Usage::REFIT);
+    assert_state(5.0, 4);
+    let descriptor = PrimitiveDescriptor::new([whole.triangles()]).usage(Usage::REFIT);
+    mesh.build(&descriptor, &mut vec![0; descriptor.sizes().unwrap().build_scratch]).unwrap();
+    assert_state(0.0, 0);
+    harness::build(&torn.into(), Usage::REFIT).copy(&mesh).unwrap();
+    assert_state(5.0, 4);
+}
