@@ -52,6 +52,25 @@ pub struct raykiln_stored_triangle {
     pub vertices: [[f32; 3]; 3],
 }
 
+/// Whether a mesh encloses a volume, and what is wrong with it. Corners at equal positions are one vertex. It may grow.
+#[repr(C)]
+pub struct raykiln_mesh_report {
+    /// The edges with an odd number of faces. A repeated face counts once, or not at all in a wall between two solids.
+    pub open_edges: usize,
+    /// The triangles that have the vertices of an earlier one, in any order.
+    pub repeated_faces: usize,
+    /// The triangles without an area.
+    pub degenerate_faces: usize,
+    /// 1 if it has no open edge.
+    pub is_closed: u32,
+    /// 1 if the faces at each edge agree on which side is out.
+    pub is_consistently_wound: u32,
+    /// 1 if it is closed, and no repeated face can mislead `RAYKILN_FILL_EVEN_ODD`.
+    pub suits_exact_rules: u32,
+    /// Is 0.
+    pub reserved: u32,
+}
+
 /// The bytes that a structure can hold.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_structure_capacity(
@@ -116,6 +135,28 @@ pub unsafe extern "C" fn raykiln_structure_statistics_sized(
             cost: found.cost,
             has_bounds: found.bounds.is_some().into(),
             bounds: found.bounds.unwrap_or_default(),
+        }])
+    })
+}
+
+/// The report on a structure's triangles, or the sum of those on the structures that it places, each once. It is found
+/// once after each write.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_mesh_report_sized(
+    structure: *const raykiln_structure,
+    report: *mut raykiln_mesh_report,
+    sizeof_mesh_report: usize,
+) -> raykiln_status {
+    entry!({
+        let found = object!(structure).0.tracer()?.mesh_report()?;
+        Outputs::new(report, 1, sizeof_mesh_report, "report")?.fill([raykiln_mesh_report {
+            open_edges: found.open_edges,
+            repeated_faces: found.repeated_faces,
+            degenerate_faces: found.degenerate_faces,
+            is_closed: found.is_closed.into(),
+            is_consistently_wound: found.is_consistently_wound.into(),
+            suits_exact_rules: found.suits_exact_rules.into(),
+            reserved: 0,
         }])
     })
 }

@@ -38,6 +38,11 @@ pub const RAYKILN_OPACITY_CULL_NON_OPAQUE: u32 = 4;
 pub const RAYKILN_FILL_EVEN_ODD: u32 = 0;
 /// A point is inside if its winding number is not zero.
 pub const RAYKILN_FILL_NON_ZERO: u32 = 1;
+/// A point is inside if its generalised winding number is at least a half, of either sign. Holes do little harm.
+pub const RAYKILN_FILL_WINDING_NUMBER: u32 = 2;
+/// Repeated faces count once. A closed mesh then gets the exact even-odd rule, and an open one the winding number,
+/// whichever way its faces point.
+pub const RAYKILN_FILL_AUTO: u32 = 3;
 
 /// Rays ignore triangles.
 pub const RAYKILN_TRACE_CULL_TRIANGLES: u32 = 1;
@@ -106,13 +111,14 @@ impl Settings {
         let known = PrimitiveKinds::all().bits() | RAYKILN_TRACE_ACCEPT_ANY;
         let flags = check_flags(options.flags, known, "flags of the options")?;
         let opacities = [AsBuilt, ForceOpaque, ForceNonOpaque, CullOpaque, CullNonOpaque];
+        let fill_rules = [FillRule::EvenOdd, FillRule::NonZero, FillRule::WindingNumber, FillRule::Auto];
         Ok(Self {
             cull: choose(&[Cull::None, Cull::Front, Cull::Back], options.cull, "cull mode")?,
             winding: choose(&[Winding::Clockwise, Winding::CounterClockwise], options.winding, "winding")?,
             opacity: choose(&opacities, options.opacity, "opacity")?,
             culled_kinds: PrimitiveKinds::from_bits_truncate(flags),
             accepts_any: flags & RAYKILN_TRACE_ACCEPT_ANY != 0,
-            fill_rule: choose(&[FillRule::EvenOdd, FillRule::NonZero], options.fill_rule, "fill rule")?,
+            fill_rule: choose(&fill_rules, options.fill_rule, "fill rule")?,
             filter: function.map(Filter::Function).or(table.map(|table| Filter::Table(table.0.clone()))),
         })
     }

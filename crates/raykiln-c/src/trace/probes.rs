@@ -1,6 +1,6 @@
 //! The queries of points and boxes that have one answer each.
 
-use raykiln::{BoxQuery, ClosestPoint, PointQuery};
+use raykiln::{BoxQuery, ClosestPoint, PointQuery, Tracer};
 
 use super::batch;
 use super::hit::{Found, raykiln_hit};
@@ -73,8 +73,8 @@ pub unsafe extern "C" fn raykiln_tracer_closest_points_sized(
     })
 }
 
-/// Whether each point is inside a closed mesh or on its surface, decided exactly. Each structure of primitives
-/// is one solid, by the tracer's fill rule, and instances are united.
+/// Whether each point is inside a mesh or on its surface. Each structure of primitives is one solid, by the tracer's
+/// fill rule, and instances are united. For a closed mesh this is exact; one that may be damaged needs `RAYKILN_FILL_AUTO`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn raykiln_tracer_contains(
     tracer: *const raykiln_tracer,
@@ -82,15 +82,8 @@ pub unsafe extern "C" fn raykiln_tracer_contains(
     count: usize,
     are_inside: *mut bool,
 ) -> raykiln_status {
-    entry!({
-        let (tracer, queries) = (&object!(tracer).tracer, Inputs::fixed(queries.cast(), count, "queries")?);
-        let arrays = (queries, Outputs::fixed(are_inside, count, "are_inside")?);
-        batch::run(
-            arrays,
-            |_, queries, answers| Ok(tracer.contains_points(queries, answers)?),
-            |_, answer| answer,
-        )
-    })
+    // SAFETY: the caller's promises are passed on.
+    unsafe { ask(tracer, queries.cast(), count, (are_inside, "are_inside"), Tracer::contains_points) }
 }
 
 /// The distance of each closest point, negated inside. It is infinite, with that sign, if nothing is within the
@@ -102,15 +95,21 @@ pub unsafe extern "C" fn raykiln_tracer_signed_distances(
     count: usize,
     distances: *mut f32,
 ) -> raykiln_status {
-    entry!({
-        let (tracer, queries) = (&object!(tracer).tracer, Inputs::fixed(queries.cast(), count, "queries")?);
-        let arrays = (queries, Outputs::fixed(distances, count, "distances")?);
-        batch::run(
-            arrays,
-            |_, queries, answers| Ok(tracer.signed_distances(queries, answers)?),
-            |_, answer| answer,
-        )
-    })
+    // SAFETY: the caller's promises are passed on.
+    unsafe { ask(tracer, queries.cast(), count, (distances, "distances"), Tracer::signed_distances) }
+}
+
+/// The generalised winding number of each point, to about 0.001: 1 inside a closed mesh whose normals point out, 0 outside,
+/// and in between near a hole. Instances add up. It is NaN for an invalid query. What this needs is made at first use.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_tracer_winding_numbers(
+    tracer: *const raykiln_tracer,
+    queries: *const raykiln_point_query,
+    count: usize,
+    numbers: *mut f32,
+) -> raykiln_status {
+    // SAFETY: the caller's promises are passed on.
+    unsafe { ask(tracer, queries.cast(), count, (numbers, "numbers"), Tracer::winding_numbers) }
 }
 
 /// Whether any triangle has a point in common with each box, decided exactly.
@@ -121,13 +120,24 @@ pub unsafe extern "C" fn raykiln_tracer_any_overlaps(
     count: usize,
     are_touched: *mut bool,
 ) -> raykiln_status {
+    // SAFETY: the caller's promises are passed on.
+    unsafe { ask(tracer, queries.cast(), count, (are_touched, "are_touched"), Tracer::any_overlaps) }
+}
+
+/// Runs a batch whose queries and answers are laid out as the library's are.
+///
+/// # Safety
+/// The pointers are what the caller of a public function must pass.
+unsafe fn ask<Q: Clone, A: Copy + Default>(
+    tracer: *const raykiln_tracer,
+    queries: *const Q,
+    count: usize,
+    (answers, name): (*mut A, &'static str),
+    batch: fn(&Tracer, &[Q], &mut [A]) -> raykiln::Result<()>,
+) -> raykiln_status {
     entry!({
-        let (tracer, queries) = (&object!(tracer).tracer, Inputs::fixed(queries.cast(), count, "queries")?);
-        let arrays = (queries, Outputs::fixed(are_touched, count, "are_touched")?);
-        batch::run(
-            arrays,
-            |_, queries, answers| Ok(tracer.any_overlaps(queries, answers)?),
-            |_, answer| answer,
-        )
+        let (tracer, queries) = (&object!(tracer).tracer, Inputs::fixed(queries, count, "queries")?);
+        let arrays = (queries, Outputs::fixed(answers, count, name)?);
+        batch::run(arrays, |_, queries, answers| Ok(batch(tracer, queries, answers)?), |_, answer| answer)
     })
 }

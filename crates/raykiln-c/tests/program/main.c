@@ -11,7 +11,7 @@
     X(mistakes_in_descriptors)                                                                                     \
     X(lifecycle) X(partial_refits) X(stale_parents) X(inspection) X(files) X(streams)                              \
     X(hits) X(trace_options) X(batches) X(columns) X(points_and_boxes) X(hit_lists)                                \
-    X(functions) X(function_tables) X(ray_queries)                                                                 \
+    X(damaged_meshes) X(functions) X(function_tables) X(ray_queries)                                               \
     X(shorter_structs) X(longer_structs)                                                                           \
     X(buffers) X(heaps) X(residency_sets)                                                                          \
     X(classic_commands) X(traces_in_commands) X(failed_commands) X(events_and_handlers) X(explicit_commands)       \

@@ -143,6 +143,32 @@ void test_points_and_boxes(void) {
     CHECK(!answers[0] && answers[1]);
 }
 
+void test_damaged_meshes(void) {
+    // Three faces of a tetrahedron, the first of them twice, and a triangle without an area.
+    const float corners[] = {0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1};
+    const uint32_t faces[] = {0, 2, 1, 0, 1, 3, 0, 3, 2, 0, 2, 1, 1, 1, 2};
+    const raykiln_geometry geometry = raykiln_make_triangles(corners, 4, faces, 5);
+    raykiln_structure *cup = built(raykiln_make_primitive_descriptor(&geometry, 1));
+    raykiln_mesh_report report;
+    OK(raykiln_structure_mesh_report(cup, &report));
+    CHECK(!report.is_closed && report.is_consistently_wound && !report.suits_exact_rules);
+    CHECK(report.open_edges == 3 && report.repeated_faces == 1 && report.degenerate_faces == 1);
+
+    const raykiln_point_query queries[] = {raykiln_make_point_query(0.125, 0.125, 0.125),
+                                           raykiln_make_point_query(2, 2, 2)};
+    const uint32_t rules[] = {RAYKILN_FILL_EVEN_ODD, RAYKILN_FILL_WINDING_NUMBER, RAYKILN_FILL_AUTO};
+    for (size_t rule = 0; rule < 3; rule++) {
+        bool inside[2];
+        raykiln_tracer *tracer = tracer_of(cup, &(raykiln_trace_options){.fill_rule = rules[rule]});
+        OK(raykiln_tracer_contains(tracer, queries, 2, inside));
+        CHECK(inside[0] == (rule > 0) && !inside[1]);
+    }
+    float numbers[2];
+    raykiln_tracer *closed = tracer_of(cube(), NULL);
+    OK(raykiln_tracer_winding_numbers(closed, queries, 2, numbers));
+    CHECK(fabsf(numbers[0] - 1) < 0.01f && fabsf(numbers[1]) < 0.01f);
+}
+
 void test_hit_lists(void) {
     raykiln_structure *box = cube();
     raykiln_tracer *tracer;
