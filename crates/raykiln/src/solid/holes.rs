@@ -11,7 +11,7 @@ use super::faces::Side;
 use super::fallible;
 use crate::error::Result;
 use crate::math::{cross, dot, subtract, widen};
-use crate::simd::{Simd, Vector};
+use crate::simd::{SetBits, Simd, Vector};
 
 /// Testing more would take as long as finding the winding number.
 const MAX_HOLES: usize = 512;
@@ -73,25 +73,27 @@ impl Holes {
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn deciding_half_lines<S: Simd>(&self, simd: S, point: [f32; 3]) -> u32 {
         let zero = simd.splat(0.0);
-        let (mut shares, mut blocked) = (zero, [zero; 6]);
+        let (mut shares, mut lines) = (zero, 0b11_1111);
         for EightHoles { planes, per_reach } in &self.0 {
-            let (mut squared, mut reaches) = (zero, [[zero; 2]; 3]);
+            let (mut gaps, mut squared) = ([zero; 3], zero);
             for (axis, [low, high]) in planes.iter().enumerate() {
-                let (below, above) =
-                    (simd.load(low) - simd.splat(point[axis]), simd.splat(point[axis]) - simd.load(high));
-                let gap = below.max(above).max(zero) * simd.load(per_reach);
-                (squared, reaches[axis]) = (squared + gap * gap, [below.le(zero), above.le(zero)]);
+                let value = simd.splat(point[axis]);
+                gaps[axis] = (simd.load(low) - value).max(value - simd.load(high));
+                let reaches = gaps[axis].max(zero) * simd.load(per_reach);
+                squared = squared + reaches * reaches;
             }
             shares = shares + simd.splat(1.0) / squared;
-            for line in 0..6 {
-                let (one, other) = (reaches[(line / 2 + 1) % 3], reaches[(line / 2 + 2) % 3]);
-                blocked[line] =
-                    blocked[line] | (reaches[line / 2][line % 2] & one[0] & one[1] & other[0] & other[1]);
+            // A line along an axis meets a box only if it has no gap on the two others.
+            let [x, y, z] = gaps;
+            for lane in SetBits(x.min(y).max(x.max(y).min(z)).le(zero).sign_bits().into()) {
+                let reaches = |axis: usize| {
+                    u32::from(planes[axis][0][lane] <= point[axis])
+                        | u32::from(point[axis] <= planes[axis][1][lane]) << 1
+                };
+                for axis in (0..3).filter(|axis| reaches((axis + 1) % 3) & reaches((axis + 2) % 3) == 0b11) {
+                    lines &= !(reaches(axis) << (2 * axis));
+                }
             }
-        }
-        let mut lines = 0;
-        for (line, blocked) in blocked.into_iter().enumerate() {
-            lines |= u32::from(blocked.sign_bits() == 0) << line;
         }
         // The rest of 1 is for rounding.
         if shares.to_array().iter().sum::<f32>() < 0.99 { lines } else { 0 }

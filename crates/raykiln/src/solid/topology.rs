@@ -75,6 +75,11 @@ impl Topology {
         Ok(Self { report, weights: by_id, holes })
     }
 
+    /// Whether any [`weight`](Self::weight) is not 1.
+    pub(crate) fn has_weights(&self) -> bool {
+        !self.weights.is_empty()
+    }
+
     /// 0 for a triangle that repeats another or lies between two solids, -1 for one that is flipped in an open mesh,
     /// and otherwise 1.
     #[inline(always)]

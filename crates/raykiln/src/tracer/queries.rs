@@ -4,8 +4,11 @@ use std::alloc::{Layout, handle_alloc_error};
 
 use super::{Lists, Tracer};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::solid::{MeshReport, Orientation};
-use crate::trace::{BoxQuery, ClosestPoint, FillRule, Hit, Intersector, Overlap, PointQuery, Ray};
+use crate::trace::{
+    BoxQuery, ClosestPoint, FillRule, Hit, Intersector, Overlap, PointQuery, Ray, check_lengths,
+};
 
 impl Tracer {
     /// Every hit on a triangle or a curve, nearest first. The first is the [`closest_hit`](Self::closest_hit).
@@ -97,12 +100,24 @@ impl Tracer {
 
     /// [`contains`](Self::contains) for each query, on all the threads of the current pool.
     ///
+    /// In one mesh that stands still, this is quicker than single queries even on one thread.
+    ///
     /// # Errors
     /// [`Error::BatchLengthMismatch`] if the slices differ in length, and
     /// [`Error::OutOfMemory`] if the system refuses the memory that the fill rule needs.
     pub fn contains_points(&self, queries: &[PointQuery], inside: &mut [bool]) -> Result<()> {
+        check_lengths(queries.len(), inside.len())?;
         self.intersector().prepare_fill_rule()?;
-        Intersector::each(queries, inside, |_, &query| self.contains(query))
+        parallel::for_chunks(inside, 4 * Intersector::AT_ONCE, |start, inside| {
+            let pieces = queries[start..][..inside.len()].chunks(Intersector::AT_ONCE);
+            for (queries, inside) in pieces.zip(inside.chunks_mut(Intersector::AT_ONCE)) {
+                let answers = self.intersector().contains_at_once(queries);
+                for ((inside, answer), &query) in inside.iter_mut().zip(answers).zip(queries) {
+                    *inside = answer.unwrap_or_else(|| self.contains(query));
+                }
+            }
+        });
+        Ok(())
     }
 
     /// The distance of the [`closest_point`](Self::closest_point), negated if the mesh

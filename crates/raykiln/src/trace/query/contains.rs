@@ -1,6 +1,5 @@
 //! Inside or outside, by each fill rule.
 
-use super::crossings::HalfLine;
 use super::intersector::Intersector;
 use super::overlap::Visitor;
 use super::point_and_box::PointQuery;
@@ -8,11 +7,13 @@ use crate::error::Result;
 use crate::layout::StructureKind;
 use crate::simd::{Simd, dispatch};
 use crate::solid::{Orientation, Topology};
+use crate::trace::intersect::half_line::HalfLine;
 use crate::trace::settings::FillRule;
 use crate::trace::traverse::proximity::PlacedStructure;
 
-/// Any of the six half lines from a point along the axes.
-const ALL_HALF_LINES: u32 = 0b11_1111;
+/// Sets of the half lines from a point: bit 2a runs down axis a, and bit 2a + 1 up it.
+pub(super) const ALL_HALF_LINES: u32 = 0b11_1111;
+pub(super) const ALONG_X: u32 = 0b11;
 
 impl<'a> Intersector<'a> {
     /// Makes what the fill rule needs. No query fails after this has succeeded.
@@ -72,7 +73,7 @@ impl<'a> Intersector<'a> {
     /// own box. The shorter goes first, and settles most points.
     #[inline(always)]
     fn along_x(&self, mesh: &PlacedStructure<'a>, point: [f32; 3], is_inside: impl Fn(i32) -> bool) -> bool {
-        let mut line = shortest_half_line(mesh, point, 0b11);
+        let mut line = shortest_half_line(mesh, point, ALONG_X);
         for _ in 0..2 {
             match self.crossings(mesh, line, None) {
                 None => return true,
@@ -116,10 +117,9 @@ impl<'a> Intersector<'a> {
     }
 }
 
-/// Of the half lines in `allowed`, where bit 2a runs down axis a and bit 2a + 1 up it, the one that leaves the mesh's box
-/// soonest. This only saves time.
+/// Of the half lines in `allowed`, the one that leaves the mesh's box soonest. This only saves time.
 #[inline(always)]
-fn shortest_half_line(mesh: &PlacedStructure, origin: [f32; 3], allowed: u32) -> HalfLine {
+pub(super) fn shortest_half_line(mesh: &PlacedStructure, origin: [f32; 3], allowed: u32) -> HalfLine {
     let ([low, high], mut best) = (mesh.rough_bounds(), u32::MAX);
     for line in 0..6 {
         let length =
@@ -128,5 +128,5 @@ fn shortest_half_line(mesh: &PlacedStructure, origin: [f32; 3], allowed: u32) ->
         let key = (length.to_bits() as i32).max(0) as u32 & !7 | line as u32;
         best = best.min(key | (!allowed >> line) << 31);
     }
-    HalfLine { origin, axis: best as usize % 8 / 2, rises: best % 2 == 1 }
+    HalfLine { origin, axis: best as u8 % 8 / 2, rises: best % 2 == 1 }
 }

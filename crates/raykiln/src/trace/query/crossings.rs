@@ -1,29 +1,16 @@
 //! Counts the triangles that cross a half line along an axis, by exact signs.
-//!
-//! The axes are named so that the line runs along x. One that meets an edge or a vertex is taken as moved by ε along
-//! y and ε² along z, which no triangle can tell from another.
 
 use super::intersector::Intersector;
 use crate::math::transform::Affine;
-use crate::math::{Point, ROUNDING, exact, widen};
 use crate::memory::UninitArray;
-use crate::simd::{SetBits, Simd, Vector, dispatch};
+use crate::simd::{SetBits, Simd, dispatch};
 use crate::solid::Topology;
-use crate::trace::intersect::box_triangle::touches;
-use crate::trace::intersect::triangle_leaf::{Axes, neighbours};
+use crate::trace::intersect::half_line::{HalfLine, Meeting};
 use crate::trace::traverse::depth_first::SearchState;
 use crate::trace::traverse::proximity::{Leaf, PlacedStructure, ProximitySearch};
 
 /// The ids that one round of a search can keep apart.
 const ROUND: usize = 128;
-
-#[derive(Clone, Copy)]
-pub(super) struct HalfLine {
-    pub(super) origin: [f32; 3],
-    pub(super) axis: usize,
-    /// Whether it runs towards greater coordinates.
-    pub(super) rises: bool,
-}
 
 impl<'a> Intersector<'a> {
     /// The triangles of a primitive structure whose normals point along the axis, less those that point against it;
@@ -69,10 +56,7 @@ impl SearchState for CrossingSearch<'_> {
 impl<'a> ProximitySearch<'a> for CrossingSearch<'_> {
     #[inline(always)]
     fn corners(&self) -> [[f32; 3]; 2] {
-        let HalfLine { origin, axis, rises } = self.line;
-        let mut corners = [origin; 2];
-        corners[usize::from(rises)][axis] = if rises { f32::MAX } else { f32::MIN };
-        corners
+        self.line.corners()
     }
 
     #[inline(always)]
@@ -83,18 +67,8 @@ impl<'a> ProximitySearch<'a> for CrossingSearch<'_> {
     /// The search is over if a triangle holds the origin.
     #[cfg_attr(optimized, inline(always))]
     fn test<S: Simd>(&mut self, simd: S, leaf: &Leaf<'_, 'a>) -> bool {
-        let axes = Axes::with_fastest(self.line.axis);
-        let (mut rows, errors) = leaf.reordered_rows(simd, axes);
-        for row in &mut rows {
-            for (coordinate, axis) in row.iter_mut().zip(axes.get()) {
-                *coordinate = *coordinate - simd.splat(self.line.origin[axis]);
-            }
-        }
-        let Some(screened) =
-            screen(simd, [rows[0], neighbours(rows[0]), rows[1]], errors, leaf.mask(), self.line.rises)
-        else {
-            return false;
-        };
+        let (rows, errors) = leaf.reordered_rows(simd, self.line.axes());
+        let screened = self.line.screen(simd, rows, errors, leaf.mask());
         for lane in SetBits(screened.crossed.into()) {
             self.add(leaf.id(lane), screened.leaves >> lane & 1 == 1);
         }
@@ -114,106 +88,14 @@ impl CrossingSearch<'_> {
     /// Decides some lanes exactly, and returns whether one holds the origin.
     #[inline(never)]
     fn settle(&mut self, leaf: &Leaf, lanes: u32) -> bool {
-        let HalfLine { origin, axis, rises } = self.line;
-        let turn = |point: Point| [point[axis], point[(axis + 1) % 3], point[(axis + 2) % 3]];
         for triangle in SetBits(lanes.into()).filter_map(|lane| leaf.triangle(lane)) {
-            match meet(triangle.corners.map(turn), turn(widen(origin)), if rises { 1.0 } else { -1.0 }) {
+            match self.line.meet(triangle.corners) {
                 Meeting::Misses => {}
                 Meeting::Holds => return true,
                 Meeting::Crosses { leaves } => self.add(triangle.id(), leaves),
             }
         }
         false
-    }
-}
-
-/// What `f32` can tell of the lanes of a leaf.
-struct Screened {
-    /// Those that are surely crossed, and for each whether its normal points along the axis.
-    crossed: u32,
-    leaves: u32,
-    doubtful: u32,
-}
-
-/// `None` if the half line surely misses all the `lanes`. The corners are counted from its origin, with its axis last,
-/// and could be off by `errors` before that.
-#[cfg_attr(optimized, inline(always))]
-fn screen<S: Simd>(
-    simd: S,
-    [a, b, c]: [[S::Vector; 3]; 3],
-    errors: [S::Vector; 3],
-    lanes: u32,
-    rises: bool,
-) -> Option<Screened> {
-    // The slack of a coordinate also covers the rounding of the products and sums that it enters.
-    let (mut sizes, mut slacks) = (errors, errors);
-    for axis in 0..3 {
-        let size = simd.abs(a[axis]).max(simd.abs(b[axis])).max(simd.abs(c[axis]));
-        slacks[axis] = size.mul_add(simd.splat(8.0 * ROUNDING), errors[axis]);
-        sizes[axis] = size + slacks[axis];
-    }
-    let (tiny, most) = (simd.splat(8.0 * f32::MIN_POSITIVE), simd.splat(f32::MAX / 8.0));
-    let areas = [b[0] * c[1] - b[1] * c[0], c[0] * a[1] - c[1] * a[0], a[0] * b[1] - a[1] * b[0]];
-    let (size, half_slack) =
-        (sizes[0] * sizes[1], slacks[0].mul_add(sizes[1], slacks[1].mul_add(sizes[0], tiny)));
-    let (slack, mut above, mut below) = (half_slack + half_slack, areas, areas);
-    for (edge, area) in areas.into_iter().enumerate() {
-        (above[edge], below[edge]) = (slack.lt(area), area.lt(simd.negate(slack)));
-    }
-    // What may have overflowed, or has a NaN among its errors, is in doubt.
-    let is_beside = (above[0] | above[1] | above[2]) & (below[0] | below[1] | below[2]) & size.lt(most);
-    let lanes = lanes & !is_beside.sign_bits();
-    if lanes == 0 {
-        return None;
-    }
-
-    let (leaves, enters) =
-        ((above[0] & above[1] & above[2]).sign_bits(), (below[0] & below[1] & below[2]).sign_bits());
-    let volume = areas[0].mul_add(a[2], areas[1].mul_add(b[2], areas[2] * c[2]));
-    let area = simd.abs(areas[0]) + simd.abs(areas[1]) + simd.abs(areas[2]);
-    let volume_slack = (slack * simd.splat(3.0)).mul_add(sizes[2], area.mul_add(slacks[2], tiny));
-    let is_clear = volume_slack.lt(simd.abs(volume)) & size.lt(most) & (area * sizes[2]).lt(most);
-    let decided = lanes & (leaves | enters) & is_clear.sign_bits();
-    let is_higher = volume.sign_bits() ^ leaves;
-    Some(Screened {
-        crossed: decided & if rises { is_higher } else { !is_higher },
-        leaves,
-        doubtful: lanes & !decided,
-    })
-}
-
-enum Meeting {
-    Misses,
-    /// The point is on the triangle.
-    Holds,
-    /// `leaves` says that the normal points along x.
-    Crosses {
-        leaves: bool,
-    },
-}
-
-/// How a triangle meets the half line from `point` along x times `direction`.
-fn meet(triangle @ [a, b, c]: [Point; 3], point: Point, direction: f64) -> Meeting {
-    let edges = [[a, b], [b, c], [c, a]];
-    let areas = edges.map(|[from, to]| exact::area([from, to, point], 0));
-    if areas.iter().any(|&area| area > 0.0) && areas.iter().any(|&area| area < 0.0) {
-        return Meeting::Misses;
-    }
-    let height = exact::height(triangle, point);
-    if height == 0.0 {
-        return if touches(triangle, [point; 2]) { Meeting::Holds } else { Meeting::Misses };
-    }
-    let sides = [0, 1, 2].map(|edge| {
-        // The area, then its rates of change as the line moves along y and along z.
-        let [from, to] = edges[edge];
-        let terms = [areas[edge], from[2] - to[2], to[1] - from[1]];
-        terms.into_iter().find(|&term| term != 0.0).map(|term| term > 0.0)
-    });
-    match sides {
-        [Some(leaves), ..] if sides == [Some(leaves); 3] && leaves == (direction * height < 0.0) => {
-            Meeting::Crosses { leaves }
-        }
-        _ => Meeting::Misses,
     }
 }
 

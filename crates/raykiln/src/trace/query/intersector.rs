@@ -191,6 +191,6 @@ impl<'a> Intersector<'a> {
     }
 }
 
-fn check_lengths(queries: usize, results: usize) -> Result<()> {
+pub(crate) fn check_lengths(queries: usize, results: usize) -> Result<()> {
     if queries == results { Ok(()) } else { Err(Error::BatchLengthMismatch { queries, results }) }
 }

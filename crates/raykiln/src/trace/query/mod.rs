@@ -8,6 +8,7 @@
 mod all_hits;
 mod closest_point;
 mod contains;
+mod contains_batch;
 mod crossings;
 mod intersector;
 mod overlap;
@@ -17,7 +18,7 @@ mod strands;
 mod winding_number;
 
 pub use closest_point::ClosestPoint;
-pub(crate) use intersector::Intersector;
+pub(crate) use intersector::{Intersector, check_lengths};
 pub use overlap::Overlap;
 pub use point_and_box::{BoxQuery, PointQuery};
 pub use ray_query::RayQuery;

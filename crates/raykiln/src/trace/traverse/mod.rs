@@ -7,12 +7,14 @@
 //! | [`proximity`] | One point or box | [`depth_first`] |
 //! | [`packet`] | Neighbouring rays of a [`batch`], which share their way through the tree | Its own |
 //! | [`stream`] | The other rays of a batch, which take turns to hide each other's waits for memory | Its own |
+//! | [`half_lines`] | A batch of points that ask whether they are inside one mesh | Its own |
 
 pub(crate) mod batch;
 mod child_order;
 pub(crate) mod collector;
 pub(crate) mod depth_first;
 pub(crate) mod filtered;
+pub(crate) mod half_lines;
 mod packet;
 pub(crate) mod proximity;
 pub(crate) mod single;
