@@ -20,6 +20,7 @@ mod decision;
 mod hierarchy;
 mod hit;
 mod hit_record;
+mod hit_words;
 mod ray;
 mod secondary_ray;
 mod segment_index;

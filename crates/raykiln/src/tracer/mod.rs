@@ -7,7 +7,9 @@
 //! | `queries` | All hits, closest points, inside or outside, and overlaps |
 //! | `function_table` | Intersection functions, chosen as Metal chooses them |
 //! | `lists` | The answers of a batch in which each question has a list |
+//! | `bindings` | What only the Python package uses |
 
+mod bindings;
 mod columns;
 mod function_table;
 mod lists;

@@ -16,6 +16,7 @@ mod point_and_box;
 mod ray_query;
 mod strands;
 mod winding_number;
+mod within;
 
 pub use closest_point::ClosestPoint;
 pub(crate) use intersector::{Intersector, check_lengths};
