@@ -34,6 +34,7 @@ mod polygon;
 mod scene;
 mod structures;
 
+mod bulk;
 mod mesh;
 mod origin;
 mod rig;
@@ -46,6 +47,7 @@ mod error;
 /// What the `raykiln` program and the Python package share with this crate. It is no part of the supported API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::bulk::Sample;
     pub use crate::file::{is_saved, read};
     pub use crate::origin::{origin_among, power_of_two_below};
     pub use crate::recover::recover;

@@ -3,6 +3,7 @@
 use glam::{DAffine3, DVec3};
 
 use crate::Origin;
+use crate::bulk::{SAMPLE_SIZE, Sample, spread};
 
 /// Indexed triangles.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,9 +56,20 @@ impl Mesh {
         triangles.filter(|corners| corners.iter().all(|corner| corner.is_finite()))
     }
 
+    /// About `most` evenly spread triangles, in the file's object space.
+    pub(crate) fn some_triangles(&self, most: usize) -> impl Iterator<Item = [DVec3; 3]> {
+        let step = self.triangle_count().div_ceil(most).max(1);
+        self.geometries.iter().flat_map(move |TriangleMesh { positions, indices }| {
+            let corner = |index: u32| DVec3::from(self.origin.to_world(positions[index as usize]));
+            spread(indices.len(), indices.len() / step + 1).map(move |face| indices[face].map(corner))
+        })
+    }
+
     /// Counts the positions from an origin of their own, if they lie far away.
     pub(crate) fn localize(&mut self) {
-        let (old, new) = (self.origin, Origin::near(self.finite_triangles().flatten().map(Into::into)));
+        let usual = Origin::near(self.finite_triangles().flatten().map(Into::into));
+        let (old, new) =
+            (self.origin, Sample::with_area(self.some_triangles(SAMPLE_SIZE)).origin(usual, Origin::near));
         for position in self.geometries.iter_mut().flat_map(|geometry| &mut geometry.positions) {
             *position = new.to_local(old.to_world(*position));
         }

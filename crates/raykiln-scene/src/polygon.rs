@@ -6,6 +6,7 @@ use std::ops::Range;
 use earcut::Earcut;
 use glam::{DVec3, Vec3};
 
+use crate::bulk::Sample;
 use crate::{Cause, Mesh, Origin, TriangleMesh, origin};
 
 /// Collects vertices and faces. A face may come before the vertices that it names.
@@ -95,12 +96,14 @@ impl Surface {
         if self.doubles.is_empty() {
             return Origin::ZERO;
         }
-        // A stray vertex at zero must not keep a survey where it is.
+        // A stray vertex or face at zero must not keep a survey where it is.
         let mut is_used = vec![false; self.doubles.len()];
         self.triangles.as_flattened().iter().for_each(|&index| is_used[index as usize] = true);
         let used =
             self.doubles.iter().zip(is_used).filter_map(|(&position, is_used)| is_used.then_some(position));
-        let origin = Origin::near(used);
+        let triangle = |face: usize| self.triangles[face].map(|index| self.doubles[index as usize]);
+        let origin =
+            Sample::of_triangles(self.triangles.len(), triangle).origin(Origin::near(used), Origin::near);
         self.singles = self.doubles.iter().map(|&position| origin.to_local(position)).collect();
         origin
     }

@@ -3,6 +3,7 @@
 use glam::{DAffine3, Vec3};
 use raykiln::Error;
 
+use crate::bulk::{SAMPLE_SIZE, Sample, spread};
 use crate::rig::{Moment, Rig};
 use crate::{Animation, Cause, Measures, Mesh, Origin, Placement, TriangleMesh, measure, origin};
 
@@ -87,12 +88,33 @@ impl Scene {
         if self.origin != Origin::ZERO {
             return;
         }
-        self.origin = Origin::near(measure::outline(&self.meshes, &self.placements));
+        let usual = Origin::near(measure::outline(&self.meshes, &self.placements));
+        self.origin = self.sample().origin(usual, Origin::near);
         if self.origin != Origin::ZERO {
             // Rays are rounded again in object space, so the meshes must not lie far away there either.
             self.meshes.iter_mut().for_each(Mesh::localize);
+            if !self.is_instanced {
+                self.origin = self.meshes[0].origin;
+            }
             self.apply_pose();
         }
+    }
+
+    /// Some triangles in the file's world, from each instance by its share of them.
+    fn sample(&self) -> Sample {
+        let placed = || spread(self.placements.len(), SAMPLE_SIZE).map(|number| &self.placements[number]);
+        let count = |placement: &Placement| self.meshes[placement.mesh].triangle_count();
+        let step = placed().map(count).sum::<usize>() / SAMPLE_SIZE + 1;
+        Sample::with_area(placed().flat_map(|placement| {
+            let triangles = self.meshes[placement.mesh].some_triangles(count(placement) / step + 1);
+            triangles.map(|corners| corners.map(|corner| placement.world.transform_point3(corner)))
+        }))
+    }
+
+    /// For the Python package, and not supported: the name of each glTF node, or an empty one.
+    #[doc(hidden)]
+    pub fn node_names(&self) -> &[String] {
+        self.rig.as_ref().map_or(&[], |rig| &rig.names)
     }
 
     /// The triangles in the world: every instance counts.

@@ -27,5 +27,7 @@ pub(crate) fn read(bytes: &[u8], access: Access) -> Result<Scene, Cause> {
     let animations = animation::read_all(&document, &accessors);
     let meshes::Placed { meshes, anchors, deformers } =
         meshes::place(&document, &accessors, &in_scene, &animations)?;
-    Ok(Scene::rigged(meshes, Rig { nodes, order, anchors, deformers, animations }))
+    let name = |node: &document::Node| serde_json::from_str(node.name.as_ref()?.get()).ok();
+    let names = document.nodes.iter().map(|node| name(node).unwrap_or_default()).collect();
+    Ok(Scene::rigged(meshes, Rig { nodes, names, order, anchors, deformers, animations }))
 }

@@ -17,6 +17,8 @@ use crate::{Mesh, Placement};
 #[derive(Clone, Debug)]
 pub(crate) struct Rig {
     pub nodes: Vec<Node>,
+    /// One for each node.
+    pub names: Vec<String>,
     /// Every node, each after its parent.
     pub order: Vec<usize>,
     pub anchors: Vec<Anchor>,

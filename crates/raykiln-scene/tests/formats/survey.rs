@@ -123,3 +123,19 @@ fn an_origin_is_found_for_any_scale() {
     }
     assert_eq!(Origin::near([]), Origin::ZERO);
 }
+
+#[test]
+fn a_stray_face_at_zero_does_not_keep_a_survey_from_its_origin() {
+    for place in [ROUNDED, EXACT] {
+        let square: String = corners(place).map(|[x, y, z]| format!("v {x} {y} {z}\n")).collect();
+        for stray in ["5 5 5", "5 6 7", "1 2 5"] {
+            let text = format!("{square}v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3 4\nf {stray}");
+            let mut scene = load("a.obj", text.as_bytes()).unwrap();
+            scene.localize();
+            let tracer = scene.build(Usage::empty()).unwrap().root.tracer().unwrap();
+            let start = scene.origin().to_local([place[0] + 0.5, place[1] + 0.999, place[2] + 0.01]);
+            let hit = tracer.closest_hit(Ray::new(start, [0.0, 0.0, -1.0])).unwrap();
+            assert!((hit.distance() - 0.01).abs() < 1e-6, "{stray}: {hit:?}");
+        }
+    }
+}
