@@ -5,39 +5,18 @@ agree. The rays run from a sphere around the mesh towards random points of its b
 """
 
 import argparse
-import gzip
 import os
-import time
 from pathlib import Path
 
 import numpy as np
 import raykiln
-import trimesh
+from common import check_agreement, race, random_rays, read
 from trimesh.ray import ray_pyembree
-
-
-def read(path):
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-        kind = path.name.removesuffix(".gz").rpartition(".")[2]
-        return trimesh.load(file, file_type=kind, force="mesh", process=False)
-
-
-def race(rounds, calls):
-    """The best time of each call, and its answer."""
-    times, answers = [np.inf] * len(calls), [None] * len(calls)
-    for _ in range(rounds):
-        for number, call in enumerate(calls):
-            answers[number] = None
-            start = time.perf_counter()
-            answers[number] = call()
-            times[number] = min(times[number], time.perf_counter() - start)
-    return times, answers
 
 
 def report(name, times, is_equal):
     # Embree loses some rays at edges, and trimesh steps over hits that are close together.
-    if np.mean(is_equal) < 0.995:
-        raise SystemExit(f"{name}: only {np.mean(is_equal):.2%} of the answers agree")
+    check_agreement(name, is_equal)
     cells = [f"{seconds * 1e3:,.1f} ({times[0] / seconds:,.1f} times)" for seconds in times[1:]]
     print(f"| {name} | {times[0] * 1e3:,.0f} | " + " | ".join([*cells, ""][:3]) + " |", flush=True)
 
@@ -51,9 +30,7 @@ def main():
     options = parser.parse_args()
 
     source, random = read(options.mesh), np.random.default_rng(0)
-    around = trimesh.unitize(random.normal(size=(options.rays, 3)))
-    origins = source.bounds.mean(axis=0) + source.scale * around
-    rays = origins, trimesh.unitize(random.uniform(*source.bounds, (options.rays, 3)) - origins)
+    rays = random_rays(source, options.rays, random)
     # Near the surface, as in registration, where trimesh has the fewest triangles to try.
     points = source.vertices[random.integers(len(source.vertices), size=options.points)]
     points = points + random.normal(scale=source.scale / 100, size=points.shape)
@@ -62,7 +39,11 @@ def main():
     embree, stand_in = ray_pyembree.RayMeshIntersector(source), raykiln.trimesh.RayMeshIntersector(source)
     for engine in embree, stand_in:
         engine.intersects_location(rays[0][:100], rays[1][:100])
-    source.nearest.on_surface(points[:1])
+    # The source keeps the engine that it has, and so trimesh's own search for closest points.
+    raykiln.trimesh.install()
+    twin = source.copy()
+    for each in source, twin:
+        each.nearest.on_surface(points[:1])
 
     print(
         f"{len(source.faces):,} triangles, {os.cpu_count()} cores; milliseconds, best of {options.rounds}\n"
@@ -85,10 +66,11 @@ def main():
     count, count_again = (np.bincount(found[1], minlength=options.rays) for found in (theirs, again))
     report(f"All hits, {options.rays:,} rays", times, (count == lists.count) & (count == count_again))
 
-    times, (theirs, closest, _) = run(source.nearest.on_surface, mesh.closest_point, [points])
-    report(
-        f"Closest points, {options.points:,}", times, abs(theirs[1] - closest.distance) < 1e-4 * source.scale
+    times, (theirs, closest, _, again) = run(
+        source.nearest.on_surface, mesh.closest_point, [points], twin.nearest.on_surface
     )
+    errors = np.maximum(abs(theirs[1] - closest.distance), abs(theirs[1] - again[1]))
+    report(f"Closest points, {options.points:,}", times, errors < 1e-4 * source.scale)
 
 
 if __name__ == "__main__":

@@ -1,152 +1,215 @@
-//! Writes hits into flat arrays, one for each attribute, from many threads at once.
+//! Writes hits into arrays, one for each attribute that is wanted, from many threads at once.
 
-use numpy::{Element, PyArray1, PyArrayMethods, PyReadwriteArray1};
+use numpy::{Element, PyArrayDescr};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 use raykiln::Hit;
 
-/// A new array, which its maker must fill before Python sees it.
-pub struct Output<'py, T: Element>(PyReadwriteArray1<'py, T>);
+use crate::arrays::{Output, Slots};
 
-impl<'py, T: Element> Output<'py, T> {
-    /// NumPy allocates it, so that a refusal is a `MemoryError`. Zeros cost no more than nothing does, as
-    /// large arrays get fresh pages.
-    pub fn new(py: Python<'py>, length: usize) -> PyResult<Self> {
-        static ZEROS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        let array = ZEROS.import(py, "numpy", "zeros")?.call1((length, T::get_dtype(py)))?;
-        Ok(Self(array.cast_into::<PyArray1<T>>()?.try_readwrite()?))
-    }
+/// The most instances on a path, and the most words of a hit.
+const MOST_WORDS: usize = 32;
 
-    pub fn values(&mut self) -> &mut [T] {
-        self.0.as_slice_mut().expect("a new array is contiguous")
-    }
-
-    pub fn finish(self) -> Bound<'py, PyArray1<T>> {
-        (**self.0).clone()
-    }
-}
-
-/// The values of one attribute for some hits, `width` for each.
-struct Column<'a, T> {
-    values: &'a mut [T],
-    width: usize,
-}
-
-impl<T> Column<'_, T> {
-    fn split_off(&mut self, rows: usize) -> Self {
-        let (front, rest) = std::mem::take(&mut self.values).split_at_mut(rows * self.width);
-        self.values = rest;
-        Self { values: front, width: self.width }
-    }
-
-    /// Takes as many of the values as the column is wide.
-    #[inline]
-    fn set(&mut self, row: usize, values: impl IntoIterator<Item = T>) {
-        let slots = &mut self.values[row * self.width..][..self.width];
-        slots.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
-    }
-}
-
-/// What a table holds for each hit.
+/// The widths of the columns that depend on the structure.
 #[derive(Clone, Copy)]
-pub struct Layout {
-    /// If not, there is only the distance and the primitive.
-    pub is_full: bool,
+pub struct Widths {
     /// The most instances on a path.
     pub depth: usize,
+    pub words: usize,
 }
 
-macro_rules! table {
-    ($layout:ident; $($name:ident: $type:ty = $width:expr),* $(,)?) => {
-        /// The arrays of all the hits of a call.
-        pub struct Table<'py> {
-            layout: Layout,
-            $($name: Output<'py, $type>),*
+/// A hit, with its row among those of a task. Its place is worked out only for the columns that need it.
+#[derive(Clone, Copy)]
+pub struct Entry<'a, P> {
+    pub row: usize,
+    pub hit: &'a Hit<'a>,
+    /// Gives the distance and the point, in true coordinates.
+    pub place: P,
+}
+
+/// Declares each column with its name, its type, its value for a miss, and its value for a hit at a place.
+macro_rules! columns {
+    (|$hit:ident, $place:ident| $($column:ident = $name:literal: $type:ty $([$width:literal])? = $miss:expr, $value:expr;)*) => {
+        #[derive(Clone, Copy, PartialEq)]
+        pub enum Column {
+            $($column,)*
+            InstancePath,
+            /// All that the library needs to give the other attributes later.
+            Words,
         }
 
-        /// Some rows of a [`Table`].
-        pub struct Columns<'a> {
-            is_full: bool,
-            $($name: Column<'a, $type>),*
-        }
-
-        impl<'py> Table<'py> {
-            pub fn new(py: Python<'py>, $layout: Layout, rows: usize) -> PyResult<Self> {
-                Ok(Self { $layout, $($name: Output::new(py, rows.saturating_mul($width))?),* })
+        impl Column {
+            pub fn named(name: &str) -> PyResult<Self> {
+                match name {
+                    $($name => Ok(Self::$column),)*
+                    "instance_path" => Ok(Self::InstancePath),
+                    _ => Err(PyValueError::new_err(format!("there is no column '{name}'"))),
+                }
             }
 
-            pub fn columns(&mut self) -> Columns<'_> {
-                let $layout = self.layout;
-                Columns { is_full: $layout.is_full, $($name: Column { values: self.$name.values(), width: $width }),* }
+            pub fn name(self, py: Python<'_>) -> &Bound<'_, PyString> {
+                match self {
+                    $(Self::$column => pyo3::intern!(py, $name),)*
+                    Self::InstancePath => pyo3::intern!(py, "instance_path"),
+                    Self::Words => pyo3::intern!(py, "words"),
+                }
             }
 
-            pub fn finish(self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-                let arrays = PyDict::new(py);
-                $(arrays.set_item(pyo3::intern!(py, stringify!($name)), self.$name.finish())?;)*
-                Ok(arrays)
+            fn layout(self, py: Python<'_>, widths: Widths) -> (Bound<'_, PyArrayDescr>, Option<usize>) {
+                match self {
+                    $(Self::$column => (<$type>::get_dtype(py), [$($width)?].first().copied()),)*
+                    Self::InstancePath => (i32::get_dtype(py), Some(widths.depth)),
+                    Self::Words => (u32::get_dtype(py), Some(widths.words)),
+                }
             }
-        }
 
-        impl Columns<'_> {
-            /// Takes the first rows away, for a task to fill.
-            pub fn split_off(&mut self, rows: usize) -> Self {
-                Self { is_full: self.is_full, $($name: self.$name.split_off(rows)),* }
+            fn fill_with_misses(self, slots: &mut Slots) {
+                match self {
+                    $(Self::$column => slots.fill::<$type>($miss),)*
+                    Self::InstancePath | Self::Words => slots.fill(u32::MAX),
+                }
+            }
+
+            #[inline(always)]
+            fn set<'a, P: Place>(self, slots: &mut Slots, entries: impl Iterator<Item = Entry<'a, P>>) {
+                match self {
+                    $(Self::$column => for entry in entries {
+                        #[allow(unused_variables, reason = "each column needs only one of them")]
+                        let ($hit, $place) = (entry.hit, &entry.place);
+                        slots.set(entry.row, $value);
+                    })*
+                    Self::InstancePath => entries.for_each(|Entry { row, hit, .. }| set_path(slots, row, hit)),
+                    // A lone mesh has its own loop, whose copies have a known length.
+                    Self::Words if slots.row_bytes() == 16 => set_words(slots, 4, entries),
+                    Self::Words => set_words(slots, slots.row_bytes() / 4, entries),
+                }
             }
         }
     };
 }
 
-impl Layout {
-    fn detail(self, width: usize) -> usize {
-        if self.is_full { width } else { 0 }
+/// Where a hit is, in true coordinates.
+pub trait Place {
+    fn distance(&self) -> f64;
+    fn point(&self) -> [f64; 3];
+}
+
+impl Place for (f64, [f64; 3]) {
+    fn distance(&self) -> f64 {
+        self.0
+    }
+
+    fn point(&self) -> [f64; 3] {
+        self.1
     }
 }
 
-table! {
-    layout;
-    distance: f64 = 1,
-    primitive: i64 = 1,
-    geometry: i32 = layout.detail(1),
-    instance: i32 = layout.detail(1),
-    instance_path: i32 = layout.detail(layout.depth),
-    uv: f32 = layout.detail(2),
-    normal: f32 = layout.detail(3),
-    point: f64 = layout.detail(3),
-    front_facing: bool = layout.detail(1),
+// The library's limits keep the numbers of geometries and instances below 2^31.
+columns! {
+    |hit, place|
+    Distance = "distance": f64 = f64::INFINITY, place.distance();
+    Point = "point": f64[3] = f64::NAN, place.point();
+    Primitive = "primitive": i64 = -1, i64::from(hit.primitive());
+    Geometry = "geometry": i32 = -1, hit.geometry() as i32;
+    Instance = "instance": i32 = -1, hit.instance().map_or(-1, |instance| instance as i32);
+    UserId = "user_id": i64 = -1, hit.user_id().map_or(-1, i64::from);
+    Uv = "uv": f32[2] = f32::NAN, hit.barycentrics();
+    Normal = "normal": f32[3] = f32::NAN, hit.normal();
+    FrontFacing = "front_facing": bool = false, hit.front_facing();
+    // Those of Open3D.
+    SingleDistance = "t_hit": f32 = f32::INFINITY, place.distance() as f32;
+    SinglePoint = "points": f32[3] = f32::NAN, place.point().map(|coordinate| coordinate as f32);
+    PrimitiveId = "primitive_ids": u32 = u32::MAX, hit.primitive();
+    GeometryId = "geometry_ids": u32 = u32::MAX, hit.geometry();
+    UvOrZero = "primitive_uvs": f32[2] = 0.0, hit.barycentrics();
+    NormalOrZero = "primitive_normals": f32[3] = 0.0, hit.normal();
+}
+
+impl Column {
+    /// What a query writes if no columns are named. The first two depend on its arguments, which may change later.
+    pub const AT_ONCE: [Self; 3] = [Self::Distance, Self::Point, Self::Words];
+
+    /// The attributes that follow from the words.
+    pub const DEFERRED: [Self; 8] = [
+        Self::Primitive,
+        Self::Geometry,
+        Self::Instance,
+        Self::InstancePath,
+        Self::UserId,
+        Self::Uv,
+        Self::Normal,
+        Self::FrontFacing,
+    ];
+}
+
+impl FromPyObject<'_, '_> for Column {
+    type Error = PyErr;
+
+    fn extract(name: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        Self::named(&name.cast::<PyString>()?.to_cow()?)
+    }
+}
+
+fn set_path(slots: &mut Slots, row: usize, hit: &Hit) {
+    let mut path = [0; MOST_WORDS];
+    let depth = path.iter_mut().zip(hit.instance_path()).map(|(slot, instance)| *slot = instance).count();
+    slots.set_start(row, &path[..depth]);
+}
+
+#[inline(always)]
+fn set_words<'a, P>(slots: &mut Slots, count: usize, entries: impl Iterator<Item = Entry<'a, P>>) {
+    let words = &mut [0; MOST_WORDS][..count];
+    for Entry { row, hit, .. } in entries {
+        hit.to_words(words);
+        slots.set_start(row, words);
+    }
+}
+
+/// The arrays of all the hits of a call.
+pub struct Table<'py>(Vec<(Column, Output<'py>)>);
+
+/// Some rows of a [`Table`].
+pub struct Columns<'a>(Vec<(Column, Slots<'a>)>);
+
+impl<'py> Table<'py> {
+    pub fn new(py: Python<'py>, columns: &[Column], shape: &[usize], widths: Widths) -> PyResult<Self> {
+        let output = |&column: &Column| {
+            let (dtype, width) = column.layout(py, widths);
+            Ok((column, Output::new(dtype, shape, width)?))
+        };
+        columns.iter().map(output).collect::<PyResult<_>>().map(Self)
+    }
+
+    pub fn columns(&mut self) -> Columns<'_> {
+        Columns(self.0.iter_mut().map(|(column, output)| (*column, output.slots())).collect())
+    }
+
+    /// Puts the arrays into a dictionary, apart from that of the words, which Python must not see.
+    pub fn finish(self, arrays: &Bound<'py, PyDict>) -> PyResult<Option<Output<'py>>> {
+        let mut words = None;
+        for (column, output) in self.0 {
+            match column {
+                Column::Words => words = Some(output),
+                _ => arrays.set_item(column.name(arrays.py()), output.finish())?,
+            }
+        }
+        Ok(words)
+    }
 }
 
 impl Columns<'_> {
-    /// The distance and the point are in true coordinates.
-    #[inline]
-    pub fn set_hit(&mut self, row: usize, hit: &Hit, distance: f64, point: [f64; 3]) {
-        self.distance.set(row, [distance]);
-        self.primitive.set(row, [hit.primitive().into()]);
-        if self.is_full {
-            // The library's limits keep these numbers below 2^31.
-            let path = hit.instance_path().map(|instance| instance as i32);
-            self.instance_path.set(row, path.chain(std::iter::repeat(-1)));
-            self.instance.set(row, [hit.instance().map_or(-1, |instance| instance as i32)]);
-            self.geometry.set(row, [hit.geometry() as i32]);
-            self.uv.set(row, hit.barycentrics());
-            self.normal.set(row, hit.normal());
-            self.point.set(row, point);
-            self.front_facing.set(row, [hit.front_facing()]);
-        }
+    /// Takes the first rows away, for a task to fill.
+    pub fn split_off(&mut self, rows: usize) -> Self {
+        Self(self.0.iter_mut().map(|(column, slots)| (*column, slots.split_off(rows))).collect())
     }
 
-    #[inline]
-    pub fn set_miss(&mut self, row: usize) {
-        self.distance.set(row, [f64::INFINITY]);
-        self.primitive.set(row, [-1]);
-        if self.is_full {
-            self.instance_path.set(row, std::iter::repeat(-1));
-            self.instance.set(row, [-1]);
-            self.geometry.set(row, [-1]);
-            self.uv.set(row, [f32::NAN; 2]);
-            self.normal.set(row, [f32::NAN; 3]);
-            self.point.set(row, [f64::NAN; 3]);
-            self.front_facing.set(row, [false]);
-        }
+    /// Each task starts with this. It then sets only its hits, so that no loop branches on whether there is one.
+    pub fn fill_with_misses(&mut self) {
+        self.0.iter_mut().for_each(|(column, slots)| column.fill_with_misses(slots));
+    }
+
+    pub fn set<'a, P: Place>(&mut self, entries: impl Iterator<Item = Entry<'a, P>> + Clone) {
+        self.0.iter_mut().for_each(|(column, slots)| column.set(slots, entries.clone()));
     }
 }

@@ -19,6 +19,10 @@ impl Failure {
         Self(PyValueError::new_err(message.into()))
     }
 
+    pub fn memory(bytes: usize) -> Self {
+        Self(PyMemoryError::new_err(format!("cannot allocate {bytes} bytes")))
+    }
+
     pub fn state(message: impl Into<String>) -> Self {
         Self(StateError::new_err(message.into()))
     }

@@ -1,7 +1,7 @@
 //! Rays in doubles, rounded for a structure with as little loss as possible.
 
-use glam::DVec3;
-use raykiln::{AccelerationStructure, Ray, Result};
+use glam::{DVec3, Vec3};
+use raykiln::{AccelerationStructure, Hit, Ray, Result};
 use raykiln_scene::Origin;
 use raykiln_scene::internal::power_of_two_below;
 
@@ -75,9 +75,21 @@ impl Frame {
         self.origin
     }
 
+    /// The origin and the direction that [`round`](Self::round) gives a ray that it need not scale or advance.
+    #[inline(always)]
+    pub fn round_plain(&self, origin: [f64; 3], direction: [f64; 3]) -> Option<[[f32; 3]; 2]> {
+        let (start, direction) = (DVec3::from(origin) - DVec3::from(self.origin.0), DVec3::from(direction));
+        // Unlike `f64::max`, this is one instruction. A ray with a NaN misses whichever way it goes.
+        let larger = |a: f64, b: f64| if a > b { a } else { b };
+        let largest = |vector: DVec3| larger(larger(vector.x.abs(), vector.y.abs()), vector.z.abs());
+        let is_near = largest(self.middle - start) <= FAR * self.radius;
+        (is_near && ORDINARY_LENGTHS.contains(&largest(direction)))
+            .then(|| [start.as_vec3().to_array(), direction.as_vec3().to_array()])
+    }
+
     /// Moves a ray to local coordinates, advances it to just before the structure if it starts far away, and
     /// only then rounds it. An invalid ray stays invalid.
-    #[inline]
+    #[inline(never)]
     pub fn round(&self, ray: &DoubleRay) -> RoundedRay {
         let length = DVec3::from(ray.direction).abs().max_element();
         let is_odd = !ORDINARY_LENGTHS.contains(&length) && length.is_normal();
@@ -88,11 +100,30 @@ impl Frame {
         if skipped > 0.0 {
             start += skipped * direction;
         }
-        let [near, far] = ray.range.map(|distance| distance / scale - skipped);
-        let is_valid = 0.0 <= ray.range[0] && ray.range[0] <= ray.range[1];
-        let ray = Ray::new(start.as_vec3().to_array(), direction.as_vec3().to_array())
-            .range(near.max(0.0) as f32, if is_valid { far as f32 } else { -1.0 });
+        let [near, far] = rounded_range(ray.range, scale, skipped);
+        let ray = Ray::new(start.as_vec3().to_array(), direction.as_vec3().to_array()).range(near, far);
         RoundedRay { ray, skipped, scale }
+    }
+
+    /// [`Hit::secondary_origin`] in true coordinates. A direction that picks no side leaves the query's.
+    pub fn secondary_origin(&self, hit: &Hit, toward: [f64; 3]) -> [f64; 3] {
+        let normal = Vec3::from(hit.normal()).as_dvec3();
+        let height = normal.dot(toward.into());
+        let is_front = if height.abs() > 0.0 { height > 0.0 } else { hit.front_facing() };
+        let side = if is_front { normal } else { -normal };
+        // A face without area has no normal, and the library finds it one.
+        let toward = if side == DVec3::ZERO { DVec3::from(toward).normalize_or_zero() } else { side };
+        let Some(point) = hit.point() else { return [f64::NAN; 3] };
+        let local = hit.secondary_origin(Ray::new(point, [0.0; 3]), toward.as_vec3().to_array());
+        let mut world = self.origin.to_world(local);
+        // Far from zero even a double can be too coarse for the offset, and must then err away from the face.
+        for axis in 0..3 {
+            let gain = (world[axis] - self.origin.0[axis] - f64::from(local[axis])) * side[axis];
+            if gain < 0.0 {
+                world[axis] = if side[axis] > 0.0 { world[axis].next_up() } else { world[axis].next_down() };
+            }
+        }
+        world
     }
 
     /// A distance that leaves a ray from far away at least two radii from the middle; 0 for other rays.
@@ -109,6 +140,13 @@ impl Frame {
         let stretch = (stretch / step).floor() * step;
         if stretch.is_finite() { stretch.max(0.0) } else { 0.0 }
     }
+}
+
+/// The range of a ray whose direction was multiplied by `scale`, and that was then advanced by `skipped`.
+#[inline(always)]
+pub fn rounded_range(range @ [min, max]: [f64; 2], scale: f64, skipped: f64) -> [f32; 2] {
+    let [near, far] = range.map(|distance| distance / scale - skipped);
+    [near.max(0.0) as f32, if 0.0 <= min && min <= max { far as f32 } else { -1.0 }]
 }
 
 impl RoundedRay {

@@ -1,15 +1,26 @@
 //! Builds and refits a structure of instances, whose children each have an origin of their own.
 
 use glam::{Affine3A, DAffine3, DVec3};
+use numpy::ndarray::ArrayView3;
 use raykiln::{AccelerationStructure, Instance, InstanceDescriptor, Report, Usage};
 use raykiln_scene::Origin;
-use raykiln_scene::internal::origin_among;
+use raykiln_scene::internal::{Sample, origin_among};
 
 use crate::error::{Failure, Result};
 use crate::workers::Signals;
 
 /// From a child's true coordinates to its parent's, as four columns.
 pub type World = [[f64; 3]; 4];
+
+/// A matrix of at least three rows and four columns for each instance.
+pub struct Transforms<'a>(pub ArrayView3<'a, f64>);
+
+impl Transforms<'_> {
+    #[inline]
+    fn get(&self, instance: usize) -> World {
+        [0, 1, 2, 3].map(|column| [0, 1, 2].map(|row| self.0[[instance, row, column]]))
+    }
+}
 
 /// The box of a structure in true coordinates, which is a little larger than its contents.
 pub fn bounds(structure: &AccelerationStructure) -> Result<Option<[[f64; 3]; 2]>> {
@@ -26,35 +37,29 @@ fn origins(children: &[AccelerationStructure]) -> Vec<Origin> {
     children.iter().map(|child| Origin(child.origin())).collect()
 }
 
-/// An origin among boxes, each given by two corners and the transform that places it. One whose transform is
-/// singular does not count, as its instance is inactive.
-fn origin_of_boxes(boxes: impl Iterator<Item = ([[f64; 3]; 2], World)>) -> Origin {
-    let boxes = boxes.map(|(corners, world)| (corners, DAffine3::from_cols_array_2d(&world)));
-    let active = boxes.filter(|(_, world)| world.matrix3.determinant() != 0.0);
-    origin_among(
-        active.flat_map(|(corners, world)| {
-            corners.map(|corner| world.transform_point3(corner.into()).to_array())
-        }),
-    )
-}
-
 /// Gives the instances their transforms, and returns the origin from which those count.
 pub fn place(
     children: &[AccelerationStructure],
     instances: &mut [Instance],
-    worlds: &[World],
+    transforms: &Transforms,
 ) -> Result<Origin> {
-    if worlds.len() != instances.len() {
-        let counts = format!("{} transforms for {} instances", worlds.len(), instances.len());
+    if transforms.0.dim().0 != instances.len() {
+        let counts = format!("{} transforms for {} instances", transforms.0.dim().0, instances.len());
         return Err(Failure::value(format!("there are {counts}")));
     }
     let (origins, boxes) = (origins(children), children.iter().map(bounds).collect::<Result<Vec<_>>>()?);
-    let placed = instances.iter().zip(worlds);
-    let origin = origin_of_boxes(
-        placed.filter_map(|(instance, &world)| Some(((*boxes.get(instance.child as usize)?)?, world))),
-    );
-    for (instance, world) in instances.iter_mut().zip(worlds) {
-        instance.transform = origin.transform_to_local(child_origin(&origins, instance), world);
+    // An instance whose transform is singular does not count, as it is inactive.
+    let corners = |number: usize| {
+        let corners = (*boxes.get(instances[number].child as usize)?)?;
+        let world = DAffine3::from_cols_array_2d(&transforms.get(number));
+        (world.matrix3.determinant() != 0.0)
+            .then(|| corners.map(|corner| world.transform_point3(corner.into()).to_array()))
+    };
+    let usual = origin_among((0..instances.len()).filter_map(corners).flatten());
+    let origin = Sample::of_boxes(instances.len(), corners).origin(usual, origin_among);
+    for (number, instance) in instances.iter_mut().enumerate() {
+        instance.transform =
+            origin.transform_to_local(child_origin(&origins, instance), &transforms.get(number));
     }
     Ok(origin)
 }
@@ -84,11 +89,11 @@ pub fn refit(
     structure: &AccelerationStructure,
     children: &[AccelerationStructure],
     masks: &[u32],
-    worlds: &[World],
+    transforms: &Transforms,
 ) -> Result<Report> {
     let mut instances = structure.instances()?;
     instances.iter_mut().zip(masks).for_each(|(instance, &mask)| instance.mask = mask);
-    let origin = place(children, &mut instances, worlds)?;
+    let origin = place(children, &mut instances, transforms)?;
     let descriptor = InstanceDescriptor::new(children, &instances).usage(structure.usage()?);
     let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
     structure.set_origin(origin.0)?;

@@ -1,17 +1,26 @@
 //! `raykiln._core`, the native half of the Python package.
 //!
-//! The Python half checks and shapes the arguments. This half turns flat arrays into the library's batches,
-//! and runs them without the GIL. `python/raykiln/_core.pyi` declares it.
+//! The Python half keeps the objects, and converts or refuses odd arguments. This half turns arrays into the
+//! library's batches, and runs them without the GIL. `python/raykiln/_core.pyi` declares it.
 
-// From the top down: a module uses only those below it.
-mod queries;
+// From the top down: a module uses only those in its own group and below.
+mod files;
+mod points;
+mod rays;
+mod trimesh;
+
 mod structure;
 
+mod deferred;
 mod instances;
+mod inventory;
+mod tiles;
 mod triangles;
 
+mod batch;
 mod columns;
-mod inputs;
+
+mod arrays;
 mod workers;
 
 mod error;
@@ -20,11 +29,17 @@ mod frame;
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use crate::queries::{
-        all_hits, any_hit, closest_hit, closest_point, contains, refined_points, signed_distance,
-    };
+    use crate::deferred::Deferred;
+    #[pymodule_export]
+    use crate::files::load;
+    #[pymodule_export]
+    use crate::points::{closest_point, contains, signed_distance};
+    #[pymodule_export]
+    use crate::rays::{all_hits, any_hit, closest_hit, count_hits};
     #[pymodule_export]
     use crate::structure::{Structure, usage};
+    #[pymodule_export]
+    use crate::trimesh::{faces_within, refined_points};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

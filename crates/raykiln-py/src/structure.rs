@@ -1,4 +1,4 @@
-//! The one native class: a structure and its lifecycle.
+//! A structure and its lifecycle.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -10,10 +10,12 @@ use pyo3::types::PyBytes;
 use raykiln::{AccelerationStructure, Instance, Report, Usage};
 use raykiln_scene::Origin;
 
+use crate::arrays::Floats;
+use crate::deferred::Target;
 use crate::error::{Failure, Result};
-use crate::inputs::Floats;
-use crate::instances::{self, World};
-use crate::triangles::Faces;
+use crate::instances::{self, Transforms};
+use crate::inventory::{Inventory, InventoryArrays};
+use crate::triangles::{self, FaceArrays, Geometries};
 use crate::workers::{self, Threads};
 
 /// The bits of the usage that `refit=` and `prefer=` ask for.
@@ -38,8 +40,10 @@ pub struct Structure(Mutex<State>);
 
 struct State {
     handle: AccelerationStructure,
-    /// Kept for refits. A loaded mesh reads them back when it first needs them.
-    faces: Option<Arc<Faces>>,
+    /// Made by the first query after a build or a refit.
+    target: Option<Arc<Target>>,
+    /// Made by the first refit of a mesh.
+    geometries: Option<Geometries>,
 }
 
 /// The inactive primitives and the degradation.
@@ -50,8 +54,8 @@ fn outcome(report: Report) -> Outcome {
 }
 
 impl Structure {
-    fn new(handle: AccelerationStructure, faces: Option<Arc<Faces>>) -> Self {
-        Self(Mutex::new(State { handle, faces }))
+    pub fn new(handle: AccelerationStructure) -> Self {
+        Self(Mutex::new(State { handle, target: None, geometries: None }))
     }
 
     /// Only a refit holds this lock without the GIL, so that no query sees its new contents with the old origin.
@@ -64,20 +68,21 @@ impl Structure {
         }
     }
 
-    pub fn handle(&self) -> Result<AccelerationStructure> {
+    fn handle(&self) -> Result<AccelerationStructure> {
         Ok(self.state()?.handle.clone())
+    }
+
+    pub fn target(&self) -> Result<Arc<Target>> {
+        let State { handle, target, .. } = &mut *self.state()?;
+        Ok(match target {
+            Some(target) => target.clone(),
+            None => target.insert(Target::new(handle)?.into()).clone(),
+        })
     }
 }
 
 fn handles(children: &[Bound<'_, Structure>]) -> Result<Vec<AccelerationStructure>> {
     children.iter().map(|child| child.get().handle()).collect()
-}
-
-/// From matrices of at least three rows and four columns.
-fn worlds(matrices: &PyReadonlyArray3<'_, f64>) -> Vec<World> {
-    let matrices = matrices.as_array();
-    let columns = matrices.outer_iter().map(|matrix| [0, 1, 2, 3].map(|x| [0, 1, 2].map(|y| matrix[[y, x]])));
-    columns.collect()
 }
 
 #[pymethods]
@@ -86,40 +91,36 @@ impl Structure {
     fn of_triangles(
         py: Python<'_>,
         vertices: Floats<'_>,
-        faces: PyReadonlyArray2<'_, u32>,
+        faces: FaceArrays<'_>,
         usage: u32,
         threads: Threads,
     ) -> Result<Self> {
-        let (count, faces, usage) = (vertices.len(), faces.as_array(), Usage::from_bits_retain(usage));
-        let vertices = vertices.rows(count)?;
+        let (vertices, indices, usage) =
+            (vertices.rows()?, faces.0.as_array(), Usage::from_bits_retain(usage));
         workers::run_until_signal(py, threads, |signals| {
-            let indices = (0..faces.nrows()).map(|face| [0, 1, 2].map(|corner| faces[[face, corner]]));
-            let faces = Faces::new(indices.collect(), count)?;
-            let handle = faces.build(&vertices, count, usage, signals)?;
-            Ok(Self::new(handle, usage.contains(Usage::REFIT).then(|| faces.into())))
+            Geometries::new(indices, faces.1).build(vertices, usage, signals).map(Self::new)
         })
     }
 
-    /// `which` gives each instance's position in `children`.
+    /// `numbers` gives each instance's position in `children`, its mask and its user id.
     #[staticmethod]
     fn of_instances(
         py: Python<'_>,
         children: Vec<Bound<'_, Self>>,
-        which: PyReadonlyArray1<'_, u32>,
-        masks: PyReadonlyArray1<'_, u32>,
+        numbers: [PyReadonlyArray1<'_, u32>; 3],
         transforms: PyReadonlyArray3<'_, f64>,
         usage: u32,
         threads: Threads,
     ) -> Result<Self> {
-        let (children, worlds) = (handles(&children)?, worlds(&transforms));
-        let record = |(&child, &mask)| Instance::new(child).mask(mask);
-        let mut records: Vec<_> = which.as_array().iter().zip(masks.as_array()).map(record).collect();
+        let (children, transforms) = (handles(&children)?, Transforms(transforms.as_array()));
+        let [which, masks, ids] = numbers.each_ref().map(PyReadonlyArray1::as_array);
+        // Masks then have 32 bits.
+        let usage = Usage::from_bits_retain(usage) | Usage::EXTENDED_LIMITS;
         workers::run_until_signal(py, threads, |signals| {
-            let origin = instances::place(&children, &mut records, &worlds)?;
-            Ok(Self::new(
-                instances::build(&children, &records, origin, Usage::from_bits_retain(usage), signals)?,
-                None,
-            ))
+            let record = |((&child, &mask), &id)| Instance::new(child).mask(mask).user_id(id);
+            let mut records: Vec<_> = which.iter().zip(masks).zip(ids).map(record).collect();
+            let origin = instances::place(&children, &mut records, &transforms)?;
+            instances::build(&children, &records, origin, usage, signals).map(Self::new)
         })
     }
 
@@ -135,7 +136,7 @@ impl Structure {
         let bytes = records.0.as_bytes().chunks_exact(size_of::<Instance>());
         let records: Vec<Instance> = bytes.map(bytemuck::pod_read_unaligned).collect();
         workers::run_until_signal(py, None, |signals| {
-            Ok(Self::new(instances::build(&children, &records, origin, usage, signals)?.compacted()?, None))
+            Ok(Self::new(instances::build(&children, &records, origin, usage, signals)?.compacted()?))
         })
     }
 
@@ -148,7 +149,7 @@ impl Structure {
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> Result<Self> {
-        workers::run(py, None, || Ok(Self::new(AccelerationStructure::from_bytes(bytes)?, None)))
+        workers::run(py, None, || Ok(Self::new(AccelerationStructure::from_bytes(bytes)?)))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyBytes>> {
@@ -156,49 +157,34 @@ impl Structure {
         Ok(PyBytes::new(py, &workers::run(py, None, || Ok(handle.to_bytes()?))?))
     }
 
-    #[staticmethod]
-    fn load(
-        py: Python<'_>,
-        path: PathBuf,
-        usage: u32,
-        allow_outside_buffers: bool,
-        threads: Threads,
-    ) -> Result<Self> {
-        let usage = Usage::from_bits_retain(usage);
-        workers::run_until_signal(py, threads, |signals| {
-            if raykiln_scene::internal::is_saved(&path) {
-                let handle = AccelerationStructure::load(&path)?;
-                if !handle.usage()?.contains(usage) {
-                    let cause = "is already built, and not as refit= and prefer= ask; leave them out";
-                    return Err(Failure::value(format!("{} {cause}", path.display())));
-                }
-                return Ok(Self::new(handle, None));
-            }
-            let mut scene =
-                raykiln_scene::Loader::new().allow_outside_buffers(allow_outside_buffers).load(&path)?;
-            // The rays may be doubles even if the file's numbers are not.
-            scene.localize();
-            Ok(Self::new(
-                raykiln_scene::internal::build_with_progress(&scene, usage, &|_| signals.check())?.root,
-                None,
-            ))
-        })
-    }
-
     fn save(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
         let handle = self.handle()?;
         workers::run(py, None, || Ok(handle.save(path)?))
     }
 
-    fn refit_triangles(&self, py: Python<'_>, vertices: Floats<'_>, threads: Threads) -> Result<Outcome> {
-        let (count, State { handle, faces }) = (vertices.len(), &mut *self.state()?);
-        let vertices = vertices.rows(count)?;
+    /// Lets go of the pin that queries keep, and of their results. Everything above a structure must do so before it
+    /// can be refitted.
+    fn release(&self, py: Python<'_>) -> Result<()> {
+        let target = self.state()?.target.clone();
+        target.map_or(Ok(()), |target| target.release(py))?;
+        self.state()?.target = None;
+        Ok(())
+    }
+
+    fn refit_triangles(
+        &self,
+        py: Python<'_>,
+        vertices: Floats<'_>,
+        faces: FaceArrays<'_>,
+        threads: Threads,
+    ) -> Result<Outcome> {
+        let State { handle, geometries, .. } = &mut *self.state()?;
+        let (vertices, indices) = (vertices.rows()?, faces.0.as_array());
         workers::run(py, threads, || {
-            let faces = match faces {
-                Some(faces) => faces,
-                None => faces.insert(Faces::of(handle, count)?.into()),
-            };
-            faces.refit(handle, &vertices, count).map(outcome)
+            geometries
+                .get_or_insert_with(|| Geometries::new(indices, faces.1))
+                .refit(handle, vertices)
+                .map(outcome)
         })
     }
 
@@ -210,21 +196,32 @@ impl Structure {
         transforms: PyReadonlyArray3<'_, f64>,
         threads: Threads,
     ) -> Result<Outcome> {
-        let (children, masks, worlds) = (handles(&children)?, masks.as_array().to_vec(), worlds(&transforms));
-        let handle = &self.state()?.handle;
-        workers::run(py, threads, || instances::refit(handle, &children, &masks, &worlds).map(outcome))
+        let (children, masks) = (handles(&children)?, masks.as_array().to_vec());
+        let (handle, transforms) = (&self.state()?.handle, Transforms(transforms.as_array()));
+        workers::run(py, threads, || instances::refit(handle, &children, &masks, &transforms).map(outcome))
     }
 
     /// A copy of the least size. That of a scene shares the children.
     fn compacted(&self, py: Python<'_>) -> Result<Self> {
-        let (handle, faces) = self.state().map(|state| (state.handle.clone(), state.faces.clone()))?;
-        workers::run(py, None, || Ok(Self::new(handle.compacted()?, faces)))
+        let handle = self.handle()?;
+        workers::run(py, None, || Ok(Self::new(handle.compacted()?)))
+    }
+
+    /// The vertices and the faces of a mesh, as far as it knows them.
+    fn inventory<'py>(&self, py: Python<'py>) -> Result<InventoryArrays<'py>> {
+        let handle = self.handle()?;
+        Ok(workers::run(py, None, || Inventory::of_structure(&handle))?.into_arrays(py))
+    }
+
+    /// The share of a mesh's faces that are too small for their distance from its origin.
+    fn coarse_share(&self, vertices: Floats<'_>, faces: PyReadonlyArray2<'_, u32>) -> Result<f64> {
+        Ok(triangles::coarse_share(&self.handle()?, vertices.rows()?, faces.as_array()))
     }
 
     /// Each with a number that is the same wherever the structure is shared.
     fn children(&self) -> Result<Vec<(u64, Self)>> {
         let children = self.handle()?.children()?;
-        Ok(children.into_iter().map(|child| (child.resource_id(), Self::new(child, None))).collect())
+        Ok(children.into_iter().map(|child| (child.resource_id(), Self::new(child))).collect())
     }
 
     /// Each instance's position among the children, and the columns of its transform, end to end.
@@ -239,6 +236,10 @@ impl Structure {
 
     fn masks<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArray1<u32>>> {
         Ok(PyArray1::from_vec(py, instances::masks(&self.handle()?)?))
+    }
+
+    fn user_ids<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArray1<u32>>> {
+        Ok(PyArray1::from_iter(py, self.handle()?.instances()?.iter().map(|instance| instance.user_id)))
     }
 
     /// The bytes that the hierarchy has allocated, and those that it uses.

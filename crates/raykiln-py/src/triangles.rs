@@ -1,80 +1,105 @@
 //! Builds and refits a structure of triangles, counted from an origin of their own.
 
+use numpy::PyReadonlyArray2;
+use numpy::ndarray::ArrayView2;
+use pyo3::FromPyObject;
 use raykiln::{AccelerationStructure, PrimitiveDescriptor, Report, Triangles, Usage};
 use raykiln_scene::Origin;
-use raykiln_scene::internal::origin_among;
+use raykiln_scene::internal::{Sample, origin_among};
 
+use crate::arrays::Rows;
 use crate::error::{Failure, Result};
-use crate::inputs::Rows;
 use crate::workers::Signals;
 
-/// The triangles of a mesh, which a refit must give again.
-pub struct Faces {
+/// The first face and the first vertex of each geometry, among those of all of them.
+pub type Starts = Vec<[usize; 2]>;
+
+/// The faces of all geometries, which name rows of all their vertices, and where each geometry starts.
+#[derive(FromPyObject)]
+pub struct FaceArrays<'py>(pub PyReadonlyArray2<'py, u32>, pub Starts);
+
+/// What a descriptor is made from. A refit must give it again.
+pub struct Geometries {
+    /// Each counts from the first vertex of its geometry.
     indices: Vec<[u32; 3]>,
-    /// The vertices that they name, in order. No other may have a say in the origin.
+    starts: Starts,
+    /// The vertices that the faces name, in order. No other may have a say in the origin.
     used: Vec<u32>,
+    positions: Vec<[f32; 3]>,
 }
 
-impl Faces {
-    /// Checks that there are only `vertex_count` vertices to name.
-    pub fn new(indices: Vec<[u32; 3]>, vertex_count: usize) -> Result<Self> {
-        let mut is_used = vec![false; vertex_count];
-        for &index in indices.as_flattened() {
-            *is_used.get_mut(index as usize).ok_or_else(|| too_few(index, vertex_count))? = true;
+impl Geometries {
+    /// It has no positions yet.
+    pub fn new(faces: ArrayView2<u32>, starts: Starts) -> Self {
+        let mut indices: Vec<_> =
+            (0..faces.nrows()).map(|face| [0, 1, 2].map(|corner| faces[[face, corner]])).collect();
+        let mut is_used =
+            vec![false; indices.as_flattened().iter().max().map_or(0, |&last| last as usize + 1)];
+        indices.as_flattened().iter().for_each(|&vertex| is_used[vertex as usize] = true);
+        let used = (0..).zip(is_used).filter_map(|(vertex, is_used)| is_used.then_some(vertex)).collect();
+        let mut end = indices.len();
+        for &[face, vertex] in starts.iter().rev().take_while(|&&[_, vertex]| vertex > 0) {
+            indices[face..end].as_flattened_mut().iter_mut().for_each(|index| *index -= vertex as u32);
+            end = face;
         }
-        let used = is_used.iter().enumerate().filter(|(_, is_used)| **is_used);
-        Ok(Self { indices, used: used.map(|(vertex, _)| vertex as u32).collect() })
-    }
-
-    /// Those of a structure that was loaded.
-    pub fn of(structure: &AccelerationStructure, vertex_count: usize) -> Result<Self> {
-        match structure.statistics()?.geometries {
-            1 => Self::new(structure.indices()?, vertex_count),
-            count => Err(Failure::state(format!("cannot refit a mesh that has {count} geometries, not 1"))),
-        }
+        Self { indices, starts, used, positions: Vec::new() }
     }
 
     pub fn build(
-        &self,
-        vertices: &Rows<3>,
-        count: usize,
+        &mut self,
+        vertices: Rows<3>,
         usage: Usage,
         signals: &Signals,
     ) -> Result<AccelerationStructure> {
-        let (origin, positions) = self.localize(vertices, count)?;
-        let structure =
-            AccelerationStructure::new_with_progress(&self.describe(&positions, usage), |_| signals.check())?;
+        let origin = self.origin(vertices)?;
+        self.localize(vertices, origin);
+        let structure = AccelerationStructure::new_with_progress(&self.describe(usage), |_| signals.check())?;
         structure.set_origin(origin.0)?;
         Ok(structure)
     }
 
     /// The origin follows the vertices, as a new build's would.
-    pub fn refit(
-        &self,
-        structure: &AccelerationStructure,
-        vertices: &Rows<3>,
-        count: usize,
-    ) -> Result<Report> {
-        let (origin, positions) = self.localize(vertices, count)?;
-        let descriptor = self.describe(&positions, structure.usage()?);
+    pub fn refit(&mut self, structure: &AccelerationStructure, vertices: Rows<3>) -> Result<Report> {
+        let origin = self.origin(vertices)?;
+        self.localize(vertices, origin);
+        let descriptor = self.describe(structure.usage()?);
         let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
         structure.set_origin(origin.0)?;
         Ok(report)
     }
 
-    fn localize(&self, vertices: &Rows<3>, count: usize) -> Result<(Origin, Vec<[f32; 3]>)> {
-        if let Some(&last) = self.used.last().filter(|&&last| last as usize >= count) {
-            return Err(too_few(last, count));
+    fn origin(&self, vertices: Rows<3>) -> Result<Origin> {
+        if let Some(last) = self.used.last().filter(|&&last| last as usize >= vertices.count()) {
+            let count = vertices.count();
+            return Err(Failure::value(format!(
+                "the faces name vertex {last}, but there are only {count} vertices"
+            )));
         }
-        let origin = origin_among(self.used.iter().map(|&vertex| vertices.get(vertex as usize)));
-        Ok((origin, (0..count).map(|vertex| origin.to_local(vertices.get(vertex))).collect()))
+        let triangle = |face: usize| {
+            let [_, first] = self.starts[self.starts.partition_point(|&[start, _]| start <= face) - 1];
+            self.indices[face].map(|index| vertices.get(first + index as usize))
+        };
+        let usual = origin_among(self.used.iter().map(|&vertex| vertices.get(vertex as usize)));
+        Ok(Sample::of_triangles(self.indices.len(), triangle).origin(usual, origin_among))
     }
 
-    fn describe<'a>(&'a self, positions: &'a [[f32; 3]], usage: Usage) -> PrimitiveDescriptor<&'a [u8]> {
-        PrimitiveDescriptor::new([Triangles::new(positions, &self.indices).label("the mesh")]).usage(usage)
+    fn localize(&mut self, vertices: Rows<3>, origin: Origin) {
+        self.positions.clear();
+        self.positions.extend((0..vertices.count()).map(|vertex| origin.to_local(vertices.get(vertex))));
+    }
+
+    fn describe(&self, usage: Usage) -> PrimitiveDescriptor<&[u8]> {
+        let ends = self.starts.iter().skip(1).copied().chain([[self.indices.len(), self.positions.len()]]);
+        let geometry = |(&[face, vertex], [faces_end, vertices_end]): (&[usize; 2], [usize; 2])| {
+            Triangles::new(&self.positions[vertex..vertices_end], &self.indices[face..faces_end])
+                .label("the mesh")
+        };
+        PrimitiveDescriptor::new(self.starts.iter().zip(ends).map(geometry)).usage(usage)
     }
 }
 
-fn too_few(index: u32, count: usize) -> Failure {
-    Failure::value(format!("the faces name vertex {index}, but there are only {count} vertices"))
+/// The share of the faces that are too small for their distance from a structure's origin.
+pub fn coarse_share(structure: &AccelerationStructure, vertices: Rows<3>, faces: ArrayView2<u32>) -> f64 {
+    let triangle = |face: usize| [0, 1, 2].map(|corner| vertices.get(faces[[face, corner]] as usize));
+    Sample::of_triangles(faces.nrows(), triangle).coarse_share(Origin(structure.origin()))
 }

@@ -1,7 +1,7 @@
 //! Runs work without the GIL, on the library's threads, and stops it on Ctrl-C.
 
 use std::num::NonZeroUsize;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
@@ -57,13 +57,29 @@ pub fn run_until_signal<R: Send>(
     signals.raised.into_inner().map_or(result, |raised| Err(raised.into()))
 }
 
+/// Cuts a batch into tasks of a size.
+pub fn tasks(count: usize, size: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+    (0..count).step_by(size).map(move |start| start..count.min(start + size))
+}
+
+/// Does short tasks, and keeps the GIL meanwhile.
+pub fn map_attached<T: Send>(threads: Threads, tasks: impl Iterator<Item = T>, work: impl Fn(T) + Sync) {
+    internal::with_threads(threads, || internal::map(tasks, work));
+}
+
 /// Does the tasks, and gives their results in order. If a signal's handler raises, no further task starts.
 pub fn map<T: Send, R: Send>(
     py: Python<'_>,
     threads: Threads,
-    tasks: impl IntoIterator<Item = T>,
+    mut tasks: impl ExactSizeIterator<Item = T>,
     work: impl Fn(T) -> raykiln::Result<R> + Sync,
 ) -> Result<Vec<R>> {
+    // A lone task cannot be stopped, and may be so short that the clock would count.
+    if tasks.len() == 1
+        && let Some(task) = tasks.next()
+    {
+        return run(py, threads, || Ok(vec![work(task)?]));
+    }
     let (tasks, work) = (Vec::from_iter(tasks), &work);
     run_until_signal(py, threads, move |signals| {
         let results = internal::map(tasks, |task| signals.check().is_continue().then(|| work(task)));

@@ -55,6 +55,13 @@ def test_masked_values_count_as_nan():
     assert raykiln.Mesh(*TRIANGLE).any_hit(origins, DOWN).tolist() == [True, False]
 
 
+@pytest.mark.parametrize("layout", [np.array, np.asfortranarray, np.ndarray.tolist])
+def test_rays_may_be_one_array(layout):
+    mesh, rays = raykiln.Mesh(*torus()), np.hstack(random_rays(60)).reshape(3, 20, 6)
+    assert_same(mesh.closest_hit(layout(rays)), mesh.closest_hit(rays[..., :3], rays[..., 3:]))
+    assert_same(mesh.all_hits(layout(rays[:, ::3])), mesh.all_hits(rays[:, ::3, :3], rays[:, ::3, 3:]))
+
+
 def test_one_array_may_be_given_twice():
     vectors = np.array([[0.25, 0.25, 0.25]])
     assert raykiln.Mesh(*cube()).closest_hit(vectors, vectors).distance == 3
@@ -113,6 +120,23 @@ MISTAKES = [
     (lambda: raykiln.Mesh(V, F).refit(V), raykiln.StateError, "without refit=True"),
     (lambda: MESH.refit(V + V), ValueError, "built with 3, given 6"),
     (lambda: MESH.closest_hit([0, 0], DOWN), ValueError, r"origins .* not \(2,\)"),
+    (lambda: raykiln.Mesh(V), TypeError, "vertices and faces, .* not only a list"),
+    (lambda: MESH.closest_hit(P), ValueError, r"\(..., 6\) if there are no directions, not \(3,\)"),
+    (lambda: MESH.closest_hit(P, P, cull=True), ValueError, "cull must be"),
+    (lambda: MESH.closest_hit(P, P, columns=["depth"]), ValueError, "no column 'depth'"),
+    (lambda: MESH.closest_hit(P, P, columns=["uv"]).normal, AttributeError, "not among the columns"),
+    (lambda: MESH.closest_hit(P, P).secondary_origin([P, P]), ValueError, r"toward has the shape \(2, 3\)"),
+    (lambda: MESH.interpolate(MESH.closest_hit(P, P), [1, 2]), ValueError, "2 rows, but .* 3 vertices"),
+    (lambda: raykiln.Scene(MESH).interpolate(MESH.closest_hit(P, P), V), ValueError, "not hits of"),
+    (lambda: raykiln.Scene(MESH, user_ids=[1, 2]), ValueError, "user_ids has the shape"),
+    (lambda: raykiln.pinhole_rays(4, 3, eye=P), TypeError, "either by eye and target"),
+    (lambda: raykiln.pinhole_rays(4, 0, eye=P, target=V[1]), ValueError, "height must be at least 1"),
+    (lambda: raykiln.pinhole_rays(4, 3, eye=P, target=P), ValueError, "must differ"),
+    (lambda: raykiln.pinhole_rays(4, 3, eye=P, target=V[0]), ValueError, "up must not be"),
+    (lambda: raykiln.pinhole_rays(4, 3, eye=P, target=V[1], fov=180), ValueError, "fov must be"),
+    (lambda: raykiln.pinhole_rays(4, 3, extrinsics=np.zeros((3, 4))), ValueError, "singular"),
+    (lambda: raykiln.lidar_rays([[0]], [0]), ValueError, "elevations must be a list"),
+    (lambda: raykiln.lidar_rays([0], [np.nan]), ValueError, "azimuths must be finite"),
     (lambda: MESH.closest_hit(P, 1), ValueError, r"directions .* not \(\)"),
     (lambda: MESH.any_hit([P] * 2, [P] * 3), ValueError, r"origins \(2,\), directions \(3,\)"),
     (lambda: MESH.all_hits([P] * 2, P, max_distance=[1, 2, 3]), ValueError, r"max_distance \(3,\)"),

@@ -18,6 +18,20 @@ def with_unused_vertex(offset):
     return raykiln.Mesh(np.vstack([VERTICES + offset, [0, 0, 0]]), FACES)
 
 
+def with_stray(corners):
+    """With a face of these corners, where 0 is a vertex of the torus, and the others lie at zero."""
+
+    def make(offset):
+        vertices = np.vstack([VERTICES + offset, TRIANGLE[0]])
+        return raykiln.Mesh(vertices, np.vstack([FACES, np.array(corners) % len(vertices)]))
+
+    return make
+
+
+def with_stray_instance(offset):
+    return raykiln.Scene(raykiln.Mesh(VERTICES, FACES), [placed(offset), placed(), placed(offset)])
+
+
 def refitted(offset):
     mesh = raykiln.Mesh(VERTICES - 7 * offset, FACES, refit=True)
     mesh.refit(VERTICES + offset)
@@ -82,6 +96,41 @@ def assert_is_the_torus(structure, offset):
 @pytest.mark.parametrize("offset", [SURVEY, np.array([-3000.1, 0, 0])], ids=["survey", "assembly"])
 def test_a_far_structure_answers_as_a_near_one(offset, make, route, tmp_path):
     assert_is_the_torus(route(make(offset), tmp_path), offset)
+
+
+@pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
+@pytest.mark.parametrize(
+    "make",
+    [
+        with_stray([-3, -3, -3]),
+        with_stray([-3, -2, -1]),
+        with_stray([[-3, -3, -3]] * 999),
+        with_stray_instance,
+    ],
+    ids=["no area", "a triangle", "many", "an instance"],
+)
+def test_strays_at_zero_cost_no_precision(make, route, tmp_path):
+    assert_is_the_torus(route(make(SURVEY), tmp_path), SURVEY)
+
+
+def test_a_spike_to_zero_costs_no_precision(tmp_path):
+    built = with_stray([0, 1, -3])(SURVEY)
+    lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in built.vertices.tolist()]
+    (tmp_path / "site.obj").write_text("\n".join(lines + [f"f {a} {b} {c}" for a, b, c in built.faces + 1]))
+    moved = raykiln.Mesh(built.vertices * 2, built.faces, refit=True)
+    moved.refit(built.vertices)
+    for mesh in built, moved, raykiln.load(tmp_path / "site.obj"):
+        hits = mesh.closest_hit(ORIGINS + SURVEY, DIRECTIONS)
+        on_torus = hits.primitive != len(FACES)
+        assert on_torus.mean() > 0.9
+        assert_allclose(hits.distance[on_torus], EXPECTED[on_torus], rtol=0, atol=1e-5)
+
+
+def test_a_mesh_that_no_origin_can_serve_warns_once():
+    vertices, faces = np.vstack([VERTICES, VERTICES + SURVEY]), np.vstack([FACES, FACES + len(VERTICES)])
+    with pytest.warns(UserWarning, match="32-bit floats distort") as caught:
+        raykiln.Mesh(vertices, faces, refit=True).refit(vertices)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_a_far_file_answers_as_a_near_one(tmp_path):

@@ -26,6 +26,7 @@ def test_rays_match_brute_force(prefer):
     assert_array_equal(mesh.any_hit(origins, directions), is_hit)
 
     lists = mesh.all_hits(origins, directions)
+    assert_array_equal(mesh.count_hits(origins, directions), lists.count, strict=True)
     assert_array_equal(lists.count, np.isfinite(expected).sum(axis=1))
     assert_allclose(lists.distance, expected[lists.ray, lists.primitive], atol=1e-5)
     assert_same(lists[lists.offsets[:-1][is_hit]], hits[is_hit])
@@ -79,6 +80,40 @@ def test_both_ends_of_the_range_count(start):
         max_distance=[(3 - start) / 2, (2.9 - start) / 2],
     )
     assert [lists.of(ray).primitive.tolist() for ray in (0, -1)] == [[1, 2, 3], [1, 2]]
+
+
+@pytest.mark.parametrize(("cull", "sign"), [("back", -1), ("front", 1)])
+def test_culling_ignores_the_faces_of_one_side(cull, sign):
+    (vertices, faces), rays = torus(), random_rays(300)
+    a, b, c = vertices[faces].transpose(1, 0, 2)
+    is_seen = sign * rays[1] @ np.cross(b - a, c - a).T > 0
+    expected, mesh = (
+        np.where(is_seen, distances(vertices[faces], *rays), np.inf),
+        raykiln.Mesh(vertices, faces),
+    )
+    assert_allclose(mesh.closest_hit(*rays, cull=cull).distance, expected.min(axis=1), atol=1e-5)
+    assert_array_equal(mesh.any_hit(*rays, cull=cull), np.isfinite(expected).any(axis=1))
+    for count in mesh.all_hits(*rays, cull=cull).count, mesh.count_hits(*rays, cull=cull):
+        assert_array_equal(count, np.isfinite(expected).sum(axis=1))
+
+
+@pytest.mark.parametrize("size", [(100, 75), (603, 17), (16, 300), (1100, 24)])
+def test_an_image_gives_the_hits_of_its_rays_in_any_order(size):
+    mesh, rays = raykiln.Mesh(*torus()), raykiln.pinhole_rays(*size, eye=[5, 1, 2], target=[0, 0, 0])
+    order = np.random.default_rng(0).permutation(size[0] * size[1])
+    ends = np.random.default_rng(1).uniform(3, 9, rays.shape[:2])
+    flat = rays.reshape(-1, 6)
+    expected = mesh.closest_hit(flat[order], max_distance=ends.ravel()[order])[np.argsort(order)]
+    assert expected.hit.sum() > 50
+    assert_same(mesh.closest_hit(flat, max_distance=ends.ravel()), expected)
+    assert_same(mesh.closest_hit(rays, max_distance=ends)[np.isfinite(ends)], expected)
+    assert_array_equal(mesh.any_hit(rays, max_distance=ends).ravel(), expected.hit)
+
+
+def test_a_face_without_area_has_a_normal_of_zero():
+    for face in [0, 1, 2], [1, 1, 1]:
+        closest = raykiln.Mesh([[0, 0, 0], [1, 0, 0], [2, 0, 0]], [face]).closest_point([1, 1, 0])
+        assert (closest.distance, closest.normal.tolist()) == (1, [0, 0, 0])
 
 
 def test_lists_have_no_cap_and_name_a_shared_edge_once():

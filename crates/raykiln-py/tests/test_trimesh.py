@@ -12,7 +12,8 @@ import raykiln
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 from raykiln.trimesh import RayMeshIntersector
-from shapes import DOWN, SURVEY, cube, random_rays, sheets, torus
+from shapes import DOWN, SURVEY, apply, cube, random_rays, sheets, torus
+from trimesh import proximity
 from trimesh.ray import ray_pyembree
 
 RAYS = random_rays(500)
@@ -114,6 +115,107 @@ def test_containment_forgives_a_hole_as_trimesh_does(missing):
     vertices, faces = cube()
     mesh, points = with_raykiln(vertices, np.delete(faces, missing, 0)), RAYS[0] / 8 + 0.5
     assert_array_equal(mesh.contains(points), ray_pyembree.RayMeshIntersector(mesh).contains_points(points))
+
+
+def doubled(kind):
+    vertices, faces = cube()
+    if kind == "same":
+        return vertices, np.vstack([faces, faces, faces])
+    if kind == "reversed":
+        return vertices, np.vstack([faces, faces[:, ::-1]])
+    if kind == "own vertices":
+        return np.vstack([vertices, vertices]), np.vstack([faces, faces[:, ::-1] + 8])
+    if kind == "some":
+        return vertices, np.vstack([faces, faces[::3, ::-1]])
+    # Mirrored, the cube has its other diagonals.
+    return np.vstack([vertices, vertices * [-1, 1, 1] + [1, 0, 0]]), np.vstack([faces, faces + 8])
+
+
+@pytest.mark.parametrize("kind", ["same", "reversed", "own vertices", "some", "other diagonals"])
+def test_faces_on_top_of_each_other_give_one_hit(kind):
+    turn = trimesh.transformations.euler_matrix(0.3, 0.4, 0.5)
+    vertices, faces = doubled(kind)
+    mesh, rays = with_raykiln(apply(turn, vertices), faces), (RAYS[0] / 2, RAYS[1])
+    found, expected = (
+        e.intersects_location(*rays) for e in (mesh.ray, ray_pyembree.RayMeshIntersector(mesh))
+    )
+    assert len(found[0]) > 100
+    assert_array_equal(found[1], expected[1])
+    assert_allclose(found[0], expected[0], rtol=0, atol=1e-11)
+    first = mesh.ray.intersects_id(*rays, max_hits=1)
+    assert_array_equal(first[0], mesh.ray.intersects_first(*rays)[first[1]])
+    if kind not in ("own vertices", "other diagonals"):
+        points = RAYS[0] / 5 + 0.5
+        assert_array_equal(mesh.contains(apply(turn, points)), (abs(points - 0.5) < 0.5).all(axis=1))
+
+
+def test_sheets_that_trimesh_tells_apart_stay_apart():
+    vertices, faces = sheets(3)
+    mesh = with_raykiln(vertices * [1, 1, 1e-7], faces)
+    assert mesh.ray.intersects_id([[0.2, 0.2, 1e-6]], [DOWN])[0].tolist() == [2, 1, 0]
+
+
+@pytest.fixture
+def installed(monkeypatch):
+    """Has `install` undone after the test."""
+    for owner, name in [
+        (trimesh.ray, "ray_pyembree"),
+        (trimesh.ray, "has_embree"),
+        (proximity, "closest_point"),
+    ]:
+        monkeypatch.setattr(owner, name, getattr(owner, name))
+    monkeypatch.setitem(sys.modules, "trimesh.ray.ray_pyembree", ray_pyembree)
+    raykiln.trimesh.install()
+
+
+def probes(mesh):
+    """At random, on a grid that meets the planes of symmetry, and on the surface."""
+    low, high = mesh.bounds + np.array([[-0.25], [0.25]]) * mesh.extents
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, 7).T), axis=-1).reshape(-1, 3)
+    scattered = np.random.default_rng(0).uniform(low, high, (300, 3))
+    return np.vstack([scattered, grid, mesh.vertices[:20], mesh.triangles_center[:20]])
+
+
+@pytest.mark.usefixtures("installed")
+@pytest.mark.parametrize("offset", [0, SURVEY], ids=["near", "survey"])
+@pytest.mark.parametrize("shape", [cube(), torus(), doubled("reversed")], ids=["cube", "torus", "doubled"])
+def test_proximity_gives_trimeshs_answers(shape, offset):
+    ours, theirs = (
+        trimesh.Trimesh(shape[0] + offset, shape[1], process=False, use_embree=e) for e in (True, False)
+    )
+    points = probes(ours)
+    for found, expected in zip(ours.nearest.on_surface(points), theirs.nearest.on_surface(points)):
+        assert_array_equal(found, expected, strict=True)
+    assert_array_equal(
+        ours.nearest.signed_distance(points[:300]), theirs.nearest.signed_distance(points[:300])
+    )
+
+
+@pytest.mark.usefixtures("installed")
+def test_proximity_on_a_large_mesh_follows_trimeshs_rule_without_its_tree():
+    vertices, faces = torus(80, 40)
+    vertices = vertices + np.random.default_rng(0).normal(scale=0.02, size=vertices.shape)
+    ours, theirs = (trimesh.Trimesh(vertices, faces, process=False, use_embree=e) for e in (True, False))
+    points = probes(ours)
+    found, expected = ours.nearest.on_surface(points), theirs.nearest.on_surface(points)
+    assert "triangles_tree" not in ours._cache
+    assert_allclose(found[1], expected[1], rtol=0, atol=1e-12)
+    at_vertex = ours.kdtree.query(found[0])[0] < 1e-12
+    assert 50 < at_vertex.sum() < 500
+    assert_array_equal(found[2][~at_vertex], expected[2][~at_vertex])
+    # Around a vertex trimesh compares two faces that chance picks, and raykiln all of them.
+    facing, facing_there = (
+        ((points - c) * ours.face_normals[f]).sum(axis=1) for c, _, f in (found, expected)
+    )
+    assert (facing >= facing_there - 1e-12).all()
+
+
+@pytest.mark.usefixtures("installed")
+def test_proximity_leaves_odd_input_to_trimesh():
+    mesh = trimesh.Trimesh(*cube())
+    for points, cause in ([0, 0, 0], "must be"), ([[0, 0, 0], [np.nan, 0, 0]], "finite"):
+        with pytest.raises(ValueError, match=cause):
+            mesh.nearest.on_surface(points)
 
 
 def test_a_mesh_pickles_and_copies_after_use():

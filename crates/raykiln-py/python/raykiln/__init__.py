@@ -7,9 +7,11 @@
 ([1.0, inf], [0, -1])
 
 Build a `Mesh` from arrays, place meshes in a `Scene`, or `load` a file. Each is a `Structure`, which has
-the queries. `raykiln.trimesh.install()` makes raykiln trimesh's ray engine.
+the queries. `raykiln.trimesh.install()` makes raykiln trimesh's ray engine, and
+`raykiln.open3d.RaycastingScene` stands in for Open3D's class.
 """
 
+from . import open3d as open3d
 from . import trimesh as trimesh
 from ._core import VERSION as _VERSION
 from ._errors import StateError
@@ -17,9 +19,21 @@ from ._load import load
 from ._mesh import Mesh
 from ._results import HitLists, Hits, Report
 from ._scene import Scene
+from ._sensors import lidar_rays, pinhole_rays
 from ._structure import Structure
 
 __version__: str = _VERSION
 
-# Without `trimesh`, so that a star import does not hide the package of that name.
-__all__ = ["HitLists", "Hits", "Mesh", "Report", "Scene", "StateError", "Structure", "load"]
+# Without `open3d` and `trimesh`, so that a star import does not hide the packages of those names.
+__all__ = [
+    "HitLists",
+    "Hits",
+    "Mesh",
+    "Report",
+    "Scene",
+    "StateError",
+    "Structure",
+    "lidar_rays",
+    "load",
+    "pinhole_rays",
+]

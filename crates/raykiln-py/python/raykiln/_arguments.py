@@ -1,11 +1,14 @@
-"""Checks what the user passes, and gives it the form that `_core` reads. It copies only where it must."""
+"""Checks what the user passes, and gives it the form that `_core` reads. It copies only where it must.
+
+`_core` takes the usual arguments of a query as they are, and calls these functions for any other.
+"""
 
 from __future__ import annotations
 
-import math
 import numbers
 import operator
 import sys
+from collections.abc import Iterable
 from typing import Any, Literal, Optional
 
 import numpy as np
@@ -15,15 +18,30 @@ from . import _core
 
 Shape = tuple[int, ...]
 Floats = NDArray[np.floating[Any]]
-Rays = tuple[int, Floats, Floats, Floats, Floats, int]
-Points = tuple[int, Floats, Floats, int]
 Preference = Optional[Literal["build", "trace", "memory"]]
 FillRule = Literal["even_odd", "nonzero"]
+Cull = Optional[Literal["back", "front"]]
+
+COLUMNS = (
+    "distance",
+    "primitive",
+    "instance",
+    "uv",
+    "normal",
+    "point",
+    "front_facing",
+    "geometry",
+    "instance_path",
+    "user_id",
+)
 
 _NATIVE_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
-def _real_array(name: str, value: object) -> NDArray[Any]:
+def real_array(name: str, value: Any) -> NDArray[Any]:
+    # NumPy would take an Open3D tensor for a list of tensors.
+    if type(value).__name__ == "Tensor" and type(value).__module__.startswith("open3d"):
+        value = (value if value.is_cpu else value.cpu()).numpy()
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -44,25 +62,26 @@ def _real_array(name: str, value: object) -> NDArray[Any]:
 
 
 def _floats(name: str, value: object) -> Floats:
-    array = _real_array(name, value)
+    array = real_array(name, value)
     if array.dtype in _NATIVE_FLOATS and array.flags.aligned:
         return array
     return array.astype(np.float64)
 
 
-def _triples(name: str, array: NDArray[Any], expected: str, *, is_list: bool) -> NDArray[Any]:
+def _rows(name: str, array: NDArray[Any], width: int, expected: str, *, is_list: bool) -> NDArray[Any]:
     if array.shape == (0,):
-        return array.reshape(0, 3)
-    if array.shape[-1:] != (3,) or (is_list and array.ndim != 2):
+        return array.reshape(0, width)
+    if array.shape[-1:] != (width,) or (is_list and array.ndim != 2):
         raise ValueError(f"{name} must have the shape {expected}, not {array.shape}")
     return array
 
 
-def _vectors(name: str, value: ArrayLike) -> Floats:
-    return _triples(name, _floats(name, value), "(..., 3)", is_list=False)
+def vectors(name: str, value: object, width: int = 3) -> Floats:
+    expected = "(..., 3)" if width == 3 else "(..., 6) if there are no directions"
+    return _rows(name, _floats(name, value), width, expected, is_list=False)
 
 
-def _distances(name: str, value: ArrayLike, *, may_be_negative: bool = False) -> Floats:
+def distances(name: str, value: ArrayLike, may_be_negative: bool) -> Floats:
     """With a last axis of length 1, so that it broadcasts as the vectors do."""
     array = _floats(name, value)
     if not may_be_negative and (array.item() < 0 if array.size == 1 else (array < 0).any()):
@@ -70,75 +89,75 @@ def _distances(name: str, value: ArrayLike, *, may_be_negative: bool = False) ->
     return array[..., np.newaxis]
 
 
-def _broadcast(**arrays: Floats) -> tuple[Shape, list[Floats]]:
-    """The common leading shape, and each array with a row for each item, or one row for all."""
-    shapes = {array.shape[:-1] for array in arrays.values()} - {()}
+def broadcast(arrays: dict[str, Floats]) -> Shape:
+    """The common leading shape. Leaves each array with a row for each item, or one row for all."""
     try:
-        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays.values()))
     except ValueError:
         found = ", ".join(f"{name} {array.shape[:-1]}" for name, array in arrays.items() if array.ndim > 1)
         raise ValueError(f"the leading dimensions do not broadcast: {found}") from None
-
-    def rows(array: Floats) -> Floats:
+    for name, array in arrays.items():
         width = array.shape[-1]
-        if array.size != width and array.shape[:-1] != shape:
-            array = np.broadcast_to(array, (*shape, width))
-        return array.reshape(-1, width)
-
-    return shape, [rows(array) for array in arrays.values()]
+        whole = array if array.size == width else np.broadcast_to(array, (*shape, width))
+        arrays[name] = whole.reshape(-1, width)
+    return shape
 
 
-def masks(value: object, name: str = "masks") -> NDArray[np.uint32]:
-    """Refuses more than 8 bits, which the library would drop."""
-    array = _real_array(name, value)
+def words(name: str, value: object) -> NDArray[np.uint32]:
+    """Masks or ids, which have 32 bits."""
+    array = real_array(name, value)
+    # An integer that is too large for NumPy has become a float.
+    is_wrong = (array < 0) | (array.astype(np.float64) >= 2**32)
+    if is_wrong.any():
+        raise ValueError(f"{name} must be from 0 to 2**32 - 1, but holds {array[is_wrong][0]}")
     if array.size and array.dtype.kind == "f":
         raise TypeError(f"{name} must hold integers, not {array.dtype}")
-    if (is_wrong := (array < 0) | (array > 255)).any():
-        raise ValueError(f"{name} must be from 0 to 255, but holds {array[is_wrong][0]}")
     return array.astype(np.uint32)
 
 
-def _query_mask(value: int | None) -> int:
-    if value is None:
-        return 2**32 - 1
-    mask = masks(value, "mask")
-    if mask.ndim:
-        raise ValueError(f"mask must be one number for the whole call, but the shape is {mask.shape}")
-    return int(mask)
+def query_masks(value: object) -> Floats:
+    return words("mask", value).astype(np.float64)[..., np.newaxis]
 
 
-def rays(
-    origins: ArrayLike,
-    directions: ArrayLike,
-    min_distance: ArrayLike = 0,
-    max_distance: ArrayLike = math.inf,
-    mask: int | None = None,
-) -> tuple[Shape, Rays]:
-    shape, (starts, vectors, near, far) = _broadcast(
-        origins=_vectors("origins", origins),
-        directions=_vectors("directions", directions),
-        min_distance=_distances("min_distance", min_distance),
-        # A range that is empty misses, so that `distance - margin` is always a valid end.
-        max_distance=_distances("max_distance", max_distance, may_be_negative=True),
-    )
-    return shape, (math.prod(shape), starts, vectors, near, far, _query_mask(mask))
+def culls_back(cull: Cull) -> bool:
+    if not isinstance(cull, str) or cull not in ("back", "front"):
+        raise ValueError(f"cull must be None, 'back' or 'front', not {cull!r}")
+    return cull == "back"
 
 
-def points(
-    points: ArrayLike, max_distance: ArrayLike = math.inf, mask: int | None = None
-) -> tuple[Shape, Points]:
-    shape, (positions, radii) = _broadcast(
-        points=_vectors("points", points), max_distance=_distances("max_distance", max_distance)
-    )
-    return shape, (math.prod(shape), positions, radii, _query_mask(mask))
+def columns(names: Iterable[str]) -> list[str]:
+    wanted = ["distance"]
+    for name in [names] if isinstance(names, str) else names:
+        if name not in (*COLUMNS, "hit"):
+            raise ValueError(f"there is no column {name!r}; there are {', '.join(COLUMNS)}")
+        if name not in (*wanted, "hit"):
+            wanted.append(name)
+    return wanted
+
+
+def mesh(source: Any, indices: object) -> tuple[Floats, NDArray[np.uint32]]:
+    """From two arrays, or from a mesh of trimesh or Open3D, neither of which need be imported for that."""
+    if indices is None:
+        if hasattr(source, "vertices") and hasattr(source, "faces"):
+            source, indices = source.vertices, source.faces
+        elif hasattr(source, "vertices") and hasattr(source, "triangles"):
+            source, indices = source.vertices, source.triangles
+        elif hasattr(source, "vertex") and hasattr(source, "triangle"):
+            maps = (source.vertex, "positions"), (source.triangle, "indices")
+            source, indices = (tensors[key] if key in tensors else [] for tensors, key in maps)  # noqa: SIM401
+        else:
+            expected = "vertices and faces, or one triangle mesh of trimesh or Open3D"
+            raise TypeError(f"a Mesh needs {expected}, not only a {type(source).__name__}")
+    positions = vertices(source)
+    return positions, faces(indices, len(positions))
 
 
 def vertices(value: ArrayLike) -> Floats:
-    return _triples("vertices", _floats("vertices", value), "(n, 3)", is_list=True)
+    return _rows("vertices", _floats("vertices", value), 3, "(n, 3)", is_list=True)
 
 
-def faces(value: ArrayLike, vertex_count: int) -> NDArray[np.uint32]:
-    array = _triples("faces", _real_array("faces", value), "(n, 3), a row for each triangle", is_list=True)
+def faces(value: object, vertex_count: int) -> NDArray[np.uint32]:
+    array = _rows("faces", real_array("faces", value), 3, "(n, 3), a row for each triangle", is_list=True)
 
     def refuse(is_wrong: NDArray[np.bool_], cause: str) -> ValueError:
         face, corner = np.argwhere(is_wrong)[0]
@@ -159,7 +178,7 @@ def faces(value: ArrayLike, vertex_count: int) -> NDArray[np.uint32]:
 
 def transforms(value: object, name: str = "transforms", *, most: int = 3) -> NDArray[np.float64]:
     """A new array of the shape (..., 4, 4), with at `most` so many dimensions."""
-    array = _real_array(name, value)
+    array = real_array(name, value)
     if array.shape == (0,):
         array = array.reshape(0, 4, 4)
     if array.ndim > most or array.shape[-2:] not in ((4, 4), (3, 4)):
@@ -187,15 +206,19 @@ def threads(value: int | None) -> int | None:
     return min(count, sys.maxsize)
 
 
+def count(name: str, value: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}") from None
+    if number < 1:
+        raise ValueError(f"{name} must be at least 1, not {number}")
+    return number
+
+
 def usage(refit: bool, prefer: Preference) -> int:
     if not isinstance(refit, (int, np.integer, np.bool_)):
         raise TypeError(f"refit must be True or False, not {type(refit).__name__}")
     if prefer is not None and not isinstance(prefer, str):
         raise TypeError(f"prefer must be a string or None, not {type(prefer).__name__}")
     return _core.usage(bool(refit), prefer)
-
-
-def is_nonzero(fill_rule: FillRule) -> bool:
-    if fill_rule not in ("even_odd", "nonzero"):
-        raise ValueError(f"fill_rule must be 'even_odd' or 'nonzero', not {fill_rule!r}")
-    return fill_rule == "nonzero"

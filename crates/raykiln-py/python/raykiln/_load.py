@@ -6,7 +6,7 @@ import os
 
 from . import _arguments, _core
 from ._arguments import Preference
-from ._mesh import Mesh
+from ._mesh import Mesh, Parts
 from ._scene import Scene, wrap
 from ._structure import Path
 
@@ -38,4 +38,5 @@ def load(
     usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
     # For a missing file, this gives the usual exception, with its errno and filename.
     os.stat(os.fspath(path))
-    return wrap(_core.Structure.load(os.fsdecode(path), usage, bool(allow_outside_buffers), threads), {})
+    root, meshes, names = _core.load(os.fsdecode(path), usage, bool(allow_outside_buffers), threads)
+    return wrap(root, {}, [Parts.of_flat(*arrays) for arrays in meshes], names)

@@ -2,24 +2,41 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _core
-from ._arguments import Preference
+from ._arguments import Floats, Preference
 from ._results import Report
-from ._structure import Structure
+from ._structure import Attributes, Structure, read_only
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+# From this share of faces that rounding distorts, a mesh warns.
+_COARSE_SHARE = 0.01
+
+
+class Parts(NamedTuple):
+    """The vertices and faces of all geometries, end to end, and the first face and vertex of each."""
+
+    vertices: Floats
+    faces: NDArray[np.uint32]
+    starts: list[list[int]]
+
+    @classmethod
+    def of_flat(cls, vertices: Floats, faces: NDArray[np.uint32], starts: list[list[int]]) -> Parts:
+        return cls(vertices.reshape(-1, 3), faces.reshape(-1, 3), starts)
+
 
 class Mesh(Structure):
-    """Triangles, built for queries. It keeps no reference to the arrays that it was given.
+    """Triangles, built for queries. It keeps copies of the arrays that it was given.
 
     Args:
-        vertices: (n, 3). Coordinates far from zero keep their precision.
+        vertices: (n, 3). Coordinates far from zero keep their precision. Or, without `faces`, a `Trimesh` or
+            either kind of Open3D's `TriangleMesh`.
         faces: (m, 3), the rows of `vertices` that make each triangle.
         refit: Allows `refit`, for more memory.
         prefer: "build" for the fastest build, "trace" for the fastest queries, or "memory" for the smallest
@@ -27,30 +44,70 @@ class Mesh(Structure):
         threads: The most threads for the build; by default one for each core.
     """
 
-    # None in a loaded mesh, as a structure does not store its unused vertices.
+    # None until they are needed, in a mesh that was saved.
+    _known_parts: Parts | None
+    # None in a loaded mesh, whose user need not know of the vertices that no face names.
     _vertex_count: int | None
 
     def __init__(
         self,
-        vertices: ArrayLike,
-        faces: ArrayLike,
+        vertices: ArrayLike | object,
+        faces: ArrayLike | None = None,
         *,
         refit: bool = False,
         prefer: Preference = None,
         threads: int | None = None,
     ) -> None:
-        positions = _arguments.vertices(vertices)
-        indices = _arguments.faces(faces, len(positions))
+        positions, indices = _arguments.mesh(vertices, faces)
         usage = _arguments.usage(refit, prefer)
-        self._attach(_core.Structure.of_triangles(positions, indices, usage, _arguments.threads(threads)))
-        self._vertex_count = len(positions)
+        self._build(Parts(positions.copy(), indices, [[0, 0]]), usage, _arguments.threads(threads))
+        self._check_precision()
 
-    @classmethod
-    def _of(cls, native: _core.Structure, vertex_count: int | None = None) -> Self:
-        mesh = cls.__new__(cls)
-        mesh._attach(native)
-        mesh._vertex_count = vertex_count
-        return mesh
+    def _build(self, parts: Parts, usage: int, threads: int | None) -> Self:
+        native = _core.Structure.of_triangles(parts.vertices, (parts.faces, parts.starts), usage, threads)
+        return self._hold(native, len(parts.vertices), parts)
+
+    def _hold(
+        self, native: _core.Structure, vertex_count: int | None = None, parts: Parts | None = None
+    ) -> Self:
+        self._attach(native)
+        self._vertex_count, self._known_parts = vertex_count, parts
+        return self
+
+    def _parts(self) -> Parts:
+        if self._known_parts is None:
+            self._known_parts = Parts.of_flat(*self._native.inventory())
+        return self._known_parts
+
+    def _check_precision(self) -> None:
+        parts = self._known_parts
+        if parts and (share := self._native.coarse_share(parts.vertices, parts.faces)) >= _COARSE_SHARE:
+            self._warn_once(
+                "precision",
+                f"about {share:.0%} of the faces of {self!r} lie so far from the rest that 32-bit floats "
+                "distort them; remove stray faces, or make a Mesh of each part and query it on its own",
+            )
+
+    @property
+    def vertices(self) -> NDArray[np.float64]:
+        """(n, 3), read-only, as of the last refit. Those of a glTF mesh's primitives lie end to end.
+
+        An .rkas file keeps the vertices' numbers only with `refit=True`. Without, each face gets its own.
+        """
+        parts = self._parts()
+        doubles = parts.vertices.astype(np.float64, copy=False)
+        self._known_parts = parts._replace(vertices=doubles)
+        return read_only(doubles)
+
+    @property
+    def faces(self) -> NDArray[np.uint32]:
+        """(m, 3), read-only: the rows of `vertices` that make each triangle."""
+        return read_only(self._parts().faces)
+
+    @property
+    def face_offsets(self) -> NDArray[np.int64]:
+        """The row of `faces` at which each geometry starts. Only a mesh from glTF has several."""
+        return np.array([face for face, _ in self._parts().starts], dtype=np.int64)
 
     def refit(self, vertices: ArrayLike, *, threads: int | None = None) -> Report:
         """Move the vertices, in place, far more quickly than by a new build. It needs `refit=True`.
@@ -59,13 +116,29 @@ class Mesh(Structure):
         much. Each scene that holds the mesh is stale until it is refitted too.
         """
         self._check_refittable()
-        positions = _arguments.vertices(vertices)
-        if self._vertex_count not in (None, len(positions)):
-            counts = f"built with {self._vertex_count}, given {len(positions)}"
+        positions, threads, parts = _arguments.vertices(vertices), _arguments.threads(threads), self._parts()
+        count = len(parts.vertices) if len(parts.starts) > 1 else self._vertex_count
+        if count not in (None, len(positions)):
+            counts = f"built with {count}, given {len(positions)}"
             raise ValueError(f"a refit cannot change the number of vertices ({counts})")
-        report = Report(*self._native.refit_triangles(positions, _arguments.threads(threads)))
+        positions = positions.copy()
+        self._release()
+        report = Report(*self._native.refit_triangles(positions, (parts.faces, parts.starts), threads))
+        self._known_parts = parts._replace(vertices=positions)
         self._outdate_parents()
+        self._check_precision()
         return report
+
+    def _corner_values(
+        self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
+    ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
+        array = values.get(self) if isinstance(values, dict) else values
+        if array is None:
+            return []
+        parts = self._parts()
+        if len(array) != len(parts.vertices):
+            raise ValueError(f"values has {len(array)} rows, but {self!r} has {len(parts.vertices)} vertices")
+        return [(np.arange(len(primitive)), array[parts.faces[self.face_offsets[geometry] + primitive]])]
 
     def compact(self) -> None:
         """Give back the room that the build did not use, in place. Answers and refits are unaffected.
@@ -74,18 +147,18 @@ class Mesh(Structure):
         """
         allocated, used = self._native.sizes()
         if used < allocated:
-            self._native = self._native.compacted()
+            self._replace(self._native.compacted())
 
     def copy(self) -> Self:
         """Make a compacted copy that can be refitted on its own."""
-        return self._of(self._native.compacted(), self._vertex_count)
+        mesh = type(self).__new__(type(self))
+        return mesh._hold(self._native.compacted(), self._vertex_count, self._known_parts)
 
-    def __getstate__(self) -> tuple[bytes, int | None]:
-        return self._native.to_bytes(), self._vertex_count
+    def __getstate__(self) -> tuple[bytes, int | None, Parts | None]:
+        return self._native.to_bytes(), self._vertex_count, self._known_parts
 
-    def __setstate__(self, state: tuple[bytes, int | None]) -> None:
-        saved, self._vertex_count = state
-        self._attach(_core.Structure.from_bytes(saved))
+    def __setstate__(self, state: tuple[bytes, int | None, Parts | None]) -> None:
+        self._hold(_core.Structure.from_bytes(state[0]), *state[1:])
 
     def __repr__(self) -> str:
         count = self._native.count

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _core
 from ._arguments import Preference
-from ._mesh import Mesh
+from ._mesh import Mesh, Parts
 from ._results import Report
-from ._structure import Structure
+from ._structure import Attributes, Structure, read_only
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -36,8 +36,10 @@ class Scene(Structure):
     Args:
         instances: Pairs of a structure and its transform, or just the structures, or one for all.
         transforms: (n, 4, 4) or one for all, if `instances` has none. By default nothing is moved.
-        masks: Eight bits for each instance, or for all. A query with a `mask` sees an instance only if
+        masks: 32 bits for each instance, or for all. A query with a `mask` sees an instance only if
             they share a bit. By default all are set.
+        user_ids: A number below 2**32 for each instance, or for all, which hits give as their `user_id`.
+            By default it is the instance's position.
         refit: Allows `refit`, which for a scene costs next to nothing.
         prefer: As for a `Mesh`. It concerns only the tree over the instances.
         threads: The most threads for the build; by default one for each core.
@@ -48,19 +50,23 @@ class Scene(Structure):
         instances: Structure | Iterable[Structure | tuple[Structure, ArrayLike]],
         transforms: ArrayLike | None = None,
         *,
-        masks: ArrayLike = 255,
+        masks: ArrayLike = 2**32 - 1,
+        user_ids: ArrayLike | None = None,
         refit: bool = True,
         prefer: Preference = None,
         threads: int | None = None,
     ) -> None:
         placements = children, which, matrices = _read_instances(instances, transforms)
-        bits = _read_masks(masks, len(which))
+        bits = _read_words("masks", masks, len(which))
+        ids = _read_words("user_ids", np.arange(len(which)) if user_ids is None else user_ids, len(which))
         usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
-        native = _core.Structure.of_instances(_natives(children), which, bits, matrices, usage, threads)
+        numbers = which, bits, ids
+        native = _core.Structure.of_instances(_natives(children), numbers, matrices, usage, threads)
         self._hold(native, (placements, bits))
 
-    def _hold(self, native: _core.Structure, contents: _Contents) -> Self:
+    def _hold(self, native: _core.Structure, contents: _Contents, node_names: Sequence[str] = ()) -> Self:
         self._attach(native)
+        self._node_names = node_names
         (self._distinct, self._which, self._transforms), self._masks = contents
         for child in self._distinct:
             child._parents.add(self)
@@ -79,9 +85,17 @@ class Scene(Structure):
     @property
     def transforms(self) -> NDArray[np.float64]:
         """(n, 4, 4), read-only: the transform of each instance. To change them, pass a copy to `refit`."""
-        view = self._transforms.view()
-        view.flags.writeable = False
-        return view
+        return read_only(self._transforms)
+
+    @cached_property
+    def user_ids(self) -> NDArray[np.uint32]:
+        """Read-only: the user id of each instance. In a scene from glTF, that is the number of its node."""
+        return read_only(self._native.user_ids())
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The name of each instance's glTF node; empty if it has none, or the scene is not from glTF."""
+        return tuple(self._node_names[node] if self._node_names else "" for node in self.user_ids.tolist())
 
     def refit(self, transforms: ArrayLike | None = None, *, threads: int | None = None) -> Report:
         """Move the instances, in place, and catch up with children that have been refitted.
@@ -98,12 +112,23 @@ class Scene(Structure):
         if transforms is not None:
             # One matrix is not spread over all: whoever passes it means to move one instance.
             matrices = _one_each(_arguments.transforms(transforms).reshape(-1, 4, 4), len(self._which))
-        outcome = self._native.refit_instances(
-            _natives(self._distinct), self._masks, matrices, _arguments.threads(threads)
-        )
+        children, threads = _natives(self._distinct), _arguments.threads(threads)
+        self._release()
+        outcome = self._native.refit_instances(children, self._masks, matrices, threads)
         self._transforms, self._is_stale = matrices, False
         self._outdate_parents()
         return Report(*outcome)
+
+    def _corner_values(
+        self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
+    ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
+        which, found = self._which[path[:, 0]], []
+        order = np.argsort(which, kind="stable")
+        children, starts = np.unique(which[order], return_index=True)
+        for child, rows in zip(children.tolist(), np.split(order, starts[1:])):
+            below = path[rows, 1:], geometry[rows], primitive[rows]
+            found += [(rows[some], at) for some, at in self._distinct[child]._corner_values(values, *below)]
+        return found
 
     def compact(self) -> None:
         """Give back the room that the builds did not use, in place, in the scene and all that it holds."""
@@ -111,36 +136,47 @@ class Scene(Structure):
         if used < allocated:
             for child in self._distinct:
                 child.compact()
-            self._native = _core.Structure.of_records(_natives(self._distinct), self._native.records())
+            self._replace(_core.Structure.of_records(_natives(self._distinct), self._native.records()))
 
     def copy(self) -> Self:
         """Make a copy with its own transforms. It shares the children; `copy.deepcopy` copies them too."""
-        return type(self).__new__(type(self))._hold(self._current().compacted(), self._contents())
+        scene = type(self).__new__(type(self))
+        return scene._hold(self._current().compacted(), self._contents(), self._node_names)
 
     # The children are pickled as objects, so that they stay shared with whatever else is in the pickle.
-    def __getstate__(self) -> tuple[Any, _Contents]:
-        return self._current().records(), self._contents()
+    def __getstate__(self) -> tuple[Any, _Contents, Sequence[str]]:
+        return self._current().records(), self._contents(), self._node_names
 
-    def __setstate__(self, state: tuple[Any, _Contents]) -> None:
-        records, contents = state
-        self._hold(_core.Structure.of_records(_natives(contents[0][0]), records), contents)
+    def __setstate__(self, state: tuple[Any, _Contents, Sequence[str]]) -> None:
+        records, ((children, *_), _) = state[:2]
+        self._hold(_core.Structure.of_records(_natives(children), records), *state[1:])
 
     def __repr__(self) -> str:
         return f"<raykiln.Scene of {len(self._which):,} instance{'s' * (len(self._which) != 1)}>"
 
 
-def wrap(native: _core.Structure, known: dict[int, Structure]) -> Mesh | Scene:
-    """The objects for a loaded hierarchy. `known` holds those made so far, so that sharing is kept."""
+def wrap(
+    native: _core.Structure,
+    known: dict[int, Structure],
+    parts: Sequence[Parts] = (),
+    names: Sequence[str] = (),
+) -> Mesh | Scene:
+    """The objects for a loaded hierarchy. `known` holds those made so far, so that sharing is kept.
+
+    A mesh file also gives the `parts` of each of its meshes, and the `names` of its nodes.
+    """
     if native.depth == 0:
-        return Mesh._of(native)
+        mesh = Mesh.__new__(Mesh)._hold(native, None, parts[0] if parts else None)
+        mesh._check_precision()
+        return mesh
     children = []
-    for number, child in native.children():
+    for position, (number, child) in enumerate(native.children()):
         if number not in known:
-            known[number] = wrap(child, known)
+            known[number] = wrap(child, known, parts[position : position + 1])
         children.append(known[number])
     which, columns = native.placements()
     matrices = _arguments.transforms(columns.reshape(-1, 4, 3).transpose(0, 2, 1))
-    return Scene.__new__(Scene)._hold(native, ((children, which, matrices), native.masks()))
+    return Scene.__new__(Scene)._hold(native, ((children, which, matrices), native.masks()), names)
 
 
 def _natives(children: list[Structure]) -> list[_core.Structure]:
@@ -155,11 +191,11 @@ def _one_each(matrices: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     return matrices
 
 
-def _read_masks(masks: ArrayLike, count: int) -> NDArray[np.uint32]:
-    bits = _arguments.masks(masks)
-    if bits.shape not in ((), (count,)):
-        raise ValueError(f"masks has the shape {bits.shape}, but the number of instances is {count}")
-    return np.full(count, bits)
+def _read_words(name: str, value: ArrayLike, count: int) -> NDArray[np.uint32]:
+    words = _arguments.words(name, value)
+    if words.shape not in ((), (count,)):
+        raise ValueError(f"{name} has the shape {words.shape}, but the number of instances is {count}")
+    return np.full(count, words)
 
 
 def _read_instances(instances: object, transforms: ArrayLike | None) -> _Placements:

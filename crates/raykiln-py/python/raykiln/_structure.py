@@ -4,22 +4,35 @@ from __future__ import annotations
 
 import math
 import os
+import sys
+import warnings
 import weakref
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Union
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _core
-from ._arguments import FillRule
+from ._arguments import Cull, FillRule
 from ._errors import StateError
-from ._results import HitLists, Hits, shaped
+from ._results import HitLists, Hits, result
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
+# A row for each vertex: of every mesh, or of each that is a key.
+Attributes = Union[NDArray[Any], dict["Structure", NDArray[Any]]]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 class Structure(ABC):
@@ -33,10 +46,39 @@ class Structure(ABC):
 
     def _attach(self, native: _core.Structure) -> None:
         self._native = native
-        self._depth = native.depth
         # The library's own check of staleness cannot follow a compaction, which makes a new native structure.
         self._parents: weakref.WeakSet[Structure] = weakref.WeakSet()
         self._is_stale = False
+        self._warned: set[str] = set()
+
+    def _replace(self, native: _core.Structure) -> None:
+        self._native.release()
+        self._native = native
+
+    def _release(self) -> None:
+        """Completes the results that refer to this or to a scene above it, so that it can be refitted."""
+        waiting, seen = [self], {self}
+        while waiting:
+            structure = waiting.pop()
+            structure._native.release()
+            # A stale scene has been released, and has had no query since.
+            above = [parent for parent in structure._parents if not parent._is_stale and parent not in seen]
+            waiting += above
+            seen.update(above)
+
+    def __del__(self, is_finalizing: Any = sys.is_finalizing) -> None:
+        # Results that outlive a structure must not keep its memory.
+        if hasattr(self, "_native") and not is_finalizing():
+            self._native.release()
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        """Blames the first caller outside this package."""
+        if subject not in self._warned:
+            self._warned.add(subject)
+            level = 2
+            while sys._getframe(level - 1).f_globals.get("__package__") == __package__:
+                level += 1
+            warnings.warn(message, stacklevel=level)
 
     def _outdate_parents(self) -> None:
         for parent in list(self._parents):
@@ -56,11 +98,13 @@ class Structure(ABC):
     def closest_hit(
         self,
         origins: ArrayLike,
-        directions: ArrayLike,
+        directions: ArrayLike | None = None,
         *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
-        mask: int | None = None,
+        mask: ArrayLike | None = None,
+        cull: Cull = None,
+        columns: Iterable[str] | None = None,
         threads: int | None = None,
     ) -> Hits:
         """Find the nearest hit of each ray. In a tie, the lowest instance and primitive wins.
@@ -68,55 +112,78 @@ class Structure(ABC):
         A ray with a NaN, a zero direction or an empty range misses.
 
         Args:
-            origins: (..., 3), where the rays start.
+            origins: (..., 3), where the rays start. Without `directions` it is (..., 6), and holds both.
             directions: (..., 3), of any length. Distances are in multiples of it.
             min_distance: The least distance of a hit, which is included. It may not be negative.
             max_distance: The greatest distance of a hit, which is included.
-            mask: Sees only the instances whose masks share a bit with it; by default any bit.
+            mask: 32 bits for each ray, or for all. A ray sees only the instances whose masks share a bit with
+                its own; by default any bit.
+            cull: "back" ignores the triangles that face away from a ray, and "front" those that face it.
+            columns: The attributes to compute, beside `distance`. The result has no others, and so takes the
+                least time and memory. By default it has all, and computes them when they are read.
             threads: The most threads to use; by default one for each core.
         """
-        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance, mask)
-        table = _core.closest_hit(self._current(), rays, True, _arguments.threads(threads))
-        return Hits(**shaped(table, shape, self._depth))
+        rays = origins, directions, min_distance, max_distance, mask, cull
+        wanted = None if columns is None else _arguments.columns(columns)
+        return result(Hits, _core.closest_hit(self._current(), rays, wanted, threads))
 
     def any_hit(
         self,
         origins: ArrayLike,
-        directions: ArrayLike,
+        directions: ArrayLike | None = None,
         *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
-        mask: int | None = None,
+        mask: ArrayLike | None = None,
+        cull: Cull = None,
         threads: int | None = None,
     ) -> NDArray[np.bool_]:
-        """Tell whether each ray hits anything. It takes the arguments of `closest_hit`, and is quicker."""
-        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance, mask)
-        return _core.any_hit(self._current(), rays, _arguments.threads(threads)).reshape(shape)
+        """Tell whether each ray hits anything. It takes the rays of `closest_hit`, and is quicker."""
+        rays = origins, directions, min_distance, max_distance, mask, cull
+        return _core.any_hit(self._current(), rays, threads)
 
     def all_hits(
         self,
         origins: ArrayLike,
-        directions: ArrayLike,
+        directions: ArrayLike | None = None,
         *,
         min_distance: ArrayLike = 0,
         max_distance: ArrayLike = math.inf,
-        mask: int | None = None,
+        mask: ArrayLike | None = None,
+        cull: Cull = None,
+        columns: Iterable[str] | None = None,
         threads: int | None = None,
     ) -> HitLists:
         """List every hit of each ray, nearest first. It takes the arguments of `closest_hit`.
 
         There is no cap, and a ray through an edge or a vertex that triangles share gets one hit for it.
         """
-        shape, rays = _arguments.rays(origins, directions, min_distance, max_distance, mask)
-        table, count = _core.all_hits(self._current(), rays, True, _arguments.threads(threads))
-        return HitLists(**shaped(table, table["distance"].shape, self._depth), count=count.reshape(shape))
+        rays = origins, directions, min_distance, max_distance, mask, cull
+        wanted = None if columns is None else _arguments.columns(columns)
+        return result(HitLists, _core.all_hits(self._current(), rays, wanted, False, threads))
+
+    def count_hits(
+        self,
+        origins: ArrayLike,
+        directions: ArrayLike | None = None,
+        *,
+        min_distance: ArrayLike = 0,
+        max_distance: ArrayLike = math.inf,
+        mask: ArrayLike | None = None,
+        cull: Cull = None,
+        threads: int | None = None,
+    ) -> NDArray[np.int64]:
+        """Give the `count` of `all_hits`, without the memory for the hits."""
+        rays = origins, directions, min_distance, max_distance, mask, cull
+        return _core.count_hits(self._current(), rays, False, threads)
 
     def closest_point(
         self,
         points: ArrayLike,
         *,
         max_distance: ArrayLike = math.inf,
-        mask: int | None = None,
+        mask: ArrayLike | None = None,
+        columns: Iterable[str] | None = None,
         threads: int | None = None,
     ) -> Hits:
         """Find the point of the surface that is nearest to each of `points`.
@@ -124,19 +191,20 @@ class Structure(ABC):
         Args:
             points: (..., 3).
             max_distance: How far to search, which is included. A point with nothing that near gets a miss.
-            mask: Sees only the instances whose masks share a bit with it; by default any bit.
+            mask: As for `closest_hit`, for each point or for all.
+            columns: As for `closest_hit`.
             threads: The most threads to use; by default one for each core.
         """
-        shape, queries = _arguments.points(points, max_distance, mask)
-        table = _core.closest_point(self._current(), queries, _arguments.threads(threads))
-        return Hits(**shaped(table, shape, self._depth))
+        wanted = None if columns is None else _arguments.columns(columns)
+        answer = _core.closest_point(self._current(), (points, max_distance, mask), wanted, threads)
+        return result(Hits, answer)
 
     def contains(
         self,
         points: ArrayLike,
         *,
         fill_rule: FillRule = "even_odd",
-        mask: int | None = None,
+        mask: ArrayLike | None = None,
         threads: int | None = None,
     ) -> NDArray[np.bool_]:
         """Tell whether each point is inside a closed mesh or on its surface. Instances are united.
@@ -145,12 +213,10 @@ class Structure(ABC):
             points: (..., 3).
             fill_rule: Where shells of one mesh overlap, "even_odd" says outside and "nonzero" inside.
                 Only "even_odd" is right for a mesh with some triangles flipped.
-            mask: Sees only the instances whose masks share a bit with it; by default any bit.
+            mask: As for `closest_hit`, for each point or for all.
             threads: The most threads to use; by default one for each core.
         """
-        shape, queries = _arguments.points(points, mask=mask)
-        rule = _arguments.is_nonzero(fill_rule)
-        return _core.contains(self._current(), queries, rule, _arguments.threads(threads)).reshape(shape)
+        return _core.contains(self._current(), (points, math.inf, mask), fill_rule, threads)
 
     def signed_distance(
         self,
@@ -158,17 +224,59 @@ class Structure(ABC):
         *,
         max_distance: ArrayLike = math.inf,
         fill_rule: FillRule = "even_odd",
-        mask: int | None = None,
+        mask: ArrayLike | None = None,
         threads: int | None = None,
     ) -> NDArray[np.float64]:
         """Give the distance of the `closest_point`, negative where the mesh `contains` the point.
 
         Beyond `max_distance` it is infinite, with that sign. For a point with a NaN it is NaN.
         """
-        shape, queries = _arguments.points(points, max_distance, mask)
-        rule = _arguments.is_nonzero(fill_rule)
-        distances = _core.signed_distance(self._current(), queries, rule, _arguments.threads(threads))
-        return distances.reshape(shape)
+        return _core.signed_distance(self._current(), (points, max_distance, mask), fill_rule, threads)
+
+    def interpolate(self, hits: Hits, values: ArrayLike | Mapping[Any, ArrayLike]) -> NDArray[np.float64]:
+        """Blend an attribute of the vertices, such as a colour, at hits of this structure. A miss gives NaN.
+
+        Args:
+            hits: What a query of this structure returned, or a selection from that.
+            values: (n, ...), a row for each vertex. For a scene of different meshes, a dictionary from each
+                mesh to its values; a hit on any other gives NaN. Instances do not transform the values.
+
+        Returns:
+            The dimensions of the hits, and then those of a row.
+        """
+
+        def rows(value: object) -> NDArray[Any]:
+            return np.atleast_1d(_arguments.real_array("values", value))
+
+        if not isinstance(hits, Hits):
+            raise TypeError(f"hits must be the result of a query, not {type(hits).__name__}")
+        arrays: Attributes
+        if isinstance(values, Mapping):
+            arrays = {mesh: rows(value) for mesh, value in values.items()}
+            if not all(isinstance(key, Structure) and key._native.depth == 0 for key in arrays):
+                raise TypeError("the keys of values must be meshes")
+            shapes = {array.shape[1:] for array in arrays.values()}
+        else:
+            arrays = rows(values)
+            shapes = {arrays.shape[1:]}
+        if len(shapes) != 1:
+            raise ValueError(f"the rows of values must have one shape, not {sorted(shapes)}")
+        path, is_hit = hits.instance_path, hits.hit
+        if path.shape[-1] != self._native.depth:
+            raise ValueError(f"these are not hits of {self!r}")
+        found = self._corner_values(arrays, path[is_hit], hits.geometry[is_hit], hits.primitive[is_hit])
+        (u, v), positions = hits.uv[is_hit].astype(np.float64).T, np.flatnonzero(is_hit)
+        weights, row_shape = np.column_stack([1 - u - v, u, v]), shapes.pop()
+        blended = np.full((is_hit.size, *row_shape), np.nan)
+        for some, corners in found:
+            blended[positions[some]] = np.einsum("hc,hc...->h...", weights[some], corners)
+        return blended.reshape(is_hit.shape + row_shape)
+
+    @abstractmethod
+    def _corner_values(
+        self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
+    ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
+        """For each mesh that has values, which of the hits are on it, and the values at their corners."""
 
     @abstractmethod
     def compact(self) -> None:
@@ -184,7 +292,7 @@ class Structure(ABC):
 
     @property
     def nbytes(self) -> int:
-        """The bytes allocated for this structure and each below it. `compact` lowers them."""
+        """The bytes of this BVH and each below it, without the copies of arrays. `compact` lowers them."""
         return self._native.sizes()[0]
 
     @property

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
+import math
 import sys
 import threading
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Callable, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments, _core
+from . import _arguments, _core, _nearest
 from ._mesh import Mesh
 
 if TYPE_CHECKING:
@@ -20,10 +22,16 @@ __all__ = ["RayMeshIntersector", "install"]
 
 # The degradation of a refitted mesh from which building it again pays.
 _REBUILD_FROM = 1.5
+# Both of trimesh's engines make one hit of those that are this close. A mesh smaller than 1 scales it.
+_SAME_PLACE = 1e-8
+# Of a mesh's size, this is more than 32-bit rounding can part two hits at one place by.
+_NEAR = 1e-3
 
 
 def install() -> None:
     """Make raykiln the ray engine of every `Trimesh` that is made from now on, with or without embreex.
+
+    Their `nearest`, and the functions of `trimesh.proximity`, then use raykiln too.
 
     Meshes with `use_embree=False` keep trimesh's own engine. For a mesh that already exists, write
     `mesh.ray = raykiln.trimesh.RayMeshIntersector(mesh)`.
@@ -31,6 +39,23 @@ def install() -> None:
     ray: Any = importlib.import_module("trimesh.ray")
     ray.ray_pyembree = sys.modules["trimesh.ray.ray_pyembree"] = sys.modules[__name__]
     ray.has_embree = True
+    # All other queries of proximity call this one, by its name in its module.
+    proximity: Any = importlib.import_module("trimesh.proximity")
+    if not hasattr(proximity.closest_point, "_uses_raykiln"):
+        proximity.closest_point = _sped_up(proximity.closest_point)
+
+
+def _sped_up(by_trimesh: Callable[..., _nearest.Nearest]) -> Callable[..., _nearest.Nearest]:
+    @functools.wraps(by_trimesh)
+    def closest_point(mesh: Trimesh, points: ArrayLike) -> _nearest.Nearest:
+        engine, array = getattr(mesh, "ray", None), np.asarray(points, dtype=np.float64)
+        is_ours = isinstance(engine, RayMeshIntersector) and engine.mesh is mesh
+        if not is_ours or array.shape[1:] != (3,) or not len(array) or not len(mesh.faces):
+            return by_trimesh(mesh, points)
+        return _nearest.closest_points(mesh, cast(RayMeshIntersector, engine)._current(), array, by_trimesh)
+
+    vars(closest_point)["_uses_raykiln"] = True
+    return closest_point
 
 
 class _Built(NamedTuple):
@@ -38,8 +63,6 @@ class _Built(NamedTuple):
 
     key: int
     structure: Mesh
-    vertices: _arguments.Floats
-    faces: NDArray[np.uint32]
 
 
 class RayMeshIntersector:
@@ -60,25 +83,24 @@ class RayMeshIntersector:
         self._is_closed: bool | None = None
         self._updating = threading.Lock()
 
-    def _current(self) -> _Built:
+    def _current(self) -> Mesh:
         built = self._built
         if built is not None and built.key == hash(self.mesh):
-            return built
+            return built.structure
         with self._updating:
             if self._built is None or self._built.key != hash(self.mesh):
                 # If the update is interrupted, no structure is left with a key that it does not match.
                 old, self._built = self._built, None
-                self._built = self._update(old)
-            return self._built
+                self._built = _Built(hash(self.mesh), self._update(old and old.structure))
+            return self._built.structure
 
-    def _update(self, old: _Built | None) -> _Built:
-        key, vertices = hash(self.mesh), _arguments.vertices(self.mesh.vertices).copy()
-        faces = _arguments.faces(self.mesh.faces, len(vertices))
+    def _update(self, old: Mesh | None) -> Mesh:
+        vertices, faces = _arguments.mesh(self.mesh.vertices, self.mesh.faces)
         if old is None or len(old.vertices) != len(vertices) or not np.array_equal(old.faces, faces):
             self._is_closed = None
-        elif old.structure.refit(vertices).degradation < _REBUILD_FROM:
-            return _Built(key, old.structure, vertices, faces)
-        return _Built(key, Mesh(vertices, faces, refit=True), vertices, faces)
+        elif old.refit(vertices).degradation < _REBUILD_FROM:
+            return old
+        return Mesh(vertices, faces, refit=True)
 
     def intersects_location(
         self, ray_origins: ArrayLike, ray_directions: ArrayLike, multiple_hits: bool = True
@@ -99,6 +121,8 @@ class RayMeshIntersector:
     ) -> tuple[NDArray[Any], ...]:
         """Return the face and the ray of each hit: all first hits by ray, then all second hits, and so on.
 
+        Faces that lie on top of each other, as in a double-sided mesh, give one hit.
+
         Args:
             ray_origins: (n, 3).
             ray_directions: (n, 3).
@@ -106,43 +130,44 @@ class RayMeshIntersector:
             max_hits: The most hits of one ray, or None for all.
             return_locations: Adds the (m, 3) locations, which are taken in doubles on each face's plane.
         """
-        rays, built = _rays(ray_origins, ray_directions), self._current()
+        rays, mesh = _rays(ray_origins, ray_directions), self._current()
+        columns = "primitive", "distance"
         if multiple_hits:
-            table, count = _core.all_hits(built.structure._native, rays, False, None)
+            table, _ = _core.all_hits(mesh._native, rays, columns, False, None)
+            distinct, count = _distinct(mesh, rays, table)
             index_ray, rows = _by_depth(count, max_hits)
+            rows = rows if distinct is None else distinct[rows]
         else:
-            table = _core.closest_hit(built.structure._native, rays, False, None)
+            table, _ = _core.closest_hit(mesh._native, rays, columns, None)
             index_ray = rows = np.flatnonzero(table["primitive"] >= 0).astype(np.int64, copy=False)
         index_tri = table["primitive"][rows]
         if not return_locations:
             return index_tri, index_ray
         hits = index_ray, index_tri, table["distance"][rows]
-        return (
-            index_tri,
-            index_ray,
-            _core.refined_points(built.vertices, built.faces, rays, hits).reshape(-1, 3),
-        )
+        return index_tri, index_ray, _core.refined_points(mesh.vertices, mesh.faces, rays, hits)
 
     def intersects_first(self, ray_origins: ArrayLike, ray_directions: ArrayLike) -> NDArray[np.int32]:
         """Return the first face that each ray hits, or -1."""
-        rays, built = _rays(ray_origins, ray_directions), self._current()
-        return _core.closest_hit(built.structure._native, rays, False, None)["primitive"].astype(np.int32)
+        rays, mesh = _rays(ray_origins, ray_directions), self._current()
+        return _core.closest_hit(mesh._native, rays, ["primitive_ids"], None)[0]["primitive_ids"].view(
+            np.int32
+        )
 
     def intersects_any(self, ray_origins: ArrayLike, ray_directions: ArrayLike) -> NDArray[np.bool_]:
         """Return whether each ray hits the mesh."""
-        rays, built = _rays(ray_origins, ray_directions), self._current()
-        return _core.any_hit(built.structure._native, rays, None)
+        rays, mesh = _rays(ray_origins, ray_directions), self._current()
+        return _core.any_hit(mesh._native, rays, None)
 
     def contains_points(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Return whether each of (n, 3) points is inside the mesh. For a watertight mesh this is exact."""
-        shape, (_, positions, *_) = _arguments.points(points)
-        if len(shape) != 1:
+        positions = _arguments.vectors("points", points)
+        if positions.ndim != 2:
             raise ValueError("points must be (n,3)")
-        built = self._current()
+        mesh = self._current()
         if self._is_closed is None:
-            self._is_closed = len(built.faces) == 0 or bool(self.mesh.is_watertight)
+            self._is_closed = len(mesh.faces) == 0 or bool(self.mesh.is_watertight)
         if self._is_closed:
-            return built.structure.contains(positions)
+            return mesh.contains(positions)
         # trimesh's vote among several rays forgives small holes, which a single exact line cannot.
         vote = importlib.import_module("trimesh.ray.ray_util").contains_points
         return np.asarray(vote(self, positions))
@@ -154,11 +179,41 @@ class RayMeshIntersector:
         return type(self)(self.mesh, self._scale_to_box)
 
 
-def _rays(origins: ArrayLike, directions: ArrayLike) -> _arguments.Rays:
+def _rays(origins: ArrayLike, directions: ArrayLike) -> tuple[Any, ...]:
     origins, directions = np.asarray(origins), np.asarray(directions)
     if origins.shape != directions.shape:
         raise ValueError(f"Ray origin and direction don't match! {origins.shape} != {directions.shape}")
-    return _arguments.rays(origins, directions)[1]
+    origins = _arguments.vectors("origins", origins).reshape(-1, 3)
+    return origins, _arguments.vectors("directions", directions).reshape(-1, 3), 0, math.inf, None, None
+
+
+def _distinct(
+    mesh: Mesh, rays: tuple[Any, ...], table: dict[str, NDArray[Any]]
+) -> tuple[NDArray[np.intp] | None, NDArray[np.int64]]:
+    """The rows of the hits that repeat no other's place, or None if none does, and how many each ray has."""
+    count, distance, bounds, directions = table["count"], table["distance"], mesh.bounds, rays[1]
+    if bounds is None:
+        return None, count
+    size, ray = math.dist(*bounds), np.repeat(np.arange(len(count), dtype=np.int64), count)
+    speed = np.sqrt(np.einsum("ij,ij->i", directions, directions, dtype=np.float64))
+    # Only hits that are near a neighbour are taken again in doubles.
+    is_near_next = (np.diff(ray) == 0) & (np.diff(distance) * speed[ray[1:]] <= _NEAR * size)
+    rows = np.flatnonzero(np.append(is_near_next, False) | np.append(False, is_near_next))
+    if not len(rows):
+        return None, count
+    ray = ray[rows]
+    points = _core.refined_points(
+        mesh.vertices, mesh.faces, rays, (ray, table["primitive"][rows], distance[rows])
+    )
+    along = ((points - bounds[0]) * directions[ray]).sum(axis=1) / speed[ray]
+    order = np.lexsort((along, ray))
+    tolerance = _SAME_PLACE * min(size, 1) + 16 * np.spacing(abs(bounds).max())
+    is_new = np.append(True, (np.diff(ray) != 0) | (np.diff(along[order]) > tolerance))
+    # Each place keeps its first row, so that a ray's first hit stays that of `intersects_first`.
+    is_kept = np.ones(len(distance), dtype=bool)
+    is_kept[rows] = False
+    is_kept[np.minimum.reduceat(rows[order], np.flatnonzero(is_new))] = True
+    return np.flatnonzero(is_kept), count - np.bincount(ray[~is_new], minlength=len(count))
 
 
 def _by_depth(count: NDArray[np.int64], most: int | None) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
