@@ -33,7 +33,7 @@ mod _core {
     #[pymodule_export]
     use crate::files::load;
     #[pymodule_export]
-    use crate::points::{closest_point, contains, signed_distance};
+    use crate::points::{closest_point, contains, mesh_report, signed_distance, winding_number};
     #[pymodule_export]
     use crate::rays::{all_hits, any_hit, closest_hit, count_hits};
     #[pymodule_export]

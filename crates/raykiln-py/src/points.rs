@@ -1,9 +1,9 @@
-//! The queries of points.
+//! The queries of points, and the report that says which fill rules suit a mesh.
 
 use bytemuck::NoUninit;
 use numpy::{Element, PyUntypedArray};
 use pyo3::prelude::*;
-use raykiln::{FillRule, PointQuery, Tracer};
+use raykiln::{FillRule, MeshReport, PointQuery, Tracer};
 
 use crate::arrays::Output;
 use crate::batch::{self, PointBatch};
@@ -15,6 +15,9 @@ use crate::workers::{self, tasks};
 
 /// The points of one task, which Ctrl-C must wait for. Each can cost as much as the mesh is large.
 pub const POINTS_PER_TASK: usize = 64;
+
+/// The library classifies points many at a time.
+const CLASSIFIED_PER_TASK: usize = 512;
 
 #[pyfunction]
 pub fn closest_point<'py>(
@@ -43,10 +46,13 @@ pub fn closest_point<'py>(
 }
 
 fn fill_rule(name: &Bound<PyAny>) -> Result<FillRule> {
+    const CHOICES: &str = "'auto', 'even_odd', 'nonzero' or 'winding_number'";
     match name.extract::<String>().as_deref() {
+        Ok("auto") => Ok(FillRule::Auto),
+        Ok("winding_number") => Ok(FillRule::WindingNumber),
         Ok("even_odd") => Ok(FillRule::EvenOdd),
         Ok("nonzero") => Ok(FillRule::NonZero),
-        _ => Err(Failure::value(format!("fill_rule must be 'even_odd' or 'nonzero', not {name:?}"))),
+        _ => Err(Failure::value(format!("fill_rule must be {CHOICES}, not {name:?}"))),
     }
 }
 
@@ -61,9 +67,13 @@ fn one_each<'py, A: Copy + Default + Into<T>, T: Element + NoUninit>(
     let (target, points) = (structure.target()?, batch.view()?);
     let mut output = Output::of::<T>(py, &batch.shape)?;
     let (tracer, mut rest) = (target.tracer.clone().fill_rule(rule), output.slots());
-    let tasks = tasks(points.count(), POINTS_PER_TASK).map(|task| (rest.split_off(task.len()), task));
+    let tasks = tasks(points.count(), CLASSIFIED_PER_TASK).map(|task| (rest.split_off(task.len()), task));
+    if tasks.len() > 1 {
+        // What the first use makes is made by all threads, where within a task the others would wait for one.
+        workers::run(py, threads, || Ok(answer(&tracer, &[], &mut [])?))?;
+    }
     workers::map(py, threads, tasks, |(mut slots, task)| {
-        let answers = &mut [A::default(); POINTS_PER_TASK][..task.len()];
+        let answers = &mut [A::default(); CLASSIFIED_PER_TASK][..task.len()];
         answer(&tracer, &points.local(target.frame.origin(), task), answers)?;
         answers.iter().enumerate().for_each(|(row, &answer)| slots.set::<T>(row, answer.into()));
         Ok(())
@@ -89,4 +99,33 @@ pub fn signed_distance<'py>(
     threads: &Bound<'py, PyAny>,
 ) -> Result<Bound<'py, PyUntypedArray>> {
     one_each::<f32, f64>((structure, fill_rule(rule)?), batch, threads, Tracer::signed_distances)
+}
+
+#[pyfunction]
+pub fn winding_number<'py>(
+    structure: &Structure,
+    batch: PointBatch<'py>,
+    threads: &Bound<'py, PyAny>,
+) -> Result<Bound<'py, PyUntypedArray>> {
+    one_each::<f32, f64>((structure, FillRule::WindingNumber), batch, threads, Tracer::winding_numbers)
+}
+
+/// The fields of Python's `MeshReport`.
+#[pyfunction]
+pub fn mesh_report(
+    structure: &Structure,
+    threads: &Bound<PyAny>,
+) -> Result<(bool, bool, bool, usize, usize, usize)> {
+    let target = structure.target()?;
+    let report = workers::run(threads.py(), batch::threads(threads)?, || Ok(target.tracer.mesh_report()?))?;
+    let MeshReport {
+        is_closed,
+        is_consistently_wound,
+        suits_exact_rules,
+        open_edges,
+        repeated_faces,
+        degenerate_faces,
+        ..
+    } = report;
+    Ok((is_closed, is_consistently_wound, suits_exact_rules, open_edges, repeated_faces, degenerate_faces))
 }

@@ -144,9 +144,8 @@ def test_faces_on_top_of_each_other_give_one_hit(kind):
     assert_allclose(found[0], expected[0], rtol=0, atol=1e-11)
     first = mesh.ray.intersects_id(*rays, max_hits=1)
     assert_array_equal(first[0], mesh.ray.intersects_first(*rays)[first[1]])
-    if kind not in ("own vertices", "other diagonals"):
-        points = RAYS[0] / 5 + 0.5
-        assert_array_equal(mesh.contains(apply(turn, points)), (abs(points - 0.5) < 0.5).all(axis=1))
+    points = RAYS[0] / 5 + 0.5
+    assert_array_equal(mesh.contains(apply(turn, points)), (abs(points - 0.5) < 0.5).all(axis=1))
 
 
 def test_sheets_that_trimesh_tells_apart_stay_apart():

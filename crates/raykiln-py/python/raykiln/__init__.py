@@ -17,7 +17,7 @@ from ._core import VERSION as _VERSION
 from ._errors import StateError
 from ._load import load
 from ._mesh import Mesh
-from ._results import HitLists, Hits, Report
+from ._results import HitLists, Hits, MeshReport, Report
 from ._scene import Scene
 from ._sensors import lidar_rays, pinhole_rays
 from ._structure import Structure
@@ -29,6 +29,7 @@ __all__ = [
     "HitLists",
     "Hits",
     "Mesh",
+    "MeshReport",
     "Report",
     "Scene",
     "StateError",

@@ -19,7 +19,7 @@ from . import _core
 Shape = tuple[int, ...]
 Floats = NDArray[np.floating[Any]]
 Preference = Optional[Literal["build", "trace", "memory"]]
-FillRule = Literal["even_odd", "nonzero"]
+FillRule = Literal["auto", "even_odd", "nonzero", "winding_number"]
 Cull = Optional[Literal["back", "front"]]
 
 COLUMNS = (

@@ -17,9 +17,11 @@ __all__ = [
     "count_hits",
     "faces_within",
     "load",
+    "mesh_report",
     "refined_points",
     "signed_distance",
     "usage",
+    "winding_number",
 ]
 
 VERSION: str
@@ -105,6 +107,8 @@ def contains(structure: Structure, batch: _Points, rule: str, threads: object) -
 def signed_distance(
     structure: Structure, batch: _Points, rule: str, threads: object
 ) -> NDArray[np.float64]: ...
+def winding_number(structure: Structure, batch: _Points, threads: object) -> NDArray[np.float64]: ...
+def mesh_report(structure: Structure, threads: object) -> tuple[bool, bool, bool, int, int, int]: ...
 def refined_points(
     vertices: _Floats,
     faces: _Words,

@@ -219,3 +219,26 @@ class Report:
 
     inactive: int
     degradation: float
+
+
+@dataclass(frozen=True)
+class MeshReport:
+    """Whether a mesh encloses a volume, and what is wrong with it. Equal positions count as one vertex.
+
+    Only `Structure.mesh_report` makes one: the constructor is no part of the API.
+
+    Attributes:
+        is_closed: No edge is open, once repeated faces count once.
+        is_consistently_wound: Neighbouring faces agree on which side is out.
+        suits_exact_rules: It is closed, and no repeated face misleads "even_odd" and "nonzero".
+        open_edges: The edges at which the surface ends.
+        repeated_faces: The copies of faces beyond the first, in either orientation.
+        degenerate_faces: The faces without area.
+    """
+
+    is_closed: bool
+    is_consistently_wound: bool
+    suits_exact_rules: bool
+    open_edges: int
+    repeated_faces: int
+    degenerate_faces: int

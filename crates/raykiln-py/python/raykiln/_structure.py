@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _arguments, _core
 from ._arguments import Cull, FillRule
 from ._errors import StateError
-from ._results import HitLists, Hits, result
+from ._results import HitLists, Hits, MeshReport, result
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -203,19 +203,22 @@ class Structure(ABC):
         self,
         points: ArrayLike,
         *,
-        fill_rule: FillRule = "even_odd",
+        fill_rule: FillRule = "auto",
         mask: ArrayLike | None = None,
         threads: int | None = None,
     ) -> NDArray[np.bool_]:
-        """Tell whether each point is inside a closed mesh or on its surface. Instances are united.
+        """Tell whether each point is inside a mesh or on its surface. Instances are united.
 
         Args:
             points: (..., 3).
-            fill_rule: Where shells of one mesh overlap, "even_odd" says outside and "nonzero" inside.
-                Only "even_odd" is right for a mesh with some triangles flipped.
+            fill_rule: "auto" is exact for a closed mesh, also one with flipped or repeated faces, and goes by
+                the winding number for any other. "even_odd" and "nonzero" are exact, and warn if the mesh
+                does not suit them. Where closed shells overlap, "auto" and "even_odd" say outside.
+                "winding_number" says inside where that is at least a half, of either sign.
             mask: As for `closest_hit`, for each point or for all.
             threads: The most threads to use; by default one for each core.
         """
+        self._check_rule(fill_rule, threads)
         return _core.contains(self._current(), (points, math.inf, mask), fill_rule, threads)
 
     def signed_distance(
@@ -223,7 +226,7 @@ class Structure(ABC):
         points: ArrayLike,
         *,
         max_distance: ArrayLike = math.inf,
-        fill_rule: FillRule = "even_odd",
+        fill_rule: FillRule = "auto",
         mask: ArrayLike | None = None,
         threads: int | None = None,
     ) -> NDArray[np.float64]:
@@ -231,7 +234,32 @@ class Structure(ABC):
 
         Beyond `max_distance` it is infinite, with that sign. For a point with a NaN it is NaN.
         """
+        self._check_rule(fill_rule, threads)
         return _core.signed_distance(self._current(), (points, max_distance, mask), fill_rule, threads)
+
+    def _check_rule(self, fill_rule: FillRule, threads: int | None) -> None:
+        if fill_rule not in ("even_odd", "nonzero") or "rule" in self._warned:
+            return
+        *_, suits_exact_rules, open_edges, repeated_faces, _ = _core.mesh_report(self._current(), threads)
+        if not suits_exact_rules:
+            faults = f"{open_edges:,} open edges" if open_edges else f"{repeated_faces:,} repeated faces"
+            self._warn_once(
+                "rule", f"{self!r} has {faults}, so fill_rule={fill_rule!r} can be wrong; use 'auto'"
+            )
+
+    def winding_number(
+        self, points: ArrayLike, *, mask: ArrayLike | None = None, threads: int | None = None
+    ) -> NDArray[np.float64]:
+        """Give the generalised winding number at each of (..., 3) points, to about 0.001.
+
+        It is 1 inside a closed mesh that faces out and 0 outside, and changes smoothly across a hole.
+        Instances add up. For a point with a NaN it is NaN. The options are those of `contains`.
+        """
+        return _core.winding_number(self._current(), (points, math.inf, mask), threads)
+
+    def mesh_report(self, *, threads: int | None = None) -> MeshReport:
+        """Tell whether a mesh is closed, and count its faults. A scene sums its meshes, each once."""
+        return MeshReport(*_core.mesh_report(self._current(), threads))
 
     def interpolate(self, hits: Hits, values: ArrayLike | Mapping[Any, ArrayLike]) -> NDArray[np.float64]:
         """Blend an attribute of the vertices, such as a colour, at hits of this structure. A miss gives NaN.

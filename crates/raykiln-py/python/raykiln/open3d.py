@@ -179,15 +179,13 @@ class RaycastingScene:
     def compute_signed_distance(self, query_points: Any, nthreads: int = 0, nsamples: int = 1) -> Any:
         """Give the same, negative inside. `nsamples` has no effect, as no random ray decides the sign."""
         _check_samples(nsamples)
-        distances = _core.signed_distance(
-            self._native(), _points(query_points), "even_odd", _threads(nthreads)
-        )
+        distances = _core.signed_distance(self._native(), _points(query_points), "auto", _threads(nthreads))
         return _to_tensor()(distances.astype(np.float32))
 
     def compute_occupancy(self, query_points: Any, nthreads: int = 0, nsamples: int = 1) -> Any:
         """Give 1 for each of (..., 3) points that is inside, and else 0. `nsamples` has no effect."""
         _check_samples(nsamples)
-        inside = _core.contains(self._native(), _points(query_points), "even_odd", _threads(nthreads))
+        inside = _core.contains(self._native(), _points(query_points), "auto", _threads(nthreads))
         return _to_tensor()(inside.astype(np.float32))
 
     @staticmethod

@@ -79,7 +79,7 @@ class RayMeshIntersector:
         self.mesh = geometry
         self._scale_to_box = scale_to_box
         self._built: _Built | None = None
-        # None until a query needs to know. It depends only on the faces.
+        # None until a query needs to know. It is kept until the faces change.
         self._is_closed: bool | None = None
         self._updating = threading.Lock()
 
@@ -165,7 +165,7 @@ class RayMeshIntersector:
             raise ValueError("points must be (n,3)")
         mesh = self._current()
         if self._is_closed is None:
-            self._is_closed = len(mesh.faces) == 0 or bool(self.mesh.is_watertight)
+            self._is_closed = len(mesh.faces) == 0 or (self.mesh.is_watertight and not _is_doubled(mesh))
         if self._is_closed:
             return mesh.contains(positions)
         # trimesh's vote among several rays forgives small holes, which a single exact line cannot.
@@ -177,6 +177,15 @@ class RayMeshIntersector:
 
     def __deepcopy__(self, memo: object) -> RayMeshIntersector:
         return type(self)(self.mesh, self._scale_to_box)
+
+
+def _is_doubled(mesh: Mesh) -> bool:
+    """Whether every vertex lies on another. The two sides of such a mesh need not have the same diagonals."""
+    positions = mesh.vertices[np.unique(mesh.faces)]
+    # This is far quicker than sorting the rows, and settles it for nearly every mesh.
+    if np.unique(positions[:, 0], return_counts=True)[1].min() == 1:
+        return False
+    return bool(np.unique(positions, axis=0, return_counts=True)[1].min() > 1)
 
 
 def _rays(origins: ArrayLike, directions: ArrayLike) -> tuple[Any, ...]:
