@@ -3,7 +3,8 @@
 use raykiln::Usage;
 use wildmatch::WildMatch;
 
-use self::{Calls::*, Work::*};
+use self::Calls::*;
+use self::Work::*;
 use crate::engine::Engine;
 use crate::engine::embree::Mode;
 use crate::rays::Kind::{self, *};
@@ -42,6 +43,28 @@ pub enum Work {
     },
     SmallBuilds,
     Leaks,
+    MoveInstances(Movers),
+    DeformOne,
+    MoveRegion,
+    Cliff(Oddity),
+}
+
+/// How many instances move in an update.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Movers {
+    Ten,
+    OnePercent,
+    All,
+}
+
+/// Something that should cost no more than the same without it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Oddity {
+    FarScene,
+    FarOrigin,
+    Skewed,
+    BlurredBuild,
+    BlurredRefit,
 }
 
 /// One row of the results.
@@ -94,6 +117,16 @@ const CASES: &[Case] = &[
         Engine::Raykiln(PLAIN),
     ),
     case("refit", Refit, Usage::REFIT, Engine::Embree(Mode::Refit)),
+    case("move-ten", MoveInstances(Movers::Ten), Usage::REFIT, Engine::WholeRefit),
+    case("move-percent", MoveInstances(Movers::OnePercent), Usage::REFIT, Engine::WholeRefit),
+    case("move-all", MoveInstances(Movers::All), Usage::REFIT, Engine::Embree(Mode::Refit)),
+    case("deform-one", DeformOne, Usage::REFIT, Engine::WholeRefit),
+    case("move-region", MoveRegion, Usage::REFIT, Engine::WholeRefit),
+    case("far-scene", Cliff(Oddity::FarScene), PLAIN, Engine::Raykiln(PLAIN)),
+    case("far-origin", Cliff(Oddity::FarOrigin), PLAIN, Engine::Raykiln(PLAIN)),
+    case("one-skewed", Cliff(Oddity::Skewed), PLAIN, Engine::Raykiln(PLAIN)),
+    case("one-blurred-build", Cliff(Oddity::BlurredBuild), PLAIN, Engine::Raykiln(PLAIN)),
+    case("one-blurred-refit", Cliff(Oddity::BlurredRefit), Usage::REFIT, Engine::WholeRefit),
     case("memory", Memory, PLAIN, EMBREE),
     case("memory-small", Memory, Usage::MINIMIZE_MEMORY, EMBREE),
     case("memory-peak", PeakMemory, PLAIN, EMBREE),

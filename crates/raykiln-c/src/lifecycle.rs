@@ -9,6 +9,7 @@ use crate::boundary::failure::{Failure, Result};
 use crate::boundary::memory::{Outputs, bytes_mut, span};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object, output};
+use crate::describe::change::{self, raykiln_change};
 use crate::describe::descriptor::{Description, raykiln_descriptor};
 use crate::describe::range::Host;
 use crate::objects::raykiln_structure;
@@ -224,6 +225,46 @@ pub unsafe extern "C" fn raykiln_structure_refit_with_sized(
         let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
         let options = RefitOptions::from_bits_retain(options);
         report.fill([refit(structures, &given, options, (scratch, scratch_length))?])
+    })
+}
+
+/// A `raykiln_structure_refit` that reads only what the changes name, and takes time in proportion to that. What they do
+/// not name keeps its old place. `report` may be null.
+///
+/// An instance structure also catches up with its children, and keeps its list of them. The descriptor may list none, which
+/// saves copying the list. The first partial refit after a build, a copy or a load takes longer than a whole one, and
+/// allocates an index that stays beside the structure.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_refit_part_sized(
+    structure: *mut raykiln_structure,
+    descriptor: *const raykiln_descriptor,
+    changes: *const raykiln_change,
+    change_count: usize,
+    report: *mut raykiln_report,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+    sizeof_report: usize,
+) -> raykiln_status {
+    entry!({
+        let (structure, report) = (object!(structure), Outputs::optional(report, sizeof_report, "report")?);
+        let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+        let (descriptor, _) = open(&given, RefitOptions::all(), (std::ptr::null_mut(), 0), 0)?;
+        let changes = change::read(changes, change_count, given.geometry_count())?;
+        report.fill([structure.0.refit_part(&descriptor, &changes)?.into()])
+    })
+}
+
+/// Fits an instance structure to those of its children that have been refitted or rebuilt, and reads only those. It needs
+/// `RAYKILN_USAGE_REFIT`. Nested structures catch up one by one, from the bottom. `report` may be null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_structure_catch_up_sized(
+    structure: *mut raykiln_structure,
+    report: *mut raykiln_report,
+    sizeof_report: usize,
+) -> raykiln_status {
+    entry!({
+        let (structure, report) = (object!(structure), Outputs::optional(report, sizeof_report, "report")?);
+        report.fill([structure.0.catch_up()?.into()])
     })
 }
 

@@ -325,4 +325,8 @@ pub enum Error {
     /// A column of a batch has another number of rows than there are rays.
     #[error("the batch has {rays} rays, but its column of {column} has {rows} rows")]
     ColumnLengthMismatch { column: &'static str, rows: usize, rays: usize },
+
+    /// A partial refit names something that is not there, or a range that ends before it starts.
+    #[error("{label}: the refit names the {what} {start}..{end}, but there are {count}")]
+    ChangeOutOfRange { label: String, what: &'static str, start: u32, end: u32, count: usize },
 }

@@ -7,6 +7,7 @@
 //! | describe what to build | [`Triangles`], [`BoundingBoxes`], [`Curves`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
 //! | make things move | [`Motion`], [`MotionInstance`] |
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
+//! | update only what has changed | [`AccelerationStructure::refit_part`], [`AccelerationStructure::catch_up`] |
 //! | trace | [`Tracer`], [`Ray`], [`Hit`], [`HitRecord`], [`RayColumns`] |
 //! | save and load | [`AccelerationStructure::save`], [`AccelerationStructure::load`], [`Loader`] |
 //! | list, measure and classify | [`Tracer::all_hits`], [`Tracer::closest_point`], [`Tracer::contains`], [`Tracer::winding_number`], [`Tracer::mesh_report`], [`Tracer::overlaps`] |
@@ -39,6 +40,7 @@ mod descriptor;
 mod layout;
 
 mod error;
+mod fallible;
 mod math;
 mod memory;
 mod parallel;
@@ -63,8 +65,8 @@ pub mod guide {
 }
 
 pub use descriptor::{
-    BorderMode, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, DefaultInstance, EndCaps,
-    Geometry, Index, IndexType, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout,
+    BorderMode, BoundingBoxes, Change, ComponentTransform, CurveBasis, CurveType, Curves, DefaultInstance,
+    EndCaps, Geometry, Index, IndexType, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout,
     InstanceOptions, InstanceType, MatrixLayout, Motion, MotionInstance, MotionTransform, PrimitiveKind,
     PrimitiveKinds, RadiusFormat, RefitOptions, TransformType, Triangles, Usage, VertexFormat,
 };

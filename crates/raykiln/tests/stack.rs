@@ -43,6 +43,9 @@ fn lifecycle(descriptor: &Descriptor<&[u8]>) -> usize {
     let compacted = built.compacted().unwrap();
     if built.usage().unwrap().contains(Usage::REFIT) {
         compacted.refit(descriptor, &mut []).unwrap();
+        let is_mesh = compacted.statistics().unwrap().levels == 1;
+        let change = if is_mesh { raykiln::Change::Geometry(0) } else { raykiln::Change::instance(0) };
+        compacted.refit_part(descriptor, &[change]).unwrap();
     }
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("saved.rkas");
@@ -267,6 +270,7 @@ fn thirty_two_levels_of_motion_over_curves_are_built_refitted_and_traced() {
                 InstanceDescriptor::new([&top], &instances).motion_transforms(&turns).usage(Usage::REFIT);
             top = AccelerationStructure::new(&descriptor).unwrap();
             top.refit(&descriptor, &mut []).unwrap();
+            top.refit_part(&descriptor, &[raykiln::Change::instance(0)]).unwrap();
         }
         top.validate().unwrap();
         let (tracer, ray) = (top.tracer().unwrap(), Ray::new([0.0, 0.0, 2.0], [0.0, 0.0, -1.0]).time(0.4));

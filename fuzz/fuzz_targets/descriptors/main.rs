@@ -10,8 +10,8 @@ mod describe;
 
 use describe::{Describer, Recipe};
 use libfuzzer_sys::fuzz_target;
-use raykiln::testing::{InstructionSet, instruction_sets, with_instruction_set};
-use raykiln::{AccelerationStructure, Descriptor, Error, Loader, RefitOptions, Result, Usage};
+use raykiln::testing::{InstructionSet, instruction_sets, with_instruction_set, with_small_build_caps};
+use raykiln::{AccelerationStructure, Change, Descriptor, Error, Loader, RefitOptions, Result, Usage};
 use raykiln_fuzz::input::Input;
 use typed_arena::Arena;
 
@@ -48,7 +48,7 @@ struct Program<'a> {
 impl<'a> Program<'a> {
     fn step(&mut self) {
         let arena = Arena::new();
-        let command = if self.structures.is_empty() { 0 } else { self.input.below(8) };
+        let command = if self.structures.is_empty() { 0 } else { self.input.below(11) };
         let chosen = self.structures.len().saturating_sub(1 + self.input.below(4));
         let recipe = match command {
             0..4 => Recipe::new(&mut self.input, if command == 0 { 0 } else { chosen + 1 }),
@@ -65,7 +65,8 @@ impl<'a> Program<'a> {
         let result = match command {
             0..4 => self.build(&descriptor, recipe),
             4..7 => self.refit(chosen, &descriptor),
-            _ => self.copy(chosen),
+            7 => self.copy(chosen),
+            _ => self.refit_part(chosen, &descriptor),
         };
         let Some((structure, is_as_described)) = result else { return };
         let twin = is_as_described.then(|| {
@@ -136,6 +137,40 @@ impl<'a> Program<'a> {
         })
     }
 
+    /// Names some parts, and perhaps the rest in a second call.
+    fn refit_part(
+        &mut self,
+        chosen: usize,
+        descriptor: &Descriptor<&[u8]>,
+    ) -> Option<(AccelerationStructure, bool)> {
+        let structure = self.structures[chosen].clone();
+        let statistics = structure.statistics().ok()?;
+        let change = |input: &mut Input| {
+            let (start, geometry) = (input.below(8) as u32, input.below(statistics.geometries + 1) as u32);
+            let range = start..start + input.below(4) as u32;
+            match input.below(4) {
+                _ if (statistics.levels > 1) != input.rarely() => Change::Instances(range),
+                0 => Change::Geometry(geometry),
+                1 => Change::Primitives { geometry, range },
+                _ => Change::Vertices { geometry, range },
+            }
+        };
+        let some: Vec<_> = (0..self.input.below(4)).map(|_| change(&mut self.input)).collect();
+        let has_refitted = match some.is_empty() {
+            true => attempt([&structure; 2], || structure.catch_up()),
+            false => attempt([&structure; 2], || structure.refit_part(descriptor, &some)),
+        };
+        let all: Vec<_> = match statistics.levels {
+            1 => (0..statistics.geometries as u32).map(Change::Geometry).collect(),
+            _ => vec![Change::Instances(0..statistics.primitives as u32)],
+        };
+        // Whatever has left out its data or its children does not describe the result.
+        let is_whole = self.input.flag()
+            && structure.compacted().is_ok_and(|copy| copy.refit(descriptor, &mut []).is_ok())
+            && attempt([&structure; 2], || structure.refit_part(descriptor, &all));
+        (has_refitted || is_whole).then_some((structure, is_whole))
+    }
+
     fn copy(&mut self, chosen: usize) -> Option<(AccelerationStructure, bool)> {
         let source = self.structures[chosen].clone();
         let destination = self.destination(source.compacted_size().unwrap())?;
@@ -172,7 +207,11 @@ fuzz_target!(init: raykiln_fuzz::use_one_thread(), |bytes: &[u8]| {
         Program { input: Input(bytes), structures: Vec::new(), recipes: Vec::new(), sets: instruction_sets() };
     for _ in 0..6 {
         if !program.input.is_empty() {
-            with_instruction_set(program.input.pick(&program.sets), || program.step());
+            let (set, has_small_caps) = (program.input.pick(&program.sets), program.input.below(4) == 3);
+            with_instruction_set(set, || match has_small_caps {
+                true => with_small_build_caps(|| program.step()),
+                false => program.step(),
+            });
         }
     }
 });

@@ -27,6 +27,8 @@ pub enum Engine {
     Parry,
     /// The yardstick of copies.
     Memcpy,
+    /// raykiln's, as the yardstick of partial ones.
+    WholeRefit,
 }
 
 impl Engine {
@@ -77,6 +79,7 @@ impl Engine {
             Self::Obvhs => "obvhs",
             Self::Parry => "parry3d",
             Self::Memcpy => "memcpy",
+            Self::WholeRefit => "raykiln, whole refit",
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::report::{Figures, Unit};
 use crate::scene::{Scene, derived, generated};
 use crate::timing::{Entrant, race};
 
-fn milliseconds(rounds: usize, sides: [Vec<Entrant>; 2]) -> Result<Figures> {
+pub fn milliseconds(rounds: usize, sides: [Vec<Entrant>; 2]) -> Result<Figures> {
     Ok(Figures::new(race(rounds, sides)?.map(|best| 1e3 * best.seconds), Unit::Milliseconds))
 }
 

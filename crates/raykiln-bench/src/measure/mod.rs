@@ -1,12 +1,14 @@
 //! A whole run: which case is measured on which scene.
 
 mod agreement;
+mod cliffs;
 mod leaks;
 mod lifecycle;
 mod points;
 mod setup;
 mod subjects;
 mod tracing;
+mod updates;
 
 use anyhow::{Context, Result};
 
@@ -55,6 +57,7 @@ pub fn run(options: &Options) -> Result<Vec<Row>> {
     if let Some(case) = run.cases.iter().find(|case| case.work == Work::SmallBuilds) {
         run.record("small", case.name, lifecycle::small_builds(case.sides(), run.rounds)?);
     }
+    run.large_worlds()?;
     if options.scaling {
         let [time, bytes] =
             lifecycle::scaling(&derived::one_and_ten_million(&scenes[..sources]), run.rounds)?;
@@ -77,6 +80,25 @@ impl Run {
             let figures = measure(case, stage, rays, self.rounds);
             if let Some(figures) = figures.with_context(|| format!("{} on {scene}", case.name))? {
                 self.record(scene, case.name, figures);
+            }
+        }
+        Ok(())
+    }
+
+    /// The cases that make scenes of their own.
+    fn large_worlds(&mut self) -> Result<()> {
+        for case in self.cases.clone() {
+            if let Work::Cliff(oddity) = case.work {
+                let all = cliffs::measure(oddity, self.rounds).context(case.name)?;
+                all.into_iter().for_each(|(scene, figures)| self.record(scene, case.name, figures));
+            }
+            for (scene, count) in updates::WORLDS {
+                let figures = match case.work {
+                    Work::MoveInstances(movers) => updates::move_instances(movers, count, self.rounds),
+                    Work::DeformOne => updates::deform_one(count, self.rounds),
+                    _ => continue,
+                };
+                self.record(scene, case.name, figures.with_context(|| format!("{} on {scene}", case.name))?);
             }
         }
         Ok(())
@@ -111,7 +133,8 @@ fn measure(case: &Case, stage: &Stage, rays: &Rays, rounds: usize) -> Result<Opt
         Work::PeakMemory => lifecycle::memory(sides, &scene.mesh, Engine::peak_bytes)?,
         Work::Duplicate | Work::Compact => lifecycle::copy(&scene.mesh, case, rounds)?,
         Work::Leaks => return leaks::count(sides, stage),
-        Work::SmallBuilds => return Ok(None),
+        Work::MoveRegion => updates::move_region(scene, rounds)?,
+        Work::SmallBuilds | Work::MoveInstances(_) | Work::DeformOne | Work::Cliff(_) => return Ok(None),
     };
     Ok(Some(figures))
 }

@@ -2,6 +2,7 @@
 
 pub mod derived;
 pub mod generated;
+pub mod pebbles;
 pub mod subjects;
 
 use std::path::PathBuf;

@@ -167,6 +167,8 @@ pub enum raykiln_status {
     WaitInsideCommand = 78,
     /// The function that watches a build's progress asked it to stop.
     Cancelled = 79,
+    /// A partial refit names something that is not there.
+    ChangeOutOfRange = 80,
 }
 
 impl From<&Error> for raykiln_status {
@@ -190,7 +192,7 @@ impl From<&Error> for raykiln_status {
             IndirectRange WrongDevice NoThreads Overlap HeapFull InvalidPlacement WrongHeapType NotInHeap
             Aliasable Overwritten Race InFlight NotResident DependencyFailed WrongModel InvalidStages
             FenceWaitAfterUpdate FenceAcrossQueues WaitNeverMet TimedOut WaitInsideCommand Panicked
-            Cancelled
+            Cancelled ChangeOutOfRange
         }
     }
 }

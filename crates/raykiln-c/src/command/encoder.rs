@@ -13,6 +13,7 @@ use crate::boundary::failure::{Failure, Result};
 use crate::boundary::handle::{Handle, Retained, lock, relabel};
 use crate::boundary::status::raykiln_status;
 use crate::boundary::{create, entry, object};
+use crate::describe::change::{self, raykiln_change};
 use crate::describe::descriptor::{Description, raykiln_descriptor};
 use crate::describe::range::{Buffers, raykiln_range};
 use crate::objects::raykiln_structure;
@@ -171,6 +172,38 @@ pub unsafe extern "C" fn raykiln_encoder_refit_with_sized(
         let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
         let options = RefitOptions::from_bits_retain(options);
         object!(encoder).refit([object!(source), object!(destination)], &given, options, scratch)
+    })
+}
+
+/// Adds a `raykiln_structure_refit_part`. It counts as reading all that a whole refit would.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_encoder_refit_part_sized(
+    encoder: *mut raykiln_encoder,
+    structure: *mut raykiln_structure,
+    descriptor: *const raykiln_descriptor,
+    changes: *const raykiln_change,
+    change_count: usize,
+    sizeof_descriptor: usize,
+    sizeof_geometry: usize,
+) -> raykiln_status {
+    entry!({
+        let (encoder, structure) = (object!(encoder), &object!(structure).0);
+        let given = Description::read(descriptor, sizeof_descriptor, sizeof_geometry)?;
+        let descriptor = given.convert(&Buffers { reads: RefitOptions::all() })?;
+        let changes = change::read(changes, change_count, given.geometry_count())?;
+        encoder.with(|encoder| encoder.refit_part(structure, &descriptor, &changes))
+    })
+}
+
+/// Adds a `raykiln_structure_catch_up`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_encoder_catch_up(
+    encoder: *mut raykiln_encoder,
+    structure: *mut raykiln_structure,
+) -> raykiln_status {
+    entry!({
+        let (encoder, structure) = (object!(encoder), &object!(structure).0);
+        encoder.with(|encoder| encoder.catch_up(structure))
     })
 }
 

@@ -93,6 +93,10 @@ impl Description {
         check_reserved(fields.reserved, "descriptor").map(|()| Self { fields, geometry_size })
     }
 
+    pub(crate) fn geometry_count(&self) -> usize {
+        self.fields.geometry_count
+    }
+
     pub(crate) fn has_instances(&self) -> bool {
         self.fields.kind == RAYKILN_DESCRIPTOR_INSTANCES
     }

@@ -1,5 +1,6 @@
 //! What goes into a build or a refit.
 
+pub mod change;
 pub mod constants;
 pub mod descriptor;
 pub mod geometry;

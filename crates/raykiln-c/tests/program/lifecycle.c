@@ -54,7 +54,7 @@ void test_lifecycle(void) {
     free(block);
 }
 
-void test_partial_refits(void) {
+void test_refit_options(void) {
     uint32_t colours[] = {10, 0, 11};
     raykiln_geometry geometry = raykiln_make_triangles(SQUARE, 4, SQUARE_INDICES, 2);
     geometry.primitive_data = MEMORY(colours);

@@ -9,7 +9,8 @@
     X(job_systems) X(progress)                                                                                     \
     X(triangle_formats) X(curves) X(moving_primitives) X(instance_records) X(moving_instances)                     \
     X(mistakes_in_descriptors)                                                                                     \
-    X(lifecycle) X(partial_refits) X(stale_parents) X(inspection) X(files) X(streams)                              \
+    X(lifecycle) X(refit_options) X(stale_parents) X(inspection) X(files) X(streams)                               \
+    X(partial_refits) X(partial_refits_in_commands)                                                                \
     X(hits) X(trace_options) X(batches) X(columns) X(points_and_boxes) X(hit_lists)                                \
     X(damaged_meshes) X(functions) X(function_tables) X(ray_queries)                                               \
     X(shorter_structs) X(longer_structs)                                                                           \

@@ -121,7 +121,7 @@ fn triangle_references<S: Simd>(
 /// As [`build_primitives`].
 pub(crate) fn build_instances<S: Simd>(
     simd: S,
-    source: InstanceSource,
+    mut source: InstanceSource,
     mut header: Header,
     scratch: &mut [u8],
     destination: &mut [u8],
@@ -137,6 +137,7 @@ pub(crate) fn build_instances<S: Simd>(
         |number, _| (source.bounds(simd, number), [number, 0]),
     )?;
     let group = Group { items: gaps::close(references).items, leaf_capacity: 1 };
+    source.weigh_motion(simd, &references[..group.items]);
     let mut block = build_tree(simd, &source, header, &[group], scratch, destination, progress)?;
     source.write_table(&mut block);
     Ok(())

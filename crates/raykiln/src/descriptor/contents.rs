@@ -24,12 +24,18 @@ impl<'a> NumberedGeometry<'a> {
         self.source.spacing().over(self.source.positions.get(keyframe))
     }
 
+    /// The vertices, the boxes or the control points that every keyframe has.
+    pub(crate) fn position_count(&self) -> usize {
+        let held = (0..self.source.keyframe_count()).map(|keyframe| self.positions(keyframe).count()).min();
+        self.source.position_count().or(held).unwrap_or(0)
+    }
+
     /// Empty without indices.
     pub(super) fn index_buffer(&self) -> &'a [u8] {
         self.source.indices.map_or(&[], |(bytes, _)| bytes)
     }
 
-    pub(super) fn index(&self, position: usize) -> u32 {
+    pub(crate) fn index(&self, position: usize) -> u32 {
         self.source.indices.map_or(position as u32, |(bytes, index_type)| index_type.read(bytes, position))
     }
 
@@ -119,10 +125,14 @@ impl<'a> NumberedGeometry<'a> {
         )
     }
 
-    /// Writes the per-primitive data, tightly packed, to all of `destination`.
-    pub(crate) fn copy_data(&self, destination: &mut [u8]) {
-        let Some((bytes, Spacing { size, stride })) = self.source.data else { return };
-        if destination.is_empty() || stride == size {
+    /// Writes the data of the primitives from `first` on, tightly packed, to all of `destination`.
+    pub(crate) fn copy_data(&self, first: usize, destination: &mut [u8]) {
+        let Some((bytes, Spacing { size, stride })) = self.source.data.filter(|_| !destination.is_empty())
+        else {
+            return;
+        };
+        let bytes = &bytes[first * stride..];
+        if stride == size {
             return parallel::copy(destination, bytes);
         }
         for (element, source) in destination.chunks_mut(size).zip(bytes.chunks(stride)) {

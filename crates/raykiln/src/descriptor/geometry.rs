@@ -133,6 +133,11 @@ impl<B> Geometry<B> {
         self.spacing().span(count).min(length)
     }
 
+    /// The bytes of a buffer of positions that hold the first `count`.
+    pub(crate) fn position_bytes(&self, count: usize) -> usize {
+        self.spacing().span(count)
+    }
+
     /// Checks everything but the buffers.
     pub(crate) fn check_format(&self, position: usize) -> Result<()> {
         let label = || self.name(position);

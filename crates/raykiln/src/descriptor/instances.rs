@@ -1,5 +1,7 @@
 //! The buffers of an instance structure: their checks, and how their records are read.
 
+use std::borrow::Cow;
+
 use bytemuck::Zeroable;
 
 use super::buffer::{Spacing, Strided};
@@ -22,7 +24,8 @@ const UNIT_TOLERANCE: f32 = 0.01;
 pub(crate) const STANDARD_MASK_BITS: u32 = 0xFF;
 
 /// Whether a mask has bits, but none of those.
-fn is_high(mask: u32) -> bool {
+#[inline]
+pub(crate) fn is_high(mask: u32) -> bool {
     mask != 0 && mask & STANDARD_MASK_BITS == 0
 }
 
@@ -150,7 +153,7 @@ pub(crate) struct InstanceReader<'a> {
     /// `None` for records that do not move.
     pub(crate) transform_count: Option<usize>,
     /// The id and the position of each child, sorted, if the records are indirect.
-    ids: Vec<(u64, u32)>,
+    ids: Cow<'a, [(u64, u32)]>,
     child_count: usize,
 }
 
@@ -183,11 +186,8 @@ impl<'a> InstanceReader<'a> {
             source.count,
         )?;
         records.require(label, Role::Instances, count)?;
-        let mut ids = Vec::new();
-        if source.record_type.is_indirect() {
-            ids.extend(children.zip(0..));
-            ids.sort_unstable();
-        }
+        let ids =
+            if source.record_type.is_indirect() { Self::sorted_ids(children) } else { Vec::new() }.into();
         let mut reader = Self {
             records,
             record_type: source.record_type,
@@ -208,6 +208,18 @@ impl<'a> InstanceReader<'a> {
             reader.transform_count = Some(count);
         }
         Ok(reader)
+    }
+
+    pub(crate) fn sorted_ids(children: impl Iterator<Item = u64>) -> Vec<(u64, u32)> {
+        let mut ids: Vec<_> = children.zip(0..).collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    /// The same records, as naming `child_count` children. If they are indirect, `ids` are the children's
+    /// [sorted ids](Self::sorted_ids).
+    pub(crate) fn among(self, child_count: usize, ids: &'a [(u64, u32)]) -> Self {
+        Self { ids: ids.into(), child_count, ..self }
     }
 
     /// Whether the records are motion records.
@@ -263,17 +275,16 @@ impl<'a> InstanceReader<'a> {
         }
     }
 
-    /// The distinct ids that indirect records name, in rising order and without the null id.
-    pub(crate) fn resource_ids(&self) -> Vec<u64> {
-        let numbers = 0..if self.record_type.is_indirect() { self.count } else { 0 };
+    /// The distinct ids that some indirect records name, in rising order and without the null id.
+    pub(crate) fn resource_ids(&self, numbers: impl Iterator<Item = usize>) -> Vec<u64> {
         let ids: std::collections::BTreeSet<_> = numbers.map(|number| self.stored(number).child).collect();
         ids.into_iter().filter(|&id| id != 0).collect()
     }
 
-    /// For each child, whether a record names it. The records need not have been checked.
-    pub(crate) fn used_children(&self) -> Vec<bool> {
+    /// For each child, whether one of these records names it. The records need not have been checked.
+    pub(crate) fn used_children(&self, numbers: impl Iterator<Item = usize>) -> Vec<bool> {
         let (mut is_used, mut unused) = (vec![false; self.child_count], self.child_count);
-        for number in 0..self.count {
+        for number in numbers {
             if let Some(child) = self.child(self.stored(number).child) {
                 unused -= usize::from(!std::mem::replace(&mut is_used[child as usize], true));
             }
@@ -288,29 +299,38 @@ impl<'a> InstanceReader<'a> {
     pub(crate) fn check(&self, label: impl Fn() -> String) -> Result<Survey> {
         let mut survey = Survey { is_used: vec![false; self.child_count], high_masks: 0 };
         for instance in self.survey_plain_records(&mut survey)..self.count {
-            let RawInstance { child, rest, .. } = self.stored(instance);
-            let label_here = || format!("{}, instance {instance}", label());
-            match (self.child(child), self.record_type.is_indirect()) {
-                (Some(position), _) => survey.is_used[position as usize] = true,
-                (None, true) if child == 0 => {}
-                (None, true) => return Err(Error::UnknownResource { label: label(), instance, id: child }),
-                (None, false) => {
-                    let (child, child_count) = (child as u32, self.child_count);
-                    return Err(Error::ChildOutOfRange { label: label(), instance, child, child_count });
-                }
-            }
-            survey.high_masks += usize::from(is_high(rest.mask));
-            check_bits(rest.options, "instance options", label_here)?;
-            if rest.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE) {
-                return Err(Error::ConflictingOpacity { label: label_here() });
-            }
-            // A record that was left zeroed is inactive, and needs no keyframes.
-            let is_unused = self.child(child).is_none() && rest.transform_count == 0;
-            if let Some(total) = self.transform_count.filter(|_| !is_unused) {
-                self.check_motion(label_here, &rest, total)?;
-            }
+            let (child, mask) = self.check_record(&label, instance)?;
+            child.inspect(|&position| survey.is_used[position as usize] = true);
+            survey.high_masks += usize::from(is_high(mask));
         }
         Ok(survey)
+    }
+
+    /// Checks one record and the transforms that it names. Returns its child and its mask.
+    #[inline]
+    pub(crate) fn check_record(
+        &self,
+        label: impl Fn() -> String,
+        instance: usize,
+    ) -> Result<(Option<u32>, u32)> {
+        let RawInstance { child: named, rest, .. } = self.stored(instance);
+        let (child, label_here) = (self.child(named), || format!("{}, instance {instance}", label()));
+        if child.is_none() && !self.record_type.is_indirect() {
+            let (child, child_count) = (named as u32, self.child_count);
+            return Err(Error::ChildOutOfRange { label: label(), instance, child, child_count });
+        } else if child.is_none() && named != 0 {
+            return Err(Error::UnknownResource { label: label(), instance, id: named });
+        }
+        check_bits(rest.options, "instance options", label_here)?;
+        if rest.options.contains(InstanceOptions::OPAQUE | InstanceOptions::NON_OPAQUE) {
+            return Err(Error::ConflictingOpacity { label: label_here() });
+        }
+        // A record that was left zeroed is inactive, and needs no keyframes.
+        let is_unused = child.is_none() && rest.transform_count == 0;
+        if let Some(total) = self.transform_count.filter(|_| !is_unused) {
+            self.check_motion(label_here, &rest, total)?;
+        }
+        Ok((child, rest.mask))
     }
 
     /// A quicker check for records that stand still and name children by position. It stops at the first that is
@@ -360,7 +380,19 @@ impl<'a> InstanceReader<'a> {
             return self.get_still(number);
         }
         let stored = self.stored_moving(number);
-        self.decoded(&stored, self.track(&stored.rest))
+        let track = self.track(&stored.rest);
+        let transform = match stored.rest.transform_count {
+            0 => Transform::zeroed(),
+            _ => track.transform_at(0.0, |number| self.keyframe(number)).rounded(),
+        };
+        self.decoded(&stored, (transform, track))
+    }
+
+    /// Those parts of [`InstanceReader::get`].
+    #[inline]
+    pub(crate) fn child_and_track(&self, number: usize) -> (Option<u32>, Track) {
+        let stored = self.stored(number);
+        (self.child(stored.child), self.track(&stored.rest))
     }
 
     /// [`InstanceReader::get`] for records that do not move. It is apart so that its result can stay in registers.
@@ -384,10 +416,10 @@ impl<'a> InstanceReader<'a> {
         }
     }
 
-    /// The transform at time 0, and the keyframes.
-    fn track(&self, record: &MotionInstance) -> (Transform, Track) {
+    #[inline]
+    fn track(&self, record: &MotionInstance) -> Track {
         let timeline = match record.transform_count {
-            0 => return (Transform::zeroed(), Track::STILL),
+            0 => return Track::STILL,
             1 => Timeline::STILL,
             keyframes => Timeline {
                 keyframes,
@@ -396,8 +428,7 @@ impl<'a> InstanceReader<'a> {
                 vanishes: [record.start_border as u16, record.end_border as u16],
             },
         };
-        let track = Track { timeline, first: record.first_transform, turns: self.transform_type as u32 };
-        (track.transform_at(0.0, |number| self.keyframe(number)).rounded(), track)
+        Track { timeline, first: record.first_transform, turns: self.transform_type as u32 }
     }
 
     /// One of the motion transforms.
@@ -408,9 +439,9 @@ impl<'a> InstanceReader<'a> {
         }
     }
 
-    /// The bytes of a record, to be fetched ahead.
+    /// Where a record would be, to fetch it ahead.
     #[inline(always)]
-    pub(crate) fn record_bytes(&self, number: usize) -> &'a [u8] {
-        self.records.at(number)
+    pub(crate) fn address(&self, number: usize) -> *const u8 {
+        self.records.bytes.as_ptr().wrapping_add(number.wrapping_mul(self.records.spacing.stride))
     }
 }

@@ -2,6 +2,7 @@
 
 mod boxes;
 mod buffer;
+mod change;
 mod checks;
 mod contents;
 mod curve_style;
@@ -21,6 +22,8 @@ mod triangles;
 
 pub use boxes::BoundingBoxes;
 pub(crate) use buffer::Strided;
+pub use change::Change;
+pub(crate) use change::{check_range, merged};
 pub(crate) use checks::{check_limit, check_unchanged};
 pub use curve_style::{CurveBasis, CurveType, EndCaps};
 pub use curves::Curves;
@@ -33,7 +36,7 @@ pub use instance_records::{
     MotionInstance,
 };
 pub(crate) use instances::{
-    DecodedInstance, InstanceReader, Instances, MotionTransforms, STANDARD_MASK_BITS, Survey,
+    DecodedInstance, InstanceReader, Instances, MotionTransforms, STANDARD_MASK_BITS, Survey, is_high,
 };
 pub use kind::PrimitiveKind;
 pub(crate) use mesh::{Mesh, Meshes, Reader};

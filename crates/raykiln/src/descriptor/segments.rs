@@ -1,6 +1,7 @@
 //! Reads the buffers of curve geometries.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use super::curve_style::{CurveBasis, CurveData, CurveStyle, bezier_weights};
 use super::geometry::NumberedGeometry;
@@ -24,10 +25,21 @@ impl<'a> Segments<'a> {
         })
     }
 
+    /// How far the first control point of a segment is from that of the next in its strand.
+    pub(crate) fn step(&self) -> u32 {
+        let CurveStyle { basis, segment_points, .. } = self.curve_data.style;
+        if basis == CurveBasis::Bezier { segment_points as u32 - 1 } else { 1 }
+    }
+
+    /// The control points of a segment.
+    pub(crate) fn window(&self, segment: u32) -> Range<u32> {
+        let first = self.geometry.index(segment as usize);
+        first..first.saturating_add(self.curve_data.style.segment_points as u32)
+    }
+
     /// Whether there is a segment after this one, in the same strand.
     pub(crate) fn continues(&self, segment: u32) -> bool {
-        let CurveStyle { basis, segment_points, .. } = self.curve_data.style;
-        let step = if basis == CurveBasis::Bezier { segment_points as u32 - 1 } else { 1 };
+        let step = self.step();
         let index = |segment| self.geometry.index(segment as usize);
         segment + 1 < self.geometry.count && index(segment).checked_add(step) == Some(index(segment + 1))
     }

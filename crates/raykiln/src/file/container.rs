@@ -12,7 +12,7 @@ use crate::parallel;
 const MAGIC: [u8; 8] = *b"\x89RKAS\r\n\x1a";
 
 /// Changes with the meaning of any stored byte. Files of all lower versions must still load.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// The checksum adds up hashes of this many bytes each, so that threads can share the work.
 pub(super) const CHUNK_BYTES: usize = 256 << 10;

@@ -73,10 +73,14 @@ impl<'a> Block<'a> {
         })
     }
 
+    /// The keyframes of each node in turn.
+    pub(crate) fn nodes(self) -> std::slice::Chunks<'a, Node> {
+        cast_slice(&self.0[self.header().sections().nodes]).chunks(self.header().keyframes())
+    }
+
     /// For each leaf in turn, the keyframes of the node that names it, and its slot there.
     pub(crate) fn leaf_slots(self) -> impl Iterator<Item = (&'a [Node], usize)> {
-        let nodes: &[Node] = cast_slice(&self.0[self.header().sections().nodes]);
-        nodes.chunks(self.header().keyframes()).flat_map(|keyframes| {
+        self.nodes().flat_map(|keyframes| {
             let children = keyframes[0].children.into_iter().enumerate();
             let leaves = children.filter(|&(_, child)| !child.is_node() && child != Child::UNUSED);
             leaves.map(move |(slot, _)| (keyframes, slot))
@@ -93,7 +97,7 @@ impl<'a> Block<'a> {
 pub(crate) struct BlockMut<'a> {
     pub(crate) header: &'a mut Header,
     pub(crate) tree: Region<'a>,
-    table: &'a mut [u8],
+    pub(crate) table: &'a mut [u8],
     pub(crate) data: &'a mut [u8],
 }
 

@@ -38,7 +38,7 @@ pub(crate) struct Header {
     /// The low and the high corner of the root's boxes, at all times.
     pub(crate) bounds: [[f32; 3]; 2],
     /// How far rounding can move a ray on its way down through instances and through the tests of boxes
-    /// and curves, in units of the padding of its origin's largest coordinate.
+    /// and curves, in paddings of the way that it has come, summed over the axes.
     pub(crate) drift: f32,
     /// The instances that have more than one keyframe.
     pub(crate) moving_instances: u32,

@@ -83,32 +83,17 @@ impl<'a> PairView<'a> {
         (0..self.lanes).filter(move |&lane| self.is_own(lane))
     }
 
-    /// The low and the high corner of all the vertices, unless some are NaN.
-    #[inline(always)]
-    pub(crate) fn corners(self) -> Option<[[f32; 3]; 2]> {
-        let (mut corners, mut is_number) = ([[f32::INFINITY; 3], [f32::NEG_INFINITY; 3]], true);
-        for (axis, rows) in cast_slice::<_, f32>(self.words).chunks_exact(2 * self.lanes).take(3).enumerate()
-        {
-            let (mut low, mut high) = ([f32::INFINITY; 4], [f32::NEG_INFINITY; 4]);
-            for quad in rows.as_chunks::<4>().0 {
-                for lane in 0..4 {
-                    is_number &= !quad[lane].is_nan();
-                    low[lane] = if quad[lane] < low[lane] { quad[lane] } else { low[lane] };
-                    high[lane] = if quad[lane] > high[lane] { quad[lane] } else { high[lane] };
-                }
-            }
-            corners[0][axis] = low[0].min(low[1]).min(low[2].min(low[3]));
-            corners[1][axis] = high[0].max(high[1]).max(high[2].max(high[3]));
-        }
-        is_number.then_some(corners)
+    /// The vertex numbers of a, b, c and d of each pair. `bytes` are those of a refittable leaf.
+    #[inline]
+    pub(crate) fn pair_numbers(self, bytes: &[u8]) -> &[[u32; 4]] {
+        cast_slice(&bytes[size_of_val(self.words)..][..8 * self.lanes])
     }
 
     /// The vertex numbers of a lane, in their original order. `bytes` are those of a refittable leaf.
     pub(crate) fn vertex_numbers(self, bytes: &[u8], lane: usize) -> [u32; 3] {
-        let numbers: &[u32] = cast_slice(&bytes[size_of_val(self.words)..][..8 * self.lanes]);
-        let (pair, side) = (&numbers[lane / 2 * 4..], lane % 2);
+        let (pair, side) = (self.pair_numbers(bytes)[lane / 2], lane % 2);
         let mut corners = [pair[side], pair[side ^ 1], pair[2 + side]];
-        corners.rotate_right(self.id(lane).rotation());
+        corners.rotate_right(self.id(lane).rotation() % 3);
         corners
     }
 
@@ -270,6 +255,28 @@ impl InstanceLeaf {
 
     /// A transform that shrinks by more than this is as good as singular: ordinary rays would be invalid inside.
     const MAX_INVERSE: f32 = power_of_two(64);
+
+    /// The leaf of an instance that no ray can enter. It keeps the mask and the options in the place of its inverse,
+    /// for when a change to its child makes it active again.
+    #[inline(always)]
+    pub(crate) fn inactive(instance: u32, child: u32, (mask, options): (u32, InstanceOptions)) -> Self {
+        let inverse_x = [f32::from_bits(mask), f32::from_bits(options.bits()), 0.0];
+        Self { instance, child, inverse_x, ..Self::zeroed() }
+    }
+
+    /// The user's mask and options, whether the instance is active or not.
+    #[inline(always)]
+    pub(crate) fn visibility(&self) -> (u32, InstanceOptions) {
+        if self.options.contains(Self::ACTIVE) {
+            return (self.mask, self.options & InstanceOptions::all());
+        }
+        // In a loaded leaf these may be anything, and no record may have both opacities.
+        let mut options = InstanceOptions::from_bits_truncate(self.inverse_x[1].to_bits());
+        if options.contains(InstanceOptions::OPAQUE) {
+            options.remove(InstanceOptions::NON_OPAQUE);
+        }
+        (self.inverse_x[0].to_bits(), options)
+    }
 
     /// Stores `transform` and returns its inverse, unless it is singular.
     #[inline(always)]

@@ -141,6 +141,22 @@ impl Node {
         union
     }
 
+    /// The reverse of [`Node::set_boxes`].
+    #[cfg_attr(optimized, inline(always))]
+    pub(crate) fn boxes<S: Simd>(&self, simd: S) -> [Bounds<S>; WIDTH] {
+        let (mut lows, mut highs) = ([simd.splat(0.0); 4], [simd.splat(0.0); 4]);
+        for (axis, [low, high]) in self.planes.iter().enumerate() {
+            (lows[axis], highs[axis]) = (simd.negate(simd.load(low)), simd.load(high));
+        }
+        let (lows, highs, mut boxes) =
+            (Vector::transpose_halves(lows), Vector::transpose_halves(highs), [Bounds::empty(simd); WIDTH]);
+        for slot in 0..4 {
+            (boxes[slot].0, boxes[slot + 4].0) =
+                (lows[slot].low_halves(highs[slot]), lows[slot].high_halves(highs[slot]));
+        }
+        boxes
+    }
+
     /// The low and the high corner of one box.
     #[inline(always)]
     pub(crate) fn corners(&self, slot: usize) -> [[f32; 3]; 2] {

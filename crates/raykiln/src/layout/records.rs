@@ -2,6 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::leaves::InstanceLeaf;
+use crate::descriptor::{DecodedInstance, is_high};
 use crate::math::transform::Transform;
 
 /// What a hit may ask about an instance. The table has these in the order of the descriptor.
@@ -17,7 +19,23 @@ pub(crate) struct InstanceRecord {
     /// paths in lexical order, so one integer both names a path and breaks ties.
     pub(crate) first_path: u64,
     pub(crate) function_offset: u32,
-    pub(crate) unused: u32,
+    /// 1 if the mask has bits, but none of the low eight. The leaf may not keep those bits.
+    pub(crate) has_high_mask: u32,
+}
+
+impl InstanceRecord {
+    #[inline(always)]
+    pub(crate) fn new(instance: &DecodedInstance, first_path: u64) -> Self {
+        let &DecodedInstance { transform, user_id, function_offset, .. } = instance;
+        let (child, has_high_mask) =
+            (instance.child.unwrap_or(InstanceLeaf::NO_CHILD), is_high(instance.mask).into());
+        Self { transform, user_id, child, first_path, function_offset, has_high_mask }
+    }
+
+    #[inline(always)]
+    pub(crate) fn child(&self) -> Option<u32> {
+        Some(self.child).filter(|&child| child != InstanceLeaf::NO_CHILD)
+    }
 }
 
 /// What a hit may ask about a geometry, and what a refit must find unchanged. Enums have Metal's values.

@@ -42,6 +42,12 @@ impl<'a> Region<'a> {
         &mut self.nodes[(node.offset() - self.node_offset) / size_of::<Node>()]
     }
 
+    /// The address of a node or a leaf, to fetch it ahead.
+    #[inline(always)]
+    pub(crate) fn address(&self, child: Child) -> *const u8 {
+        self.leaves.as_ptr().wrapping_add(child.offset()).wrapping_sub(self.leaf_offset)
+    }
+
     /// The bytes from the start of `leaf` to the end of the region.
     #[inline(always)]
     pub(crate) fn leaf(&mut self, leaf: Child) -> &mut [u8] {

@@ -34,15 +34,12 @@ impl<'a> BoxSource<'a> {
     }
 }
 
-/// The second padding covers the rounding and the slack of the test against the leaf's own box.
 fn bounds_of<S: Simd>(simd: S, leaf: &BoxLeaf) -> Bounds<S> {
     simd.run(
         #[inline(always)]
         || match leaf.low[0].is_nan() {
             true => Bounds::empty(simd),
-            false => {
-                Bounds::from_corners(simd, simd.load(bytemuck::cast_ref(leaf))).padded(simd).padded(simd)
-            }
+            false => Bounds::from_corners(simd, simd.load(bytemuck::cast_ref(leaf))).padded(simd),
         },
     )
 }
@@ -56,7 +53,11 @@ impl Shapes for BoxSource<'_> {
         *from_bytes_mut(&mut bytes[..size_of::<BoxLeaf>()]) = self.read(items[0].words()[0]);
     }
 
-    fn reread<S: Simd>(&self, _: S, _: usize, bytes: &mut [u8]) {
+    fn reread<S: Simd>(&self, _: S, count: usize, bytes: &mut [u8]) {
+        self.reread_point(count, 0, bytes);
+    }
+
+    fn reread_point(&self, _: usize, _: usize, bytes: &mut [u8]) {
         let leaf: &mut BoxLeaf = from_bytes_mut(&mut bytes[..size_of::<BoxLeaf>()]);
         *leaf = self.read(leaf.id);
     }

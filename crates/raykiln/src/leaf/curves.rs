@@ -3,14 +3,12 @@
 //! Each bound here is a convex function of the control points. So the blend of its values at two
 //! keyframes also holds the blended segment.
 
-use std::array::from_fn;
-
 use bytemuck::cast_slice_mut;
 
 use super::shapes::{DRIFT, Shapes};
 use super::source::{Fit, Reference};
 use crate::descriptor::{CurveType, NumberedGeometry, Segments};
-use crate::layout::{CURVES_PER_LEAF, CurveLeaf, CurveShape, Segment};
+use crate::layout::{CurveLeaf, CurveShape, Segment};
 use crate::math::bezier::{self, Points};
 use crate::math::{Bounds, PADDING, is_in_range};
 use crate::simd::{Simd, Vector};
@@ -40,12 +38,12 @@ impl<'a> CurveSource<'a> {
         curves.bezier(number, self.keyframe).filter(|points| is_in_range(points.as_flattened()))
     }
 
-    fn fill(&self, ids: &[u32], bytes: &mut [u8]) {
-        let count = ids.len();
+    /// Writes some lanes of a leaf of `count` segments, each given with its id.
+    fn fill(&self, count: usize, lanes: impl Iterator<Item = (usize, u32)>, bytes: &mut [u8]) {
         let (rows, segments) = bytes[..count * CurveLeaf::BYTES_PER_CURVE]
             .split_at_mut(count * CurveLeaf::ROWS * size_of::<f32>());
         let (shapes, rows) = rows.split_at_mut(count * size_of::<CurveShape>());
-        for (lane, &id) in ids.iter().enumerate() {
+        for (lane, id) in lanes {
             let (curves, number) = self.find(id);
             let style = curves.curve_data.style;
             let (points, next) =
@@ -120,14 +118,15 @@ impl Shapes for CurveSource<'_> {
     }
 
     fn write<S: Simd>(&self, _: S, items: &[Reference], bytes: &mut [u8]) {
-        let ids: [_; CURVES_PER_LEAF] = from_fn(|lane| items.get(lane).map_or(0, |item| item.words()[0]));
-        self.fill(&ids[..items.len()], bytes);
+        self.fill(items.len(), items.iter().map(|item| item.words()[0]).enumerate(), bytes);
     }
 
     fn reread<S: Simd>(&self, _: S, count: usize, bytes: &mut [u8]) {
-        let stored = CurveLeaf::segments(bytes, count);
-        let ids: [_; CURVES_PER_LEAF] = from_fn(|lane| stored.get(lane).map_or(0, |segment| segment.id));
-        self.fill(&ids[..count], bytes);
+        (0..count).for_each(|lane| self.reread_point(count, lane, bytes));
+    }
+
+    fn reread_point(&self, count: usize, lane: usize, bytes: &mut [u8]) {
+        self.fill(count, [(lane, CurveLeaf::segments(bytes, count)[lane].id)].into_iter(), bytes);
     }
 
     fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S> {

@@ -4,128 +4,80 @@ use std::array::from_fn;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use bytemuck::{Zeroable, cast_slice_mut, from_bytes_mut};
+use bytemuck::{Zeroable, cast_slice_mut, from_bytes, from_bytes_mut};
 
+use super::instance_input::InstanceInput;
+use super::instance_summary::{InstanceSummary, paths_through};
+use super::placement::{MovingTerms, place};
 use super::source::{Fit, Frame, Reference, Source};
-use super::sweep::{Moment, MotionPath, Planes, union};
-use crate::descriptor::{DecodedInstance, InstanceReader, STANDARD_MASK_BITS, Usage, check_limit};
-use crate::error::Result;
-use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, MAX_LEVELS};
-use crate::math::transform::Affine;
-use crate::math::{Bounds, Keyframe, MAX_COORDINATE, PADDING, Timeline, Track};
-use crate::simd::{Simd, Vector, prefetch_all};
+use super::sweep::{MotionPath, union};
+use crate::descriptor::{DecodedInstance, STANDARD_MASK_BITS, Usage};
+use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord};
+use crate::math::{Bounds, Keyframe, Track};
+use crate::simd::{Simd, prefetch_all};
 
-/// The drift that one level adds before its transform's condition number magnifies it.
-///
-/// Taking a ray into an instance costs 5u of |o - translation| and 4u of |t·d|, the triangle test 5u of
-/// |P - o|, and placing the box 4u of |P - translation|. That is at most 14u·|o| on the ray's side, and
-/// 13u·|P| + 9u·|translation| on the box's; 2 paddings are 16u.
-const LEVEL_DRIFT: f32 = 2.0;
+/// A whole refit fetches the record of the leaf this many ahead, and the child of the one half as far.
+const LEAVES_AHEAD: usize = 24;
 
-/// What motion adds to that: rounding the blended transform, blending the boxes, and rounding that weight.
-const MOTION_DRIFT: f32 = 2.0;
+/// The headers and the roots of no more children than this stay in the cache.
+const CACHED_CHILDREN: usize = 256;
 
-/// The condition number is known at some moments only. A turn between them can raise it this much.
-const TURN_CONDITION: f32 = 2.0;
+/// If one instance in this many moves, or more, the nodes follow the motion.
+const MOVING_SHARE: usize = 16;
 
-/// One nearly singular transform must not slow every ray. Beyond this, a ray may lose a hit within
-/// rounding of that instance's box.
-const MAX_DRIFT: f32 = 512.0;
+/// A ray loses little by entering this many instances in vain, however large their boxes.
+const FEW_MOVERS: usize = 4;
 
-/// The nodes follow a path in at most this many straight stretches, and a bent part of it in this many.
-const MAX_STRETCHES: f64 = 16.0;
-const STRETCHES_PER_BEND: f64 = 4.0;
+/// More may move, if their paths add less than this share to the area that typical instances would have.
+const TOLERATED_SWEEP: f32 = 0.25;
 
 pub(crate) struct InstanceSource<'a> {
-    reader: InstanceReader<'a>,
+    input: InstanceInput<'a>,
     children: &'a [Block<'a>],
     mask_bits: u32,
-    levels: u32,
-    paths: u64,
-    /// Spans all the motion, with the keyframes that would follow it well.
-    timeline: Timeline,
-    moving_instances: u32,
+    summary: InstanceSummary,
+    /// The most keyframes that the nodes should get. With one, each box holds a whole path.
+    keyframes: usize,
     drift: AtomicU32,
 }
 
-/// What the padding of a moving instance follows from, gathered over some moments.
-#[derive(Default)]
-struct PaddingTerms {
-    /// The largest of a box's coordinates plus those of the translation. NaN once anything is not finite.
-    magnitude: f64,
-    /// 0 while every moment is singular.
-    condition: f64,
-}
-
-impl PaddingTerms {
-    fn add(&mut self, moment: &Moment) {
-        let farthest = moment.planes.iter().fold(0.0, |most: f64, plane| most.max(plane.abs()));
-        let magnitude = farthest + moment.transform.0[3].iter().map(|part| part.abs()).sum::<f64>();
-        let is_finite = moment.planes.iter().all(|plane| plane.is_finite()) && !self.magnitude.is_nan();
-        self.magnitude = if is_finite { self.magnitude.max(magnitude) } else { f64::NAN };
-        if let Some(inverse) = InstanceLeaf::zeroed().set_transform(&moment.transform.rounded()) {
-            self.condition = self.condition.max(moment.transform.condition(&inverse));
-        }
-    }
-
-    fn drift(&self, child: Block) -> f32 {
-        let condition = TURN_CONDITION * self.condition.max(1.0) as f32;
-        (condition * (LEVEL_DRIFT + MOTION_DRIFT + child.header().drift)).min(MAX_DRIFT)
-    }
-
-    fn padded<S: Simd>(&self, simd: S, child: Block, planes: Planes) -> Bounds<S> {
-        let growth = f64::from(self.drift(child) * PADDING) * self.magnitude + f64::from(f32::MIN_POSITIVE);
-        let [x, y, z, high_x, high_y, high_z] = planes.map(|plane| (plane + growth) as f32);
-        Bounds(simd.load(&[x, y, z, 0.0, high_x, high_y, high_z, 0.0]))
-    }
-}
-
 impl<'a> InstanceSource<'a> {
-    /// The records must have passed [`InstanceReader::check`].
     pub(crate) fn new(
-        label: impl Fn() -> String + Copy,
-        reader: InstanceReader<'a>,
+        input: InstanceInput<'a>,
         children: &'a [Block<'a>],
+        summary: InstanceSummary,
         usage: Usage,
-    ) -> Result<Self> {
-        let levels = 1 + children.iter().map(|child| child.header().levels).max().unwrap_or(1);
-        check_limit(label, "levels", levels.into(), MAX_LEVELS as u128)?;
+    ) -> Self {
         let mask_bits = if usage.contains(Usage::EXTENDED_LIMITS) { u32::MAX } else { STANDARD_MASK_BITS };
-        let (timeline, drift) = (Timeline::STILL, 0.into());
-        let mut source =
-            Self { reader, children, mask_bits, levels, paths: 0, timeline, moving_instances: 0, drift };
-        let each =
-            (0..source.reader.count).map(|number| u128::from(source.paths(&source.reader.get(number))));
-        let is_flat = children.iter().all(|child| child.header().paths == 1);
-        let paths = if is_flat { source.reader.count as u128 } else { each.sum() };
-        check_limit(label, "instance paths", paths, u64::MAX.into())?;
-        source.paths = paths as u64;
-        if source.reader.moves() || children.iter().any(|child| child.header().timeline.moves()) {
-            source.survey_motion();
-        }
-        Ok(source)
+        let keyframes = summary.timeline.keyframes as usize;
+        Self { input, children, mask_bits, summary, keyframes, drift: 0.into() }
     }
 
-    fn survey_motion(&mut self) {
-        let (mut start, mut end, mut finest) = (f32::INFINITY, f32::NEG_INFINITY, f64::INFINITY);
-        for number in 0..self.reader.count {
-            let instance = self.reader.get(number);
-            let Some(child) = self.child(&instance) else { continue };
-            let [own, below] = [instance.track.timeline, child.header().timeline];
-            self.moving_instances += u32::from(own.moves());
-            let is_bent = own.moves() && (instance.track.turns != 0 || below.moves());
-            for timeline in [own, below].into_iter().filter(Timeline::moves) {
-                let over = if timeline.start < timeline.end { timeline.end } else { timeline.end.next_up() };
-                (start, end) = (start.min(timeline.start), end.max(over.min(f32::MAX)));
-                let stretches =
-                    f64::from(timeline.keyframes - 1) * if is_bent { STRETCHES_PER_BEND } else { 1.0 };
-                finest = finest.min(timeline.duration() / stretches);
-            }
+    /// Lets the nodes stand still if the motion matters too little to store and fit them several times. `references`
+    /// have the boxes of the instances at all times.
+    pub(crate) fn weigh_motion<S: Simd>(&mut self, simd: S, references: &[Reference]) {
+        if !self.moves() {
+            return;
         }
-        if start <= end {
-            self.timeline = Timeline { start, end, ..Timeline::STILL };
-            let stretches = (self.timeline.duration() / finest - 0.001).ceil();
-            self.timeline.keyframes = 1 + stretches.clamp(1.0, MAX_STRETCHES) as u32;
+        let is_mover = |reference: &&Reference| {
+            let (child, track) = self.input.child_and_track(reference.words()[0] as usize);
+            !reference.is_inactive()
+                && child.is_some_and(|child| is_moving(&track, self.children[child as usize]))
+        };
+        let (movers, most) = (references.iter().filter(is_mover), references.len() / MOVING_SHARE);
+        let count = movers.clone().take(most + 1).count();
+        let area = |reference: &Reference| reference.bounds(simd).area();
+        let is_slight = || {
+            // The mean of the bits is about the geometric mean, which one huge instance does not sway.
+            let active = references.iter().filter(|reference| !reference.is_inactive());
+            let bits: u64 = active.clone().map(|reference| u64::from(area(reference).to_bits())).sum();
+            let typical = f32::from_bits((bits / active.count() as u64) as u32);
+            let midway = |mover: &Reference| self.bounds_at(simd, mover.words(), 0.5).area();
+            let added: f32 = movers.clone().map(|mover| area(mover) - midway(mover)).sum();
+            added <= TOLERATED_SWEEP * typical * references.len() as f32
+        };
+        if count <= most && (count <= FEW_MOVERS || is_slight()) {
+            self.keyframes = 1;
         }
     }
 
@@ -134,40 +86,36 @@ impl<'a> InstanceSource<'a> {
         instance.child.map(|child| self.children[child as usize])
     }
 
-    #[inline(always)]
-    fn paths(&self, instance: &DecodedInstance) -> u64 {
-        self.child(instance).map_or(1, |child| child.header().paths)
+    /// The drift that the instances need which have been stored so far, in a structure whose nodes move or not.
+    pub(crate) fn drift(&self, nodes_move: bool) -> f32 {
+        // Blending the boxes of the nodes adds to the error of a ray, even at an instance that stands still.
+        f32::from_bits(self.drift.load(Relaxed)) + f32::from(nodes_move)
     }
 
     /// Writes the table, the data and the header's summary of the children. The leaves must be written.
     pub(crate) fn write_table(self, block: &mut BlockMut) {
-        if !self.reader.moves() {
-            self.write_records(block.table(), |number| self.reader.get_still(number));
+        if !self.input.moves() {
+            self.write_records(block.table(), |number| self.input.get_still(number));
         } else {
-            self.write_records(block.table(), |number| self.reader.get(number));
+            self.write_records(block.table(), |number| self.input.get(number));
             let (tracks, keyframes) = block.data.split_at_mut(block.header.track_bytes() as usize);
             for (number, track) in cast_slice_mut::<_, Track>(tracks).iter_mut().enumerate() {
-                *track = self.reader.get(number).track;
+                *track = self.input.child_and_track(number).1;
             }
             for (number, keyframe) in cast_slice_mut::<_, Keyframe>(keyframes).iter_mut().enumerate() {
-                *keyframe = self.reader.keyframe(number);
+                *keyframe = self.input.keyframe(number);
             }
         }
-        let header = &mut *block.header;
-        (header.levels, header.paths, header.moving_instances) =
-            (self.levels, self.paths, self.moving_instances);
-        header.timeline = Timeline { keyframes: header.timeline.keyframes, ..self.timeline };
-        // Blending the boxes of the nodes adds to the error of a ray, even at an instance that stands still.
-        header.drift = f32::from_bits(self.drift.into_inner()) + f32::from(header.timeline.moves());
+        self.summary.write(block.header);
+        block.header.drift = self.drift(block.header.timeline.moves());
     }
 
     fn write_records(&self, records: &mut [InstanceRecord], get: impl Fn(usize) -> DecodedInstance) {
-        let mut first_path = 0;
+        let (mut first_path, is_flat) = (0, self.children.iter().all(|child| child.header().paths == 1));
         for (number, record) in records.iter_mut().enumerate() {
-            let instance @ DecodedInstance { transform, user_id, function_offset, .. } = get(number);
-            let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
-            *record = InstanceRecord { transform, user_id, child, first_path, function_offset, unused: 0 };
-            first_path += self.paths(&instance);
+            let instance = get(number);
+            *record = InstanceRecord::new(&instance, first_path);
+            first_path += if is_flat { 1 } else { paths_through(self.children, instance.child) };
         }
     }
 
@@ -180,13 +128,13 @@ impl<'a> InstanceSource<'a> {
     /// Returns the box of the instance at all times, and its drift.
     #[cfg_attr(optimized, inline(always))]
     fn fill<S: Simd>(&self, simd: S, number: u32, leaf: &mut InstanceLeaf) -> (Bounds<S>, f32) {
-        if self.reader.moves() {
+        if self.input.moves() {
             return simd.run(
                 #[inline(always)]
-                || self.fill_from(simd, number, self.reader.get(number as usize), leaf),
+                || self.fill_from(simd, number, self.input.get(number as usize), leaf),
             );
         }
-        self.fill_from(simd, number, self.reader.get_still(number as usize), leaf)
+        self.fill_from(simd, number, self.input.get_still(number as usize), leaf)
     }
 
     #[cfg_attr(optimized, inline(always))]
@@ -197,17 +145,23 @@ impl<'a> InstanceSource<'a> {
         instance: DecodedInstance,
         leaf: &mut InstanceLeaf,
     ) -> (Bounds<S>, f32) {
-        let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
-        let inactive = InstanceLeaf { instance: number, child, ..InstanceLeaf::zeroed() };
-        let (mask, options) = (instance.mask & self.mask_bits, instance.options | InstanceLeaf::ACTIVE);
-        *leaf = InstanceLeaf { mask, options, ..inactive };
+        let (child, (mask, options)) =
+            (instance.child.unwrap_or(InstanceLeaf::NO_CHILD), self.input.visibility(&instance, leaf));
+        let mask = mask & self.mask_bits;
+        *leaf = InstanceLeaf {
+            instance: number,
+            child,
+            mask,
+            options: options | InstanceLeaf::ACTIVE,
+            ..InstanceLeaf::zeroed()
+        };
         let placed = match self.child(&instance) {
-            Some(child) if is_moving(&instance, child) => self.place_moving(simd, number, leaf),
-            Some(child) => place(simd, &instance, child, leaf),
+            Some(child) if is_moving(&instance.track, child) => self.place_moving(simd, number, leaf),
+            Some(child) => place(simd, &instance.transform, child, leaf),
             None => None,
         };
         if placed.is_none() {
-            *leaf = inactive;
+            *leaf = InstanceLeaf::inactive(number, child, (mask, options));
         }
         placed.unwrap_or((Bounds::empty(simd), 0.0))
     }
@@ -225,9 +179,9 @@ impl<'a> InstanceSource<'a> {
 
     /// Calls `work` with the path of an instance, if it or its child moves.
     fn along_path<R>(&self, number: u32, work: impl FnOnce(&MotionPath) -> R) -> Option<R> {
-        let instance = &self.reader.get(number as usize);
-        let child = self.child(instance).filter(|&child| is_moving(instance, child))?;
-        Some(work(&MotionPath { reader: &self.reader, instance, child }))
+        let (child, track) = self.input.child_and_track(number as usize);
+        let child = Some(self.children[child? as usize]).filter(|&child| is_moving(&track, child))?;
+        Some(work(&MotionPath { input: &self.input, instance: &self.input.get(number as usize), child }))
     }
 
     /// [`place`] for an instance that moves, or whose child does.
@@ -239,21 +193,18 @@ impl<'a> InstanceSource<'a> {
         leaf: &mut InstanceLeaf,
     ) -> Option<(Bounds<S>, f32)> {
         self.along_path(number, |path| {
-            let (mut planes, mut terms) = ([f64::NEG_INFINITY; 6], PaddingTerms::default());
-            path.sweep(
-                path.at(self.timeline.time_at(0.0)),
-                self.timeline.time_at(1.0),
-                &mut |moment, margin| {
-                    planes = union(planes, moment.planes.map(|plane| plane + margin));
-                    terms.add(moment);
-                },
-            );
+            let (mut planes, mut terms) = ([f64::NEG_INFINITY; 6], MovingTerms::default());
+            let timeline = &self.summary.timeline;
+            path.sweep(path.at(timeline.time_at(0.0)), timeline.time_at(1.0), &mut |moment, margin| {
+                planes = union(planes, moment.planes.map(|plane| plane + margin));
+                terms.add(moment);
+            });
             if path.instance.track.timeline.moves() {
                 leaf.options |= InstanceLeaf::MOVING;
             } else {
                 leaf.set_transform(&path.instance.transform)?;
             }
-            let is_active = terms.condition > 0.0 && terms.magnitude <= f64::from(4.0 * MAX_COORDINATE);
+            let is_active = terms.is_ever_regular() && terms.is_in_range();
             is_active.then(|| (terms.padded(simd, path.child, planes), terms.drift(path.child)))
         })?
     }
@@ -262,8 +213,10 @@ impl<'a> InstanceSource<'a> {
     #[inline(never)]
     fn follow<S: Simd>(&self, simd: S, number: u32, frame: Frame) -> Bounds<S> {
         let moving = self.along_path(number, |path| {
-            let at = |number: usize| path.at(self.timeline.time_at(number as f64 / (frame.count - 1) as f64));
-            let (here, mut growth, mut terms) = (at(frame.number), [0.0; 6], PaddingTerms::default());
+            let at = |number: usize| {
+                path.at(self.summary.timeline.time_at(number as f64 / (frame.count - 1) as f64))
+            };
+            let (here, mut growth, mut terms) = (at(frame.number), [0.0; 6], MovingTerms::default());
             if frame.number > 0 {
                 growth = path.growth(at(frame.number - 1), here, &mut |moment| terms.add(moment));
             }
@@ -280,83 +233,57 @@ impl<'a> InstanceSource<'a> {
     fn still_bounds<S: Simd>(&self, simd: S, number: u32) -> Bounds<S> {
         simd.run(
             #[inline(always)]
-            || self.bounds(simd, number).padded_unless_empty(simd),
+            || self.bounds(simd, number).padded_for_blending(simd),
         )
     }
 }
 
 #[inline(always)]
-fn is_moving(instance: &DecodedInstance, child: Block) -> bool {
-    instance.track.timeline.moves() || child.header().timeline.moves()
-}
-
-/// Stores the transform in `leaf`, and returns the instance's box and its drift; `None` if it is inactive.
-#[cfg_attr(optimized, inline(always))]
-fn place<S: Simd>(
-    simd: S,
-    instance: &DecodedInstance,
-    child: Block,
-    leaf: &mut InstanceLeaf,
-) -> Option<(Bounds<S>, f32)> {
-    let transform = &instance.transform;
-    let inverse = leaf.set_transform(transform)?;
-    let condition = Affine::new(transform).condition(&inverse) as f32;
-    let drift = (condition * (LEVEL_DRIFT + child.header().drift)).min(MAX_DRIFT);
-    let [x, y, z] = transform[3];
-    let moved = x.abs() + y.abs() + z.abs();
-    (moved <= 3.0 * MAX_COORDINATE).then_some(())?;
-
-    // The eight boxes of the child's root hug a turned child better than their union would.
-    let planes = &child.root().planes;
-    let used = simd.load(&planes[0][0]).le(simd.load(&planes[0][1]));
-    if used.sign_bits() == 0 {
-        // An instance of nothing stands as a point, to which a refit may bring a child's primitives.
-        return Some((Bounds::point(simd, [x, y, z, 0.0]).padded(simd), drift));
-    }
-    let (mut corners, mut farthest) = ([0.0; 8], simd.splat(0.0));
-    for row in 0..3 {
-        let (mut low, mut high) = (simd.splat(transform[3][row]), simd.splat(transform[3][row]));
-        for (column, [lows, highs]) in transform.iter().zip(planes) {
-            let factor = simd.splat(column[row]);
-            let (a, b) = ((simd.load(lows) & used) * factor, (simd.load(highs) & used) * factor);
-            (low, high) = (low + a.min(b), high + a.max(b));
-        }
-        farthest = farthest + simd.abs(low) + simd.abs(high);
-        corners[row] = used.select(low, simd.splat(f32::INFINITY)).reduce_min().first();
-        corners[row + 4] = used.select(high, simd.splat(f32::NEG_INFINITY)).reduce_max().first();
-    }
-    let bounds = Bounds::from_corners(simd, simd.load(&corners));
-    let magnitude = simd.abs(bounds.0).reduce_max().first();
-    // Unlike a minimum or a maximum, the sum keeps a NaN. The limit leaves room for the child's padding.
-    if farthest.lt(simd.splat(f32::INFINITY)).sign_bits() != 0xFF || magnitude > 2.0 * MAX_COORDINATE {
-        return None;
-    }
-    let growth = drift * PADDING * (magnitude + moved) + f32::MIN_POSITIVE;
-    Some((Bounds(bounds.0 + simd.splat(growth)), drift))
+fn is_moving(track: &Track, child: Block) -> bool {
+    track.timeline.moves() || child.header().timeline.moves()
 }
 
 impl Source for InstanceSource<'_> {
     fn moves(&self) -> bool {
-        self.timeline.moves()
+        self.keyframes > 1
     }
 
     fn keyframes(&self, most: usize) -> usize {
-        most.min(self.timeline.keyframes as usize)
+        most.min(self.keyframes)
     }
 
     fn bounds_at<S: Simd>(&self, simd: S, [number, _]: [u32; 2], share: f64) -> Bounds<S> {
         let moving = self.along_path(number, |path| {
-            let (moment, mut terms) = (path.at(self.timeline.time_at(share)), PaddingTerms::default());
+            let (moment, mut terms) = (path.at(self.summary.timeline.time_at(share)), MovingTerms::default());
             terms.add(&moment);
-            let is_in_range = terms.magnitude <= f64::from(4.0 * MAX_COORDINATE);
-            if is_in_range { terms.padded(simd, path.child, moment.planes) } else { Bounds::empty(simd) }
+            if terms.is_in_range() {
+                terms.padded(simd, path.child, moment.planes)
+            } else {
+                Bounds::empty(simd)
+            }
         });
         moving.unwrap_or_else(|| self.still_bounds(simd, number))
     }
 
     #[inline(always)]
     fn prefetch(&self, item: &Reference) {
-        prefetch_all(self.reader.record_bytes(item.words()[0] as usize).as_ptr(), 128);
+        self.input.prefetch(item.words()[0]);
+    }
+
+    #[inline(always)]
+    fn prefetch_after(&self, bytes: &[u8]) {
+        let ahead = |count: usize| -> Option<&InstanceLeaf> {
+            bytes.get(count * size_of::<InstanceLeaf>()..)?.get(..size_of::<InstanceLeaf>()).map(from_bytes)
+        };
+        let Some((far, near)) = ahead(LEAVES_AHEAD).zip(ahead(LEAVES_AHEAD / 2)) else { return };
+        self.input.prefetch(far.instance);
+        if self.children.len() > CACHED_CHILDREN {
+            prefetch_all(self.children.as_ptr().wrapping_add(far.child as usize), 1);
+            if let Some(child) = self.children.get(near.child as usize) {
+                prefetch_all(child.0.as_ptr(), 128);
+                prefetch_all(child.0.as_ptr().wrapping_add(Child::ROOT.offset()), 192);
+            }
+        }
     }
 
     #[inline(always)]

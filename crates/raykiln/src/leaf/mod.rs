@@ -2,7 +2,10 @@
 
 mod boxes;
 mod curves;
+mod instance_input;
+mod instance_summary;
 mod instances;
+mod placement;
 mod primitives;
 mod shapes;
 mod source;
@@ -10,6 +13,8 @@ mod sweep;
 mod table;
 mod triangles;
 
+pub(crate) use instance_input::InstanceInput;
+pub(crate) use instance_summary::{InstanceSummary, paths_through};
 pub(crate) use instances::InstanceSource;
 pub(crate) use primitives::PrimitiveSource;
 pub(crate) use source::{Fit, Frame, Reference, Source};

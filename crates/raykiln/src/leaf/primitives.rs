@@ -6,7 +6,7 @@ use super::boxes::BoxSource;
 use super::curves::{CurveSource, spread_ends};
 use super::shapes::{DRIFT, Shapes};
 use super::source::{Fit, Frame, Reference, Source};
-use super::triangles::TriangleSource;
+use super::triangles::{TriangleSource, measure_pairs};
 use crate::descriptor::{Geometry, Meshes, PrimitiveKind, Usage, numbered};
 use crate::layout::{Child, CurveShape, Header};
 use crate::math::Bounds;
@@ -104,6 +104,27 @@ impl<'a> PrimitiveSource<'a> {
         }
     }
 
+    /// Reads one point of a refittable leaf again, at every keyframe; see [`Shapes::reread_point`].
+    #[inline(always)]
+    pub(crate) fn reread_point(&self, leaf: Child, position: usize, bytes: &mut [u8]) {
+        if self.is_static_triangles {
+            return self.first.triangles.reread_point(leaf.pair_count(), position, bytes);
+        }
+        let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
+        self.fill_keyframes(kind, count, bytes, |keyframe, part| {
+            of_kind!(keyframe, kind, reread_point(count, position, part))
+        });
+    }
+
+    /// The fit of a leaf as it is stored.
+    #[inline(always)]
+    pub(crate) fn measure<S: Simd>(&self, simd: S, leaf: Child, bytes: &[u8], frame: Frame) -> Fit<S> {
+        if self.is_static_triangles {
+            return measure_pairs(simd, leaf.pair_count(), bytes);
+        }
+        self.measure_any(simd, leaf, bytes, frame.number)
+    }
+
     #[inline(never)]
     fn write_any<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
         let kind = Self::kind_of(items[0].words());
@@ -124,9 +145,14 @@ impl<'a> PrimitiveSource<'a> {
                 of_kind!(keyframe, kind, reread(simd, count, part))
             });
         }
+        self.measure_any(simd, leaf, bytes, frame)
+    }
+
+    #[inline(never)]
+    fn measure_any<S: Simd>(&self, simd: S, leaf: Child, bytes: &[u8], frame: usize) -> Fit<S> {
+        let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
         let fit = of_kind!(self.first, kind, measure(simd, count, &bytes[frame * count * self.slot_bytes..]));
-        // Blending the vertices and the planes errs by less than one more padding.
-        if self.moves() { Fit { bounds: fit.bounds.padded_unless_empty(simd), ..fit } } else { fit }
+        if self.moves() { Fit { bounds: fit.bounds.padded_for_blending(simd), ..fit } } else { fit }
     }
 }
 

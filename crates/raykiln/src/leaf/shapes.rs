@@ -4,7 +4,7 @@ use super::source::{Fit, Reference};
 use crate::math::Bounds;
 use crate::simd::Simd;
 
-/// What the tests of boxes and curves, and blending, add to the error of a ray's origin; see
+/// What the tests of boxes and curves, and blending, add to the error of a ray; see
 /// [`Header::drift`](crate::layout::Header::drift).
 /// The curves need most: a rotation into the ray's frame, which errs by about 20u.
 pub(super) const DRIFT: f32 = 4.0;
@@ -19,6 +19,10 @@ pub(super) trait Shapes {
 
     /// Reads the leaf of `count` items again, from the buffers.
     fn reread<S: Simd>(&self, simd: S, count: usize, bytes: &mut [u8]);
+
+    /// Reads one point of the leaf again. The `position` of a vertex is four times its pair, plus 0 to 3 for a, b, c
+    /// or d. That of a box or a segment is its lane.
+    fn reread_point(&self, count: usize, position: usize, bytes: &mut [u8]);
 
     /// The fit of a leaf as it is stored.
     fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S>;

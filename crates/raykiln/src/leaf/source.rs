@@ -20,6 +20,10 @@ pub(crate) trait Source: Sync {
     /// Starts to fetch what [`Source::write_leaf`] will read for an item.
     fn prefetch(&self, item: &Reference);
 
+    /// Starts to fetch what [`Source::refit_leaf`] will read for a leaf that comes later in `bytes`.
+    #[inline(always)]
+    fn prefetch_after(&self, _bytes: &[u8]) {}
+
     /// Fills `bytes`, which lie at `offset` in the block, with a leaf of these items.
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child;
 

@@ -2,7 +2,8 @@
 
 use std::array::from_fn;
 
-use crate::descriptor::{DecodedInstance, InstanceReader};
+use super::instance_input::InstanceInput;
+use crate::descriptor::DecodedInstance;
 use crate::layout::{Block, Child, Node};
 use crate::math::transform::Affine;
 use crate::math::{PADDING, Pose, Timeline, dot};
@@ -14,7 +15,7 @@ pub(super) type Planes = [f64; 6];
 const MAX_TURN: f64 = 0.2;
 
 pub(super) struct MotionPath<'a> {
-    pub(super) reader: &'a InstanceReader<'a>,
+    pub(super) input: &'a InstanceInput<'a>,
     pub(super) instance: &'a DecodedInstance,
     pub(super) child: Block<'a>,
 }
@@ -59,6 +60,11 @@ fn length(vector: [f64; 3]) -> f64 {
 }
 
 impl Moment {
+    /// The largest magnitudes of the child's own coordinates.
+    pub(super) fn extents_inside(&self) -> [f64; 3] {
+        magnitudes(&self.inside)
+    }
+
     /// How far a point of the child's box can stray from the straight line to its place at `next`, with
     /// no keyframe between: an eighth of its second derivative. That of R·q, where q is the inner
     /// transform's image of the point and R turns by θ, is at most θ²·|q| + 2θ·|q'| + |q''|.
@@ -113,7 +119,7 @@ impl MotionPath<'_> {
     pub(super) fn at(&self, time: f64) -> Moment {
         let track = &self.instance.track;
         let pose = match track.timeline.moves() {
-            true => track.pose(time, |number| self.reader.keyframe(number)),
+            true => track.pose(time, |number| self.input.keyframe(number)),
             false => Pose::fixed(Affine::new(&self.instance.transform)),
         };
         let (transform, inside) = (pose.transform(), self.child_planes(time));

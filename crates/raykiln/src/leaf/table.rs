@@ -58,11 +58,13 @@ pub(crate) fn check_for_build<S: Simd>(
     records.collect()
 }
 
-/// Checks the geometries against those of `built`, and the buffers that `options` will read.
+/// Checks the geometries against those of `built`, and the buffers that `options` will read. The indices are
+/// compared with those of the build only where `is_scanned` says so, given a geometry's position.
 pub(crate) fn check_for_refit(
     geometries: &[Geometry<&[u8]>],
     built: Block,
     options: RefitOptions,
+    is_scanned: &dyn Fn(usize) -> bool,
 ) -> Result<()> {
     for (geometry, record) in numbered(geometries).zip(built.table::<GeometryRecord>()) {
         let mut given = describe(&geometry);
@@ -79,13 +81,16 @@ pub(crate) fn check_for_refit(
         check_same(|| geometry.name(), geometry.source.kind, record, &given)?;
         if options.contains(RefitOptions::VERTEX_DATA) {
             geometry.check_index_buffer()?;
-            if geometry.index_digest() != record.index_digest {
+            let is_scanned = is_scanned(geometry.position);
+            if is_scanned && geometry.index_digest() != record.index_digest {
                 return Err(Error::IndicesChanged { label: geometry.name() });
             }
             // A loaded record may understate this. Triangles survive that; curves have their indices scanned.
             geometry.check_positions(match geometry.source.kind {
-                PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => record.highest_index,
-                PrimitiveKind::Curve => u32::MAX,
+                PrimitiveKind::Curve if is_scanned => u32::MAX,
+                PrimitiveKind::Triangle | PrimitiveKind::BoundingBox | PrimitiveKind::Curve => {
+                    record.highest_index
+                }
             })?;
         }
         if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
@@ -147,6 +152,6 @@ fn check_same(
 pub(crate) fn write_data(geometries: &[Geometry<&[u8]>], block: &mut BlockMut) {
     for geometry in numbered(geometries) {
         let range = block.table::<GeometryRecord>()[geometry.position].data_range();
-        geometry.copy_data(&mut block.data[range]);
+        geometry.copy_data(0, &mut block.data[range]);
     }
 }

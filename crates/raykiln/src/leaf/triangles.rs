@@ -242,22 +242,60 @@ impl Shapes for TriangleSource<'_> {
         );
     }
 
+    #[inline(always)]
+    fn reread_point(&self, count: usize, position: usize, bytes: &mut [u8]) {
+        let (pair, corner, lanes) = (position / 4, position % 4, 2 * count);
+        let id = PairView::new(bytes, count).id(2 * pair);
+        let words: &mut [u32] =
+            cast_slice_mut(&mut bytes[..count * (size_of::<PairLeaf>() + size_of::<[u32; 4]>())]);
+        let vertex: [f32; 4] = bytemuck::cast(self.mesh_of([id; 2]).vertex(words[7 * lanes + position]));
+        let vertex = if is_in_range(&vertex[..3]) { vertex } else { bytemuck::cast(NOT_A_VERTEX) };
+        for axis in 0..3 {
+            words[(2 * axis + corner / 2) * lanes + 2 * pair + corner % 2] = vertex[axis].to_bits();
+        }
+    }
+
     fn measure<S: Simd>(&self, simd: S, count: usize, bytes: &[u8]) -> Fit<S> {
-        let pairs = PairView::new(bytes, count);
         simd.run(
             #[inline(always)]
-            || {
-                if let Some([[x, y, z], [high_x, high_y, high_z]]) = pairs.corners() {
-                    let corners = simd.load(&[x, y, z, 0.0, high_x, high_y, high_z, 0.0]);
-                    return Fit::leaf(Bounds::from_corners(simd, corners).padded(simd), 0);
-                }
-                let triangles = pairs.triangles().map(
-                    #[inline(always)]
-                    |lane| bounds_of(simd, pairs.vertices(lane)),
-                );
-                let fit = Fit::around(simd, triangles);
-                Fit { bounds: fit.bounds.padded_unless_empty(simd), ..fit }
-            },
+            || measure_pairs(simd, count, bytes),
         )
     }
+}
+
+/// [`Shapes::measure`], to be inlined.
+#[inline(always)]
+pub(super) fn measure_pairs<S: Simd>(simd: S, count: usize, bytes: &[u8]) -> Fit<S> {
+    // Each axis has `count` runs of four coordinates. A short leaf repeats its last.
+    let (runs, _) = bytes[..count * size_of::<PairLeaf>()].as_chunks::<16>();
+    let (mut rows, mut is_number) = ([simd.splat(0.0); 4], simd.splat_bits(!0));
+    for (axis, row) in rows.iter_mut().enumerate().take(3) {
+        let run = |number: usize| &runs[axis * count + number.min(count - 1)];
+        let (front, back) = (simd.read_halves(run(0), run(1)), simd.read_halves(run(2), run(3)));
+        let (lows, highs) = (simd.negate(front.min(back)), front.max(back));
+        (*row, is_number) = (
+            lows.low_halves(highs).max(lows.high_halves(highs)),
+            is_number & front.le(front) & back.le(back),
+        );
+    }
+    if is_number.sign_bits() != 0xFF {
+        return measure_with_inactive(simd, PairView::new(bytes, count));
+    }
+    let [a, b, c, d] = Vector::transpose_halves(rows);
+    Fit::leaf(Bounds(a.max(b).max(c.max(d))).padded(simd), 0)
+}
+
+#[inline(never)]
+fn measure_with_inactive<S: Simd>(simd: S, pairs: PairView) -> Fit<S> {
+    simd.run(
+        #[inline(always)]
+        || {
+            let triangles = pairs.triangles().map(
+                #[inline(always)]
+                |lane| bounds_of(simd, pairs.vertices(lane)),
+            );
+            let fit = Fit::around(simd, triangles);
+            Fit { bounds: fit.bounds.padded_unless_empty(simd), ..fit }
+        },
+    )
 }

@@ -1,6 +1,6 @@
 //! An axis-aligned box in one vector.
 
-use super::PADDING;
+use super::{ONE_ROUNDING, PADDING};
 use crate::simd::{SIGN_BIT, Simd, Vector, lanes};
 
 /// The negated low corner in lanes 0 to 2 and the high corner in lanes 4 to 6, so that a union is one
@@ -96,9 +96,21 @@ impl<S: Simd> Bounds<S> {
         if self.is_empty() { self } else { self.padded(simd) }
     }
 
+    /// Grows a box of one keyframe by the error of blending it, and what it holds, with another keyframe. Each errs
+    /// by less than a padding of the coordinates.
+    #[inline(always)]
+    pub(crate) fn padded_for_blending(self, simd: S) -> Self {
+        if self.is_empty() {
+            return self;
+        }
+        let size = simd.abs(self.0) + self.longest_side();
+        Self(self.0 + (size * simd.splat(2.0 * PADDING) + simd.splat(f32::MIN_POSITIVE)))
+    }
+
     /// How far to move planes outward. The smallest normal number stands for errors of underflow.
     #[inline(always)]
     pub(crate) fn padding(simd: S, planes: S::Vector, longest_side: S::Vector) -> S::Vector {
-        (simd.abs(planes) + longest_side) * simd.splat(PADDING) + simd.splat(f32::MIN_POSITIVE)
+        simd.abs(planes) * simd.splat(ONE_ROUNDING)
+            + (longest_side * simd.splat(PADDING) + simd.splat(f32::MIN_POSITIVE))
     }
 }

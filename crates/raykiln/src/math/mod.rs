@@ -20,7 +20,7 @@ pub(crate) const ROUNDING: f32 = power_of_two(-24);
 /// A primitive with a coordinate beyond this is inactive. The area of any box then fits an `f32`.
 pub(crate) const MAX_COORDINATE: f32 = power_of_two(60);
 
-/// The share of a coordinate by which boxes and ray origins are padded.
+/// The share of a box's size by which it is padded, and of a distance by which a box test may be off.
 ///
 /// The triangle test decides exactly, but on vertices that were translated and sheared in `f32`. If it
 /// reports the distance t, there is a point P of the triangle with, on each axis,
@@ -31,13 +31,16 @@ pub(crate) const MAX_COORDINATE: f32 = power_of_two(60);
 ///
 /// where L is the longest side of the triangle's box. The first term counts the translation, the shear
 /// factor, its product, and t itself; the second, the same for the vertices' distance from P, and the
-/// sheared difference. The slab test adds u·|plane - o| for the reciprocal, u·|plane| for an unfused
-/// product and 2u·|o| for its constant, and storing a padded plane adds u·|plane|. Its last rounding is
-/// monotonic and so harmless. With |P - o| ≤ |P| + |o|, a box needs 7u·|plane| + 4u·L and an origin 7u·|o|.
-/// The eighth u covers the terms of second order.
+/// sheared difference. The box takes the second term. The first is 4u of t, since |P - o| is |t·d|. The box
+/// test adds a u of t each for the reciprocal, an unfused product and the widening of a cone. Its last rounding is
+/// monotonic and so harmless. The eighth u covers the terms of second order.
 ///
-/// Neither share depends on the rest of the scene, so one huge object does not slow the others.
+/// So a margin grows with the distance from a ray's origin and with the size of a triangle. It depends neither on
+/// the rest of the scene nor, but for [`ONE_ROUNDING`], on the distance from zero.
 pub(crate) const PADDING: f32 = 8.0 * ROUNDING;
+
+/// The share of a value by which to move it, so that rounding the result cannot undo an earlier move.
+pub(crate) const ONE_ROUNDING: f32 = 1.0625 * ROUNDING;
 
 /// Whether a primitive with these coordinates is active.
 #[inline(always)]

@@ -148,12 +148,4 @@ impl Affine {
             Self([column(0), column(1), column(2), moved])
         })
     }
-
-    /// Skeel's condition number: how much a trip through `inverse` and back magnifies relative errors.
-    /// It is at most 3 for any scaling followed by a rotation.
-    #[inline]
-    pub(crate) fn condition(&self, inverse: &Self) -> f64 {
-        let [x, y, z] = self.magnitudes().vector(inverse.magnitudes().vector([1.0; 3]));
-        x.max(y).max(z)
-    }
 }

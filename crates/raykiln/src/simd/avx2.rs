@@ -72,6 +72,8 @@ impl Simd for Avx2 {
     type Lanes = Eight<Self>;
     type Narrow = Self;
 
+    const FUSES: bool = true;
+
     entry_points!("avx2,fma,bmi1,bmi2,lzcnt,popcnt");
 
     #[cfg_attr(optimized, inline(always))]
@@ -210,6 +212,11 @@ impl Vector for Avx2Vector {
         sub_bits _mm256_sub_epi32, permute _mm256_permutevar8x32_ps,
         low_halves _mm256_permute2f128_ps::<0x20>, high_halves _mm256_permute2f128_ps::<0x31>
     );
+
+    #[cfg_attr(optimized, inline(always))]
+    fn clearly_exceeds(self, other: Self) -> Self {
+        self.exceeds(Self(bytemuck::cast(avx2!(_mm256_add_epi32(other.integers(), _mm256_set1_epi32(16))))))
+    }
 
     #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 8] {

@@ -45,6 +45,8 @@ impl Simd for Avx512 {
     type Lanes = Sixteen;
     type Narrow = Avx2;
 
+    const FUSES: bool = true;
+
     entry_points!("avx2,fma,bmi1,bmi2,lzcnt,popcnt,avx512f,avx512dq,avx512bw,avx512vl");
 
     inlined! {

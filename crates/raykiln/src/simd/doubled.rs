@@ -9,6 +9,8 @@ use super::{SCRAMBLER, SetBits, Simd, Vector};
 
 /// Four lanes, and nothing else, of a set that every CPU of the target has. The methods are those of [`Vector`].
 pub(crate) trait Quad: Copy + Send + Sync {
+    const FUSES: bool = false;
+
     fn new(lanes: [f32; 4]) -> Self;
     fn to_array(self) -> [f32; 4];
     fn add(self, other: Self) -> Self;
@@ -75,6 +77,8 @@ impl<Q: Quad> Simd for Doubled<Q> {
     type Vector = Halves<Q>;
     type Lanes = Eight<Self>;
     type Narrow = Self;
+
+    const FUSES: bool = Q::FUSES;
 
     #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -163,6 +167,11 @@ impl<Q: Quad> Vector for Halves<Q> {
 
     by_halves!(min(other), max(other), lt(other), le(other), sqrt(), sub_bits(other));
     by_halves!(mul_add(factor, term), select(then, otherwise), to_integers(), to_floats());
+
+    #[cfg_attr(optimized, inline(always))]
+    fn clearly_exceeds(self, other: Self) -> Self {
+        self.exceeds(other * Doubled::<Q>::new().splat(1.0 + 9.0 * f32::EPSILON))
+    }
 
     #[cfg_attr(optimized, inline(always))]
     fn to_array(self) -> [f32; 8] {

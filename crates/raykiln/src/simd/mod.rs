@@ -43,6 +43,9 @@ pub(crate) trait Simd: Copy + Send + Sync {
     /// The set for kernels that use no [`Lanes`]. They gain nothing from AVX-512, and so are not compiled for it.
     type Narrow: Simd<Vector = Self::Vector>;
 
+    /// Whether [`Vector::mul_add`] rounds once.
+    const FUSES: bool;
+
     fn narrow(self) -> Self::Narrow;
 
     /// Calls `kernel` with this set enabled. The closure must be `#[inline(always)]`.
@@ -150,6 +153,9 @@ pub(crate) trait Vector:
     fn exceeds(self, other: Self) -> Self {
         other.lt(self)
     }
+
+    /// [`Vector::exceeds`] by more than 2^-20 of `other`. A set may allow up to twice as much.
+    fn clearly_exceeds(self, other: Self) -> Self;
 
     fn lt(self, other: Self) -> Self;
     fn le(self, other: Self) -> Self;

@@ -34,6 +34,8 @@ macro_rules! methods {
 }
 
 impl Quad for Neon {
+    const FUSES: bool = true;
+
     // `vminq_f32` and `vmaxq_f32` would let the NaN of one invalid ray spread to its whole packet.
     methods!(
         add(other) vaddq_f32, sub(other) vsubq_f32, mul(other) vmulq_f32, div(other) vdivq_f32,

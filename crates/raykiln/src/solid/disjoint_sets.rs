@@ -1,7 +1,7 @@
 //! Union-find, in which each member also knows whether it is opposed to the root of its set.
 
-use super::fallible;
 use crate::error::Result;
+use crate::fallible;
 
 /// For each member, twice the number of its parent, plus 1 if the two are opposed.
 pub(super) struct DisjointSets(Vec<u32>);

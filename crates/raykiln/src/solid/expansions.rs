@@ -5,10 +5,10 @@ use std::array::from_fn;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::fallible;
 use super::first_copies::FirstCopies;
 use super::moments::Moments;
 use crate::error::Result;
+use crate::fallible;
 use crate::layout::{Block, Child, InstanceLeaf, InstanceRecord, Node, PairView, StructureKind, WIDTH};
 use crate::math::transform::Affine;
 use crate::math::{Point, dot, subtract, widen};

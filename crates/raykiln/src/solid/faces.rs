@@ -1,8 +1,8 @@
 //! The triangles of a block as an indexed mesh, in which equal positions are one vertex and equal triangles one face.
 
-use super::fallible;
 use super::first_copies::FirstCopies;
 use crate::error::Result;
+use crate::fallible;
 use crate::layout::{Block, PairView};
 use crate::math::{Point, exact, widen};
 use crate::simd::SetBits;

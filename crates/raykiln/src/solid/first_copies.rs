@@ -1,7 +1,7 @@
 //! Names each active triangle of a block once, though one that was split lies in several leaves.
 
-use super::fallible;
 use crate::error::Result;
+use crate::fallible;
 use crate::layout::{Block, Child, PairView};
 
 pub(super) struct FirstCopies<'a> {

@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 
 use super::disjoint_sets::DisjointSets;
 use super::faces::Side;
-use super::fallible;
 use crate::error::Result;
+use crate::fallible;
 use crate::math::{cross, dot, subtract, widen};
 use crate::simd::{SetBits, Simd, Vector};
 

@@ -8,13 +8,12 @@
 //! | `holes` | Bounds what the holes of a mesh can do to a winding number |
 //! | `moments`, `expansions` | Stand for the triangles of each box of the tree, as seen from afar |
 //! | `report` | What the user is told |
-//! | `disjoint_sets`, `fallible`, `first_copies` | Serve the others |
+//! | `disjoint_sets`, `first_copies` | Serve the others |
 
 mod cache;
 mod disjoint_sets;
 mod expansions;
 mod faces;
-mod fallible;
 mod first_copies;
 mod holes;
 mod moments;

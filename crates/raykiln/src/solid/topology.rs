@@ -5,10 +5,10 @@
 
 use super::disjoint_sets::DisjointSets;
 use super::faces::{Face, Faces, Side};
-use super::fallible;
 use super::holes::Holes;
 use super::report::MeshReport;
 use crate::error::Result;
+use crate::fallible;
 use crate::layout::Block;
 use crate::math::{Point, cross, dot, subtract};
 

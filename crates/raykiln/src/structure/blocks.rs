@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::AccelerationStructure;
-use super::cell::{Change, Link};
+use super::cell::{Link, Written};
 use super::hierarchy::{self, PinnedHierarchy};
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, Header, InstanceRecord, MAX_LEVELS, StructureKind};
@@ -85,9 +85,11 @@ impl AccelerationStructure {
     ) -> Result<Self> {
         let mut links: Vec<_> =
             children.map(|child| Link { structure: child.clone(), version: None }).collect();
+        let mut high_masks = 0;
         if Block(&block).header().kind() == StructureKind::Instances {
             let mut below = 1;
             for record in Block(&block).table::<InstanceRecord>() {
+                high_masks += usize::from(record.has_high_mask != 0);
                 if let Some(link) = links.get_mut(record.child as usize).filter(|link| link.version.is_none())
                 {
                     let child = link.structure.0.read()?;
@@ -100,9 +102,9 @@ impl AccelerationStructure {
             }
         }
         let structure = Self::holding(block);
-        structure.0.write(Change::Geometry, |contents| {
-            contents.children.links = links;
-            Ok(())
+        structure.0.write(|contents| {
+            contents.children.replace(links, high_masks);
+            Ok(((), Written::Tree))
         })?;
         Ok(structure)
     }

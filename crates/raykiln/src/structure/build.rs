@@ -3,12 +3,13 @@
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
+use super::cell::Written;
 use super::descriptor::{Descriptor, Input};
 use super::write::{blocks, links};
 use super::{AccelerationStructure, Report, hierarchy};
 use crate::build::{Callback, Cancelled, Progress, build_instances, build_primitives};
 use crate::error::{Error, Result};
-use crate::leaf::{InstanceSource, check_for_build};
+use crate::leaf::check_for_build;
 use crate::memory::{Storage, UninitArray};
 use crate::simd::dispatch;
 
@@ -127,7 +128,7 @@ impl AccelerationStructure {
         let (header, sizes) = descriptor.plan()?;
         self.check_capacity(sizes.structure)?;
         self.check_scratch(scratch, sizes.build_scratch)?;
-        self.run(&header, |backend, contents| {
+        self.run(Written::Tree, &header, |backend, contents| {
             let (progress, storage) = (&Progress::new(progress, contents.is_built), &mut contents.storage);
             let finish = |built: Result<(), Cancelled>| {
                 built.and_then(|()| progress.finish()).map_err(|Cancelled| Error::Cancelled { label: self.label() })
@@ -141,11 +142,11 @@ impl AccelerationStructure {
                 }
                 Input::Instances { children, instances } => {
                     let (reader, header, survey) = self.read_instances(children, instances, descriptor.usage)?;
-                    let below = hierarchy::pin_current(children, Some(&survey), Some(self))?;
+                    let below = hierarchy::pin_current(children, Some(&survey.is_used), Some(self))?;
                     let blocks = blocks(&below, children.len());
-                    let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
+                    let source = self.instance_source(reader, &blocks, descriptor.usage)?;
                     finish(dispatch!(backend, simd => build_instances(simd, source, header, scratch, storage, progress)))?;
-                    contents.children = links(&below, children.len());
+                    contents.children.set(links(&below, children.len()), survey.high_masks);
                 }
             }
             Ok(())

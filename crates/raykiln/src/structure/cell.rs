@@ -7,9 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use super::hook::AccessHook;
+use super::views::Views;
+use super::watch::{Watch, Watchers};
 use crate::error::{Error, Result};
 use crate::layout::Block;
 use crate::memory::Storage;
+use crate::refit::PartIndex;
 use crate::solid::SolidCache;
 
 /// A bounding volume hierarchy (BVH), in memory of a fixed capacity. It holds either primitives, which other APIs
@@ -67,7 +70,10 @@ impl AccelerationStructure {
 
     /// Gives the structure the hook that `make` makes, unless it has one.
     pub(crate) fn ensure_hook(&self, make: &mut dyn FnMut() -> Arc<dyn AccessHook>) {
-        self.0.hook.get_or_init(make);
+        if self.0.hook.get().is_none() {
+            self.0.hook.get_or_init(make);
+            self.0.state().watchers.void();
+        }
     }
 
     /// The children that an instance names. This neither pins the structure nor asks its hook, and there are
@@ -75,6 +81,11 @@ impl AccelerationStructure {
     pub(crate) fn peek_used_children(&self) -> Vec<Self> {
         let links = self.0.peek_links().into_iter();
         links.filter(|link| link.version.is_some()).map(|link| link.structure).collect()
+    }
+
+    /// As [`peek_used_children`](Self::peek_used_children), with the others.
+    pub(crate) fn peek_children(&self) -> Vec<Self> {
+        self.0.peek_links().into_iter().map(|link| link.structure).collect()
     }
 
     /// Refuses a call that writes this structure and reads `other`, if the two share bytes of a heap.
@@ -99,22 +110,49 @@ pub(super) struct Contents {
     pub(super) is_built: bool,
     /// Counts the writes that make a parent stale.
     pub(super) version: u64,
-    /// Every write empties it.
+    /// Rises as each write begins, and as it ends.
+    pub(super) writes: u64,
+    /// Is emptied with each new version, and only then: a parent's relies on it.
     pub(super) solid: SolidCache,
+    pub(super) part: PartIndex,
+    pub(super) views: Mutex<Option<Arc<Views<WeakStructure>>>>,
 }
 
 /// What an instance structure keeps beside its block.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Children {
     /// One for each child that the descriptor listed.
     pub(super) links: Vec<Link>,
-    /// The instances whose mask has only bits above the eighth. The block does not keep those bits.
+    /// Changes whenever the links' structures do, or which of them are used. It is 0 for no links.
+    pub(super) list: u64,
+    /// Made when a partial refit first reads indirect records.
+    pub(super) sorted_ids: Option<Arc<[(u64, u32)]>>,
+    /// The instances whose mask has only bits above the eighth.
     pub(super) high_masks: usize,
 }
 
 impl Children {
     pub(super) fn clear(&mut self) {
         *self = Self::default();
+    }
+
+    /// Takes the links of a parent that has just been fitted around them.
+    pub(super) fn set(&mut self, links: Vec<Link>, high_masks: usize) {
+        let is_same = |(old, new): (&Link, &Link)| {
+            old.structure.is(&new.structure) && old.version.is_some() == new.version.is_some()
+        };
+        if self.links.len() == links.len() && self.links.iter().zip(&links).all(is_same) {
+            (self.links, self.high_masks) = (links, high_masks);
+        } else {
+            self.replace(links, high_masks);
+        }
+    }
+
+    /// Takes any links, even stale ones.
+    pub(super) fn replace(&mut self, links: Vec<Link>, high_masks: usize) {
+        static NEXT_LIST: AtomicU64 = AtomicU64::new(1);
+        let list = if links.is_empty() { 0 } else { NEXT_LIST.fetch_add(1, Ordering::Relaxed) };
+        *self = Self { links, list, sorted_ids: None, high_masks };
     }
 }
 
@@ -126,9 +164,17 @@ pub(super) struct Link {
     pub(super) version: Option<u64>,
 }
 
-/// What a write replaces.
+impl Link {
+    pub(super) fn is_stale(&self, current: u64) -> bool {
+        self.version.is_some_and(|version| version != current)
+    }
+}
+
+/// The most that a write has replaced.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Change {
+pub(super) enum Written {
+    /// The tree has another shape.
+    Tree,
     Geometry,
     /// No parent depends on this.
     PrimitiveData,
@@ -137,6 +183,18 @@ pub(super) enum Change {
 impl Contents {
     pub(super) fn block(&self) -> Block<'_> {
         Block(&self.storage)
+    }
+
+    /// Drops what a write has outdated.
+    fn forget(&mut self, written: Written) {
+        if written != Written::PrimitiveData {
+            (self.version, self.solid) = (self.version + 1, SolidCache::default());
+        }
+        if written == Written::Tree {
+            self.part = PartIndex::default();
+        }
+        let views = self.views.get_mut().unwrap_or_else(PoisonError::into_inner);
+        views.take_if(|views| views.list != self.children.list);
     }
 }
 
@@ -164,6 +222,7 @@ struct CellState {
     origin: [f64; 3],
     /// `None` during a write.
     contents: Option<Arc<Contents>>,
+    watchers: Watchers,
 }
 
 impl StructureCell {
@@ -175,13 +234,21 @@ impl StructureCell {
             children: Children::default(),
             is_built: false,
             version: 0,
+            writes: 0,
             solid: SolidCache::default(),
+            part: PartIndex::default(),
+            views: Mutex::new(None),
         }));
         Self {
             capacity,
             serial,
             hook: OnceLock::new(),
-            state: Mutex::new(CellState { label: None, origin: [0.0; 3], contents }),
+            state: Mutex::new(CellState {
+                label: None,
+                origin: [0.0; 3],
+                contents,
+                watchers: Watchers::default(),
+            }),
         }
     }
 
@@ -218,6 +285,15 @@ impl StructureCell {
         self.hook.get().map_or(Ok(()), |hook| hook.admit(writes))
     }
 
+    /// What a pin holds, if the structure belongs to a device.
+    pub(super) fn lease(&self) -> Option<Arc<()>> {
+        self.hook.get()?.lease()
+    }
+
+    pub(super) fn add_watch(&self, watch: &Arc<Watch>, position: u32) {
+        self.state().watchers.add(watch, position);
+    }
+
     /// The built contents. Nothing can write them while the result lives.
     pub(super) fn read(&self) -> Result<Arc<Contents>> {
         self.admit(false)?;
@@ -230,15 +306,12 @@ impl StructureCell {
 
     /// Lets `change` write the contents. It must leave them as they were if it fails. If it panics, they
     /// may be half written, so the structure is left empty.
-    pub(super) fn write<R>(
-        &self,
-        what: Change,
-        change: impl FnOnce(&mut Contents) -> Result<R>,
-    ) -> Result<R> {
+    pub(super) fn write<R>(&self, change: impl FnOnce(&mut Contents) -> Result<(R, Written)>) -> Result<R> {
         self.admit(true)?;
         let mut state = self.state();
-        let is_read = state.contents.is_some();
-        let taken = state.contents.take_if(|contents| Arc::get_mut(contents).is_some());
+        let CellState { contents, watchers, .. } = &mut *state;
+        let is_read = contents.is_some();
+        let taken = contents.take_if(|contents| Arc::get_mut(contents).is_some() && watchers.admit_write());
         drop(state);
         let Some(shared) = taken else {
             let label = self.label();
@@ -246,15 +319,14 @@ impl StructureCell {
         };
         let mut writing = Writing { slot: self, contents: Some(shared), has_returned: false };
         let contents = writing.contents.as_mut().and_then(Arc::get_mut).expect("they were taken unshared");
-        contents.solid = SolidCache::default();
+        contents.writes += 1;
         let result = change(contents);
-        writing.has_returned = true;
-        if result.is_ok() {
-            contents.is_built = true;
-            contents.version += u64::from(what == Change::Geometry);
-            self.hook.get().inspect(|hook| hook.written());
-        }
-        result
+        (writing.has_returned, contents.writes) = (true, contents.writes + 1);
+        let (result, written) = result?;
+        contents.is_built = true;
+        contents.forget(written);
+        self.hook.get().inspect(|hook| hook.written());
+        Ok(result)
     }
 }
 
@@ -268,7 +340,8 @@ struct Writing<'a> {
 impl Drop for Writing<'_> {
     fn drop(&mut self) {
         if let Some(contents) = self.contents.as_mut().and_then(Arc::get_mut).filter(|_| !self.has_returned) {
-            (contents.is_built, contents.version) = (false, contents.version + 1);
+            (contents.is_built, contents.writes) = (false, contents.writes + 1);
+            contents.forget(Written::Tree);
             contents.children.clear();
         }
         self.slot.state().contents = self.contents.take();
@@ -279,7 +352,6 @@ impl Drop for Writing<'_> {
 mod tests {
     use std::panic::{AssertUnwindSafe, catch_unwind};
 
-    use super::Change;
     use crate::{AccelerationStructure, Error, Instance, InstanceDescriptor, Triangles};
 
     #[test]
@@ -288,7 +360,7 @@ mod tests {
         let mesh = AccelerationStructure::new(&descriptor).unwrap();
         let scene =
             AccelerationStructure::new(&InstanceDescriptor::new([&mesh], &[Instance::new(0)])).unwrap();
-        let write = || mesh.0.write::<()>(Change::PrimitiveData, |_| panic!("on purpose"));
+        let write = || mesh.0.write::<()>(|_| panic!("on purpose"));
         assert!(catch_unwind(AssertUnwindSafe(write)).is_err());
         assert!(matches!(mesh.tracer(), Err(Error::NotBuilt { .. })));
         mesh.build(&descriptor, &mut vec![0; descriptor.sizes().unwrap().build_scratch]).unwrap();

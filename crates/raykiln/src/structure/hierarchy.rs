@@ -1,4 +1,4 @@
-//! Pins everything below some structures, and checks it.
+//! Pins everything below some structures one by one, and checks it. A call that reads all of it anyway does so.
 //!
 //! A child that no instance names is not pinned or checked. An empty structure stands in for it, so that the
 //! other children keep their positions.
@@ -7,11 +7,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::AccelerationStructure;
-use super::cell::{Change, Contents, Link};
-use crate::descriptor::Survey;
+use super::cell::{Contents, Link, Written};
 use crate::error::{Error, Result};
-use crate::layout::{Block, empty_block};
-use crate::solid::SolidCache;
+use crate::layout::empty_block;
 
 /// A structure that cannot be written for as long as this lives.
 pub(super) struct Pin {
@@ -24,7 +22,7 @@ pub(super) struct Pin {
 
 /// Each structure once, however many paths lead to it.
 #[derive(Default)]
-pub(crate) struct PinnedHierarchy {
+pub(super) struct PinnedHierarchy {
     pub(super) pins: Vec<Pin>,
     /// Positions in `pins`: those of the roots, then those of each pin's children in turn.
     pub(super) links: Vec<usize>,
@@ -32,24 +30,9 @@ pub(crate) struct PinnedHierarchy {
     pub(super) stand_in: Option<usize>,
     /// The roots that it stands in for.
     pub(super) unused_roots: Vec<AccelerationStructure>,
-    /// That of the roots' [`Survey`].
-    pub(super) high_masks: usize,
 }
 
 impl PinnedHierarchy {
-    /// The first root.
-    pub(crate) fn root(&self) -> &AccelerationStructure {
-        &self.pins[0].structure
-    }
-
-    /// For each link, the block that it leads to, its cache, and where that one's children start among the links.
-    pub(crate) fn linked_blocks(&self) -> impl Iterator<Item = (Block<'_>, &SolidCache, usize)> {
-        self.links
-            .iter()
-            .map(|&position| &self.pins[position])
-            .map(|pin| (pin.contents.block(), &pin.contents.solid, pin.first_link))
-    }
-
     /// The positions in `pins` of a pin's children.
     pub(super) fn children(&self, pin: &Pin) -> &[usize] {
         &self.links[pin.first_link..][..pin.contents.children.links.len()]
@@ -57,7 +40,7 @@ impl PinnedHierarchy {
 
     fn push(&mut self, structure: AccelerationStructure) -> Result<usize> {
         let contents = structure.0.read()?;
-        let _lease = structure.0.hook.get().and_then(|hook| hook.lease());
+        let _lease = structure.0.lease();
         self.pins.push(Pin { structure, contents, first_link: 0, _lease });
         Ok(self.pins.len() - 1)
     }
@@ -65,7 +48,7 @@ impl PinnedHierarchy {
     fn link_stand_in(&mut self) -> Result<()> {
         if self.stand_in.is_none() {
             let empty = AccelerationStructure::holding(empty_block()?);
-            empty.0.write(Change::Geometry, |_| Ok(()))?;
+            empty.0.write(|_| Ok(((), Written::Tree)))?;
             self.stand_in = Some(self.push(empty)?);
         }
         self.links.extend(self.stand_in);
@@ -76,7 +59,7 @@ impl PinnedHierarchy {
     pub(super) fn check_current(&self) -> Result<()> {
         for parent in &self.pins {
             for (child, &position) in parent.contents.children.links.iter().zip(self.children(parent)) {
-                if child.version.is_some_and(|version| version != self.pins[position].contents.version) {
+                if child.is_stale(self.pins[position].contents.version) {
                     return Err(Error::Stale {
                         label: parent.structure.label(),
                         child: child.structure.label(),
@@ -145,15 +128,14 @@ fn check_no_cycle(destination: &AccelerationStructure, below: &AccelerationStruc
     if destination.is(below) { Err(Error::Cycle { label: below.label() }) } else { Ok(()) }
 }
 
-/// As [`pin`], and nothing may be stale. Without a `survey` of the records that name them, all the roots are used.
+/// As [`pin`], and nothing may be stale. Without flags for which of them `are_used`, all the roots are.
 pub(super) fn pin_current(
     roots: &[AccelerationStructure],
-    survey: Option<&Survey>,
+    are_used: Option<&[bool]>,
     destination: Option<&AccelerationStructure>,
 ) -> Result<PinnedHierarchy> {
-    let is_used = |position: usize| survey.is_none_or(|survey| survey.is_used[position]);
+    let is_used = |position: usize| are_used.is_none_or(|are_used| are_used[position]);
     let listed = roots.iter().enumerate().map(|(position, root)| (root, is_used(position)));
-    let mut hierarchy = pin(listed, destination, &mut |_, _| Ok(false))?;
-    hierarchy.high_masks = survey.map_or(0, |survey| survey.high_masks);
+    let hierarchy = pin(listed, destination, &mut |_, _| Ok(false))?;
     hierarchy.check_current().map(|()| hierarchy)
 }

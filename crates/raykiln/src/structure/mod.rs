@@ -7,16 +7,20 @@ mod descriptor;
 mod hierarchy;
 mod hook;
 mod inventory;
+mod part;
+mod pinning;
 mod report;
+mod views;
+mod watch;
 mod write;
 
 pub(crate) use blocks::StoredBlock;
 pub use cell::AccelerationStructure;
 pub(crate) use cell::WeakStructure;
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
-pub(crate) use hierarchy::PinnedHierarchy;
 pub(crate) use hook::AccessHook;
 pub use inventory::StoredTriangle;
+pub(crate) use pinning::Pinned;
 pub use report::{Report, Statistics};
 
 use crate::error::{Error, Result};
@@ -111,7 +115,7 @@ impl AccelerationStructure {
     /// # Errors
     /// [`Error::Damaged`] if a rule is broken, and those of [`tracer`](Self::tracer).
     pub fn validate(&self) -> Result<()> {
-        let hierarchy = self.pin()?;
+        let hierarchy = hierarchy::pin_current(std::slice::from_ref(self), None, None)?;
         hierarchy.pins.iter().try_for_each(|pin| {
             let block = pin.contents.block();
             let summary = |&child: &usize| Summary::of(hierarchy.pins[child].contents.block().header());
@@ -120,11 +124,6 @@ impl AccelerationStructure {
                 validate(block, &children.collect::<Vec<_>>()).and_then(|_| validate_contents(block));
             checked.map_err(|damage| damage.of(&pin.structure.label()))
         })
-    }
-
-    /// Pins this structure and all below it, none of which may be stale.
-    pub(crate) fn pin(&self) -> Result<PinnedHierarchy> {
-        hierarchy::pin_current(std::slice::from_ref(self), None, None)
     }
 
     #[cfg(feature = "testing")]

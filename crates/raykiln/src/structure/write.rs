@@ -1,6 +1,6 @@
 //! Refits and copies, and the checks that they share with a build. Each call makes all its checks before its first write.
 
-use super::cell::{Change, Children, Contents, Link};
+use super::cell::{Contents, Link, Written};
 use super::descriptor::{Descriptor, Input};
 use super::hierarchy::{self, PinnedHierarchy};
 use super::{AccelerationStructure, Report};
@@ -8,7 +8,9 @@ use crate::build::PARALLEL_ITEMS;
 use crate::descriptor::{InstanceReader, Instances, Motion, RefitOptions, Survey, Usage, check_unchanged};
 use crate::error::{Error, Result};
 use crate::layout::{Block, BlockMut, Header, StructureKind};
-use crate::leaf::{InstanceSource, PrimitiveSource, check_for_refit, write_data};
+use crate::leaf::{
+    InstanceInput, InstanceSource, InstanceSummary, PrimitiveSource, check_for_refit, write_data,
+};
 use crate::parallel;
 use crate::refit::refit;
 use crate::simd::{Backend, dispatch};
@@ -57,8 +59,12 @@ impl AccelerationStructure {
         self.0.admit(false)?;
         let other = if is_in_place { None } else { Some(self.0.read()?) };
         let moves = options.contains(RefitOptions::VERTEX_DATA) || descriptor.is_of_instances();
-        let change = if is_in_place && !moves { Change::PrimitiveData } else { Change::Geometry };
-        destination.run_as(change, &given, |backend, contents| {
+        let written = match (is_in_place, moves) {
+            (false, _) => Written::Tree,
+            (true, true) => Written::Geometry,
+            (true, false) => Written::PrimitiveData,
+        };
+        destination.run(written, &given, |backend, contents| {
             let built = other.as_deref().unwrap_or(contents);
             let check = |given: &Header| {
                 self.check_refit(built, given)?;
@@ -67,7 +73,7 @@ impl AccelerationStructure {
             match &descriptor.input {
                 Input::Primitives { geometries, .. } => {
                     check(&given)?;
-                    check_for_refit(geometries, built.block(), options)?;
+                    check_for_refit(geometries, built.block(), options, &|_| true)?;
                     let mut block = open(contents, other.as_deref());
                     if options.contains(RefitOptions::VERTEX_DATA) {
                         let source = PrimitiveSource::new(geometries, &given);
@@ -82,14 +88,17 @@ impl AccelerationStructure {
                     let (reader, given, survey) =
                         self.read_instances(children, instances, descriptor.usage)?;
                     check(&given)?;
-                    let below = hierarchy::pin_current(children, Some(&survey), Some(destination))?;
+                    let below = hierarchy::pin_current(children, Some(&survey.is_used), Some(destination))?;
                     let blocks = blocks(&below, children.len());
-                    let source = InstanceSource::new(|| self.label(), reader, &blocks, descriptor.usage)?;
+                    let source = self.instance_source(reader, &blocks, descriptor.usage)?;
                     let mut block = open(contents, other.as_deref());
                     dispatch!(backend, simd => refit(simd, &source, &mut block));
                     source.write_table(&mut block);
-                    contents.children = links(&below, children.len());
+                    contents.children.set(links(&below, children.len()), survey.high_masks);
                 }
+            }
+            if moves {
+                contents.part.after_whole_refit();
             }
             Ok(())
         })
@@ -112,10 +121,10 @@ impl AccelerationStructure {
         destination.check_capacity(source.block().bytes().len())?;
         let children = source.children.links.iter().map(|link| (&link.structure, link.version.is_some()));
         let _below = hierarchy::pin(children, Some(destination), &mut |_, _| Ok(false))?;
-        destination.0.write(Change::Geometry, |contents| {
+        destination.0.write(|contents| {
             open(contents, Some(&source));
-            contents.children.clone_from(&source.children);
-            Ok(())
+            contents.children.replace(source.children.links.clone(), source.children.high_masks);
+            Ok(((), Written::Tree))
         })
     }
 
@@ -144,25 +153,29 @@ impl AccelerationStructure {
         Ok((reader, header, survey))
     }
 
+    /// Checks the limits that depend on the children.
+    pub(super) fn instance_source<'a>(
+        &self,
+        reader: InstanceReader<'a>,
+        children: &'a [Block<'a>],
+        usage: Usage,
+    ) -> Result<InstanceSource<'a>> {
+        let input = InstanceInput::Given(reader);
+        let summary = InstanceSummary::new(|| self.label(), &input, children)?;
+        Ok(InstanceSource::new(input, children, summary, usage))
+    }
+
     /// Runs a build or a refit of this many primitives on the contents.
     pub(super) fn run(
         &self,
-        counts: &Header,
-        command: impl FnOnce(Backend, &mut Contents) -> Result<()> + Send,
-    ) -> Result<Report> {
-        self.run_as(Change::Geometry, counts, command)
-    }
-
-    fn run_as(
-        &self,
-        change: Change,
+        written: Written,
         counts: &Header,
         command: impl FnOnce(Backend, &mut Contents) -> Result<()> + Send,
     ) -> Result<Report> {
         let backend = Backend::detect();
-        self.0.write(change, |contents| {
+        self.0.write(|contents| {
             parallel::enter(counts.primitives as usize > 2 * PARALLEL_ITEMS, || command(backend, contents))?;
-            Ok(Report::new(contents))
+            Ok((Report::new(contents), written))
         })
     }
 
@@ -184,18 +197,22 @@ impl AccelerationStructure {
         Ok(())
     }
 
-    /// Checks what both kinds of structure must keep in a refit.
-    fn check_refit(&self, built: &Contents, given: &Header) -> Result<()> {
+    pub(super) fn check_refittable(&self, built: &Contents) -> Result<()> {
         if !built.is_built {
             return Err(Error::NotBuilt { label: self.label() });
         }
-        let built = built.block().header();
-        if !built.usage().contains(Usage::REFIT) {
+        if !built.block().header().usage().contains(Usage::REFIT) {
             return Err(Error::NotRefittable { label: self.label() });
         }
-        let label = || self.label();
+        Ok(())
+    }
+
+    /// Checks what both kinds of structure must keep in a refit.
+    pub(super) fn check_refit(&self, built: &Contents, given: &Header) -> Result<()> {
+        self.check_refittable(built)?;
+        let (built, label) = (built.block().header(), || self.label());
         check_unchanged(label, "kind of structure", built.kind(), given.kind())?;
-        check_unchanged(label, "usage", built.usage(), given.usage())?;
+        check_unchanged(label, "usage", FlagNames(built.usage()), FlagNames(given.usage()))?;
         if built.kind() == StructureKind::Instances {
             check_unchanged(label, "instance count", built.records, given.records)?;
             // Motion records need a track each, even if they name no transforms.
@@ -215,6 +232,20 @@ impl AccelerationStructure {
     }
 }
 
+/// Prints as the names of its flags.
+#[derive(PartialEq)]
+struct FlagNames(Usage);
+
+impl std::fmt::Debug for FlagNames {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if self.0.is_empty() {
+            formatter.write_str("no flags")
+        } else {
+            bitflags::parser::to_writer(&self.0, formatter)
+        }
+    }
+}
+
 /// Opens the block of `contents`, after making it a copy of `source` if there is one.
 fn open<'a>(contents: &'a mut Contents, source: Option<&Contents>) -> BlockMut<'a> {
     if let Some(bytes) = source.map(|source| source.block().bytes()) {
@@ -229,7 +260,7 @@ pub(super) fn blocks(below: &PinnedHierarchy, count: usize) -> Vec<Block<'_>> {
 }
 
 /// The same roots, as their parent keeps them.
-pub(super) fn links(below: &PinnedHierarchy, count: usize) -> Children {
+pub(super) fn links(below: &PinnedHierarchy, count: usize) -> Vec<Link> {
     let mut unused = below.unused_roots.iter();
     let link = |&position: &usize| match (below.stand_in == Some(position)).then(|| unused.next()).flatten() {
         Some(child) => Link { structure: child.clone(), version: None },
@@ -238,5 +269,5 @@ pub(super) fn links(below: &PinnedHierarchy, count: usize) -> Children {
             Link { structure: pin.structure.clone(), version: Some(pin.contents.version) }
         }
     };
-    Children { links: below.links[..count].iter().map(link).collect(), high_masks: below.high_masks }
+    below.links[..count].iter().map(link).collect()
 }

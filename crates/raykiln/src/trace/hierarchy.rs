@@ -29,6 +29,7 @@ pub(crate) struct StructureView<'a> {
     /// Whether all its children are primitive structures, so that each instance is one path.
     pub(crate) is_flat: bool,
     pub(crate) has_one_geometry: bool,
+    has_moving_instances: bool,
     pub(crate) kinds: PrimitiveKinds,
     /// `None` if it differs among the geometries.
     pub(crate) is_opaque: Option<bool>,
@@ -54,6 +55,7 @@ impl<'a> StructureView<'a> {
             drift,
             is_flat,
             has_one_geometry: header.records == 1,
+            has_moving_instances: header.moving_instances > 0,
             kinds: PrimitiveKind::ALL
                 .into_iter()
                 .filter(|&kind| header.holds(kind))
@@ -169,20 +171,49 @@ pub(crate) struct Hierarchy<'a> {
     pub(crate) moves: bool,
     /// Those of all its structures.
     pub(crate) kinds: PrimitiveKinds,
+    /// The structures that move, and those that hold each kind.
+    moving: isize,
+    holding: [isize; PrimitiveKind::COUNT],
     /// For each structure, the [segments](Hierarchy::segments) that have been asked for.
     segments: OnceLock<Vec<OnceLock<Vec<SegmentEntry>>>>,
 }
 
 impl<'a> Hierarchy<'a> {
     /// # Safety
-    /// Every block must be one that the validator would accept, and no structure may be below itself or
-    /// more than `MAX_LEVELS` deep.
+    /// Whenever it is used, every block must be one that the validator would accept, and no structure may be below
+    /// itself or more than `MAX_LEVELS` deep.
     pub(crate) unsafe fn new(structures: Vec<StructureView<'a>>) -> Self {
-        let mut headers = structures.iter().map(|structure| structure.block.header());
-        let is_static_triangles = headers.clone().all(|header| header.is_static_triangles());
-        let moves = headers.any(|header| header.timeline.moves() || header.moving_instances > 0);
-        let kinds = structures.iter().map(|structure| structure.kinds).collect();
-        Self { structures, is_static_triangles, moves, kinds, segments: OnceLock::new() }
+        let (kinds, holding, segments) =
+            (PrimitiveKinds::empty(), [0; PrimitiveKind::COUNT], OnceLock::new());
+        let mut hierarchy =
+            Self { structures, is_static_triangles: true, moves: false, kinds, moving: 0, holding, segments };
+        (0..hierarchy.structures.len()).for_each(|number| hierarchy.count(number, 1));
+        hierarchy
+    }
+
+    /// Gives one structure another block, which has the same children. The earlier one is not read.
+    ///
+    /// # Safety
+    /// As for [`Hierarchy::new`].
+    pub(crate) unsafe fn replace(&mut self, number: usize, block: Block<'a>, solid: &'a SolidCache) {
+        self.count(number, -1);
+        self.structures[number] =
+            StructureView::new(block, solid, number, self.structures[number].first_child as usize);
+        self.count(number, 1);
+        if let Some(segments) = self.segments.get_mut() {
+            segments[number] = OnceLock::new();
+        }
+    }
+
+    fn count(&mut self, number: usize, step: isize) {
+        let StructureView { kinds, timeline, has_moving_instances, .. } = self.structures[number];
+        self.moving += step * isize::from(timeline.moves() || has_moving_instances);
+        for kind in PrimitiveKind::ALL {
+            self.holding[kind.index()] += step * isize::from(kinds.contains(kind.into()));
+            self.kinds.set(kind.into(), self.holding[kind.index()] > 0);
+        }
+        self.moves = self.moving > 0;
+        self.is_static_triangles = !self.moves && PrimitiveKinds::TRIANGLES.contains(self.kinds);
     }
 
     #[inline(always)]

@@ -7,12 +7,10 @@ use bytemuck::Zeroable;
 
 use crate::descriptor::PrimitiveKinds;
 use crate::error::Result;
-use crate::layout::Block;
 use crate::simd::Backend;
-use crate::structure::{AccelerationStructure, PinnedHierarchy};
+use crate::structure::{AccelerationStructure, Pinned};
 use crate::trace::{
-    Candidate, Cull, Decision, Hierarchy, Hit, Intersector, Opacity, Ray, RayQuery, Settings, StructureView,
-    Winding, Work,
+    Candidate, Cull, Decision, Hit, Intersector, Opacity, Ray, RayQuery, Settings, Winding, Work,
 };
 
 /// Traces rays against a structure and all below it. A ray takes no lock and allocates nothing.
@@ -42,31 +40,19 @@ pub struct Tracer {
     intersector: MaybeUninit<Intersector<'static>>,
 }
 
-struct Pinned {
-    /// Borrows from `structures` in truth.
-    hierarchy: Hierarchy<'static>,
-    structures: PinnedHierarchy,
-}
-
 impl AccelerationStructure {
     /// Makes a tracer for this structure and all below it. None of them can be written while the tracer lives.
+    ///
+    /// The first tracer visits every structure below. Later ones visit only those that have been written since, and those
+    /// that belong to a device.
     ///
     /// # Errors
     /// [`Error::Stale`](crate::Error::Stale) if a child has changed since its parent was built or refitted, and
     /// those of [`compacted_size`](Self::compacted_size) for this structure or one below it.
     pub fn tracer(&self) -> Result<Tracer> {
-        let structures = self.pin()?;
-        let views = structures.linked_blocks().enumerate().map(|(number, (block, solid, first_link))| {
-            // SAFETY: a pin keeps both alive and unmoved, and the bytes unwritten, and is stored with the views.
-            let (bytes, solid) = unsafe { (&*std::ptr::from_ref(block.0), &*std::ptr::from_ref(solid)) };
-            StructureView::new(Block(bytes), solid, number, first_link)
-        });
-        // SAFETY: only the builder, the refit, a validated load and copies fill a structure. Nothing is
-        // stale, so each parent's count of levels is still true, and that count was checked.
-        let hierarchy = unsafe { Hierarchy::new(views.collect()) };
-        let pinned = Arc::new(Pinned { hierarchy, structures });
+        let pinned = Arc::new(Pinned::new(self)?);
         // SAFETY: the hierarchy stays in place, unchanged, while any clone of the tracer holds the `Arc`.
-        let hierarchy = unsafe { &*std::ptr::from_ref(&pinned.hierarchy) };
+        let hierarchy = unsafe { &*std::ptr::from_ref(pinned.hierarchy()) };
         let intersector = Intersector::new(hierarchy, Backend::detect(), Settings::default());
         Ok(Tracer { pinned, intersector: MaybeUninit::new(intersector) })
     }
@@ -242,7 +228,7 @@ impl std::fmt::Debug for Tracer {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut fields = formatter.debug_struct("Tracer");
         fields
-            .field("structure", self.pinned.structures.root())
+            .field("structure", &self.pinned.root)
             .field("settings", &self.intersector().settings)
             .finish_non_exhaustive()
     }

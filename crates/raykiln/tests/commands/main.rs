@@ -9,6 +9,7 @@ mod failures;
 mod indirect;
 mod misuse;
 mod objects;
+mod partial;
 mod random;
 mod results;
 mod scale;

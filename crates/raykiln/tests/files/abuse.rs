@@ -137,9 +137,11 @@ pub fn use_in_every_way(
     if let Sample::Shapes(shapes) = sample {
         black_box(shapes.describe(0.0, 2, |short| structure.refit(short, &mut [])).is_ok());
     }
-    if sample.refit(structure, 0.25).is_ok() {
-        trace(&structure.tracer().unwrap(), rays, rng);
-        instance_after_refit(structure, rays, rng);
+    for refit in [Sample::refit_in_parts, Sample::refit] {
+        if refit(sample, structure, 0.25).is_ok() {
+            trace(&structure.tracer().unwrap(), rays, rng);
+            instance_after_refit(structure, rays, rng);
+        }
     }
     hits
 }

@@ -59,7 +59,7 @@ fn another_format_and_a_newer_version_are_named() {
     let mut bytes = saved("empty");
     set_word(&mut bytes, 8, 7);
     for error in [errors(&bytes), errors(&bytes[..12])].concat() {
-        assert!(matches!(error, Error::NewerVersion { version: 7, supported: 1, .. }));
+        assert!(matches!(error, Error::NewerVersion { version: 7, supported: 2, .. }));
         assert!(error.to_string().contains("format version 7"), "{error}");
     }
 }

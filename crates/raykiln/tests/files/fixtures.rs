@@ -13,7 +13,7 @@ use crate::raw::{self, Parts, RawFile, field, word};
 use crate::samples::{self, INACTIVE_CELL, Sample};
 
 /// The last is the one that this release writes.
-const VERSIONS: [u32; 1] = [1];
+const VERSIONS: [u32; 2] = [1, 2];
 const CURRENT: u32 = VERSIONS[VERSIONS.len() - 1];
 
 const ORIGIN: [f64; 3] = [612_345.25, 4_187_654.517, -0.1];
@@ -52,6 +52,9 @@ fn every_fixture_opens_traces_and_refits() {
             structure.validate().unwrap();
             sample.assert_hits(&structure, 0.0, name);
             if sample.is_refittable() {
+                let other = AccelerationStructure::from_bytes(&bytes).unwrap();
+                sample.refit_in_parts(&other, 1.5).unwrap();
+                sample.assert_hits(&other, 1.5, name);
                 sample.refit(&structure, 1.5).unwrap();
                 sample.assert_hits(&structure, 1.5, name);
             }

@@ -46,7 +46,7 @@ impl RawFile {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut file = [&b"\x89RKAS\r\n\x1a\x01"[..], &[0; 39]].concat();
+        let mut file = [&b"\x89RKAS\r\n\x1a\x02"[..], &[0; 39]].concat();
         for Section { tag, flags, bytes } in &self.0 {
             let end = file.len() + (16 + bytes.len()).next_multiple_of(64);
             file.extend([tag, &flags.to_le_bytes()[..], &(bytes.len() as u64).to_le_bytes(), bytes].concat());

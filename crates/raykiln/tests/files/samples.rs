@@ -307,6 +307,21 @@ impl Sample {
         self.describe(lift, &children, |descriptor| structure.refit(descriptor, &mut []).map(drop))
     }
 
+    /// The same by partial refits, which name everything.
+    pub fn refit_in_parts(&self, structure: &AccelerationStructure, lift: f32) -> Result<()> {
+        let (children, statistics) = (structure.children()?, structure.statistics()?);
+        self.children()
+            .iter()
+            .zip(&children)
+            .try_for_each(|(sample, child)| sample.refit_in_parts(child, lift))?;
+        structure.catch_up()?;
+        let changes: Vec<_> = match self {
+            Self::Shapes(_) => (0..statistics.geometries as u32).map(raykiln::Change::Geometry).collect(),
+            Self::Group(_) => vec![raykiln::Change::Instances(0..statistics.primitives as u32)],
+        };
+        self.describe(lift, &children, |descriptor| structure.refit_part(descriptor, &changes).map(drop))
+    }
+
     pub fn probes(&self, lift: f32) -> Vec<Probe> {
         match self {
             Self::Shapes(shapes) => shapes.probes(lift),

@@ -20,6 +20,7 @@ mod inactive;
 mod lifecycle;
 mod misuse;
 mod motion;
+mod partial;
 mod query;
 mod records;
 mod solids;

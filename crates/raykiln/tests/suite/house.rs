@@ -16,7 +16,7 @@ const FLOORS: &[&[&str]] = &[
     &["leaf", "solid"],
     &["layout"],
     &["descriptor"],
-    &["math", "memory", "parallel"],
+    &["fallible", "math", "memory", "parallel"],
     &["simd", "error"],
 ];
 

@@ -1,5 +1,6 @@
 //! Embree 4, loaded at run time.
 
+mod crowd;
 mod device;
 mod fetch;
 mod ffi;
@@ -11,6 +12,7 @@ use anyhow::{Result, ensure};
 use glam::Affine3A;
 use raykiln::Ray;
 
+pub use self::crowd::Crowd;
 use self::device::{Device, Memory};
 use self::ffi::*;
 pub use self::points::Closest;

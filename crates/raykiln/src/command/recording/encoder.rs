@@ -10,7 +10,7 @@ use super::trace::{Trace, TraceOptions};
 use crate::Ray;
 use crate::command::order::{CommandKind, Mode, Stages};
 use crate::command::resources::{BufferRange, Registry};
-use crate::descriptor::{BufferUse, RefitOptions};
+use crate::descriptor::{BufferUse, Change, RefitOptions};
 use crate::error::{Error, Result};
 use crate::structure::{AccelerationStructure, Descriptor};
 
@@ -100,6 +100,7 @@ impl AccessList<'_> {
         descriptor: &Descriptor<BufferRange>,
         (source, read): (Option<AccelerationStructure>, RefitOptions),
         (scratch, needed): (Option<BufferRange>, usize),
+        changes: Option<&[Change]>,
     ) -> Result<Operation> {
         let length = scratch.as_ref().map_or(Ok(0), |scratch| scratch.locate().map(|range| range.len()))?;
         if length < needed {
@@ -137,6 +138,7 @@ impl AccessList<'_> {
             scratch,
             source,
             read,
+            changes: changes.map(<[Change]>::to_vec),
             has_indirect_ranges,
             has_indexed_vertices,
         })))
@@ -217,6 +219,7 @@ impl<'a> Encoder<'a> {
                 descriptor,
                 (None, RefitOptions::all()),
                 (scratch.take(), sizes.build_scratch),
+                None,
             )
         })
     }
@@ -260,7 +263,49 @@ impl<'a> Encoder<'a> {
                 uses.structure(destination, Mode::Write, "destination")?;
                 uses.structure(source, Mode::Read, "source")?;
             }
-            uses.fit(destination, descriptor, (Some(source.clone()), read), (scratch.take(), needed))
+            uses.fit(destination, descriptor, (Some(source.clone()), read), (scratch.take(), needed), None)
+        })
+    }
+
+    /// Adds an [`AccelerationStructure::refit_part`]. It counts as reading all that a whole refit would. If the descriptor
+    /// lists no children, those that the structure has now take their place.
+    ///
+    /// # Errors
+    /// Those of [`Descriptor::sizes`], and those of [every command](Self#errors-of-every-command). Whether the changes and the
+    /// descriptor fit the structure is reported by the submission.
+    pub fn refit_part(
+        &mut self,
+        structure: &AccelerationStructure,
+        descriptor: &Descriptor<BufferRange>,
+        changes: &[Change],
+    ) -> Result<()> {
+        descriptor.sizes()?;
+        let mut descriptor = descriptor.clone();
+        if descriptor.children().is_empty()
+            && descriptor.instances().is_some_and(|own| !own.record_type.is_indirect())
+        {
+            descriptor.set_children(structure.peek_children());
+        }
+        self.add(CommandKind::Refit, &mut |uses| {
+            uses.structure(structure, Mode::Update, "destination")?;
+            uses.fit(
+                structure,
+                &descriptor,
+                (Some(structure.clone()), RefitOptions::all()),
+                (None, 0),
+                Some(changes),
+            )
+        })
+    }
+
+    /// Adds an [`AccelerationStructure::catch_up`]. It counts as a refit that reads the structure's children.
+    ///
+    /// # Errors
+    /// Only those of [every command](Self#errors-of-every-command).
+    pub fn catch_up(&mut self, structure: &AccelerationStructure) -> Result<()> {
+        self.add(CommandKind::Refit, &mut |uses| {
+            uses.structure(structure, Mode::Update, "destination")
+                .map(|()| Operation::CatchUp(structure.clone()))
         })
     }
 

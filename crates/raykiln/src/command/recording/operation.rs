@@ -2,7 +2,7 @@
 
 use super::trace::Trace;
 use crate::command::resources::BufferRange;
-use crate::descriptor::{RefitOptions, check_limit};
+use crate::descriptor::{Change, RefitOptions, check_limit};
 use crate::error::Result;
 use crate::parallel;
 use crate::structure::{AccelerationStructure, Descriptor, Report};
@@ -40,6 +40,7 @@ impl SizeType {
 /// Every range is in bounds, and is no longer than what is written to it.
 pub(crate) enum Operation {
     BuildOrRefit(Box<BuildOrRefit>),
+    CatchUp(AccelerationStructure),
     Copy { source: AccelerationStructure, destination: AccelerationStructure },
     WriteSize { structure: AccelerationStructure, slot: BufferRange, size_type: SizeType },
     CopyBuffer { source: BufferRange, destination: BufferRange },
@@ -56,6 +57,8 @@ pub(crate) struct BuildOrRefit {
     pub(super) source: Option<AccelerationStructure>,
     /// All, unless this refits primitives and leaves some out. The ranges of those are empty.
     pub(super) read: RefitOptions,
+    /// What a partial refit reads.
+    pub(crate) changes: Option<Vec<Change>>,
     /// Whether the descriptor has ranges that another buffer names.
     pub(crate) has_indirect_ranges: bool,
     /// Whether it reads vertices that indices choose. The encoder cannot tell how far, and has not listed them.
@@ -70,9 +73,10 @@ impl BuildOrRefit {
         let input = descriptor.try_map(&mut |range, _| Ok(unsafe { range.bytes() }))?;
         // SAFETY: the scratch is among the command's writes.
         let scratch = self.scratch.as_ref().map_or(&mut [][..], |scratch| unsafe { scratch.bytes_mut() });
-        match &self.source {
-            None => self.destination.build(&input, scratch),
-            Some(source) => source.refit_with(&input, self.read, Some(&self.destination), scratch),
+        match (&self.source, &self.changes) {
+            (None, _) => self.destination.build(&input, scratch),
+            (Some(source), Some(changes)) => source.refit_part(&input, changes),
+            (Some(source), None) => source.refit_with(&input, self.read, Some(&self.destination), scratch),
         }
     }
 }
@@ -88,6 +92,7 @@ impl Operation {
         unsafe {
             match self {
                 Self::BuildOrRefit(fit) => return fit.run(resolved.unwrap_or(&fit.descriptor)).map(Some),
+                Self::CatchUp(structure) => return structure.catch_up().map(Some),
                 Self::Copy { source, destination } => source.copy(destination)?,
                 Self::WriteSize { structure, slot, size_type } => {
                     size_type

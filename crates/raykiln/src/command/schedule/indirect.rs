@@ -10,7 +10,7 @@ use std::sync::{Arc, RwLockWriteGuard};
 use crate::command::order::{Finished, Mode, Task};
 use crate::command::recording::{Access, AccessOrigin, BuildOrRefit, Operation};
 use crate::command::resources::{AddressRange, BufferRange, Registry};
-use crate::descriptor::{Geometry, InstanceReader, Instances, Role};
+use crate::descriptor::{Change, Geometry, InstanceReader, Instances, Role};
 use crate::error::Result;
 use crate::structure::{AccelerationStructure, Descriptor};
 
@@ -53,7 +53,13 @@ impl IndirectUses {
                 for child in &self.children {
                     below.append(&mut registry.resource(child)?.children(known));
                 }
+                if fit.changes.is_some() {
+                    below.append(&mut self.keep_children(named[0].resource.children(known)));
+                }
                 (below, AccessOrigin::BelowChild)
+            }
+            Operation::CatchUp(_) => {
+                (self.keep_children(named[0].resource.children(known)), AccessOrigin::BelowChild)
             }
             Operation::Copy { source, .. } => {
                 self.children = registry.resource(source)?.children(known);
@@ -75,6 +81,15 @@ impl IndirectUses {
             }
         }
         Ok(())
+    }
+
+    /// Adds the children that a partial refit's destination has had, which the records that it does not read still
+    /// name. Returns those that were not yet listed.
+    fn keep_children(&mut self, mut earlier: Vec<AccelerationStructure>) -> Vec<AccelerationStructure> {
+        let listed: BTreeSet<u64> = self.children.iter().map(AccelerationStructure::resource_id).collect();
+        earlier.retain(|child| !listed.contains(&child.resource_id()));
+        self.children.extend_from_slice(&earlier);
+        earlier
     }
 }
 
@@ -99,7 +114,7 @@ impl Resolver<'_> {
         if fit.has_indexed_vertices {
             for (position, given) in fit.descriptor.geometries().iter().enumerate() {
                 let geometry = &resolved.as_ref().unwrap_or(&fit.descriptor).geometries()[position];
-                if let Some(length) = self.add_indexed_vertices(given, geometry)? {
+                if let Some(length) = self.add_indexed_vertices(position, given, geometry)? {
                     let geometry = &mut resolved
                         .get_or_insert_with(|| fit.descriptor.clone())
                         .geometries_mut()[position];
@@ -149,6 +164,7 @@ impl Resolver<'_> {
     /// must be cut, if any must. `given` is the geometry before its addresses were followed.
     fn add_indexed_vertices(
         &mut self,
+        position: usize,
         given: &Geometry<BufferRange>,
         geometry: &Geometry<BufferRange>,
     ) -> Result<Option<usize>> {
@@ -160,6 +176,14 @@ impl Resolver<'_> {
             || geometry.position_buffers().any(|range| self.may_hold_more(geometry, range))
         {
             length = self.peek(indices)?.map_or(longest, |indices| geometry.indexed_length(indices, longest));
+        }
+        // A partial refit may name vertices that no index does.
+        for change in
+            self.fit.changes.iter().flatten().filter(|change| change.geometry() == Some(position as u32))
+        {
+            if let Change::Vertices { range, .. } = change {
+                length = length.max(geometry.position_bytes(range.end as usize).min(longest));
+            }
         }
         for (given, range) in given.position_buffers().zip(geometry.position_buffers()) {
             let origin = if given.is_indirect() { AccessOrigin::Indirect } else { AccessOrigin::Named };
@@ -189,7 +213,8 @@ impl Resolver<'_> {
         if !self.found.awaited.is_empty() {
             return Ok(None);
         }
-        let ids = InstanceReader::new(|| "descriptor".into(), &input, std::iter::empty())?.resource_ids();
+        let reader = InstanceReader::new(|| "descriptor".into(), &input, std::iter::empty())?;
+        let ids = reader.resource_ids(self.read_records(reader.count));
         let mut children = std::mem::take(&mut self.found.children);
         let listed: BTreeSet<u64> = children.iter().map(AccelerationStructure::resource_id).collect();
         // An id that names nothing is left for the direct call to report.
@@ -217,9 +242,16 @@ impl Resolver<'_> {
             && let Ok(input) = self.peek_records(instances)
             && let Ok(reader) = InstanceReader::new(String::new, &input, ids)
         {
-            let mut is_used = reader.used_children().into_iter();
+            let mut is_used = reader.used_children(self.read_records(reader.count)).into_iter();
             self.found.children.retain(|_| is_used.next() == Some(true));
         }
+    }
+
+    /// The numbers of the records that the command reads.
+    fn read_records(&self, count: usize) -> impl Iterator<Item = usize> + use<> {
+        let named = self.fit.changes.as_ref().map(|changes| Change::instance_numbers(changes, count));
+        let all = 0..if named.is_some() { 0 } else { count };
+        all.chain(named.into_iter().flatten().map(|number| number as usize))
     }
 
     /// The records and their count, without the motion transforms.

@@ -6,6 +6,7 @@
 pub(crate) mod box_distance;
 pub(crate) mod box_triangle;
 pub(crate) mod half_line;
+pub(crate) mod cone_node;
 pub(crate) mod instance;
 pub(crate) mod motion;
 pub(crate) mod point_triangle;
@@ -15,6 +16,7 @@ pub(crate) mod ray_triangle;
 pub(crate) mod ray_triangle_doubt;
 pub(crate) mod ray_user_box;
 pub(crate) mod seam;
+pub(crate) mod slab;
 pub(crate) mod solid_angle;
 pub(crate) mod triangle_leaf;
 pub(crate) mod triangle_math;

@@ -1,21 +1,22 @@
 //! Nodes and leaves as they are at a ray's time.
 
-use super::ray_node::{BoxTest, Entries, NodeTest, SavedNodeTest};
+use super::cone_node::{ConeTest, SavedConeTest};
+use super::ray_node::{BoxTest, Entries};
 use crate::layout::{Child, Node};
 use crate::math::{Blend, Bounds};
 use crate::simd::{Simd, Vector};
 use crate::trace::hierarchy::StructureView;
 
-/// One ray against the blend of two keyframes of a node. The weights are folded into the reciprocals.
+/// One ray against the blend of two keyframes of a node.
 #[derive(Clone, Copy)]
 pub(crate) struct BlendedTest<S: Simd> {
-    ray: NodeTest<S>,
-    /// For the near keyframe and the other, by axis.
-    reciprocals: [[S::Vector; 3]; 2],
+    ray: ConeTest<S>,
+    /// Of the near keyframe and the other.
+    weights: [S::Vector; 2],
     blend: Blend,
 }
 
-pub(crate) struct SavedBlendedTest(SavedNodeTest, Blend);
+pub(crate) struct SavedBlendedTest(SavedConeTest, Blend);
 
 impl<S: Simd> BlendedTest<S> {
     /// Returns the test, and the same put aside.
@@ -25,21 +26,15 @@ impl<S: Simd> BlendedTest<S> {
     #[inline(always)]
     pub(crate) unsafe fn new(
         simd: S,
-        (ray, saved): (NodeTest<S>, SavedNodeTest),
+        (ray, saved): (ConeTest<S>, SavedConeTest),
         blend: Blend,
     ) -> (Self, SavedBlendedTest) {
-        (Self::fold(simd, ray, blend), SavedBlendedTest(saved, blend))
+        (Self::at(simd, ray, blend), SavedBlendedTest(saved, blend))
     }
 
     #[inline(always)]
-    fn fold(simd: S, ray: NodeTest<S>, blend: Blend) -> Self {
-        let (near, other) = (simd.splat(1.0 - blend.weight), simd.splat(blend.weight));
-        let [x, y, z] = ray.axes;
-        let reciprocals = [
-            [x.reciprocal * near, y.reciprocal * near, z.reciprocal * near],
-            [x.reciprocal * other, y.reciprocal * other, z.reciprocal * other],
-        ];
-        Self { ray, reciprocals, blend }
+    fn at(simd: S, ray: ConeTest<S>, blend: Blend) -> Self {
+        Self { ray, weights: [simd.splat(1.0 - blend.weight), simd.splat(blend.weight)], blend }
     }
 }
 
@@ -48,7 +43,7 @@ impl<S: Simd> BoxTest<S> for BlendedTest<S> {
 
     #[inline(always)]
     fn resume(simd: S, SavedBlendedTest(ray, blend): &Self::Saved) -> Self {
-        Self::fold(simd, ray.resume(simd), *blend)
+        Self::at(simd, ConeTest::resume(simd, ray), *blend)
     }
 
     #[cfg_attr(optimized, inline(always))]
@@ -63,16 +58,12 @@ impl<S: Simd> BoxTest<S> for BlendedTest<S> {
         let (near, other) = unsafe {
             (structure.node(node.keyframe(self.blend.near)), structure.node(node.keyframe(self.blend.other)))
         };
-        let mut distances = [[far; 3]; 2];
-        for axis in 0..3 {
-            let (slab, near, other) =
-                (self.ray.axes[axis], self.ray.rows.planes(near, axis), self.ray.rows.planes(other, axis));
-            for (side, constant) in [slab.entry, slab.exit].into_iter().enumerate() {
-                let part = simd.load(other[side]).mul_add(self.reciprocals[1][axis], constant);
-                distances[side][axis] = simd.load(near[side]).mul_add(self.reciprocals[0][axis], part);
-            }
+        let (mut planes, other) =
+            (self.ray.slabs.rows.load(simd, near), self.ray.slabs.rows.load(simd, other));
+        for (plane, &other) in planes.as_flattened_mut().iter_mut().zip(other.as_flattened()) {
+            *plane = plane.mul_add(self.weights[0], other * self.weights[1]);
         }
-        (near, Entries::between(distances[0], distances[1], self.ray.near, far))
+        (near, self.ray.test_planes(simd, planes, far))
     }
 
     #[inline(always)]

@@ -1,70 +1,15 @@
 //! The test of a ray against boxes. It never misses a box whose triangle the ray hits; see
 //! [`PADDING`] for the argument.
 
+use super::slab::{Slab, is_ordinary};
 use crate::layout::{Child, Node};
-use crate::math::{PADDING, power_of_two};
-use crate::simd::{Eight, Lanes, SIGN_BIT, Simd, Vector, opaque_mask};
+use crate::math::PADDING;
+use crate::simd::{Eight, Simd, Vector, opaque_mask};
 use crate::trace::hierarchy::StructureView;
-use crate::trace::ray::{LocalRay, MAX_DISTANCE};
+use crate::trace::ray::LocalRay;
 
-/// Along one axis, a ray is at `plane` at the distance `plane * reciprocal + constant`. The constants
-/// for entering and for leaving a slab differ by the padding. Lanes may be axes or rays.
-#[derive(Clone, Copy)]
-pub(crate) struct Slab<T> {
-    pub(crate) reciprocal: T,
-    pub(crate) entry: T,
-    pub(crate) exit: T,
-}
-
-/// Whether the ray is so far from the limits of `f32` that no product in its test overflows.
-#[inline(always)]
-fn is_ordinary<S: Simd>(simd: S, ray: &LocalRay<S>) -> bool {
-    let magnitudes = simd.abs(ray.origin.low_halves(ray.direction));
-    let (least, most) = (simd.load_halves([0.0; 4], [power_of_two(-58); 4]), simd.splat(power_of_two(60)));
-    (least.le(magnitudes) & magnitudes.le(most)).sign_bits() & 0x77 == 0x77
-}
-
-impl<L: Lanes> Slab<L> {
-    /// [`Slab::new`] for a ray that [`is_ordinary`], in half the time.
-    #[inline(always)]
-    fn ordinary(origin: L, direction: L, size: L) -> Self {
-        let reciprocal = size.splat(1.0) / direction;
-        // The constant term keeps the products from vanishing in underflow.
-        let padding = size.mul_add(size.splat(PADDING), size.splat(power_of_two(-80)))
-            | direction & size.splat_bits(SIGN_BIT);
-        let offset = origin.negate();
-        Self { reciprocal, entry: (offset - padding) * reciprocal, exit: (offset + padding) * reciprocal }
-    }
-
-    /// The origin is padded by its share of `size`, which is at least the origin's magnitude.
-    #[cfg_attr(optimized, inline(always))]
-    pub(crate) fn new(origin: L, direction: L, size: L, structure: &StructureView) -> Self {
-        // Subtracting bits gives about 2^120 / x: the largest reciprocal with which no product overflows.
-        let limit = size
-            .splat_bits((2 * 127 + 120) << 23)
-            .sub_bits(size.max_distance(size.splat(structure.magnitude)));
-        let speed = direction.abs();
-        let slowness = (size.splat(1.0) / speed).min_distance(limit);
-        let sign = direction & size.splat_bits(SIGN_BIT);
-        let offset = (origin.negate() ^ sign) * slowness;
-        // A ray too slow for the limit would seem to leave the slab early, so it never does.
-        let lingers = (speed * limit).le(size.splat(1.001));
-        let least = size.splat(f32::MIN_POSITIVE).blend(lingers, size.splat(MAX_DISTANCE));
-        let padding = (size * size.splat(PADDING)).mul_add(slowness, least);
-        Self { reciprocal: slowness ^ sign, entry: offset - padding, exit: offset + padding }
-    }
-}
-
-/// What the padding of an origin is a share of, given its magnitude on one axis and on its largest.
-#[inline(always)]
-pub(crate) fn origin_size<S: Simd>(
-    simd: S,
-    magnitude: S::Vector,
-    largest: S::Vector,
-    structure: &StructureView,
-) -> S::Vector {
-    largest.mul_add(simd.splat(structure.drift), magnitude)
-}
+/// A ray may enter a box this much farther than its nearest hit there, as a factor.
+pub(crate) const ENTRY_SLACK: f32 = 1.0 + PADDING;
 
 /// One query against the eight boxes of a node, in registers.
 pub(crate) trait BoxTest<S: Simd>: Copy {
@@ -114,7 +59,7 @@ impl<S: Simd> BoxTest<S> for NodeTest<S> {
     }
 }
 
-/// One ray against boxes that stand still.
+/// One ray against boxes that stand still, in a structure without drift.
 #[derive(Clone, Copy)]
 pub(crate) struct NodeTest<S: Simd> {
     pub(crate) axes: [Slab<S::Vector>; 3],
@@ -140,7 +85,20 @@ impl PlaneRows {
         // SAFETY: every offset in `ROWS` is that of a row of a node.
         unsafe { [&*planes.byte_add(entry as usize).cast(), &*planes.byte_add(exit as usize).cast()] }
     }
+
+    #[inline(always)]
+    pub(crate) fn load<S: Simd>(self, simd: S, node: &Node) -> Planes<S> {
+        let mut planes = [[simd.splat(0.0); 3]; 2];
+        for axis in 0..3 {
+            let [entry, exit] = self.planes(node, axis);
+            (planes[0][axis], planes[1][axis]) = (simd.load(entry), simd.load(exit));
+        }
+        planes
+    }
 }
+
+/// Those of eight boxes through which a ray enters, by axis, and those through which it leaves.
+pub(crate) type Planes<S> = [[<S as Simd>::Vector; 3]; 2];
 
 const ROWS: [[[u32; 2]; 4]; 8] = {
     let (mut table, mut entry) = ([[[0; 2]; 4]; 8], 0);
@@ -156,7 +114,7 @@ const ROWS: [[[u32; 2]; 4]; 8] = {
 #[derive(Clone, Copy)]
 #[repr(C, align(32))]
 pub(crate) struct SavedNodeTest {
-    reciprocal: [f32; 4],
+    pub(super) reciprocal: [f32; 4],
     entry: [f32; 4],
     exit: [f32; 4],
     near: f32,
@@ -195,7 +153,8 @@ impl<S: Simd> Entries<S> {
     ) -> Self {
         let entry = entries[0].max_distance(entries[1]).max_distance(entries[2].max_distance(near));
         let exit = exits[0].min_distance(exits[1]).min_distance(exits[2].min_distance(far));
-        Self { distances: entry, missed: entry.exceeds(exit) }
+        // The entry and the exit may each be off by a padding.
+        Self { distances: entry, missed: entry.clearly_exceeds(exit) }
     }
 
     #[inline(always)]
@@ -205,45 +164,36 @@ impl<S: Simd> Entries<S> {
 }
 
 impl<S: Simd> NodeTest<S> {
-    /// `None` for an invalid ray. `may_drift` may be false only for a level of plain triangles.
+    /// `None` for an invalid ray.
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn new(
         simd: S,
         ray: &LocalRay<S>,
         structure: &StructureView,
-        may_drift: bool,
     ) -> Option<(Self, SavedNodeTest)> {
-        let mut size = simd.abs(ray.origin);
-        if may_drift {
-            let [x, y, z] = size.spread();
-            size = origin_size(simd, size, x.max(y).max(z), structure);
-        }
-        let (origin, direction, size) =
-            (Eight(simd, ray.origin), Eight(simd, ray.direction), Eight(simd, size));
-        let Slab { reciprocal, entry, exit } = if is_ordinary(simd, ray) {
-            Slab::ordinary(origin, direction, size)
+        let (origin, direction) = (Eight(simd, ray.origin), Eight(simd, ray.direction));
+        let slab = if is_ordinary(simd, ray.origin, ray.direction) {
+            Slab::ordinary::<S>(origin, direction)
         } else if ray.is_valid(simd) {
-            Slab::new(origin, direction, size, structure)
+            Slab::new::<S>(origin, direction, structure)
         } else {
             return None;
         };
-        let slab = Slab { reciprocal: reciprocal.1, entry: entry.1, exit: exit.1 };
-        let test = Self::from_slab(simd, ray, slab);
-        let (reciprocal, entry, exit) =
-            (slab.reciprocal.low_half(), slab.entry.low_half(), slab.exit.low_half());
-        Some((test, SavedNodeTest { reciprocal, entry, exit, near: ray.near, rows: test.rows }))
+        Some(Self::from_slab(simd, ray, slab))
     }
 
     /// `slab` holds the three axes of `ray` in its lanes.
     #[inline(always)]
-    fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<S::Vector>) -> Self {
-        let (reciprocals, entries, exits) =
-            (slab.reciprocal.spread(), slab.entry.spread(), slab.exit.spread());
-        let mut axes = [slab; 3];
+    pub(super) fn from_slab(simd: S, ray: &LocalRay<S>, slab: Slab<Eight<S>>) -> (Self, SavedNodeTest) {
+        let (reciprocal, entry, exit) = (slab.reciprocal.1, slab.entry.1, slab.exit.1);
+        let (reciprocals, entries, exits) = (reciprocal.spread(), entry.spread(), exit.spread());
+        let mut axes = [Slab { reciprocal, entry, exit }; 3];
         for axis in 0..3 {
             axes[axis] = Slab { reciprocal: reciprocals[axis], entry: entries[axis], exit: exits[axis] };
         }
-        Self { axes, near: simd.splat(ray.near), rows: PlaneRows::new(ray.direction.sign_bits()) }
+        let (near, rows) = (ray.near, PlaneRows::new(ray.direction.sign_bits()));
+        let (reciprocal, entry, exit) = (reciprocal.low_half(), entry.low_half(), exit.low_half());
+        (Self { axes, near: simd.splat(near), rows }, SavedNodeTest { reciprocal, entry, exit, near, rows })
     }
 
     #[cfg_attr(optimized, inline(always))]

@@ -99,8 +99,10 @@ pub(crate) fn traverse<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S, G>, G: Sea
         // marker stops this loop and then the outer one.
         unsafe {
             height -= 1;
-            // As integers, distances are compared sooner. That of the end marker is negative.
-            while G::NEAREST_FIRST && stack.distance(height).to_bits() as i32 > search.far().to_bits() as i32
+            // As integers, distances are compared sooner. That of the end marker is negative, and eight
+            // steps make up a padding.
+            while G::NEAREST_FIRST
+                && stack.distance(height).to_bits() as i32 > search.far().to_bits() as i32 + 8
             {
                 height -= 1;
             }

@@ -8,7 +8,7 @@ use super::single_mesh;
 use crate::layout::{Child, StructureKind};
 use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
-use crate::trace::intersect::ray_node::NodeTest;
+use crate::trace::intersect::cone_node::ConeTest;
 use crate::trace::ray::{LocalRay, Ray};
 
 /// The answer for a ray through a whole hierarchy. A lone mesh has kernels of its own, which make no call.
@@ -113,7 +113,7 @@ fn trace_instances<S: Simd>(
     ray: &LocalRay<S>,
     search: &mut impl HitSearch,
 ) -> bool {
-    let Some(boxes) = NodeTest::new(simd, ray, context.structure, true) else { return false };
+    let Some(boxes) = ConeTest::new(simd, ray, context.structure) else { return false };
     traverse(simd, context, boxes, ray, search)
 }
 

@@ -22,7 +22,7 @@ pub(super) fn trace<S: Simd, H: HitSearch, const IS_PREDICTABLE: bool>(
     ray: &LocalRay<S>,
     search: &mut H,
 ) -> bool {
-    let Some(boxes) = NodeTest::new(simd, ray, context.structure, false) else { return false };
+    let Some(boxes) = NodeTest::new(simd, ray, context.structure) else { return false };
     let leaves = MeshLeaves { ray: &ShearedRay::new(simd, ray), block: context.structure.block.0.as_ptr() };
     if const { IS_PREDICTABLE || matches!(H::WANTS, Wants::Every) } {
         return traverse(simd, context, boxes, &leaves, search);

@@ -6,8 +6,8 @@ use crate::layout::{Child, StructureKind};
 use crate::math::Blend;
 use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
+use crate::trace::intersect::cone_node::ConeTest;
 use crate::trace::intersect::motion::BlendedTest;
-use crate::trace::intersect::ray_node::NodeTest;
 use crate::trace::ray::LocalRay;
 use crate::trace::traverse::depth_first::{LeafTest, traverse};
 
@@ -41,7 +41,7 @@ fn traverse_structure<'s, 'j, 'a, S: Simd, const ORDER: u8, const MOVING: bool>(
     search: &'s mut FilteredSearch<'j, 'a>,
 ) -> bool {
     let ray = LocalRay { near: search.skipped, ..*ray };
-    let Some((boxes, saved)) = NodeTest::new(simd, &ray, context.structure, true) else { return false };
+    let Some((boxes, saved)) = ConeTest::new(simd, &ray, context.structure) else { return false };
     if MOVING {
         traverse(
             simd,

@@ -4,9 +4,12 @@ use super::beam::Beam;
 use super::groups::{Groups, lanes_of};
 use super::hits::HitGroup;
 use crate::layout::Node;
+use crate::math::{ONE_ROUNDING, PADDING};
 use crate::simd::{Eight, Lanes, Real, Simd, Vector};
 use crate::trace::hierarchy::StructureView;
-use crate::trace::intersect::ray_node::{Entries, PlaneRows, Slab, origin_size};
+use crate::trace::intersect::cone_node::{ConeTest, widening};
+use crate::trace::intersect::ray_node::{Entries, NodeTest, PlaneRows};
+use crate::trace::intersect::slab::Slab;
 use crate::trace::intersect::triangle_leaf::Axes;
 use crate::trace::ray::RayGroup;
 
@@ -17,16 +20,9 @@ use crate::trace::ray::RayGroup;
 /// box is met only while the former is above its low plane and the latter below its high plane. If the directions
 /// have one sign, one of those conditions begins at some distance and the other ends. If not, both begin.
 pub(super) struct Frustum<S: Simd> {
-    /// By axis, for the first plane and the second.
-    reciprocals: [[S::Vector; 2]; 3],
-    constants: [[S::Vector; 2]; 3],
-    near: S::Vector,
-    /// Where those planes are in a node. The first is the high one if all rays run backward.
-    rows: PlaneRows,
-    /// The axes on which the directions have both signs.
-    mixed: u32,
-    /// What the padding of every origin is a share of, by axis.
-    sizes: [f32; 4],
+    cone: ConeTest<S>,
+    /// The mask of the axes on which all rays run backward, so that their first plane is the high one.
+    backward: u32,
     /// Of the origins and of the directions: the greatest in the low half, and the least in the high one.
     extremes: [S::Vector; 2],
 }
@@ -67,38 +63,37 @@ impl<S: Simd> Frustum<S> {
             let [x, y, z] = [least[0].reduce_min(), least[1].reduce_min(), least[2].reduce_min()];
             *extremes = simd.load_halves([a, b, c, c], [x, y, z, z]);
         }
-        let (origin, direction) = (extremes[0], without_negative_zero(Eight(simd, extremes[1])));
-        let magnitudes = simd.abs(origin).max(simd.abs(origin.swap_halves()));
-        let size = origin_size(simd, magnitudes, magnitudes.reduce_max(), structure);
-        let slab = Slab::new(Eight(simd, origin), direction, Eight(simd, size), structure);
+        let [origin, direction] = extremes;
+        let widening = widening(simd, simd.abs(direction).max(simd.abs(direction.swap_halves())), structure);
+        let direction = without_negative_zero(Eight(
+            simd,
+            direction + (widening ^ simd.load_halves([0.0; 4], [-0.0; 4])),
+        ));
+        let slab = Slab::new::<S>(Eight(simd, origin), direction, structure);
         let signs = direction.sign_bits();
-        let (backward, mixed) = (signs & 7, (signs ^ signs >> 4) & 7);
+        let (backward, open) = (signs & 7, (signs ^ signs >> 4) & 7);
         let reciprocals = slab.reciprocal.1.to_array();
         let constants = slab.entry.blend(signs ^ 0xF0, slab.exit).1.to_array();
-        let near = simd.splat(near.reduce_min());
-        let mut frustum = Self {
-            reciprocals: [[near; 2]; 3],
-            constants: [[near; 2]; 3],
-            near,
-            rows: PlaneRows::new(backward),
-            mixed,
-            sizes: size.low_half(),
-            extremes,
-        };
+        let (near, rows) = (simd.splat(near.reduce_min()), PlaneRows::new(backward));
+        let (mut axes, mut exit_reciprocals) =
+            ([Slab { reciprocal: near, entry: near, exit: near }; 3], [near; 3]);
         for axis in 0..3 {
-            for side in 0..2 {
-                let lane = axis + 4 * ((backward as usize >> axis ^ side) & 1);
-                frustum.reciprocals[axis][side] = simd.splat(reciprocals[lane]);
-                frustum.constants[axis][side] = simd.splat(constants[lane]);
-            }
+            let first = axis + 4 * (backward as usize >> axis & 1);
+            let (entry, exit) = (simd.splat(constants[first]), simd.splat(constants[first ^ 4]));
+            axes[axis] = Slab { reciprocal: simd.splat(reciprocals[first]), entry, exit };
+            exit_reciprocals[axis] = simd.splat(reciprocals[first ^ 4]);
         }
-        frustum
+        Self {
+            cone: ConeTest { slabs: NodeTest { axes, near, rows }, exit_reciprocals, open },
+            backward,
+            extremes,
+        }
     }
 
     /// The same rays as a beam, given that they all move fastest along `axis`; `None` if they go both ways there.
     #[inline(always)]
     pub(super) fn beam(&self, simd: S, axis: usize) -> Option<Beam<S>> {
-        if self.mixed >> axis & 1 != 0 {
+        if self.cone.open >> axis & 1 != 0 {
             return None;
         }
         Some(Beam::new(simd, Axes::with_fastest(axis), self.extremes))
@@ -107,28 +102,12 @@ impl<S: Simd> Frustum<S> {
     /// The boxes that some ray may meet up to `far`.
     #[cfg_attr(optimized, inline(always))]
     pub(super) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
-        let mut distances = [[far; 3]; 2];
-        for axis in 0..3 {
-            for side in 0..2 {
-                let planes = simd.load(self.rows.planes(node, axis)[side]);
-                distances[side][axis] =
-                    planes.mul_add(self.reciprocals[axis][side], self.constants[axis][side]);
-            }
-        }
-        let [mut entries, mut exits] = distances;
-        if self.mixed != 0 {
-            for axis in 0..3 {
-                let is_mixed = simd.splat_bits((self.mixed >> axis & 1).wrapping_neg());
-                entries[axis] = entries[axis].max_distance(exits[axis] & is_mixed);
-                exits[axis] = is_mixed.select(far, exits[axis]);
-            }
-        }
-        Entries::between(entries, exits, self.near, far)
+        self.cone.test(simd, node, far)
     }
 }
 
 /// The slabs of each ray of a packet. Their entries and exits are the constants for the frustum's first and second
-/// planes, so they are exchanged for a ray that runs backward on a mixed axis.
+/// planes, so they are exchanged for a ray that runs backward on an open axis.
 pub(super) type Slabs<L> = Groups<L, [Slab<L>; 3]>;
 
 impl<S: Simd> Frustum<S> {
@@ -144,9 +123,8 @@ impl<S: Simd> Frustum<S> {
             let mut slabs = [Slab { reciprocal: any, entry: any, exit: any }; 3];
             for (axis, slab) in slabs.iter_mut().enumerate() {
                 let direction = without_negative_zero(direction[axis]);
-                let Slab { reciprocal, entry, exit } =
-                    Slab::new(origin[axis], direction, any.splat(self.sizes[axis]), structure);
-                let is_turned = if self.mixed >> axis & 1 != 0 { direction.sign_bits() } else { 0 };
+                let Slab { reciprocal, entry, exit } = Slab::new::<S>(origin[axis], direction, structure);
+                let is_turned = if self.cone.open >> axis & 1 != 0 { direction.sign_bits() } else { 0 };
                 *slab = Slab {
                     reciprocal,
                     entry: entry.blend(is_turned, exit),
@@ -164,20 +142,42 @@ impl<S: Simd> Frustum<S> {
         simd: S,
         slabs: &[[Slab<S::Lanes>; 3]],
         hits: &[HitGroup<S::Lanes>],
-        node: &Node,
-        slot: usize,
+        (node, slot): (&Node, usize),
+        structure: &StructureView,
     ) -> u64 {
         let mut planes = [[simd.splat_lanes(0.0); 2]; 3];
         for axis in 0..3 {
             for side in 0..2 {
-                planes[axis][side] = simd.splat_lanes(self.rows.planes(node, axis)[side][slot]);
+                planes[axis][side] = simd.splat_lanes(self.cone.slabs.rows.planes(node, axis)[side][slot]);
             }
         }
-        if self.mixed == 0 {
+        if structure.drift > 0.0 {
+            let grown = self.grown(simd, node.corners(slot), structure);
+            for axis in 0..3 {
+                for side in 0..2 {
+                    planes[axis][side] =
+                        simd.splat_lanes(grown[axis + 4 * ((self.backward as usize >> axis ^ side) & 1)]);
+                }
+            }
+        }
+        if self.cone.open == 0 {
             meet::<_, false>(planes, slabs, hits)
         } else {
             meet::<_, true>(planes, slabs, hits)
         }
+    }
+
+    /// The low and the high corner of a box, in halves, grown by the drift of a ray on its longest way there.
+    #[inline(always)]
+    fn grown(&self, simd: S, [[a, b, c], [x, y, z]]: [[f32; 3]; 2], structure: &StructureView) -> [f32; 8] {
+        let corners = simd.load_halves([a, b, c, c], [x, y, z, z]);
+        let ways = simd.abs(corners - self.extremes[0]);
+        let [x, y, z] = ways.max(ways.swap_halves()).spread();
+        let growth = (x + y + z).mul_add(
+            simd.splat(structure.drift * 1.01 * PADDING),
+            simd.abs(corners) * simd.splat(ONE_ROUNDING),
+        );
+        (corners + simd.negate(growth).low_halves(growth)).to_array()
     }
 }
 
@@ -197,7 +197,8 @@ fn meet<L: Lanes, const MIXED: bool>(
                 if MIXED { (first.min(second), first.max(second)) } else { (first, second) };
             (entry, exit) = (entry.max_distance(first), exit.min_distance(second));
         }
-        rays = rays << L::COUNT | u64::from(entry.exceeds(exit) ^ L::ALL);
+        // One padding is for the entry, and one for the exit.
+        rays = rays << L::COUNT | u64::from(entry.exceeds(exit * exit.splat(1.0 + 2.0 * PADDING)) ^ L::ALL);
     }
     rays
 }

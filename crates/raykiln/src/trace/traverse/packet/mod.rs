@@ -20,6 +20,7 @@ use super::stack::Stack;
 use crate::layout::{Child, InstanceLeaf, Node, StructureKind, WIDTH};
 use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
+use crate::trace::intersect::ray_node::ENTRY_SLACK;
 use crate::trace::intersect::triangle_leaf::Pairs;
 use crate::trace::ray::{LocalRay, Ray, RayGroup};
 
@@ -159,7 +160,7 @@ impl<L: Lanes> Packet<'_, L> {
                         height -= 1;
                         // SAFETY: the entry was written above, from a node of this structure.
                         let (node, slot) = unsafe {
-                            if H::WANTS == Wants::Closest && self.stack.distance(height) > far {
+                            if H::WANTS == Wants::Closest && self.stack.distance(height) > far * ENTRY_SLACK {
                                 continue;
                             }
                             let entry = self.stack.child(height);
@@ -168,7 +169,8 @@ impl<L: Lanes> Packet<'_, L> {
                         child = node.children[slot];
                         prefetch_all(structure.near(child), size_of::<Node>());
                         let met =
-                            opaque(&frustum).rays_through(simd, &slabs, &self.hits, node, slot) & active;
+                            opaque(&frustum).rays_through(simd, &slabs, &self.hits, (node, slot), structure)
+                                & active;
                         self.balance += met.count_ones() as i32 - (BOX_COST + rays.len() as i32);
                         if self.balance < -MAX_LOSS {
                             return false;

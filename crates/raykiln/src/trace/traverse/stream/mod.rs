@@ -71,11 +71,11 @@ impl<'a, H: HitSearch> Stream<'_, 'a, H> {
         while self.busy != 0 {
             let (at_nodes, at_leaves) = self.classify(simd);
             let (changing, busy) = (self.busy & !(at_nodes | at_leaves), self.busy.count_ones());
-            for index in SetBits(at_nodes) {
-                // SAFETY: only busy slots are at nodes, and a child is a word of its slot's structure.
-                unsafe {
-                    let (slot, stack, child) = self.parts(index);
-                    *child = slot.visit_node(simd, stack, *child);
+            // SAFETY: the slots are at nodes.
+            unsafe {
+                match self.top.structure.kind {
+                    StructureKind::Primitives => self.visit_nodes::<S, false>(simd, at_nodes),
+                    StructureKind::Instances => self.visit_nodes::<S, true>(simd, at_nodes),
                 }
             }
             if at_leaves.count_ones() * LEAF_SHARE >= busy || at_nodes.count_ones() * 2 < busy {
@@ -96,6 +96,19 @@ impl<'a, H: HitSearch> Stream<'_, 'a, H> {
             }
             // SAFETY: the slots that have candidates have only popped since, so they are in the same structure.
             unsafe { candidates.decide(simd, self.slots, self.stacks, &mut self.children) };
+        }
+    }
+
+    /// # Safety
+    /// The slots in `mask` are at nodes.
+    #[inline(always)]
+    unsafe fn visit_nodes<S: Simd, const HAS_INSTANCES: bool>(&mut self, simd: S, mask: u64) {
+        for index in SetBits(mask) {
+            // SAFETY: only busy slots are at nodes, and a child is a word of its slot's structure.
+            unsafe {
+                let (slot, stack, child) = self.parts(index);
+                *child = slot.visit_node::<S, HAS_INSTANCES>(simd, stack, *child);
+            }
         }
     }
 

@@ -3,7 +3,8 @@
 use crate::layout::{Child, InstanceLeaf, Node, StructureKind, WIDTH};
 use crate::simd::{Simd, Vector, prefetch};
 use crate::trace::hierarchy::InstanceContext;
-use crate::trace::intersect::ray_node::{NodeTest, SavedNodeTest};
+use crate::trace::intersect::cone_node::{ConeTest, SavedConeTest, SlowSide};
+use crate::trace::intersect::ray_node::{ENTRY_SLACK, NodeTest, SavedNodeTest};
 use crate::trace::intersect::ray_triangle::{Collector, ShearedRay};
 use crate::trace::intersect::triangle_leaf::Pairs;
 use crate::trace::ray::{LocalRay, Ray};
@@ -45,7 +46,7 @@ impl ShortStack {
         for chunk in 0..CAPACITY / WIDTH {
             let children = simd.load(bytemuck::cast_ref(&self.children.as_chunks::<WIDTH>().0[chunk]));
             let distances = simd.load(&self.distances.as_chunks().0[chunk]);
-            let mask = distances.le(simd.splat(far)).sign_bits() & waiting as u32;
+            let mask = distances.le(simd.splat(far * ENTRY_SLACK)).sign_bits() & waiting as u32;
             self.write(kept, children.pack(mask), Some(distances.pack(mask)));
             (kept, waiting) = (kept + mask.count_ones() as usize, waiting >> WIDTH);
             // Whether there is a second chunk is too hard to predict.
@@ -69,6 +70,8 @@ pub(super) struct Slot<'a, H> {
     /// Where the child that the ray visits was taken from the stack. All below is still to be visited.
     height: usize,
     pub(super) context: InstanceContext<'a>,
+    /// Is kept up only under a top of instances.
+    slow: SlowSide,
     /// The ray's position in the batch.
     pub(super) number: usize,
     has_overflowed: bool,
@@ -79,8 +82,10 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     #[inline(always)]
     pub(super) fn idle<S: Simd>(simd: S, top: &InstanceContext<'a>, search: H) -> Self {
         let ray = LocalRay::new(simd, &Ray::new([0.0; 3], [1.0; 3])).expect("the range is valid");
+        let (_, boxes) = NodeTest::new(simd, &ray, top.structure).expect("the ray is valid");
         Self {
-            boxes: NodeTest::new(simd, &ray, top.structure, false).expect("the ray is valid").1,
+            boxes,
+            slow: SlowSide::of_ray(&boxes),
             sheared: ShearedRay::new(simd, &ray),
             search,
             block: top.structure.block.0.as_ptr(),
@@ -104,40 +109,36 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         (self.number, self.search, self.has_overflowed, self.height) = (number, search, false, 0);
         let Some(ray) = ray else { return Child::END };
         let is_aimed = match top.structure.kind {
-            StructureKind::Primitives => self.aim(simd, top, &ray, false),
+            StructureKind::Primitives => self.aim(simd, top, &ray),
             StructureKind::Instances => self.move_to(simd, top, &ray),
         };
         self.height = is_aimed.into();
         if is_aimed { Child::ROOT } else { Child::END }
     }
 
-    /// Prepares the tests of a ray in the structure of `context`. Returns whether the ray is valid there.
+    /// Prepares the tests of a ray in the mesh of `context`. Returns whether the ray is valid there.
     #[inline(always)]
-    fn aim<S: Simd>(
-        &mut self,
-        simd: S,
-        context: &InstanceContext,
-        ray: &LocalRay<S>,
-        has_instances: bool,
-    ) -> bool {
-        let Some((_, boxes)) = NodeTest::new(simd, ray, context.structure, has_instances) else {
-            return false;
-        };
-        self.boxes = boxes;
-        if !has_instances {
-            self.sheared = ShearedRay::new(simd, ray);
-        }
+    fn aim<S: Simd>(&mut self, simd: S, context: &InstanceContext, ray: &LocalRay<S>) -> bool {
+        let Some((_, slabs)) = NodeTest::new(simd, ray, context.structure) else { return false };
+        (self.boxes, self.sheared) = (slabs, ShearedRay::new(simd, ray));
         true
     }
 
-    /// [`Slot::aim`] for a structure that the slot is not yet in.
+    /// [`Slot::aim`] for a top of instances, or for a mesh below it.
     #[inline(always)]
     fn move_to<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
-        let is_valid = self.aim(simd, context, ray, context.structure.kind == StructureKind::Instances);
-        if is_valid {
-            (self.context, self.block) = (*context, context.structure.block.0.as_ptr());
+        match context.structure.kind {
+            StructureKind::Primitives if self.aim(simd, context, ray) => {
+                self.slow = SlowSide::of_ray(&self.boxes)
+            }
+            StructureKind::Primitives => return false,
+            StructureKind::Instances => match ConeTest::new(simd, ray, context.structure) {
+                Some((_, SavedConeTest(boxes, slow))) => (self.boxes, self.slow) = (boxes, slow),
+                None => return false,
+            },
         }
-        is_valid
+        (self.context, self.block) = (*context, context.structure.block.0.as_ptr());
+        true
     }
 
     /// Whether the ray has not yet taken the first entry of its stack.
@@ -168,7 +169,7 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     /// # Safety
     /// `node` is the root of the slot's structure, or a node that one of its nodes names.
     #[inline(always)]
-    pub(super) unsafe fn visit_node<S: Simd>(
+    pub(super) unsafe fn visit_node<S: Simd, const HAS_INSTANCES: bool>(
         &mut self,
         simd: S,
         stack: &mut ShortStack,
@@ -179,7 +180,11 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         }
         // SAFETY: the caller's promise.
         let node: &Node = unsafe { &*self.block.add(node.0 as usize).cast() };
-        let entries = self.boxes.resume(simd).test(simd, node, simd.splat(Collector::far(&self.search)));
+        let far = simd.splat(Collector::far(&self.search));
+        let entries = match HAS_INSTANCES {
+            true => ConeTest::widened(simd, &self.boxes, &self.slow).test(simd, node, far),
+            false => self.boxes.resume(simd).test(simd, node, far),
+        };
         let children = node.child_lanes(simd);
         if H::WANTS == Wants::Closest {
             let (distances, children) = entries.distances.sort_farthest_first(entries.missed, children);

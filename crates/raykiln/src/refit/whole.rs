@@ -1,4 +1,4 @@
-//! Moves the boxes of a tree to fit new contents, keeping its shape.
+//! Reads every leaf of a tree again, and fits every node.
 
 use crate::layout::{BlockMut, Child, Region, WIDTH};
 use crate::leaf::{Fit, Frame, Source};
@@ -103,6 +103,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
                     let leaf = children[slot % WIDTH];
                     let bytes = region.leaf(leaf);
                     prefetch_all(bytes.as_ptr().wrapping_add(READ_AHEAD), 320);
+                    source.prefetch_after(bytes);
                     let fit = source.refit_leaf(simd, leaf, bytes, frame);
                     fitted.boxes[slot % WIDTH] = fit.bounds;
                     fitted.inactive += fit.inactive;
