@@ -109,7 +109,7 @@ fn against_embree(
 ) -> Result<Figures> {
     for crowd in &crowds {
         let (tracer, mut hits) = (ours.tracer()?, vec![Hit::MISS; rays.len()]);
-        crowd.top.trace_singly(rays, &mut hits, Query::Any);
+        crowd.top.trace_singly(rays, &mut hits, Query::Closest);
         let differing =
             rays.iter().zip(&hits).filter(|&(&ray, hit)| tracer.any_hit(ray) != hit.is_hit()).count();
         ensure!(differing < rays.len() / 500, "{differing} rays differ from those of {}", crowd.name);
@@ -138,7 +138,8 @@ pub fn deform_one(count: usize, rounds: usize) -> Result<Figures> {
     };
     let ((part, children), (whole, others), random) = (world()?, world()?, RefCell::new(Rng::with_seed(8)));
     let deform = |children: &[AccelerationStructure]| {
-        let (child, pose) = (random.borrow_mut().usize(..poses.len()), random.borrow_mut().usize(..2));
+        let random = &mut *random.borrow_mut();
+        let (child, pose) = (random.usize(..poses.len()), random.usize(..2));
         children[child].refit(&ours::describe(&poses[child][pose], Usage::REFIT), &mut [])
     };
     let update = || traced(deform(&children).and_then(|_| part.catch_up()).map(|_| &part)?);

@@ -5,8 +5,8 @@
 
 pub(crate) mod box_distance;
 pub(crate) mod box_triangle;
-pub(crate) mod half_line;
 pub(crate) mod cone_node;
+pub(crate) mod half_line;
 pub(crate) mod instance;
 pub(crate) mod motion;
 pub(crate) mod point_triangle;
