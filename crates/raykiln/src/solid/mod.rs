@@ -3,7 +3,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `cache` | Keeps it all beside the block, until that is written |
-//! | `faces` | Merges equal positions and repeated triangles |
+//! | `faces`, `quads` | Merge equal positions, and repeated triangles and quads |
 //! | `topology` | Finds open edges, walls between solids, and flipped faces |
 //! | `holes` | Bounds what the holes of a mesh can do to a winding number |
 //! | `moments`, `expansions` | Stand for the triangles of each box of the tree, as seen from afar |
@@ -17,6 +17,7 @@ mod faces;
 mod first_copies;
 mod holes;
 mod moments;
+mod quads;
 mod report;
 mod topology;
 

@@ -6,6 +6,7 @@
 use super::disjoint_sets::DisjointSets;
 use super::faces::{Face, Faces, Side};
 use super::holes::Holes;
+use super::quads;
 use super::report::MeshReport;
 use crate::error::Result;
 use crate::fallible;
@@ -25,8 +26,13 @@ pub(crate) struct Topology {
 
 impl Topology {
     pub(crate) fn new(block: Block) -> Result<Self> {
-        let (mesh, is_still) = (Faces::new(block)?, !block.header().timeline.moves());
-        let (faces, sides) = (&mesh.faces, mesh.sides()?);
+        let (mut mesh, is_still) = (Faces::new(block)?, !block.header().timeline.moves());
+        let repeated_faces = mesh.faces.iter().map(|face| face.copies as usize - 1).sum();
+        let mut sides = mesh.sides()?;
+        if is_still && quads::merge_repeated(&mut mesh, &sides) {
+            sides = mesh.sides()?;
+        }
+        let faces = &mesh.faces;
         let edges = sides.chunk_by(|one, other| one.edge() == other.edge());
 
         let (mut patches, mut borders) = (DisjointSets::new(faces.len())?, Vec::new());
@@ -58,7 +64,7 @@ impl Topology {
             is_consistently_wound,
             suits_exact_rules: is_closed && faces.iter().zip(&weights).all(keeps_parity),
             open_edges,
-            repeated_faces: faces.iter().map(|face| face.copies as usize - 1).sum(),
+            repeated_faces,
             degenerate_faces: mesh.degenerate,
         };
         let mut holes = None;
@@ -68,7 +74,7 @@ impl Topology {
         }
 
         let mut by_id = Vec::new();
-        if report.repeated_faces > 0 || weights.iter().any(|&weight| weight != 1) {
+        if faces.iter().any(|face| face.copies > 1) || weights.iter().any(|&weight| weight != 1) {
             by_id = fallible::filled(block.header().primitives as usize, 0)?;
             faces.iter().zip(weights).for_each(|(face, weight)| by_id[face.id as usize] = weight);
         }

@@ -136,6 +136,31 @@ fn closed_meshes_get_the_exact_answer_however_their_faces_are_repeated_or_flippe
     }
 }
 
+/// The other side of a mesh whose triangles come in quads, each cut along its other diagonal.
+fn back_of_quads(mesh: &Mesh) -> Mesh {
+    let recut = |&[[a, b, c], [_, _, d]]: &[[u32; 3]; 2]| [[d, c, b], [d, b, a]];
+    Mesh { indices: mesh.indices.as_chunks().0.iter().flat_map(recut).collect(), ..mesh.clone() }
+}
+
+#[test]
+fn a_quad_counts_once_whichever_diagonal_its_copy_has() {
+    let (cube, points) = (meshes::cube(0.0, 2.0), Vec::from_iter(meshes::lattice(-1..=9).map(|p| p / 2.0)));
+    let both_sides = cube.clone().joined(&back_of_quads(&cube));
+    assert_report(both_sides.clone(), [true, true, false], [0; 3]);
+    assert_inside(both_sides, FillRule::Auto, &points, |p| is_within(p, 0.0, 2.0));
+
+    let touching = cube.clone().joined(&reversed(back_of_quads(&cube)).map(|p| p + 2.0 * Vec3::X));
+    assert_report(touching.clone(), [true; 3], [0; 3]);
+    assert_inside(touching, FillRule::Auto, &points, |p| {
+        is_within(p, 0.0, 2.0) || is_within(p - 2.0 * Vec3::X, 0.0, 2.0)
+    });
+
+    // Without the fans at its poles.
+    let mut barrel = meshes::bumpy_sphere(10);
+    barrel.indices.drain(..40);
+    assert_as_winding_number(barrel.clone(), [barrel.clone().joined(&back_of_quads(&barrel))]);
+}
+
 #[test]
 fn on_closed_meshes_the_rule_agrees_with_even_odd_within_rounding_of_the_surface() {
     let rng = &mut Rng::with_seed(2);
