@@ -37,7 +37,7 @@ impl Upload {
 pub fn load(path: &Path) -> Option<Scene> {
     let loaded = Loader::new().max_bytes(1 << 17).load(path);
     let scene = loaded.inspect_err(|error| check_message(&error.cause.to_string())).ok()?;
-    assert!(scene.triangle_count() > 0);
+    assert!(scene.meshes().iter().any(|mesh| mesh.triangle_count() > 0));
     check(&scene);
     Some(scene)
 }

@@ -40,6 +40,7 @@ mod origin;
 mod rig;
 
 mod file;
+mod sweep;
 mod text;
 
 mod error;
@@ -48,9 +49,10 @@ mod error;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::bulk::Sample;
-    pub use crate::file::{is_saved, read};
+    pub use crate::file::{SAVED_MAGIC, is_saved, read, read_standard_input, unpacked};
+    pub use crate::load::load_unnamed;
     pub use crate::origin::{origin_among, power_of_two_below};
-    pub use crate::recover::recover;
+    pub use crate::recover::{is_hidden, recover};
     pub use crate::structures::build_with_progress;
     pub use crate::text::{Line, Lines, decode, quote};
 }

@@ -14,6 +14,16 @@ pub fn load(path: impl AsRef<Path>) -> Result<Scene, Error> {
     Loader::new().load(path)
 }
 
+/// Reads the bytes of a file that has no name: as OBJ, unless they show another format. Buffers are looked for in the
+/// current folder.
+pub fn load_unnamed(loader: &Loader, bytes: Vec<u8>) -> Result<Scene, Cause> {
+    let is_binary =
+        bytes.len() > 84 && text::decode(&bytes[..84]).contains(&0) && !bytes.starts_with(&[0x1f, 0x8b]);
+    loader
+        .read(Path::new(""), bytes, Some(if is_binary { Format::Stl } else { Format::Obj }))
+        .map_err(Cause::tidied)
+}
+
 /// Options for reading mesh files.
 ///
 /// ```no_run
@@ -68,18 +78,18 @@ impl Loader {
     /// without triangles is an error too, which says so if the file holds points.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Scene, Error> {
         let path = path.as_ref();
-        self.read(path).map_err(|cause| Error { path: path.to_owned(), cause: cause.tidied() })
+        let scene = file::read_raw(path, self.max_bytes).and_then(|bytes| self.read(path, bytes, None));
+        scene.map_err(|cause| Error { path: path.to_owned(), cause: cause.tidied() })
     }
 
-    fn read(&self, path: &Path) -> Result<Scene, Cause> {
-        let mut bytes = file::read_raw(path, self.max_bytes)?;
+    fn read(&self, path: &Path, mut bytes: Vec<u8>, otherwise: Option<Format>) -> Result<Scene, Cause> {
         if !stl::is_whole_binary(&bytes) {
             bytes = file::unpack(bytes, self.max_bytes)?;
         }
         if bytes.is_empty() {
             return Err(Cause::Invalid("the file is empty".into()));
         }
-        let surface = match Format::of(path, &bytes).ok_or(Cause::UnknownFormat)? {
+        let surface = match Format::of(path, &bytes).or(otherwise).ok_or(Cause::UnknownFormat)? {
             Format::Obj => obj::read(&bytes)?,
             Format::Ply => ply::read(&bytes)?,
             Format::Stl => stl::read(&bytes)?,

@@ -39,6 +39,7 @@ pub struct Placement {
     pub node: u32,
     /// From the file's object space to the file's world.
     pub(crate) world: DAffine3,
+    pub(crate) is_hidden: bool,
 }
 
 impl Mesh {
@@ -81,7 +82,7 @@ impl Placement {
     /// A placement that moves nothing.
     pub(crate) fn new(mesh: usize, node: u32) -> Self {
         let world = DAffine3::IDENTITY;
-        Self { mesh, transform: world.as_affine3a().to_cols_array_2d(), node, world }
+        Self { mesh, transform: world.as_affine3a().to_cols_array_2d(), node, world, is_hidden: false }
     }
 
     /// What [`transform`](Self::transform) is rounded from.

@@ -9,6 +9,8 @@ const MOST_COLOUR_VALUES: usize = 4;
 
 #[derive(Default)]
 struct Header {
+    /// Whether a vertex has three values and no more.
+    is_plain: bool,
     has_colours: bool,
     /// `4OFF`: a fourth coordinate divides the others.
     is_homogeneous: bool,
@@ -19,7 +21,40 @@ struct Header {
 pub(crate) fn read(bytes: &[u8]) -> Result<Surface, Cause> {
     let text = crate::text::decode(bytes);
     let mut lines = Lines::new(&text);
-    let Header { has_colours, is_homogeneous, vertex_count, face_count } = read_header(&mut lines)?;
+    let header = read_header(&mut lines)?;
+    read_by_lines(&header, lines.clone()).or_else(|cause| read_freely(&header, lines).ok_or(cause))
+}
+
+/// The format allows any line breaks, but only line ends show where colours stop. So this takes only a file that has none,
+/// and whose values are just as many as its counts say.
+fn read_freely(header: &Header, mut lines: Lines) -> Option<Surface> {
+    header.is_plain.then_some(())?;
+    let (mut surface, mut corners, mut line) = (Surface::default(), Vec::new(), Line::default());
+    let mut next = || {
+        if line.peek().is_none() {
+            line = lines.next_statement()?;
+        }
+        Some(line.float().ok())
+    };
+    let below = |value: f64, bound: usize| {
+        (value.fract() == 0.0 && (0.0..bound as f64).contains(&value)).then_some(value as u32)
+    };
+    for _ in 0..header.vertex_count {
+        surface.push_vertex([next()??, next()??, next()??]);
+    }
+    for _ in 0..header.face_count {
+        corners.clear();
+        for _ in 0..below(next()??, usize::MAX).filter(|&count| count >= 3)? {
+            corners.push(below(next()??, header.vertex_count)?);
+        }
+        surface.push_face(&corners);
+    }
+    next().is_none().then_some(surface)
+}
+
+/// Takes each vertex and each face from a line of its own.
+fn read_by_lines(header: &Header, mut lines: Lines) -> Result<Surface, Cause> {
+    let &Header { has_colours, is_homogeneous, vertex_count, face_count, .. } = header;
     let declared = format!("the header declares {vertex_count} vertices and {face_count} faces");
     let cut_short = || Cause::CutShort(declared.clone());
     // A digit and a separator for each value, though the last line may lack its end.
@@ -72,7 +107,8 @@ fn read_face(line: &mut Line, vertex_count: usize, corners: &mut Vec<u32>) -> Re
 /// `[ST][C][N][4][n]OFF`, which may be left out, and then the counts, on the same line or the next.
 fn read_header(lines: &mut Lines) -> Result<Header, Cause> {
     let mut next_line = || lines.next_statement().ok_or_else(|| Cause::CutShort("it has no counts".into()));
-    let (mut line, mut header, mut has_dimension) = (next_line()?, Header::default(), false);
+    let (mut line, mut header, mut has_dimension) =
+        (next_line()?, Header { is_plain: true, ..Header::default() }, false);
     let word = line.peek().unwrap_or_default();
     if !word.first().is_some_and(u8::is_ascii_digit) || word.starts_with(b"4O") || word.starts_with(b"4n") {
         let prefix =
@@ -82,6 +118,7 @@ fn read_header(lines: &mut Lines) -> Result<Header, Cause> {
         header.has_colours = prefix.iter().any(|letter| letter.eq_ignore_ascii_case(&b'C'));
         header.is_homogeneous = prefix.contains(&b'4');
         has_dimension = prefix.ends_with(b"n") && word[prefix.len()] == b'O';
+        header.is_plain = prefix.len() == usize::from(has_dimension);
         // ModelNet's files have no space between the keyword and the first count.
         line.take(prefix.len() + 3);
     }

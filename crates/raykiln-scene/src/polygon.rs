@@ -4,10 +4,15 @@
 use std::ops::Range;
 
 use earcut::Earcut;
-use glam::{DVec3, Vec3};
+use glam::{DVec2, DVec3, Vec3};
 
 use crate::bulk::Sample;
-use crate::{Cause, Mesh, Origin, TriangleMesh, origin};
+use crate::{Cause, Mesh, Origin, TriangleMesh, origin, sweep};
+
+/// Ear clipping makes better triangles than a sweep, and copes with an outline that crosses itself, but its time is
+/// quadratic or worse. It gets the faces up to this many corners, and those that cross themselves up to the second count.
+const FEW_CORNERS: usize = 2048;
+const MOST_CROSSED_CORNERS: usize = 32_768;
 
 /// Collects vertices and faces. A face may come before the vertices that it names.
 ///
@@ -86,7 +91,7 @@ impl Surface {
         }
         check_indices(self.triangles.as_flattened(), self.vertex_count())?;
         let origin = self.round();
-        self.cut_concave_faces();
+        self.cut_concave_faces()?;
         let geometries = vec![TriangleMesh { positions: self.singles, indices: self.triangles }];
         Ok(Mesh { geometries, origin, ..Mesh::default() })
     }
@@ -108,7 +113,7 @@ impl Surface {
         origin
     }
 
-    fn cut_concave_faces(&mut self) {
+    fn cut_concave_faces(&mut self) -> Result<(), Cause> {
         let (positions, mut corners, mut points) = (&self.singles, Vec::new(), Vec::new());
         for range in &self.fans {
             let triangles = &mut self.triangles[range.clone()];
@@ -123,11 +128,12 @@ impl Surface {
             let normal: DVec3 = fan_normals().sum();
             let is_concave = normal.is_finite() && fan_normals().any(|part| part.dot(normal) < 0.0);
             if is_concave && !is_tangled(&points, normal) {
-                for (triangle, cut) in triangles.iter_mut().zip(cut_concave(&points, normal)) {
+                for (triangle, cut) in triangles.iter_mut().zip(cut_concave(&points, normal)?) {
                     *triangle = cut.map(|corner| corners[corner as usize]);
                 }
             }
         }
+        Ok(())
     }
 }
 
@@ -170,26 +176,34 @@ fn is_tangled(points: &[DVec3], normal: DVec3) -> bool {
 }
 
 /// Cuts a polygon into triangles of its corners, followed by as many empty ones as are asked for.
-fn cut_concave(points: &[DVec3], normal: DVec3) -> impl Iterator<Item = [u32; 3]> + use<> {
-    let mut triangles = vec![[1, 2, 3], [1, 3, 0]];
-    // A quad that one diagonal does not divide is divided by the other.
-    if points.len() > 4 {
-        triangles = clip_ears(points, normal);
-        seal_skipped_corners(&mut triangles, points.len());
-    }
-    triangles.into_iter().chain(std::iter::repeat([0; 3]))
+fn cut_concave(points: &[DVec3], normal: DVec3) -> Result<impl Iterator<Item = [u32; 3]> + use<>, Cause> {
+    // Dropping an axis, unlike rotating, keeps corners that are in line exactly so.
+    let (axis, count) = (normal.abs().max_position(), points.len());
+    let projected = || points.iter().map(|point| DVec2::new(point[(axis + 1) % 3], point[(axis + 2) % 3]));
+    let counterclockwise = || projected().map(|point| point * DVec2::new(1.0, normal[axis].signum()));
+    let swept = (count > FEW_CORNERS).then(|| sweep::triangulate(&Vec::from_iter(counterclockwise())));
+    let triangles = match swept.flatten() {
+        Some(triangles) => triangles,
+        // A quad that one diagonal does not divide is divided by the other.
+        None if count == 4 => vec![[1, 2, 3], [1, 3, 0]],
+        None if count <= MOST_CROSSED_CORNERS => clip_ears(projected(), count),
+        None => {
+            return Err(Cause::Invalid(format!(
+                "a face of {count} corners crosses itself, and such a face may have at most {MOST_CROSSED_CORNERS}"
+            )));
+        }
+    };
+    Ok(triangles.into_iter().chain(std::iter::repeat([0; 3])))
 }
 
-fn clip_ears(points: &[DVec3], normal: DVec3) -> Vec<[u32; 3]> {
-    // Dropping an axis, unlike rotating, keeps corners that are in line exactly so.
-    let axis = normal.abs().max_position();
-    let projected = points.iter().map(|point| [point[(axis + 1) % 3], point[(axis + 2) % 3]]);
+fn clip_ears(points: impl Iterator<Item = DVec2>, count: usize) -> Vec<[u32; 3]> {
     let mut indices: Vec<u32> = Vec::new();
-    Earcut::new().earcut(projected, &[], &mut indices);
+    Earcut::new().earcut(points.map(<[f64; 2]>::from), &[], &mut indices);
 
     // Corners in rising order run the way that the outline does.
     let mut triangles = indices.as_chunks::<3>().0.to_vec();
     triangles.iter_mut().for_each(|triangle| triangle.sort_unstable());
+    seal_skipped_corners(&mut triangles, count);
     triangles
 }
 

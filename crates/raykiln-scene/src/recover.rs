@@ -27,6 +27,12 @@ pub fn recover(root: &AccelerationStructure) -> Result<Option<Scene>> {
     Ok(is_whole.map(|()| Scene::placed(recovery.meshes, placements, origin)))
 }
 
+/// Whether an instance that was read back is masked from every ray. An inactive one has lost its mask too.
+pub fn is_hidden(instance: &Instance) -> bool {
+    instance.mask == 0
+        && Affine3A::from_cols_array_2d(&instance.transform).as_daffine3().inverse().is_finite()
+}
+
 enum Part {
     /// A position among the meshes.
     Mesh(usize),
@@ -82,7 +88,7 @@ impl Part {
             Self::Mesh(mesh) => placed.push(Placement { world, ..Placement::new(*mesh, node) }),
             Self::Instances(instances, children) => {
                 *budget = budget.checked_sub(instances.len())?;
-                for instance in instances {
+                for instance in instances.iter().filter(|instance| !is_hidden(instance)) {
                     let Some(child) = children.get(instance.child as usize) else { continue };
                     let own = Affine3A::from_cols_array_2d(&instance.transform).as_daffine3();
                     child.place(world * own, instance.user_id, placed, budget)?;

@@ -117,7 +117,7 @@ impl Scene {
         self.rig.as_ref().map_or(&[], |rig| &rig.names)
     }
 
-    /// The triangles in the world: every instance counts.
+    /// The triangles in the world: every instance counts, unless it is hidden.
     pub fn triangle_count(&self) -> u64 {
         self.count_placed(|geometry| geometry.indices.len())
     }
@@ -125,14 +125,18 @@ impl Scene {
     fn count_placed(&self, count: impl Fn(&TriangleMesh) -> usize) -> u64 {
         let counts: Vec<usize> =
             self.meshes.iter().map(|mesh| mesh.geometries.iter().map(&count).sum()).collect();
-        self.placements.iter().map(|placement| counts[placement.mesh] as u64).sum()
+        self.shown().map(|placement| counts[placement.mesh] as u64).sum()
+    }
+
+    fn shown(&self) -> impl Iterator<Item = &Placement> {
+        self.placements.iter().filter(|placement| !placement.is_hidden)
     }
 
     /// Finds the bounds and the area in the file's coordinates, in double precision.
     ///
     /// Under instances that turn or stretch, this may visit each of the [placed triangles](Self::triangle_count).
     pub fn measure(&self) -> Measures {
-        let (meshes, placements) = (&self.meshes, &self.placements);
+        let (meshes, placements) = (&self.meshes, &Vec::from_iter(self.shown().copied()));
         Measures { bounds: measure::bounds(meshes, placements), area: measure::area(meshes, placements) }
     }
 
@@ -142,7 +146,8 @@ impl Scene {
     }
 
     /// Moves vertices and instances to where one of the [`animations`](Self::animations) has them at a
-    /// time. Before its start and after its end it stands still. Counts and the origin stay the same.
+    /// time. Before its start and after its end it stands still. The meshes, the instances and the origin stay
+    /// the same, though an instance may be hidden or shown.
     ///
     /// ```no_run
     /// let mut scene = raykiln_scene::load("runner.glb")?;
@@ -176,7 +181,7 @@ impl Scene {
         }
     }
 
-    /// Copies every instance into one mesh in local coordinates, by instance, geometry and primitive.
+    /// Copies every instance that is not hidden into one mesh in local coordinates, by instance, geometry and primitive.
     ///
     /// # Errors
     /// If 32-bit indices cannot name all the vertices, or if the system refuses the memory.
@@ -187,7 +192,7 @@ impl Scene {
             return Err(Error::LimitExceeded { label, what, value: vertices.into(), limit: u32::MAX.into() });
         }
         let mut flat = TriangleMesh { positions: room(vertices)?, indices: room(self.triangle_count())? };
-        for placement in &self.placements {
+        for placement in self.shown() {
             let mesh = &self.meshes[placement.mesh];
             let transform = placement.between(mesh.origin, self.origin);
             // Even the identity would turn -0 into 0, and spread a NaN to the other coordinates.

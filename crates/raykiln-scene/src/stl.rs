@@ -1,11 +1,18 @@
 //! STL, binary and text. All solids go into one mesh, with three vertices for each facet.
 
+use glam::{DVec3, Vec3};
+
 use crate::Cause;
 use crate::polygon::Surface;
 use crate::text::{self, Line, Lines};
 
 const HEADER_SIZE: usize = 84;
 const FACET_SIZE: usize = 50;
+
+/// The magnitudes of numbers, other than 0, that were not made of misplaced bytes.
+const PLAUSIBLE: std::ops::Range<f32> = 1e-30..1e20;
+
+type Facet = [u8; FACET_SIZE];
 
 /// The declared count of facets and the bytes after it, if the file is binary.
 fn split_header(bytes: &[u8]) -> Option<(u64, &[u8])> {
@@ -42,12 +49,52 @@ fn read_binary(count: u64, body: &[u8]) -> Result<Surface, Cause> {
     if !padding.as_flattened().iter().all(|&byte| text::is_blank(byte)) {
         return Err(Cause::Invalid(mismatch()));
     }
-    let corners = facets.iter().map(|facet| {
-        // The normal comes first.
-        let floats = &facet.as_chunks().0[3..];
-        [0, 3, 6].map(|start| [0, 1, 2].map(|axis| f32::from_le_bytes(floats[start + axis])))
-    });
+    let spare = &body[size_of_val(facets)..];
+    if !spare.is_empty() && !is_padding(spare, facets, body) {
+        return Err(Cause::Invalid(format!(
+            "the file holds more than its {count} triangles: {} of its bytes are stray, and may have shifted them",
+            spare.len()
+        )));
+    }
+    let corners = facets.iter().map(vectors).map(|[_, corners @ ..]| corners);
     Ok(Surface::unindexed(corners.collect()))
+}
+
+/// The normal and the corners.
+#[inline]
+fn vectors(facet: &Facet) -> [[f32; 3]; 4] {
+    let floats = facet.as_chunks().0;
+    [0, 3, 6, 9].map(|start| [0, 1, 2].map(|axis| f32::from_le_bytes(floats[start + axis])))
+}
+
+/// Whether the `spare` bytes at the end of `body` were put there. If they were pushed there by stray bytes among the
+/// facets, some numbers are absurd, or the last facets make as much sense when they are read from later on.
+fn is_padding(spare: &[u8], facets: &[Facet], body: &[u8]) -> bool {
+    const COMPARED: usize = 256;
+    let is_text = spare.iter().all(|&byte| matches!(byte, b'\t' | b'\n' | b'\r' | b' '..=b'~'));
+    let is_absurd = |facet: &Facet| {
+        vectors(facet)[1..]
+            .as_flattened()
+            .iter()
+            .any(|value| *value != 0.0 && !PLAUSIBLE.contains(&value.abs()))
+    };
+    let last = size_of_val(&facets[..facets.len().saturating_sub(COMPARED)])..size_of_val(facets);
+    let faults = |shift: usize| {
+        let facets = body[shift..][last.clone()].as_chunks().0;
+        facets.iter().filter(|facet| is_absurd(facet) || !has_fitting_normal(facet)).count()
+    };
+    // Normals that are all wrong, as some exporters write them, tell nothing.
+    let is_as_good = |shift| faults(0) > 0 && faults(shift) <= faults(0).min(last.len() / FACET_SIZE - 1);
+    (is_text || spare.iter().all(|&byte| text::is_blank(byte)))
+        && !facets.iter().any(is_absurd)
+        && (1..=spare.len().min(FACET_SIZE)).all(|shift| !is_as_good(shift))
+}
+
+/// Whether the normal is left out, or is roughly square to the facet.
+fn has_fitting_normal(facet: &Facet) -> bool {
+    let [normal, a, b, c] = vectors(facet).map(|vector| Vec3::from(vector).as_dvec3());
+    let cosine = normal.normalize().dot((b - a).cross(c - a).normalize());
+    normal == DVec3::ZERO || (cosine.abs() > 0.9 && PLAUSIBLE.contains(&(normal.length() as f32)))
 }
 
 fn read_text(text: &[u8]) -> Result<Surface, Cause> {
@@ -64,6 +111,10 @@ fn read_text(text: &[u8]) -> Result<Surface, Cause> {
                 };
             }
             let is = |keyword: &str| word.eq_ignore_ascii_case(keyword.as_bytes());
+            // Some leave out the space before the name.
+            let starts = |keyword: &str| {
+                word.get(..keyword.len()).is_some_and(|start| start.eq_ignore_ascii_case(keyword.as_bytes()))
+            };
             if is("vertex") {
                 corners.push(surface.vertex_count() as u32);
                 surface.push_vertex(line.point()?);
@@ -78,8 +129,8 @@ fn read_text(text: &[u8]) -> Result<Surface, Cause> {
                 corners.clear();
             } else if !corners.is_empty() {
                 return Err(line.expected("\"vertex\" or \"endloop\"", Some(word)));
-            } else if is("solid") || is("endsolid") || is("color") {
-                is_open = is("solid") || (is_open && is("color"));
+            } else if starts("solid") || starts("endsolid") || is("color") {
+                is_open = starts("solid") || (is_open && is("color"));
                 // A name or a colour fills the rest of the line, unless a facet follows on it.
                 while !starts_facet(line) && line.word().is_some() {}
             } else if is("facet") || is("outer") || is("loop") || is("endfacet") {

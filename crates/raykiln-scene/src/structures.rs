@@ -53,9 +53,10 @@ impl Mesh {
 }
 
 impl Placement {
-    /// The instance record. Its user id is the index of the glTF node.
+    /// The instance record. Its user id is the index of the glTF node, and its mask is 0 while the node is hidden.
     pub fn instance(&self) -> Instance {
-        Instance::new(self.mesh as u32).transform(self.transform).user_id(self.node)
+        let shown = Instance::new(self.mesh as u32).transform(self.transform).user_id(self.node);
+        if self.is_hidden { shown.mask(0) } else { shown }
     }
 }
 

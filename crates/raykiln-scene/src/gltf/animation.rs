@@ -31,10 +31,17 @@ fn read_channels(
     for channel in &animation.channels {
         let Some((node, property)) = animated_property(&channel.target)? else { continue };
         let mesh = lookup(&document.nodes, node, "node")?.mesh;
+        let targets = mesh.and_then(|mesh| target_counts.get(mesh)).copied().unwrap_or(0);
         let width = match property {
             Property::Translation | Property::Scale => 3,
             Property::Rotation => 4,
-            Property::Weights => mesh.and_then(|mesh| target_counts.get(mesh)).copied().unwrap_or(0),
+            Property::Weights => targets,
+            Property::Weight(target) if target >= targets => {
+                return Err(Cause::Invalid(format!(
+                    "morph target {target} is named, but node {node} has {targets}"
+                )));
+            }
+            Property::Weight(_) | Property::Visible => 1,
         };
         if width > 0 {
             let sampler = lookup(&animation.samplers, required(channel.sampler, "sampler")?, "sampler")?;
@@ -61,11 +68,20 @@ fn animated_property(target: &Target) -> Result<Option<(usize, Property)>, Cause
         return Ok(target.node.zip(property(&target.path)));
     };
     let unsupported = || Cause::Unsupported(format!("the animation pointer {pointer:?}"));
-    match pointer.split('/').collect::<Vec<_>>()[..] {
-        ["", "nodes", node, path] => node.parse().ok().zip(property(path)).map(Some).ok_or_else(unsupported),
-        ["", "nodes" | "meshes", ..] => Err(unsupported()),
-        _ => Ok(None),
-    }
+    let (node, property) = match pointer.split('/').collect::<Vec<_>>()[..] {
+        ["", _, _, "extras", ..]
+        | ["", _, _, "extensions", "KHR_node_selectability" | "KHR_node_hoverability", ..] => {
+            return Ok(None);
+        }
+        ["", "nodes", node, path] => (node, property(path)),
+        ["", "nodes", node, "weights", target] => (node, target.parse().ok().map(Property::Weight)),
+        ["", "nodes", node, "extensions", "KHR_node_visibility", "visible"] => {
+            (node, Some(Property::Visible))
+        }
+        ["", "nodes" | "meshes", ..] => return Err(unsupported()),
+        _ => return Ok(None),
+    };
+    node.parse().ok().zip(property).map(Some).ok_or_else(unsupported)
 }
 
 fn read_channel(
@@ -76,6 +92,7 @@ fn read_channel(
     accessors: &Accessors,
 ) -> Result<Channel, Cause> {
     let interpolation = match sampler.interpolation.as_deref() {
+        None | Some("LINEAR") if property == Property::Visible => Interpolation::Step,
         None | Some("LINEAR") => Interpolation::Linear,
         Some("STEP") => Interpolation::Step,
         Some("CUBICSPLINE") => Interpolation::CubicSpline,
@@ -89,7 +106,9 @@ fn read_channel(
     let values = match property {
         Property::Translation | Property::Scale => accessors.floats::<3>(output)?.into_flattened(),
         Property::Rotation => accessors.floats::<4>(output)?.into_flattened(),
-        Property::Weights => accessors.floats::<1>(output)?.into_flattened(),
+        Property::Weights | Property::Weight(_) | Property::Visible => {
+            accessors.floats::<1>(output)?.into_flattened()
+        }
     };
     let needed = times.len().saturating_mul(width * interpolation.values_per_key());
     if values.len() != needed {

@@ -23,6 +23,18 @@ pub(super) struct Document {
     pub accessors: Vec<Accessor>,
     pub buffer_views: Vec<BufferView>,
     pub buffers: Vec<Buffer>,
+    pub extensions: DocumentExtensions,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct DocumentExtensions {
+    #[serde(rename = "CESIUM_RTC")]
+    pub relative_to: Option<Centre>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Centre {
+    pub center: [f64; 3],
 }
 
 /// What says whether the rest can be understood.
@@ -35,8 +47,11 @@ pub(super) struct Preamble {
 }
 
 #[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub(super) struct Asset {
     pub version: String,
+    /// Of any type, since some exporters write a number.
+    pub min_version: Option<serde_json::Value>,
 }
 
 #[derive(Default, Deserialize)]
@@ -65,6 +80,13 @@ pub(super) struct Node {
 pub(super) struct NodeExtensions {
     #[serde(rename = "EXT_mesh_gpu_instancing")]
     pub instancing: Option<Instancing>,
+    #[serde(rename = "KHR_node_visibility")]
+    pub visibility: Option<Visibility>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Visibility {
+    pub visible: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]

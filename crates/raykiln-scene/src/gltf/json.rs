@@ -6,13 +6,17 @@ use serde_json::Value;
 use super::document::{Document, Preamble, unsupported};
 use crate::{Cause, text};
 
-const SUPPORTED_EXTENSIONS: [&str; 6] = [
+const SUPPORTED_EXTENSIONS: [&str; 10] = [
+    "CESIUM_RTC",
     "EXT_mesh_gpu_instancing",
     "EXT_meshopt_compression",
     "KHR_animation_pointer",
     "KHR_draco_mesh_compression",
     "KHR_mesh_quantization",
     "KHR_meshopt_compression",
+    "KHR_node_hoverability",
+    "KHR_node_selectability",
+    "KHR_node_visibility",
 ];
 
 /// Parts of the names of extensions that a file may require without changing its geometry.
@@ -27,6 +31,13 @@ pub(super) fn parse(json: &[u8]) -> Result<Document, Cause> {
     let Preamble { asset, extensions_required } = deserialize(json)?;
     if asset.version.split('.').next() != Some("2") {
         return Err(Cause::Unsupported(format!("glTF version {}", asset.version.escape_debug())));
+    }
+    let least =
+        asset.min_version.map(|version| version.as_str().map_or_else(|| version.to_string(), Into::into));
+    let numbers =
+        |version: &str| version.split('.').map_while(|part| part.parse().ok()).take(2).collect::<Vec<u64>>();
+    if let Some(version) = least.filter(|version| numbers(version) > vec![2, 0]) {
+        return Err(Cause::Unsupported(format!("glTF version {version}, which its minVersion asks for,")));
     }
     match extensions_required.iter().find(|name| !is_understood(name)) {
         Some(name) => Err(unsupported(name)),

@@ -26,7 +26,7 @@ pub(super) fn place(
 ) -> Result<Placed, Cause> {
     let channels = animations.iter().flat_map(Animation::channels);
     let morphing: HashSet<usize> = channels
-        .filter(|channel| channel.property == Property::Weights)
+        .filter(|channel| matches!(channel.property, Property::Weights | Property::Weight(_)))
         .map(|channel| channel.node)
         .collect();
     let has_joints: Vec<bool> =
@@ -66,7 +66,13 @@ pub(super) fn place(
             }
         };
         let copies = copies(node, accessors)?;
-        placed.anchors.push(Anchor { node: index, mesh, is_skinned: skin.is_some(), copies });
+        placed.anchors.push(Anchor {
+            node: index,
+            mesh,
+            is_skinned: skin.is_some(),
+            copies,
+            flat_axis: None,
+        });
     }
 
     let triangle_counts: Vec<usize> = placed.meshes.iter().map(Mesh::triangle_count).collect();

@@ -5,6 +5,7 @@ mod animation;
 mod buffers;
 mod document;
 mod draco;
+mod flattened;
 mod json;
 mod meshes;
 mod meshopt;
@@ -25,9 +26,11 @@ pub(crate) fn read(bytes: &[u8], access: Access) -> Result<Scene, Cause> {
     let accessors = Accessors::new(&document, Buffers::new(&document, binary_chunk, access));
     let nodes::Hierarchy { nodes, order, in_scene } = nodes::Hierarchy::new(&document)?;
     let animations = animation::read_all(&document, &accessors);
-    let meshes::Placed { meshes, anchors, deformers } =
+    let meshes::Placed { mut meshes, anchors, deformers } =
         meshes::place(&document, &accessors, &in_scene, &animations)?;
     let name = |node: &document::Node| serde_json::from_str(node.name.as_ref()?.get()).ok();
     let names = document.nodes.iter().map(|node| name(node).unwrap_or_default()).collect();
-    Ok(Scene::rigged(meshes, Rig { nodes, names, order, anchors, deformers, animations }))
+    let mut rig = Rig { nodes, names, order, anchors, deformers, animations };
+    flattened::press(&mut rig, &mut meshes, &accessors)?;
+    Ok(Scene::rigged(meshes, rig))
 }

@@ -2,7 +2,7 @@
 
 use glam::{DAffine3, DMat4, DVec3, DVec4};
 
-use super::document::{Document, Node, lookup};
+use super::document::{Centre, Document, Node, lookup};
 use crate::Cause;
 use crate::rig::{self, Parts};
 
@@ -36,10 +36,18 @@ impl Hierarchy {
             }
             pending.extend(&nodes[node].children);
         }
-        match reached.iter().position(|&reached| !reached) {
-            Some(node) => Err(Cause::Invalid(format!("the ancestors of node {node} form a cycle"))),
-            None => Ok(Self { nodes: nodes.iter().zip(parents).map(at_rest).collect(), order, in_scene }),
+        if let Some(node) = reached.iter().position(|&reached| !reached) {
+            return Err(Cause::Invalid(format!("the ancestors of node {node} form a cycle")));
         }
+        let mut nodes: Vec<_> = nodes.iter().zip(parents).map(at_rest).collect();
+        // The centre of `CESIUM_RTC` becomes one more node, above all roots.
+        if let Some(Centre { center }) = document.extensions.relative_to {
+            let top = nodes.len();
+            nodes.iter_mut().for_each(|node| node.parent = node.parent.or(Some(top)));
+            nodes.push(at_rest((&Node { translation: Some(center), ..Node::default() }, None)));
+            order.insert(0, top);
+        }
+        Ok(Self { nodes, order, in_scene })
     }
 }
 
@@ -71,6 +79,8 @@ fn at_rest((node, parent): (&Node, Option<usize>)) -> rig::Node {
         rotation: node.rotation.map_or(defaults.rotation, DVec4::from),
         scale: node.scale.map_or(defaults.scale, DVec3::from),
     };
+    let is_hidden =
+        node.extensions.visibility.as_ref().is_some_and(|visibility| visibility.visible == Some(false));
     // Some also write the identity beside the parts.
-    rig::Node { parent, parts, matrix: matrix.filter(|&matrix| matrix != DAffine3::IDENTITY) }
+    rig::Node { parent, parts, matrix: matrix.filter(|&matrix| matrix != DAffine3::IDENTITY), is_hidden }
 }

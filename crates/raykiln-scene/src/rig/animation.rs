@@ -31,6 +31,9 @@ pub(crate) enum Property {
     Rotation,
     Scale,
     Weights,
+    /// That of one morph target, which the node has.
+    Weight(usize),
+    Visible,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -10,7 +10,7 @@ use std::collections::HashMap;
 pub use animation::Animation;
 pub(crate) use animation::{Channel, Interpolation, Property};
 pub(crate) use deform::{Deformer, Influences, Joint, MorphTarget, Shape};
-use glam::{DAffine3, DQuat, DVec3, DVec4};
+use glam::{DAffine3, DMat3, DQuat, DVec3, DVec4};
 
 use crate::{Mesh, Placement};
 
@@ -32,6 +32,14 @@ pub(crate) struct Node {
     pub parts: Parts,
     /// Stands for the parts until an animation changes one of them. It may have a shear.
     pub matrix: Option<DAffine3>,
+    /// This hides all below it too.
+    pub is_hidden: bool,
+}
+
+impl Node {
+    pub(crate) fn local(&self) -> DAffine3 {
+        self.matrix.unwrap_or_else(|| self.parts.to_affine())
+    }
 }
 
 /// A transform in the form that animations change.
@@ -52,6 +60,8 @@ pub(crate) struct Anchor {
     pub is_skinned: bool,
     /// From object space to the node, for each instance.
     pub copies: Vec<DAffine3>,
+    /// The [`flattened_axis`] of its transform, if the mesh has been made flat along it.
+    pub flat_axis: Option<DVec3>,
 }
 
 /// A time in an animation.
@@ -82,7 +92,7 @@ impl Rig {
 
     /// Sets the placements' transforms in the file's world, and the positions of the meshes that deform.
     pub(crate) fn pose(&self, moment: Option<Moment>, meshes: &mut [Mesh], placements: &mut [Placement]) {
-        let (mut nodes, mut weights) = (self.nodes.clone(), HashMap::new());
+        let (mut nodes, mut weights) = (self.nodes.clone(), HashMap::<_, Vec<_>>::new());
         if let Some(Moment { animation, seconds }) = moment {
             for channel in self.animations[animation].channels() {
                 let (node, value) = (&mut nodes[channel.node], channel.sample(seconds));
@@ -93,8 +103,13 @@ impl Rig {
                         node.parts.rotation = DVec4::from_slice(&value).normalize_or(DVec4::W)
                     }
                     Property::Scale => node.parts.scale = DVec3::from_slice(&value),
-                    Property::Weights => {
-                        weights.insert(channel.node, value);
+                    Property::Weights | Property::Weight(_) => {
+                        let first = if let Property::Weight(target) = channel.property { target } else { 0 };
+                        weights.entry(channel.node).or_default().extend((first..).zip(value));
+                        continue;
+                    }
+                    Property::Visible => {
+                        node.is_hidden = value[0] == 0.0;
                         continue;
                     }
                 }
@@ -102,20 +117,56 @@ impl Rig {
             }
         }
 
+        let world = self.world(&nodes);
+        for &index in &self.order {
+            nodes[index].is_hidden |= nodes[index].parent.is_some_and(|parent| nodes[parent].is_hidden);
+        }
+        let copies =
+            self.anchors.iter().flat_map(|anchor| anchor.copies.iter().map(move |&copy| (anchor, copy)));
+        for (placement, (anchor, copy)) in placements.iter_mut().zip(copies) {
+            let transform = if anchor.is_skinned { copy } else { world[anchor.node] * copy };
+            placement.world = anchor.flat_axis.map_or(transform, |axis| thickened(transform, axis));
+            placement.is_hidden = nodes[anchor.node].is_hidden;
+        }
+        for deformer in &self.deformers {
+            let mut all = deformer.rest_weights.clone();
+            for &(target, weight) in weights.get(&deformer.node).into_iter().flatten() {
+                all.resize(all.len().max(target + 1), 0.0);
+                all[target] = weight;
+            }
+            deformer.apply(&all, &world, &mut meshes[deformer.mesh]);
+        }
+    }
+
+    /// From each of the `nodes`, which are the rig's in some pose, to the file's world.
+    pub(crate) fn world(&self, nodes: &[Node]) -> Vec<DAffine3> {
         let mut world = vec![DAffine3::IDENTITY; nodes.len()];
         for &index in &self.order {
-            let Node { parent, parts, matrix } = nodes[index];
-            let local = matrix.unwrap_or_else(|| parts.to_affine());
-            world[index] = parent.map_or(local, |parent| world[parent] * local);
+            let local = nodes[index].local();
+            world[index] = nodes[index].parent.map_or(local, |parent| world[parent] * local);
         }
-        let transforms = self.anchors.iter().flat_map(|anchor| {
-            let base = if anchor.is_skinned { DAffine3::IDENTITY } else { world[anchor.node] };
-            anchor.copies.iter().map(move |&copy| base * copy)
-        });
-        placements.iter_mut().zip(transforms).for_each(|(placement, world)| placement.world = world);
-        for deformer in &self.deformers {
-            let weights = weights.get(&deformer.node).unwrap_or(&deformer.rest_weights);
-            deformer.apply(weights, &world, &mut meshes[deformer.mesh]);
-        }
+        world
+    }
+}
+
+/// The unit vector that a transform takes to zero, if it presses all space into a plane.
+pub(crate) fn flattened_axis(transform: &DAffine3) -> Option<DVec3> {
+    const ROUNDING: f64 = 1e-12;
+    let (linear, rows) = (transform.matrix3, transform.matrix3.transpose());
+    let [x, y, z] = [linear.x_axis, linear.y_axis, linear.z_axis].map(DVec3::length);
+    (linear.determinant().abs() <= ROUNDING * x * y * z).then_some(())?;
+    let crosses = [0, 1, 2].map(|row| rows.col(row).cross(rows.col((row + 1) % 3)));
+    let axis = crosses.into_iter().max_by(|one, other| one.length().total_cmp(&other.length()))?;
+    (axis.length() > ROUNDING * (x * y + y * z + z * x)).then(|| axis / axis.length())
+}
+
+/// A transform with an inverse, which takes the plane that is square to `axis` where `flat` does.
+fn thickened(flat: DAffine3, axis: DVec3) -> DAffine3 {
+    let first = axis.any_orthonormal_vector();
+    let normal = (flat.matrix3 * first).cross(flat.matrix3 * axis.cross(first));
+    let image = normal.normalize_or_zero() * normal.length().sqrt();
+    DAffine3 {
+        matrix3: flat.matrix3 + DMat3::from_cols(image * axis.x, image * axis.y, image * axis.z),
+        ..flat
     }
 }

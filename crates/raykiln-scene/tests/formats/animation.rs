@@ -74,9 +74,100 @@ fn a_rotation_takes_the_shorter_arc_at_an_even_speed_and_carries_children() {
 fn a_pointer_may_name_the_property() {
     let mut model = Model::square();
     model.animate(0, "scale", "LINEAR", &[1.0, 1.0, 1.0, 3.0, 5.0, 1.0]);
-    model.json["animations"][0]["channels"][0]["target"] =
-        json!({"path": "pointer", "extensions": {"KHR_animation_pointer": {"pointer": "/nodes/0/scale"}}});
+    model.point("/nodes/0/scale");
     assert_path(&mut model.scene(), 2, &[(2.0, [2.0, 3.0, 0.0])]);
+}
+
+impl Model {
+    /// Points the last channel at a property.
+    fn point(&mut self, pointer: &str) {
+        self.json["animations"][0]["channels"].as_array_mut().unwrap().last_mut().unwrap()["target"] =
+            json!({"path": "pointer", "extensions": {"KHR_animation_pointer": {"pointer": pointer}}});
+    }
+}
+
+#[test]
+fn a_pointer_to_one_weight_leaves_the_others_at_rest() {
+    let mut model = Model::square();
+    let targets = [[4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 4.0]]
+        .map(|offset| json!({"POSITION": model.floats("VEC3", 4, [offset; 4].as_flattened())}));
+    model.primitive()["targets"] = json!(targets);
+    model.json["meshes"][0]["weights"] = json!([0.25, 0.25]);
+    for target in [2, 0] {
+        model.animate(0, "weights", "LINEAR", &[0.0, 1.0]);
+        model.point(&format!("/nodes/0/weights/{target}"));
+    }
+    assert_path(&mut model.scene(), 0, &[(2.0, [2.0, 1.0, 2.0])]);
+    model.point("/nodes/0/weights/3");
+    assert!(model.scene().pose(0, 1.0).unwrap_err().to_string().contains("morph target 3 is named"));
+}
+
+/// The distance and the instance of the hit below a point of the unit square.
+fn hit_below(structures: &raykiln_scene::Structures) -> Option<(f32, u32)> {
+    let tracer = structures.root.tracer().unwrap();
+    let hit = tracer.closest_hit(Ray::new([0.25, 0.5, 9.0], [0.0, 0.0, -1.0]))?;
+    Some((hit.distance(), hit.instance()?))
+}
+
+#[test]
+fn a_hidden_node_hides_its_children_keeps_its_number_and_may_be_shown() {
+    let mut model = Model::square();
+    let visible = |visible: bool| json!({"KHR_node_visibility": {"visible": visible}});
+    model.json["extensionsRequired"] = json!(["KHR_node_visibility", "KHR_node_selectability"]);
+    model.json["scenes"] = json!([{"nodes": [0, 2]}]);
+    model.json["nodes"] = json!([
+        {"children": [1], "extensions": visible(false)},
+        {"mesh": 0, "translation": [0, 0, 4], "extensions": visible(true)},
+        {"mesh": 0},
+    ]);
+    model.animate(0, "weights", "STEP", &[0.0, 1.0]);
+    model.point("/nodes/0/extensions/KHR_node_visibility/visible");
+    let mut scene = model.scene();
+    let mut structures = scene.build(Usage::REFIT).unwrap();
+    assert_eq!((hit_below(&structures), scene.flatten().unwrap()), (Some((9.0, 1)), crate::square()));
+    for (seconds, hit, area) in [(3.0, (5.0, 0), 2.0), (2.9, (9.0, 1), 1.0)] {
+        scene.pose(0, seconds).unwrap();
+        structures.update(&scene).unwrap();
+        assert_eq!((hit_below(&structures), scene.measure().area), (Some(hit), area));
+    }
+}
+
+#[test]
+fn a_node_that_is_pressed_flat_is_hit_where_it_is_drawn() {
+    let (sine, cosine) = 30_f64.to_radians().sin_cos();
+    // The square is tilted by 60 degrees about x, so that its shadow is half as deep, and then stretched.
+    let tilted = json!({"mesh": 0, "rotation": [sine, 0, 0, cosine]});
+    for (nodes, area) in [
+        (json!([{"mesh": 0, "scale": [2, 2, 0]}]), 4.0),
+        (json!([{"children": [1], "scale": [1, -3, 0], "rotation": [1, 0, 0, 0]}, tilted]), 1.5),
+        (json!([{"mesh": 0, "matrix": [1, 0, 0, 0, 0, 1, 0, 0, 0.5, 0.5, 0, 0, 0, 0, 0, 1]}]), 1.0),
+    ] {
+        let mut model = Model::square();
+        model.json["nodes"] = nodes;
+        let has_matrix = model.json["nodes"][0]["matrix"].is_array();
+        if !has_matrix {
+            model.animate(0, "translation", "LINEAR", &[0.0, 0.0, 0.0, 0.0, 0.0, 4.0]);
+        }
+        let mut scene = model.scene();
+        let mut structures = scene.build(Usage::REFIT).unwrap();
+        assert!(
+            (hit_below(&structures).unwrap().0 - 9.0).abs() < 1e-5
+                && (scene.measure().area - area).abs() < 1e-5
+        );
+        if !has_matrix {
+            scene.pose(0, 2.0).unwrap();
+            structures.update(&scene).unwrap();
+            assert!((hit_below(&structures).unwrap().0 - 7.0).abs() < 1e-5);
+        }
+    }
+}
+
+#[test]
+fn a_flat_node_that_grows_keeps_its_mesh() {
+    let mut model = Model::square();
+    model.json["nodes"][0]["scale"] = json!([0, 1, 1]);
+    model.animate(0, "scale", "LINEAR", &[0.0, 1.0, 1.0, 4.0, 1.0, 1.0]);
+    assert_path(&mut model.scene(), 1, &[(2.0, [2.0, 0.0, 0.0])]);
 }
 
 #[test]

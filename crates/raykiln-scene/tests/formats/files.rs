@@ -140,3 +140,14 @@ fn files_without_a_mesh_say_what_they_are() {
     assert_refused("a.gltf", obj::SQUARE, "not valid glTF");
     assert!(raykiln_scene::load("missing.obj").unwrap_err().to_string().starts_with("missing.obj: "));
 }
+
+#[test]
+fn a_git_lfs_pointer_is_named() {
+    for name in ["a.obj", "a.ply.gz", "a.stl", "a.glb"] {
+        assert_refused(
+            name,
+            "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 12\n",
+            "Git LFS pointer",
+        );
+    }
+}

@@ -290,3 +290,28 @@ fn an_unknown_extension_is_named_if_the_geometry_depends_on_it() {
         assert_refused("a.glb", model.glb(), name);
     }
 }
+
+#[test]
+fn the_centre_of_a_cesium_tile_moves_it_without_loss() {
+    let mut model = Model::square();
+    model.json["nodes"][0]["scale"] = json!([2, 2, 2]);
+    model.json["extensionsRequired"] = json!(["CESIUM_RTC"]);
+    model.json["extensions"] = json!({"CESIUM_RTC": {"center": [4e6 + 0.0625, 5e5, -4.9e6]}});
+    let scene = model.scene();
+    assert_eq!(
+        scene.measure().bounds,
+        Some([[4e6 + 0.0625, 5e5, -4.9e6], [4e6 + 2.0625, 5e5 + 2.0, -4.9e6]])
+    );
+    assert_eq!(scene.origin().to_world(scene.flatten().unwrap().positions[1])[0], 4e6 + 2.0625);
+}
+
+#[test]
+fn a_later_version_is_read_unless_the_file_demands_it() {
+    let mut model = Model::square();
+    model.json["asset"] = json!({"version": "2.7", "minVersion": "2.0"});
+    assert_eq!(mesh("a.glb", model.glb()), square());
+    for least in [json!("2.1"), json!("2.10"), json!("3.0"), json!(2.7)] {
+        model.json["asset"]["minVersion"] = least;
+        assert_refused("a.glb", model.glb(), "which its minVersion asks for, is not supported");
+    }
+}

@@ -129,3 +129,44 @@ fn a_face_may_have_a_hole_joined_to_its_outline() {
     let scene = load("a.obj", vertices + "f 1 2 3 4 5 6 7 8 9 10").unwrap();
     assert_eq!((scene.triangle_count(), scene.measure().area), (8, 8.0));
 }
+
+/// Spikes around zero, between two radii. Ear clipping would take minutes for many.
+fn spikes(count: usize, [least, most]: [f64; 2]) -> impl DoubleEndedIterator<Item = glam::DVec2> {
+    (0..count).map(move |corner| {
+        let radius = least + (most - least) * (corner * corner % 1009) as f64 / 1009.0;
+        (radius * glam::DVec2::from_angle(std::f64::consts::TAU * corner as f64 / count as f64))
+            .as_vec2()
+            .as_dvec2()
+    })
+}
+
+fn one_face(outline: &[glam::DVec2]) -> String {
+    let vertices = outline.iter().map(|point| format!("v {} {} 0\n", point.x, point.y));
+    vertices.chain(["f".into()]).chain((1..=outline.len()).map(|corner| format!(" {corner}"))).collect()
+}
+
+#[test]
+fn a_long_spiky_face_keeps_its_area_and_winding_also_around_a_hole() {
+    let ring = |count, radii| spikes(count, radii).chain(spikes(count, radii).next());
+    let holed = ring(20_000, [200.0, 1000.0]).chain(ring(20_000, [20.0, 100.0]).rev());
+    for outline in [spikes(100_000, [200.0, 1000.0]).rev().collect(), Vec::from_iter(holed)] {
+        let area: f64 =
+            outline.windows(2).map(|pair| (pair[0] - outline[0]).perp_dot(pair[1] - outline[0])).sum();
+        let mesh = mesh("a.obj", one_face(&outline));
+        let corners = mesh.indices.iter().map(|triangle| triangle.map(|corner| outline[corner as usize]));
+        let parts: Vec<_> = corners.map(|[a, b, c]| (b - a).perp_dot(c - a) / area).collect();
+        assert_eq!(parts.len() + 2, outline.len());
+        assert!(parts.iter().all(|&part| part >= 0.0) && (parts.iter().sum::<f64>() - 1.0).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn a_face_that_crosses_itself_has_a_limit() {
+    let crossed = |count| {
+        let mut outline: Vec<_> = spikes(count, [200.0, 1000.0]).collect();
+        outline.swap(100, 140);
+        one_face(&outline)
+    };
+    assert_eq!(load("a.obj", crossed(3000)).unwrap().triangle_count(), 2998);
+    assert_refused("a.obj", crossed(40_000), "a face of 40000 corners crosses itself");
+}

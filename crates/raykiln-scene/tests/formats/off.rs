@@ -46,3 +46,15 @@ fn a_header_that_does_not_describe_the_body_is_refused() {
         assert_refused("a.off", SQUARE.replace(from, to), cause);
     }
 }
+
+#[test]
+fn lines_may_break_anywhere_if_the_values_fit_the_counts() {
+    for body in [
+        "0 0 0 1 0 0 1 1 0 0 1 0\n4 0 1 2 3",
+        "0 0 0 1 0 0\n1 1 0 0 1 0 4 0\n1 2 3",
+        "0\n0 0 1 0 0 1 1 0 0 1 0 4 0 1 2 3",
+    ] {
+        assert_eq!(mesh("a.off", format!("OFF\n4 1 0\n{body}")), square(), "{body}");
+        assert!(load("a.off", format!("OFF\n4 1 0\n{body} 7")).is_err(), "{body}");
+    }
+}

@@ -85,3 +85,41 @@ fn text_that_is_cut_short_or_damaged_is_refused() {
     assert_refused("a.stl", TEXT.replace("vertex 1 0 0", "vertex 1 0"), "line 5: expected a number");
     assert_refused("a.stl", TEXT.replace("vertex 1 0 0", "vertex 1 0 0 0"), "line 5: expected \"vertex\"");
 }
+
+#[test]
+fn stray_bytes_never_shift_the_corners() {
+    let mut curved = binary(b"", 0);
+    curved[80] = 30;
+    curved.truncate(84);
+    for facet in 0..30 {
+        let corner =
+            |step: i32| glam::Vec3::from([1.0, 2.3, 3.1].map(|rate| (rate * (facet + step) as f32).sin()));
+        let [a, b, c] = [0, 1, 2].map(corner);
+        let vectors = [(b - a).cross(c - a).normalize(), a, b, c];
+        curved.extend(
+            vectors.iter().flat_map(|vector| vector.to_array()).flat_map(f32::to_le_bytes).chain([0; 2]),
+        );
+    }
+    for sound in [binary(b"", 2), curved] {
+        let expected = mesh("a.stl", &sound);
+        for stray in [b"2".as_slice(), b"\r", b"\0\0", b"\r\n", b"abc", b"\xff\xff\xff\xff", &[b' '; 7]] {
+            assert_refused("a.stl", [&sound[..84], stray, &sound[84..]].concat(), "of its bytes are stray");
+            // Within the last facet, bytes that only move zeros or low bits cannot be told from padding.
+            for place in 84..sound.len() - 50 {
+                let read = crate::load("a.stl", [&sound[..place], stray, &sound[place..]].concat());
+                assert!(
+                    read.is_err() || read.unwrap().flatten().unwrap() == expected,
+                    "{stray:?} at {place}"
+                );
+            }
+        }
+        for end in [b"\r\n".as_slice(), b"\x1a", b"endsolid part\n"] {
+            assert_eq!(mesh("a.stl", [&sound, end].concat()), expected);
+        }
+    }
+}
+
+#[test]
+fn a_name_may_be_glued_to_its_keyword() {
+    assert_eq!(mesh("a.stl", TEXT.replace("solid the", "solidthe")), unwelded_square());
+}
