@@ -3,7 +3,7 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the program uses the rest")]
+#[allow(dead_code, unused_imports, reason = "the program uses the rest")]
 #[path = "../../crates/raykiln-cli/src/rays/mod.rs"]
 mod rays;
 
@@ -19,9 +19,11 @@ thread_local!(static UPLOAD: Upload = Upload::new(&NAMES));
 /// The bits of all that was read.
 fn read(upload: &Upload, name: &str) -> Option<Vec<u8>> {
     if name == "csv" {
-        let rays = rays::read(&upload.path(name));
+        let path = upload.path(name);
+        let rays = rays::read(&path, &raykiln_scene::internal::read(&path).ok()?, None);
         let rays = rays.inspect_err(|error| scenes::check_message(&format!("{error:#}"))).ok()?;
-        let rays: Vec<_> = rays.iter().map(|ray| ray.to_local(Origin::ZERO)).collect();
+        rays.warnings.iter().for_each(|warning| scenes::check_message(warning));
+        let rays: Vec<_> = rays.rays.iter().map(|ray| ray.to_local(Origin::ZERO)).collect();
         return Some(bytemuck::cast_slice(&rays).to_vec()).filter(|_| !rays.is_empty());
     }
     let scene = scenes::load(&upload.path(name))?;

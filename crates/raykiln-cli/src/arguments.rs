@@ -7,7 +7,9 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, value_parser};
 use glam::{DVec3, Vec3};
 use raykiln::Usage;
 
+use crate::input::is_standard_input;
 use crate::picture::Size;
+use crate::rays::Columns;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -47,7 +49,8 @@ const CAST_EXAMPLES: &str = "\
 Examples:
   raykiln cast part.stl rays.csv | head
   raykiln cast site.ply rays.npy -o hits.npy
-  echo 0,0,5,0,0,-1 | raykiln cast part.stl /dev/stdin";
+  echo 0,0,5,0,0,-1 | raykiln cast part.stl - --fields position,normal
+  raykiln cast part.stl lidar.csv --columns skip,ox,oy,oz,dx,dy,dz,tmax";
 
 /// Inspect, render and cast rays at mesh files: OBJ, PLY, STL, OFF, glTF and GLB, each also gzipped
 #[derive(Parser)]
@@ -108,7 +111,7 @@ pub struct DemoOptions {
 
 #[derive(Args)]
 pub struct ModelFile {
-    /// The mesh file; for all but `build`, also a saved .rkas file
+    /// The mesh file; for all but `build`, also a saved .rkas file; - is standard input
     pub file: PathBuf,
     /// Let a glTF file read buffers from outside its own folder
     #[arg(long, display_order = 99)]
@@ -188,8 +191,14 @@ pub enum Shade {
 pub struct CastOptions {
     #[command(flatten)]
     pub model: ModelFile,
-    /// A .npy or CSV file with 6 columns (origin, direction) or 8 (then min and max distance)
+    /// A .npy or CSV file with 6 columns (origin, direction) or 8 (then min and max distance); - is standard input
     pub rays: PathBuf,
+    /// What each column of RAYS holds, whatever its header says: ox, oy, oz, dx, dy, dz, tmin, tmax or skip
+    #[arg(long, value_name = "NAMES", allow_hyphen_values = true, value_parser = Columns::parse)]
+    pub columns: Option<Columns>,
+    /// What to add to each row, after the usual columns
+    #[arg(long, value_enum, value_delimiter = ',')]
+    pub fields: Vec<Field>,
     /// Which hits to report
     #[arg(long, value_enum, default_value_t = Query::Closest)]
     pub query: Query,
@@ -208,6 +217,14 @@ pub enum Query {
     All,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Field {
+    /// x, y and z: the point that is hit
+    Position,
+    /// nx, ny and nz: the unit normal of the triangle
+    Normal,
+}
+
 impl Arguments {
     pub fn from_command_line() -> Self {
         let arguments = Self::parse();
@@ -215,6 +232,14 @@ impl Arguments {
             && eye == at
         {
             Self::command().error(ErrorKind::ArgumentConflict, "--eye and --at are the same point").exit();
+        }
+        if let Command::Cast(CastOptions { model, rays, .. }) = &arguments.command
+            && is_standard_input(&model.file)
+            && is_standard_input(rays)
+        {
+            Self::command()
+                .error(ErrorKind::ArgumentConflict, "only one of FILE and RAYS can be standard input")
+                .exit();
         }
         arguments
     }

@@ -10,7 +10,7 @@ use crate::{output, progress};
 
 pub fn run(options: &BuildOptions, usage: Usage) -> Result<()> {
     let BuildOptions { model: file, output, refit } = options;
-    output::check(output, &[&file.file])?;
+    output::check(output, output::Kind("a saved structure (.rkas)", &["rkas"]), &[&file.file])?;
     let Model::Mesh(mut scene) = model::read(file, Usage::empty())? else {
         bail!("{} is already built; give the mesh file", file.file.display());
     };
@@ -18,6 +18,7 @@ pub fn run(options: &BuildOptions, usage: Usage) -> Result<()> {
     scene.localize();
     let usage = if *refit { usage | Usage::REFIT } else { usage };
     let (structures, time) = timed(|| model::build(file, &scene, usage))?;
+    model::warn_of_inactive(file, &structures.root)?;
     if output::is_standard_output(output) {
         let bytes = structures.root.to_bytes()?;
         return output::write_to(None, |output| Ok(output.write_all(&bytes)?));

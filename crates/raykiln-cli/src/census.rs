@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 
 use raykiln::{AccelerationStructure, Result, Statistics};
+use raykiln_scene::internal::is_hidden;
 
 /// What a structure comes to, with all below it.
 #[derive(Clone, Copy)]
 pub struct Totals {
-    /// Every instance counts.
+    /// Every instance counts, unless it is hidden.
     pub triangles: u64,
     /// The nodes on the longest way down.
     pub depth: usize,
@@ -26,7 +27,10 @@ impl Census {
         let children =
             structure.children()?.iter().map(|child| self.add(child)).collect::<Result<Vec<_>>>()?;
         let (own, instances) = (structure.statistics()?, structure.instances()?);
-        let placed = instances.iter().filter_map(|instance| children.get(instance.child as usize));
+        let placed = instances
+            .iter()
+            .filter(|instance| !is_hidden(instance))
+            .filter_map(|instance| children.get(instance.child as usize));
         let totals = Totals {
             triangles: placed.map(|child| child.triangles).fold(own.triangles as u64, u64::saturating_add),
             depth: own.depth + children.iter().map(|child| child.depth).max().unwrap_or(0),

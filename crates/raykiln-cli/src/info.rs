@@ -21,6 +21,7 @@ struct Figures {
     instances: usize,
     bounds: Option<Bounds>,
     area: Option<f64>,
+    mesh_report: ReportFigures,
     origin: [f64; 3],
     refittable: bool,
     animations: Vec<AnimationFigures>,
@@ -33,6 +34,15 @@ struct Figures {
 struct Bounds {
     min: [f64; 3],
     max: [f64; 3],
+}
+
+#[derive(Serialize)]
+struct ReportFigures {
+    closed: bool,
+    consistently_wound: bool,
+    open_edges: usize,
+    repeated_faces: usize,
+    degenerate_faces: usize,
 }
 
 #[derive(Serialize)]
@@ -88,7 +98,7 @@ impl Figures {
         let measures = scene.as_ref().map(Scene::measure);
         let bounds = measures.map_or_else(|| model::padded_bounds(&root), |measures| Ok(measures.bounds))?;
         let (mut census, top) = (Census::default(), root.statistics()?);
-        let totals = census.add(&root)?;
+        let (totals, report) = (census.add(&root)?, root.tracer()?.mesh_report()?);
         let (sizes, bytes) = (|| sizes.iter(), census.total(|statistics| statistics.bytes));
         Ok(Self {
             file: model.file.display().to_string(),
@@ -98,6 +108,13 @@ impl Figures {
             instances: if top.levels > 1 { top.primitives } else { 0 },
             bounds: bounds.map(|[min, max]| Bounds { min, max }),
             area: measures.map(|measures| measures.area),
+            mesh_report: ReportFigures {
+                closed: report.is_closed,
+                consistently_wound: report.is_consistently_wound,
+                open_edges: report.open_edges,
+                repeated_faces: report.repeated_faces,
+                degenerate_faces: report.degenerate_faces,
+            },
             origin: root.origin(),
             refittable: root.usage()?.contains(Usage::REFIT),
             animations: (scene.iter().flat_map(Scene::animations))
@@ -129,7 +146,7 @@ impl Figures {
     }
 
     fn table(&self) -> String {
-        let Self { sizes, statistics, seconds, .. } = self;
+        let Self { mesh_report: report, sizes, statistics, seconds, .. } = self;
         let count = |count: usize| HumanCount(count as u64).to_string();
         let bytes = |bytes: usize| {
             let (whole, each) = (HumanBytes(bytes as u64), bytes as f64 / self.stored_triangles as f64);
@@ -164,6 +181,11 @@ impl Figures {
             ("bounds", bounds),
             ("origin", origin),
             ("area", self.area.map(|area| (area as f32).to_string())),
+            ("closed", Some(if report.closed { "yes" } else { "no" }.into())),
+            ("winding", Some(if report.consistently_wound { "consistent" } else { "inconsistent" }.into())),
+            ("open edges", Some(count(report.open_edges))),
+            ("repeated", Some(format!("{} faces", count(report.repeated_faces)))),
+            ("degenerate", Some(format!("{} faces", count(report.degenerate_faces)))),
             ("refittable", self.refittable.then(|| "yes".into())),
             ("structure", sizes.structure.map(bytes)),
             ("build scratch", sizes.build_scratch.map(bytes)),

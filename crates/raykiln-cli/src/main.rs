@@ -7,6 +7,8 @@ mod cast;
 mod census;
 mod demo;
 mod info;
+mod input;
+mod memory;
 mod model;
 mod output;
 mod picture;
@@ -16,6 +18,8 @@ mod render;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::mpsc;
+use std::thread;
 
 use anyhow::{Context, Result};
 use arguments::{Arguments, Command};
@@ -37,7 +41,10 @@ fn run(arguments: Arguments) -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from));
     let usage = arguments.usage();
     // This thread is one of them, so with one asked for, none is started.
-    pool.use_current_thread().build_global().context("cannot start the threads")?;
+    pool.use_current_thread()
+        .spawn_handler(start_thread)
+        .build_global()
+        .context("cannot start the threads")?;
     match &arguments.command {
         Command::Demo(options) => demo::run(options, usage),
         Command::Build(options) => build::run(options, usage),
@@ -45,6 +52,19 @@ fn run(arguments: Arguments) -> Result<()> {
         Command::Render(options) => render::run(options, usage),
         Command::Cast(options) => cast::run(options, usage),
     }
+}
+
+/// A thread that gets its stack but not the few pages beyond aborts the process. So there must be room for
+/// both, and each has started before the next does.
+fn start_thread(worker: rayon::ThreadBuilder) -> io::Result<()> {
+    const STACK: usize = 2 << 20;
+    drop(memmap2::MmapMut::map_anon(STACK + (1 << 20))?);
+    let (sender, has_started) = mpsc::sync_channel(1);
+    thread::Builder::new().stack_size(STACK).spawn(move || {
+        _ = sender.send(());
+        worker.run();
+    })?;
+    has_started.recv().map_err(io::Error::other)
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

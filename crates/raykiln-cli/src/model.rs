@@ -1,16 +1,17 @@
 //! A mesh file, read and built, or a saved structure, loaded: the start of all commands but `demo`.
 
-use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, bail};
 use raykiln::{AccelerationStructure, Usage};
+use raykiln_scene::internal::{SAVED_MAGIC, is_saved, load_unnamed, read_standard_input};
 use raykiln_scene::{Cause, Loader, Origin, Scene, Structures};
 
 use crate::arguments::ModelFile;
-use crate::progress;
+use crate::census::Census;
+use crate::{input, output, progress};
 
 pub enum Model {
     Mesh(Box<Scene>),
@@ -19,27 +20,52 @@ pub enum Model {
 
 /// `usage` is what the command line asks of a build.
 pub fn read(model: &ModelFile, usage: Usage) -> Result<Model> {
-    let is_saved = raykiln_scene::internal::is_saved(&model.file);
-    if is_saved && !usage.is_empty() {
-        _ = writeln!(
-            io::stderr(),
-            "warning: --prefer is ignored, as {} is already built",
-            model.file.display()
-        );
+    let (name, loader) =
+        (input::name(&model.file), Loader::new().allow_outside_buffers(model.allow_outside_buffers));
+    let spinner = progress::spinner(format!("reading {name}"));
+    let mesh = |loaded: Result<Scene, Cause>| match loaded {
+        Ok(scene) => Ok(Model::Mesh(scene.into())),
+        Err(cause @ Cause::OutsideFolder(_)) => {
+            bail!("{name}: {cause}; if you trust the file, pass --allow-outside-buffers")
+        }
+        Err(cause) => bail!("{name}: {cause}"),
+    };
+    let read = if input::is_standard_input(&model.file) {
+        match read_standard_input().with_context(|| name.clone())? {
+            bytes if bytes.starts_with(SAVED_MAGIC) => {
+                Model::Saved(AccelerationStructure::read_from(&bytes[..]).with_context(|| name.clone())?)
+            }
+            bytes => mesh(load_unnamed(&loader, bytes))?,
+        }
+    } else if is_saved(&model.file) {
+        Model::Saved(AccelerationStructure::load(&model.file)?)
+    } else {
+        mesh(loader.load(&model.file).map_err(|error| error.cause))?
+    };
+    drop(spinner);
+    if matches!(read, Model::Saved(_)) && !usage.is_empty() {
+        output::warn(format_args!("--prefer is ignored, as {name} is already built"));
     }
-    let _spinner = progress::spinner(format!("reading {}", model.file.display()));
-    Ok(match is_saved {
-        true => Model::Saved(AccelerationStructure::load(&model.file)?),
-        false => Model::Mesh(read_mesh(model)?.into()),
-    })
+    Ok(read)
 }
 
-fn read_mesh(model: &ModelFile) -> Result<Scene> {
-    let loaded = Loader::new().allow_outside_buffers(model.allow_outside_buffers).load(&model.file);
-    loaded.map_err(|error| match error.cause {
-        Cause::OutsideFolder(_) => anyhow!("{error}; if you trust the file, pass --allow-outside-buffers"),
-        _ => error.into(),
-    })
+/// Warns of what no ray can hit, in a command that does not list it.
+pub fn warn_of_inactive(model: &ModelFile, root: &AccelerationStructure) -> Result<()> {
+    let mut census = Census::default();
+    census.add(root)?;
+    let kinds = [
+        (true, "primitives", "their coordinates are not finite or are too large"),
+        (false, "instances", "their transforms are singular, as under a scale of 0, or are not finite"),
+    ];
+    for (is_mesh, what, cause) in kinds {
+        let count = census
+            .total(|statistics| if (statistics.levels == 1) == is_mesh { statistics.inactive } else { 0 });
+        if count > 0 {
+            let name = input::name(&model.file);
+            output::warn(format_args!("{name}: {count} of its {what} cannot be hit (inactive): {cause}"));
+        }
+    }
+    Ok(())
 }
 
 pub fn build(model: &ModelFile, scene: &Scene, usage: Usage) -> Result<Structures> {
@@ -55,7 +81,7 @@ pub fn build(model: &ModelFile, scene: &Scene, usage: Usage) -> Result<Structure
         ControlFlow::Continue(())
     };
     raykiln_scene::internal::build_with_progress(scene, usage, &report)
-        .with_context(|| model.file.display().to_string())
+        .with_context(|| input::name(&model.file))
 }
 
 /// The box of a structure in the file's coordinates, which is a little larger than its contents.

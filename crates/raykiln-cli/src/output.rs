@@ -1,11 +1,14 @@
 //! Where results go. A file appears whole or not at all.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use tempfile::NamedTempFile;
+
+use crate::memory::UNFINISHED_FILE;
 
 /// Runs `write` on the file at `path`, or on standard output if there is none.
 pub fn write_to(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
@@ -20,8 +23,19 @@ pub fn print(text: &str) -> Result<()> {
     write_to(None, |output| Ok(output.write_all(text.as_bytes())?))
 }
 
-/// Fails before the long work if `path` cannot be written, or is one of the command's own inputs.
-pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
+/// Tells of something that is likely a mistake, but that the work can go on with.
+pub fn warn(message: impl Display) {
+    _ = writeln!(io::stderr(), "warning: {message}");
+}
+
+/// What a command writes, and the extensions that suit it.
+pub struct Kind(pub &'static str, pub &'static [&'static str]);
+
+pub const PNG: Kind = Kind("PNG", &["png", "apng"]);
+
+/// Fails before the long work if `path` cannot be written, or is one of the command's own inputs. Warns if its name
+/// promises another kind of file.
+pub fn check(path: &Path, Kind(kind, extensions): Kind, inputs: &[&Path]) -> Result<()> {
     if is_standard_output(path) {
         return Ok(());
     }
@@ -31,7 +45,14 @@ pub fn check(path: &Path, inputs: &[&Path]) -> Result<()> {
         ensure!(!is_input, "it is also an input");
         temporary_beside(&target).map(drop)
     };
-    check().with_context(|| cannot_write(path))
+    check().with_context(|| cannot_write(path))?;
+    if path
+        .extension()
+        .is_some_and(|found| !extensions.iter().any(|fitting| found.eq_ignore_ascii_case(fitting)))
+    {
+        warn(format_args!("{} is written as {kind}, whatever its name says", path.display()));
+    }
+    Ok(())
 }
 
 /// Whether the path is a name for standard output.
@@ -46,6 +67,10 @@ fn cannot_write(path: &Path) -> String {
 fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let Some(target) = file_to_replace(path)? else { return write_buffered(File::create(path)?, write) };
     let temporary = temporary_beside(&target)?;
+    let unfinished = Some(temporary.path().to_owned());
+    if let Ok(mut noted) = UNFINISHED_FILE.lock() {
+        *noted = unfinished;
+    }
     if let Ok(existing) = fs::metadata(&target) {
         temporary.as_file().set_permissions(existing.permissions())?;
     }

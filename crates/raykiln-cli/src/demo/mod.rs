@@ -22,7 +22,7 @@ use crate::{output, picture, progress};
 
 pub fn run(options: &DemoOptions, usage: Usage) -> Result<()> {
     let DemoOptions { size, frames, .. } = *options;
-    output::check(&options.output, &[])?;
+    output::check(&options.output, output::PNG, &[])?;
     let start = Instant::now();
     let mut world = World::build(usage)?;
     let camera = stage::camera(size);

@@ -1,13 +1,14 @@
-//! Rays in NumPy's `.npy` format, versions 1 to 3: any byte order, C or Fortran layout.
+//! Rays in NumPy's `.npy` format, versions 1 to 3: any byte order, C or Fortran layout. The last axis holds a ray.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::row::{COLUMNS_NEEDED, FileRay, is_ray_width};
+use super::columns::Columns;
+use super::row::{COLUMNS_NEEDED, FileRay};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// Reads what follows the magic number.
-pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>> {
+pub fn read(bytes: &[u8], given: Option<&Columns>) -> Result<Vec<FileRay>> {
     let (header, data) = split_header(bytes)?;
     let header = String::from_utf8_lossy(header).replace('"', "'").replace(char::is_whitespace, "");
     let field = |name: &str, open: &str, close: &[char]| {
@@ -21,19 +22,39 @@ pub fn read(bytes: &[u8]) -> Result<Vec<FileRay>> {
     let (size, convert) = converter(element)?;
 
     let lengths: Result<Vec<usize>, _> = shape.split_terminator(',').map(str::parse).collect();
-    let (count, columns) = match lengths.context(damaged)?[..] {
-        [count, columns] if is_ray_width(columns) => (count, columns),
-        [columns] if is_ray_width(columns) => (1, columns),
-        _ => bail!("the array has the shape ({shape}), but {COLUMNS_NEEDED}"),
+    let mut lengths = lengths.context(damaged)?;
+    let (width, shape) = (lengths.pop().unwrap_or(0), format!("the array has the shape ({shape:.80})"));
+    let Columns(columns) = match given {
+        Some(given) if given.0.len() == width => given.clone(),
+        Some(given) => bail!("{shape}, but --columns names {}", given.0.len()),
+        None => Columns::by_place(width).map_err(|_| anyhow!("{shape}, but {COLUMNS_NEEDED}"))?,
     };
-    let held = data.len() / (columns * size);
+    let (count, held) = (
+        lengths.iter().fold(1, |count: usize, &length| count.saturating_mul(length)),
+        data.len() / (width * size),
+    );
     ensure!(count <= held, "the file is cut short: the header declares {count} rays, but there are {held}");
     ensure!(count == held, "the file holds more than the {count} rays that its header declares");
 
-    let (row_step, column_step) = if is_column_major { (1, count) } else { (columns, 1) };
-    let value =
-        |row: usize, column: usize| convert(&data[(row * row_step + column * column_step) * size..][..size]);
-    Ok((0..count).map(|row| FileRay::new(columns, |column| value(row, column))).collect())
+    // Rays are numbered as by `reshape(-1, width)`, whatever the layout.
+    lengths.retain(|&length| length > 1);
+    let transposed = |ray: usize| {
+        lengths
+            .iter()
+            .rfold((0, ray), |(place, rest), length| (place * length + rest % length, rest / length))
+            .0
+    };
+    let ray = |ray: usize| {
+        let ((first, step), mut values) =
+            (if is_column_major { (transposed(ray), count) } else { (ray * width, 1) }, FileRay::DEFAULTS);
+        for (column, &place) in columns.iter().enumerate() {
+            if let Some(place) = place {
+                values[place] = convert(&data[(first + column * step) * size..][..size]);
+            }
+        }
+        FileRay::new(values)
+    };
+    Ok((0..count).map(ray).collect())
 }
 
 fn split_header(bytes: &[u8]) -> Result<(&[u8], &[u8])> {

@@ -1,10 +1,17 @@
-//! One row of a file of rays.
+//! A file of rays, and one row of it.
 
 use raykiln::Ray;
 use raykiln_scene::Origin;
 
 pub(super) const COLUMNS_NEEDED: &str =
     "a ray needs 6 columns (origin, direction) or 8 (then min and max distance)";
+
+#[derive(Default)]
+pub struct RayFile {
+    pub rays: Vec<FileRay>,
+    /// What the reader had to assume.
+    pub warnings: Vec<String>,
+}
 
 /// A ray in the model's own coordinates, whose origin is not yet rounded.
 pub struct FileRay {
@@ -14,11 +21,15 @@ pub struct FileRay {
 }
 
 impl FileRay {
-    /// The ray of one row, given the value in each of its columns.
-    pub(super) fn new(columns: usize, value: impl Fn(usize) -> f64) -> Self {
-        let rounded = |column| value(column) as f32;
-        let range = if columns == 8 { [6, 7].map(rounded) } else { [0.0, f32::INFINITY] };
-        Self { origin: [0, 1, 2].map(&value), direction: [3, 4, 5].map(rounded), range }
+    /// The values of the columns that a file leaves out.
+    pub(super) const DEFAULTS: [f64; 8] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, f64::INFINITY];
+
+    pub(super) fn new([x, y, z, direction @ .., near, far]: [f64; 8]) -> Self {
+        Self {
+            origin: [x, y, z],
+            direction: direction.map(|part| part as f32),
+            range: [near as f32, far as f32],
+        }
     }
 
     /// Whether 32-bit floats hold the origin exactly.

@@ -34,7 +34,7 @@ impl View {
 /// Leaves an animated scene in its first pose.
 pub fn view(options: &RenderOptions, scene: &mut Scene, playback: Option<&Playback>) -> Result<View> {
     let (origin, bounds) = (scene.origin(), corners(points(scene, playback)));
-    ensure!(bounds[0].is_finite(), "no triangle has finite coordinates");
+    ensure!(bounds[0].is_finite(), "no triangle has finite coordinates, or all are hidden");
     let view = view_of(options, origin, bounds, points(scene, playback));
     let depths = playback.map(|_| {
         let distances = points(scene, playback).map(|point| point.distance(view.camera.eye.into()));
@@ -92,7 +92,7 @@ fn outline(scene: &Scene) -> Vec<Vec3> {
             *vertices = box_corners(corners(vertices.iter().copied())).collect();
         }
     }
-    let placed = placements.iter().flat_map(|placement| {
+    let placed = placements.iter().filter(|placement| placement.instance().mask != 0).flat_map(|placement| {
         let transform = Affine3A::from_cols_array_2d(&placement.transform);
         meshes[placement.mesh].iter().map(move |&vertex| transform.transform_point3(vertex))
     });

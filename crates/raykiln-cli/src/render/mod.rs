@@ -19,7 +19,7 @@ use crate::picture::{self, Frames};
 use crate::{model, output, progress};
 
 pub fn run(options: &RenderOptions, usage: Usage) -> Result<()> {
-    output::check(&options.output, &[&options.model.file])?;
+    output::check(&options.output, output::PNG, &[&options.model.file])?;
     let lines = match model::read(&options.model, usage)? {
         Model::Mesh(mut scene) => render_mesh(options, &mut scene, usage)?,
         Model::Saved(root) => render_saved(options, &root)?,
@@ -42,6 +42,7 @@ fn render_mesh(options: &RenderOptions, scene: &mut Scene, usage: Usage) -> Resu
 
     let usage = if playback.is_some() { usage | Usage::REFIT } else { usage };
     let mut structures = model::build(&options.model, scene, usage)?;
+    model::warn_of_inactive(&options.model, &structures.root)?;
     let frames = playback.as_ref().map_or(Frames::from(1), |playback| playback.frames);
     let scale = paint(options, view, frames, |frame| {
         if let Some(playback) = playback.as_mut().filter(|_| frame > 0) {
@@ -61,6 +62,7 @@ fn render_saved(options: &RenderOptions, root: &AccelerationStructure) -> Result
         None => framing::view_of_box(options, root),
     };
     let view = view.with_context(|| file.to_string())?;
+    model::warn_of_inactive(&options.model, root)?;
     Ok(paint(options, view, Frames::from(1), |_| Ok(root.tracer()?))?.into_iter().collect())
 }
 
@@ -77,5 +79,10 @@ fn paint(
         Ok(painter.paint(&tracer_for(frame)?, &bar)?)
     })?;
     bar.finish_and_clear();
+    if !painter.has_seen_anything() {
+        output::warn(
+            "the camera sees nothing, as no ray hit the model; check --eye and --at against the bounds that `info` prints",
+        );
+    }
     Ok(painter.summary())
 }

@@ -1,5 +1,7 @@
 //! One frame, in any of the shades.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use glam::{Vec3, Vec3A};
 use indicatif::ProgressBar;
 use raykiln::{Hit, Ray, Result, Tracer};
@@ -26,23 +28,35 @@ pub struct Painter {
     view: View,
     /// The values at the ends of the scale of depth or cost. All frames share it, or they would flicker.
     scale: Option<[f32; 2]>,
+    has_seen: AtomicBool,
 }
 
 impl Painter {
     pub fn new(shade: Shade, size: Size, view: View) -> Self {
-        Self { shade, size, scale: view.depths.filter(|_| shade == Shade::Depth), view }
+        Self {
+            shade,
+            size,
+            scale: view.depths.filter(|_| shade == Shade::Depth),
+            view,
+            has_seen: false.into(),
+        }
+    }
+
+    /// Whether any camera ray of the frames painted so far has hit.
+    pub fn has_seen_anything(&self) -> bool {
+        self.has_seen.load(Ordering::Relaxed)
     }
 
     pub fn paint(&mut self, tracer: &Tracer, bar: &ProgressBar) -> Result<Vec<Colour>> {
         match self.shade {
             Shade::Ao => {
                 let occlusion = Occlusion::new(&self.view);
-                self.map_pixels(bar, lit, |pixels, rays| occlusion.light(tracer, pixels, rays))
+                self.map_pixels((tracer, bar), lit, |pixels, rays| occlusion.light(tracer, pixels, rays))
             }
-            Shade::Normals => self.map_pixels(bar, plain, |_, rays| {
+            Shade::Normals => self.map_pixels((tracer, bar), plain, |_, rays| {
                 map_hits(tracer, rays, |ray, hit| contact(ray, hit).normal * 0.5 + 0.5)
             }),
-            Shade::Instances => self.map_pixels(bar, lit, |_, rays| {
+            Shade::Instances => self.map_pixels((tracer, bar), lit, |_, rays| {
                 let light = |ray: &Ray, hit: &Hit| {
                     tint(hit.instance().unwrap_or(0)) * self.view.key_light(contact(ray, hit).normal).sqrt()
                 };
@@ -66,7 +80,7 @@ impl Painter {
 
     fn paint_depth(&mut self, tracer: &Tracer, bar: &ProgressBar) -> Result<Vec<Colour>> {
         let depths = self.map_pixels(
-            bar,
+            (tracer, bar),
             |samples| samples,
             |_, rays| map_hits(tracer, rays, |_, hit| hit.distance()),
         )?;
@@ -82,7 +96,7 @@ impl Painter {
 
     fn paint_cost(&mut self, tracer: &Tracer, bar: &ProgressBar) -> Result<Vec<Colour>> {
         let mean = |samples: Samples<usize>| samples.iter().sum::<usize>() as f32 / samples.len() as f32;
-        let costs = self.map_pixels(bar, mean, |_, rays| {
+        let costs = self.map_pixels((tracer, bar), mean, |_, rays| {
             Ok(rays.iter().map(|&ray| tracer.work(ray)).map(|work| work.nodes + work.leaves).collect())
         })?;
         let [_, highest] = *self.scale.get_or_insert_with(|| [0.0, legend::top_of_scale(&costs)]);
@@ -94,12 +108,16 @@ impl Painter {
     /// `sample` gives a value for each ray of a tile, and `merge` makes one of those of a pixel.
     fn map_pixels<S: Copy, T: Clone + Default + Send>(
         &self,
-        bar: &ProgressBar,
+        (tracer, bar): (&Tracer, &ProgressBar),
         merge: impl Fn(Samples<S>) -> T + Sync,
         sample: impl Fn(&[Pixel], &[Ray]) -> Result<Vec<S>> + Sync,
     ) -> Result<Vec<T>> {
         picture::map_tiles(self.size, bar, |pixels| {
-            let samples = sample(pixels, &self.view.camera.rays(pixels))?;
+            let rays = self.view.camera.rays(pixels);
+            if !self.has_seen_anything() && batch::any_hits(tracer, &rays)?.contains(&true) {
+                self.has_seen.store(true, Ordering::Relaxed);
+            }
+            let samples = sample(pixels, &rays)?;
             Ok(samples.as_chunks().0.iter().copied().map(&merge).collect())
         })
     }

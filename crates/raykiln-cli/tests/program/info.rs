@@ -29,3 +29,22 @@ fn the_table_has_the_same_figures() {
         assert!(table.contains(row), "{table}");
     }
 }
+
+#[test]
+fn the_report_on_the_mesh_is_shown_also_for_a_saved_file() {
+    let folder = Folder::new();
+    folder.write("odd.obj", format!("{SQUARE}f 1 2 3\nf 1 1 2\nv 0 -1 0\nf 1 2 5\n"));
+    folder.run("build odd.obj -o odd.rkas --prefer trace");
+    let expected = json!({
+        "closed": false, "consistently_wound": false, "open_edges": 5, "repeated_faces": 1, "degenerate_faces": 1,
+    });
+    assert_eq!(
+        [&folder.info("odd.obj")["mesh_report"], &folder.info("odd.rkas")["mesh_report"]],
+        [&expected; 2]
+    );
+    assert!(
+        folder
+            .run("info odd.obj")
+            .contains("closed         no\nwinding        inconsistent\nopen edges     5\n")
+    );
+}

@@ -8,6 +8,7 @@ mod real_files;
 mod saved;
 mod survey;
 mod usage;
+mod warnings;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};
@@ -62,6 +63,19 @@ impl Folder {
     fn run(&self, arguments: &str) -> String {
         let Output { status, stdout, stderr } = self.command(arguments).output().unwrap();
         assert_eq!((status.code(), String::from_utf8_lossy(&stderr).as_ref()), (Some(0), ""), "{arguments}");
+        String::from_utf8(stdout).unwrap()
+    }
+
+    /// Gives stdout, after a success with just this one warning.
+    #[track_caller]
+    fn run_warned(&self, arguments: &str, warning: &str) -> String {
+        let Output { status, stdout, stderr } = self.command(arguments).output().unwrap();
+        let stderr = String::from_utf8_lossy(&stderr);
+        assert_eq!((status.code(), stderr.lines().count()), (Some(0), 1), "{arguments}: {stderr}");
+        assert!(
+            stderr.starts_with("warning: ") && stderr.contains(warning),
+            "{stderr:?} should say {warning:?}"
+        );
         String::from_utf8(stdout).unwrap()
     }
 

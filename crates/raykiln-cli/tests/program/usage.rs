@@ -91,3 +91,22 @@ fn a_buffer_outside_the_models_folder_needs_the_flag() {
     folder.assert_fails("info model/pair.gltf", 1, "pass --allow-outside-buffers");
     assert_eq!(folder.info("model/pair.gltf --allow-outside-buffers")["area"], 2.5);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_a_cap_on_memory_it_ends_with_a_message_and_leaves_no_file() {
+    let folder = Folder::new();
+    folder.write("rays.csv", "0,0,1,0,0,-1\n".repeat(1_000_000));
+    for arguments in [
+        "render square.obj -o a.png --size 16384x16384 --threads 1",
+        "cast square.obj rays.csv -o a.csv --threads 2",
+        "info square.obj --threads 200",
+    ] {
+        let mut shell = std::process::Command::new("sh");
+        shell.current_dir(&folder.0).arg("-c").arg(format!("ulimit -v 60000; exec \"$0\" {arguments}"));
+        let output = shell.arg(env!("CARGO_BIN_EXE_raykiln")).output().unwrap();
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(1) && stderr.contains("memory"), "{arguments}: {stderr}");
+    }
+    assert_eq!(folder.0.path().read_dir().unwrap().count(), 3);
+}
