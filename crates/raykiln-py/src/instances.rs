@@ -1,11 +1,12 @@
 //! Builds and refits a structure of instances, whose children each have an origin of their own.
 
 use glam::{Affine3A, DAffine3, DVec3};
-use numpy::ndarray::ArrayView3;
-use raykiln::{AccelerationStructure, Instance, InstanceDescriptor, Report, Usage};
+use numpy::ndarray::{ArrayView1, ArrayView3};
+use raykiln::{AccelerationStructure, Change, Instance, InstanceDescriptor, Report, Usage};
 use raykiln_scene::Origin;
 use raykiln_scene::internal::{Sample, origin_among};
 
+use crate::changes::{has_left_origin, is_most, runs};
 use crate::error::{Failure, Result};
 use crate::workers::Signals;
 
@@ -84,20 +85,65 @@ pub fn masks(structure: &AccelerationStructure) -> Result<Vec<u32>> {
     Ok(structure.instances()?.iter().map(mask).collect())
 }
 
-/// Changes only the masks and the transforms, so a scene that was saved from Rust keeps its ids.
-pub fn refit(
-    structure: &AccelerationStructure,
-    children: &[AccelerationStructure],
-    masks: &[u32],
-    transforms: &Transforms,
-) -> Result<Report> {
-    let mut instances = structure.instances()?;
-    instances.iter_mut().zip(masks).for_each(|(instance, &mask)| instance.mask = mask);
-    let origin = place(children, &mut instances, transforms)?;
-    let descriptor = InstanceDescriptor::new(children, &instances).usage(structure.usage()?);
-    let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
-    structure.set_origin(origin.0)?;
-    Ok(report)
+/// What a descriptor is made from, and the origin of each child.
+pub struct Records {
+    instances: Vec<Instance>,
+    origins: Vec<Origin>,
+}
+
+impl Records {
+    /// Only the masks come from outside, so a scene that was saved from Rust keeps all else.
+    pub fn of(structure: &AccelerationStructure, masks: ArrayView1<u32>) -> Result<Self> {
+        let mut instances = structure.instances()?;
+        instances.iter_mut().zip(masks).for_each(|(instance, &mask)| instance.mask = mask);
+        Ok(Self { instances, origins: origins(&structure.children()?) })
+    }
+
+    pub fn refit(
+        &mut self,
+        structure: &AccelerationStructure,
+        children: &[AccelerationStructure],
+        transforms: &Transforms,
+    ) -> Result<Report> {
+        let origin = place(children, &mut self.instances, transforms)?;
+        self.origins = origins(children);
+        let descriptor = InstanceDescriptor::new(children, &self.instances).usage(structure.usage()?);
+        let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
+        structure.set_origin(origin.0)?;
+        Ok(report)
+    }
+
+    /// Reads only the transforms of these numbers, among which must be all instances of the children that have
+    /// `shifted` to new origins. `None` if a whole refit must take its place, or follow it.
+    pub fn refit_some(
+        &mut self,
+        structure: &AccelerationStructure,
+        shifted: &[(usize, Origin)],
+        transforms: &Transforms,
+        numbers: &[u32],
+    ) -> Result<Option<Report>> {
+        if is_most(numbers.len(), self.instances.len()) {
+            return Ok(None);
+        }
+        shifted.iter().for_each(|&(child, origin)| self.origins[child] = origin);
+        let origin = Origin(structure.origin());
+        for &number in numbers {
+            let (instance, world) = (&mut self.instances[number as usize], transforms.get(number as usize));
+            instance.transform = origin.transform_to_local(child_origin(&self.origins, instance), &world);
+        }
+        let changes: Vec<_> = runs(numbers).into_iter().map(Change::Instances).collect();
+        let descriptor = InstanceDescriptor::new(&[], &self.instances).usage(structure.usage()?);
+        unless_far(structure, structure.refit_part(&descriptor.into(), &changes)?)
+    }
+}
+
+/// Follows the children that were refitted. `None` if a whole refit must follow.
+pub fn catch_up(structure: &AccelerationStructure) -> Result<Option<Report>> {
+    unless_far(structure, structure.catch_up()?)
+}
+
+fn unless_far(structure: &AccelerationStructure, report: Report) -> Result<Option<Report>> {
+    Ok((!has_left_origin(structure)?).then_some(report))
 }
 
 /// Each instance's child and transform.

@@ -18,6 +18,7 @@ mod tiles;
 mod triangles;
 
 mod batch;
+mod changes;
 mod columns;
 
 mod arrays;

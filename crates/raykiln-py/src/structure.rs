@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
+use numpy::ndarray::ArrayView1;
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -13,7 +14,7 @@ use raykiln_scene::Origin;
 use crate::arrays::Floats;
 use crate::deferred::Target;
 use crate::error::{Failure, Result};
-use crate::instances::{self, Transforms};
+use crate::instances::{self, Records, Transforms};
 use crate::inventory::{Inventory, InventoryArrays};
 use crate::triangles::{self, FaceArrays, Geometries};
 use crate::workers::{self, Threads};
@@ -42,8 +43,20 @@ struct State {
     handle: AccelerationStructure,
     /// Made by the first query after a build or a refit.
     target: Option<Arc<Target>>,
-    /// Made by the first refit of a mesh.
+    /// Made by the first refit of a mesh, or of a scene. After an error they are made again.
     geometries: Option<Geometries>,
+    records: Option<Records>,
+}
+
+impl State {
+    fn with_records<R>(
+        &mut self,
+        masks: ArrayView1<u32>,
+        refit: impl FnOnce(&mut Records, &AccelerationStructure) -> Result<R>,
+    ) -> Result<R> {
+        let mut records = self.records.take().map_or_else(|| Records::of(&self.handle, masks), Ok)?;
+        refit(&mut records, &self.handle).inspect(|_| self.records = Some(records))
+    }
 }
 
 /// The inactive primitives and the degradation.
@@ -55,7 +68,7 @@ fn outcome(report: Report) -> Outcome {
 
 impl Structure {
     pub fn new(handle: AccelerationStructure) -> Self {
-        Self(Mutex::new(State { handle, target: None, geometries: None }))
+        Self(Mutex::new(State { handle, target: None, geometries: None, records: None }))
     }
 
     /// Only a refit holds this lock without the GIL, so that no query sees its new contents with the old origin.
@@ -171,20 +184,26 @@ impl Structure {
         Ok(())
     }
 
+    /// With `numbers`, only those vertices have moved.
     fn refit_triangles(
         &self,
         py: Python<'_>,
         vertices: Floats<'_>,
         faces: FaceArrays<'_>,
+        numbers: Option<PyReadonlyArray1<'_, u32>>,
         threads: Threads,
     ) -> Result<Outcome> {
-        let State { handle, geometries, .. } = &mut *self.state()?;
+        let State { handle, geometries: kept, .. } = &mut *self.state()?;
         let (vertices, indices) = (vertices.rows()?, faces.0.as_array());
+        let numbers = numbers.map(|numbers| numbers.as_array().to_vec());
         workers::run(py, threads, || {
-            geometries
-                .get_or_insert_with(|| Geometries::new(indices, faces.1))
-                .refit(handle, vertices)
-                .map(outcome)
+            let mut geometries = kept.take().unwrap_or_else(|| Geometries::new(indices, faces.1));
+            let report = match numbers {
+                Some(numbers) => geometries.refit_some(handle, vertices, &numbers)?,
+                None => geometries.refit(handle, vertices)?,
+            };
+            *kept = Some(geometries);
+            Ok(outcome(report))
         })
     }
 
@@ -196,9 +215,37 @@ impl Structure {
         transforms: PyReadonlyArray3<'_, f64>,
         threads: Threads,
     ) -> Result<Outcome> {
-        let (children, masks) = (handles(&children)?, masks.as_array().to_vec());
-        let (handle, transforms) = (&self.state()?.handle, Transforms(transforms.as_array()));
-        workers::run(py, threads, || instances::refit(handle, &children, &masks, &transforms).map(outcome))
+        let (children, masks, transforms) =
+            (handles(&children)?, masks.as_array(), Transforms(transforms.as_array()));
+        let state = &mut *self.state()?;
+        let refit = |records: &mut Records, handle: &_| records.refit(handle, &children, &transforms);
+        workers::run(py, threads, || state.with_records(masks, refit).map(outcome))
+    }
+
+    /// Moves the instances of these `numbers`, and follows the children. Those that have new origins are `shifted`.
+    /// `None` if a whole refit must follow.
+    fn refit_some_instances(
+        &self,
+        py: Python<'_>,
+        shifted: Vec<(usize, Bound<'_, Self>)>,
+        masks: PyReadonlyArray1<'_, u32>,
+        transforms: PyReadonlyArray3<'_, f64>,
+        numbers: PyReadonlyArray1<'_, u32>,
+        threads: Threads,
+    ) -> Result<Option<Outcome>> {
+        let origin =
+            |(position, child): &(usize, Bound<Self>)| Ok((*position, Origin(child.get().origin()?)));
+        let shifted: Vec<_> = shifted.iter().map(origin).collect::<Result<_>>()?;
+        let (masks, transforms, numbers) =
+            (masks.as_array(), Transforms(transforms.as_array()), numbers.as_array().to_vec());
+        let state = &mut *self.state()?;
+        let refit =
+            |records: &mut Records, handle: &_| records.refit_some(handle, &shifted, &transforms, &numbers);
+        let report = workers::run(py, threads, || match numbers.is_empty() && shifted.is_empty() {
+            true => instances::catch_up(&state.handle),
+            false => state.with_records(masks, refit),
+        })?;
+        Ok(report.map(outcome))
     }
 
     /// A copy of the least size. That of a scene shares the children.
@@ -252,6 +299,11 @@ impl Structure {
             }
         }
         Ok(sizes)
+    }
+
+    #[getter]
+    fn origin(&self) -> Result<[f64; 3]> {
+        Ok(self.handle()?.origin())
     }
 
     /// The most instances on a path, which is 0 only for a mesh.

@@ -1,13 +1,16 @@
 //! Builds and refits a structure of triangles, counted from an origin of their own.
 
+use std::ops::Range;
+
 use numpy::PyReadonlyArray2;
 use numpy::ndarray::ArrayView2;
 use pyo3::FromPyObject;
-use raykiln::{AccelerationStructure, PrimitiveDescriptor, Report, Triangles, Usage};
+use raykiln::{AccelerationStructure, Change, PrimitiveDescriptor, Report, Triangles, Usage};
 use raykiln_scene::Origin;
 use raykiln_scene::internal::{Sample, origin_among};
 
 use crate::arrays::Rows;
+use crate::changes::{has_left_origin, is_most, runs};
 use crate::error::{Failure, Result};
 use crate::workers::Signals;
 
@@ -66,6 +69,42 @@ impl Geometries {
         let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
         structure.set_origin(origin.0)?;
         Ok(report)
+    }
+
+    /// Reads only the vertices of these numbers, and keeps the origin as long as that serves.
+    pub fn refit_some(
+        &mut self,
+        structure: &AccelerationStructure,
+        vertices: Rows<3>,
+        numbers: &[u32],
+    ) -> Result<Report> {
+        if is_most(numbers.len(), vertices.count()) {
+            return self.refit(structure, vertices);
+        }
+        let origin = Origin(structure.origin());
+        if self.positions.is_empty() {
+            self.localize(vertices, origin);
+        }
+        for &vertex in numbers {
+            self.positions[vertex as usize] = origin.to_local(vertices.get(vertex as usize));
+        }
+        let changes: Vec<_> = runs(numbers).into_iter().flat_map(|run| self.changes(run)).collect();
+        let report = structure.refit_part(&self.describe(structure.usage()?).into(), &changes)?;
+        if has_left_origin(structure)? { self.refit(structure, vertices) } else { Ok(report) }
+    }
+
+    /// A range of all vertices, as ranges of those of each geometry.
+    fn changes(&self, run: Range<u32>) -> impl Iterator<Item = Change> {
+        let start =
+            |geometry: usize| self.starts.get(geometry).map_or(u32::MAX, |&[_, vertex]| vertex as u32);
+        let first = self.starts.partition_point(|&[_, vertex]| vertex <= run.start as usize) - 1;
+        (first..).take_while(move |&geometry| start(geometry) < run.end).map(move |geometry| {
+            let (low, high) = (start(geometry), start(geometry + 1));
+            Change::Vertices {
+                geometry: geometry as u32,
+                range: run.start.max(low) - low..run.end.min(high) - low,
+            }
+        })
     }
 
     fn origin(&self, vertices: Rows<3>) -> Result<Origin> {

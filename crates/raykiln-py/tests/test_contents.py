@@ -91,7 +91,9 @@ def test_a_mesh_of_several_primitives_refits(is_saved, tmp_path):
     assert mesh.face_offsets.tolist() == [0, 12, 12]
     assert_allclose(mesh.vertices[mesh.faces], np.vstack([v[f] for v, f in PARTS]), atol=1e-6)
     moved = mesh.vertices + 0.3 * np.sin(2 * mesh.vertices[:, ::-1])
-    mesh.refit(moved)
+    mesh.refit(mesh.vertices * 2)
+    for part in slice(4, 100), slice(100, 200), slice(200, None), slice(4):
+        mesh.refit(moved[part], indices=part)
     scene.refit()
     hits, expected = mesh.all_hits(*RAYS), raykiln.Mesh(moved, mesh.faces).all_hits(*RAYS)
     assert_array_equal(hits.distance, expected.distance)

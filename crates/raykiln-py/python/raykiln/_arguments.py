@@ -206,6 +206,24 @@ def threads(value: int | None) -> int | None:
     return min(count, sys.maxsize)
 
 
+def row_numbers(name: str, value: object, rows: int, count: int) -> NDArray[np.uint32]:
+    """One number below `count` for each of so many `rows`."""
+    if isinstance(value, slice):
+        value = range(count)[value]
+    array = (
+        np.arange(value.start, value.stop, value.step)
+        if isinstance(value, range)
+        else real_array(name, value)
+    )
+    if array.size and array.dtype.kind == "f":
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    if array.ndim > 1 or array.size != rows:
+        raise ValueError(f"{name} must have a number for each of {rows} rows, but the shape is {array.shape}")
+    if (is_wrong := (array < 0) | (array >= np.int64(count))).any():
+        raise ValueError(f"{name} holds {array[is_wrong][0]}, which is out of range for {count}")
+    return array.astype(np.uint32).reshape(-1)
+
+
 def count(name: str, value: int) -> int:
     try:
         number = operator.index(value)

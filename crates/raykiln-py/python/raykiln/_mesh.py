@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _arguments, _core
 from ._arguments import Floats, Preference
 from ._results import Report
+from ._snapshots import CopyOnWrite
 from ._structure import Attributes, Structure, read_only
 
 if TYPE_CHECKING:
@@ -22,13 +23,13 @@ _COARSE_SHARE = 0.01
 class Parts(NamedTuple):
     """The vertices and faces of all geometries, end to end, and the first face and vertex of each."""
 
-    vertices: Floats
+    vertices: CopyOnWrite
     faces: NDArray[np.uint32]
     starts: list[list[int]]
 
     @classmethod
     def of_flat(cls, vertices: Floats, faces: NDArray[np.uint32], starts: list[list[int]]) -> Parts:
-        return cls(vertices.reshape(-1, 3), faces.reshape(-1, 3), starts)
+        return cls(CopyOnWrite(vertices.reshape(-1, 3)), faces.reshape(-1, 3), starts)
 
 
 class Mesh(Structure):
@@ -60,12 +61,16 @@ class Mesh(Structure):
     ) -> None:
         positions, indices = _arguments.mesh(vertices, faces)
         usage = _arguments.usage(refit, prefer)
-        self._build(Parts(positions.copy(), indices, [[0, 0]]), usage, _arguments.threads(threads))
+        self._build(
+            Parts(CopyOnWrite(positions.copy()), indices, [[0, 0]]), usage, _arguments.threads(threads)
+        )
         self._check_precision()
 
     def _build(self, parts: Parts, usage: int, threads: int | None) -> Self:
-        native = _core.Structure.of_triangles(parts.vertices, (parts.faces, parts.starts), usage, threads)
-        return self._hold(native, len(parts.vertices), parts)
+        native = _core.Structure.of_triangles(
+            parts.vertices.array, (parts.faces, parts.starts), usage, threads
+        )
+        return self._hold(native, len(parts.vertices.array), parts)
 
     def _hold(
         self, native: _core.Structure, vertex_count: int | None = None, parts: Parts | None = None
@@ -81,7 +86,7 @@ class Mesh(Structure):
 
     def _check_precision(self) -> None:
         parts = self._known_parts
-        if parts and (share := self._native.coarse_share(parts.vertices, parts.faces)) >= _COARSE_SHARE:
+        if parts and (share := self._native.coarse_share(parts.vertices.array, parts.faces)) >= _COARSE_SHARE:
             self._warn_once(
                 "precision",
                 f"about {share:.0%} of the faces of {self!r} lie so far from the rest that 32-bit floats "
@@ -94,10 +99,7 @@ class Mesh(Structure):
 
         An .rkas file keeps the vertices' numbers only with `refit=True`. Without, each face gets its own.
         """
-        parts = self._parts()
-        doubles = parts.vertices.astype(np.float64, copy=False)
-        self._known_parts = parts._replace(vertices=doubles)
-        return read_only(doubles)
+        return self._parts().vertices.doubles()
 
     @property
     def faces(self) -> NDArray[np.uint32]:
@@ -109,25 +111,36 @@ class Mesh(Structure):
         """The row of `faces` at which each geometry starts. Only a mesh from glTF has several."""
         return np.array([face for face, _ in self._parts().starts], dtype=np.int64)
 
-    def refit(self, vertices: ArrayLike, *, threads: int | None = None) -> Report:
+    def refit(
+        self, vertices: ArrayLike, *, indices: ArrayLike | slice | None = None, threads: int | None = None
+    ) -> Report:
         """Move the vertices, in place, far more quickly than by a new build. It needs `refit=True`.
 
         The answers are those of a new build, but queries slow down as the shape changes; the report says how
         much. Each scene that holds the mesh is stale until it is refitted too.
+
+        Args:
+            vertices: (n, 3), a row for each vertex, or for each of `indices`.
+            indices: The numbers of the vertices that move. The refit then takes time for those alone.
+            threads: The most threads to use; by default one for each core.
         """
         self._check_refittable()
         positions, threads, parts = _arguments.vertices(vertices), _arguments.threads(threads), self._parts()
-        count = len(parts.vertices) if len(parts.starts) > 1 else self._vertex_count
-        if count not in (None, len(positions)):
-            counts = f"built with {count}, given {len(positions)}"
-            raise ValueError(f"a refit cannot change the number of vertices ({counts})")
-        positions = positions.copy()
-        self._release()
-        report = Report(*self._native.refit_triangles(positions, (parts.faces, parts.starts), threads))
-        self._known_parts = parts._replace(vertices=positions)
-        self._outdate_parents()
-        self._check_precision()
-        return report
+        if indices is None:
+            count = len(parts.vertices.array) if len(parts.starts) > 1 else self._vertex_count
+            if count not in (None, len(positions)):
+                counts = f"built with {count}, given {len(positions)}"
+                raise ValueError(f"a refit cannot change the number of vertices ({counts})")
+            positions = positions.copy()
+            with self._refitting():
+                outcome = self._native.refit_triangles(positions, (parts.faces, parts.starts), None, threads)
+                self._known_parts = parts._replace(vertices=CopyOnWrite(positions))
+            self._check_precision()
+        else:
+            numbers = _arguments.row_numbers("indices", indices, len(positions), len(parts.vertices.array))
+            with self._refitting(), parts.vertices.changed(numbers, positions) as every:
+                outcome = self._native.refit_triangles(every, (parts.faces, parts.starts), numbers, threads)
+        return Report(*outcome)
 
     def _corner_values(
         self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
@@ -136,8 +149,8 @@ class Mesh(Structure):
         if array is None:
             return []
         parts = self._parts()
-        if len(array) != len(parts.vertices):
-            raise ValueError(f"values has {len(array)} rows, but {self!r} has {len(parts.vertices)} vertices")
+        if len(array) != (count := len(parts.vertices.array)):
+            raise ValueError(f"values has {len(array)} rows, but {self!r} has {count} vertices")
         return [(np.arange(len(primitive)), array[parts.faces[self.face_offsets[geometry] + primitive]])]
 
     def compact(self) -> None:
@@ -151,8 +164,9 @@ class Mesh(Structure):
 
     def copy(self) -> Self:
         """Make a compacted copy that can be refitted on its own."""
-        mesh = type(self).__new__(type(self))
-        return mesh._hold(self._native.compacted(), self._vertex_count, self._known_parts)
+        mesh, parts = type(self).__new__(type(self)), self._known_parts
+        parts = parts and parts._replace(vertices=CopyOnWrite(parts.vertices.snapshot()))
+        return mesh._hold(self._native.compacted(), self._vertex_count, parts)
 
     def __getstate__(self) -> tuple[bytes, int | None, Parts | None]:
         return self._native.to_bytes(), self._vertex_count, self._known_parts

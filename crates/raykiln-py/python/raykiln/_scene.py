@@ -13,6 +13,7 @@ from . import _arguments, _core
 from ._arguments import Preference
 from ._mesh import Mesh, Parts
 from ._results import Report
+from ._snapshots import CopyOnWrite
 from ._structure import Attributes, Structure, read_only
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     _Placements = tuple[list[Structure], NDArray[np.uint32], NDArray[np.float64]]
     # Those, and each instance's mask.
     _Contents = tuple[_Placements, NDArray[np.uint32]]
+
+_NO_TRANSFORMS, _NO_NUMBERS = np.zeros((0, 4, 4)), np.zeros(0, dtype=np.uint32)
 
 
 class Scene(Structure):
@@ -67,13 +70,14 @@ class Scene(Structure):
     def _hold(self, native: _core.Structure, contents: _Contents, node_names: Sequence[str] = ()) -> Self:
         self._attach(native)
         self._node_names = node_names
-        (self._distinct, self._which, self._transforms), self._masks = contents
-        for child in self._distinct:
-            child._parents.add(self)
+        (self._distinct, self._which, matrices), self._masks = contents
+        self._transforms = CopyOnWrite(matrices)
+        for position, child in enumerate(self._distinct):
+            child._parents.setdefault(self, []).append(position)
         return self
 
     def _contents(self) -> _Contents:
-        return (self._distinct, self._which, self._transforms), self._masks
+        return (self._distinct, self._which, self._transforms.snapshot()), self._masks
 
     @cached_property
     def children(self) -> tuple[Structure, ...]:
@@ -84,8 +88,8 @@ class Scene(Structure):
 
     @property
     def transforms(self) -> NDArray[np.float64]:
-        """(n, 4, 4), read-only: the transform of each instance. To change them, pass a copy to `refit`."""
-        return read_only(self._transforms)
+        """(n, 4, 4), read-only: the transform of each instance. A later refit does not change the array."""
+        return self._transforms.doubles()
 
     @cached_property
     def user_ids(self) -> NDArray[np.uint32]:
@@ -97,27 +101,69 @@ class Scene(Structure):
         """The name of each instance's glTF node; empty if it has none, or the scene is not from glTF."""
         return tuple(self._node_names[node] if self._node_names else "" for node in self.user_ids.tolist())
 
-    def refit(self, transforms: ArrayLike | None = None, *, threads: int | None = None) -> Report:
+    def refit(
+        self,
+        transforms: ArrayLike | None = None,
+        *,
+        instances: ArrayLike | slice | None = None,
+        threads: int | None = None,
+    ) -> Report:
         """Move the instances, in place, and catch up with children that have been refitted.
 
+        It takes time for what has changed alone, unless it is given a transform for every instance.
         Each scene that holds this one is stale until it is refitted too.
 
         Args:
-            transforms: (n, 4, 4), one for each instance. By default they stay as they are.
-                To move one, change its row in `scene.transforms.copy()`.
+            transforms: (n, 4, 4), one for each instance, or for each of `instances`. By default they stay as
+                they are.
+            instances: The numbers of the instances that move.
             threads: The most threads to use; by default one for each core.
         """
         self._check_refittable()
-        matrices = self._transforms
-        if transforms is not None:
-            # One matrix is not spread over all: whoever passes it means to move one instance.
-            matrices = _one_each(_arguments.transforms(transforms).reshape(-1, 4, 4), len(self._which))
-        children, threads = _natives(self._distinct), _arguments.threads(threads)
-        self._release()
-        outcome = self._native.refit_instances(children, self._masks, matrices, threads)
-        self._transforms, self._is_stale = matrices, False
-        self._outdate_parents()
+        threads, count = _arguments.threads(threads), len(self._which)
+        if transforms is None and instances is not None:
+            raise TypeError("instances needs transforms, with one for each number")
+        # One matrix is not spread over all: whoever passes it means to move one instance.
+        matrices = (
+            _NO_TRANSFORMS if transforms is None else _arguments.transforms(transforms).reshape(-1, 4, 4)
+        )
+        if transforms is not None and instances is None:
+            with self._refitting():
+                outcome = self._refit_all(_one_each(matrices, count), threads)
+                self._transforms = CopyOnWrite(matrices)
+        elif instances is None:
+            with self._refitting():
+                outcome = self._refit_some(self._transforms.array, _NO_NUMBERS, threads)
+        else:
+            numbers = _arguments.row_numbers("instances", instances, len(matrices), count)
+            with self._refitting(), self._transforms.changed(numbers, matrices) as every:
+                outcome = self._refit_some(every, numbers, threads)
         return Report(*outcome)
+
+    def _refit_all(self, matrices: NDArray[np.float64], threads: int | None) -> tuple[int, float]:
+        outcome = self._native.refit_instances(_natives(self._distinct), self._masks, matrices, threads)
+        self._has_old_child = False
+        return outcome
+
+    def _refit_some(
+        self, matrices: NDArray[np.float64], numbers: NDArray[np.uint32], threads: int | None
+    ) -> tuple[int, float]:
+        changed = {position: self._distinct[position]._current() for position in self._changed}
+        # The transform of an instance takes in the origin of its child.
+        shifted = [(position, child) for position, child in changed.items() if self._changed[position]]
+        if shifted:
+            order, starts = self._by_child
+            numbers = np.concatenate([numbers, *(order[starts[n] : starts[n + 1]] for n, _ in shifted)])
+        outcome = None
+        if not self._has_old_child:
+            outcome = self._native.refit_some_instances(shifted, self._masks, matrices, numbers, threads)
+        return outcome or self._refit_all(matrices, threads)
+
+    @cached_property
+    def _by_child(self) -> tuple[NDArray[np.uint32], NDArray[np.intp]]:
+        """The instances in the order of their children, and where those of each child start."""
+        order = np.argsort(self._which).astype(np.uint32)
+        return order, np.searchsorted(self._which[order], np.arange(len(self._distinct) + 1))
 
     def _corner_values(
         self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
@@ -141,7 +187,9 @@ class Scene(Structure):
     def copy(self) -> Self:
         """Make a copy with its own transforms. It shares the children; `copy.deepcopy` copies them too."""
         scene = type(self).__new__(type(self))
-        return scene._hold(self._current().compacted(), self._contents(), self._node_names)
+        scene._hold(self._current().compacted(), self._contents(), self._node_names)
+        scene._has_old_child = self._has_old_child
+        return scene
 
     # The children are pickled as objects, so that they stay shared with whatever else is in the pickle.
     def __getstate__(self) -> tuple[Any, _Contents, Sequence[str]]:

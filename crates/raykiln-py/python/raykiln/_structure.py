@@ -8,7 +8,8 @@ import sys
 import warnings
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar, Union
 
 import numpy as np
@@ -47,13 +48,19 @@ class Structure(ABC):
     def _attach(self, native: _core.Structure) -> None:
         self._native = native
         # The library's own check of staleness cannot follow a compaction, which makes a new native structure.
-        self._parents: weakref.WeakSet[Structure] = weakref.WeakSet()
-        self._is_stale = False
+        # With each parent go this one's positions among its distinct children.
+        self._parents: weakref.WeakKeyDictionary[Structure, list[int]] = weakref.WeakKeyDictionary()
+        # The positions of the children that have changed since the last refit, and whether their origins did.
+        self._changed: dict[int, bool] = {}
+        # Whether the native structure still holds a child that a compaction has replaced.
+        self._has_old_child = False
         self._warned: set[str] = set()
 
     def _replace(self, native: _core.Structure) -> None:
         self._native.release()
-        self._native = native
+        self._native, self._has_old_child = native, False
+        for parent in list(self._parents):
+            parent._has_old_child = True
 
     def _release(self) -> None:
         """Completes the results that refer to this or to a scene above it, so that it can be refitted."""
@@ -62,7 +69,7 @@ class Structure(ABC):
             structure = waiting.pop()
             structure._native.release()
             # A stale scene has been released, and has had no query since.
-            above = [parent for parent in structure._parents if not parent._is_stale and parent not in seen]
+            above = [parent for parent in structure._parents if not parent._changed and parent not in seen]
             waiting += above
             seen.update(above)
 
@@ -80,14 +87,29 @@ class Structure(ABC):
                 level += 1
             warnings.warn(message, stacklevel=level)
 
-    def _outdate_parents(self) -> None:
-        for parent in list(self._parents):
-            if not parent._is_stale:
-                parent._is_stale = True
-                parent._outdate_parents()
+    @contextmanager
+    def _refitting(self) -> Iterator[None]:
+        """Prepares for a refit, and tells the parents of it."""
+        origin = self._native.origin
+        self._release()
+        try:
+            yield
+        except KeyboardInterrupt:
+            # Ctrl-C lets a refit finish first.
+            self._outdate_parents(self._native.origin != origin)
+            raise
+        self._changed = {}
+        self._outdate_parents(self._native.origin != origin)
+
+    def _outdate_parents(self, has_new_origin: bool) -> None:
+        for parent, positions in list(self._parents.items()):
+            if not parent._changed:
+                parent._outdate_parents(False)
+            for position in positions:
+                parent._changed[position] = has_new_origin or parent._changed.get(position, False)
 
     def _current(self) -> _core.Structure:
-        if self._is_stale:
+        if self._changed:
             raise StateError(f"{self!r} is stale: something in it has been refitted, so call its refit() too")
         return self._native
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from . import _arguments, _core
 from ._mesh import Mesh, Parts
 from ._sensors import pinhole_rays
+from ._snapshots import CopyOnWrite
 
 __all__ = ["RaycastingScene"]
 
@@ -120,7 +121,7 @@ class RaycastingScene:
         ends = np.cumsum([[len(faces), len(vertices)] for vertices, faces in geometries], axis=0).tolist()
         starts = [[0, 0], *ends[:-1]]
         parts = Parts(
-            np.concatenate([vertices for vertices, _ in geometries]),
+            CopyOnWrite(np.concatenate([vertices for vertices, _ in geometries])),
             np.concatenate([faces + np.uint32(first) for (_, faces), (_, first) in zip(geometries, starts)]),
             starts,
         )
