@@ -147,7 +147,7 @@ pub(crate) struct InstanceReader<'a> {
     records: Strided<'a>,
     record_type: InstanceType,
     pub(crate) count: usize,
-    layout: MatrixLayout,
+    pub(crate) layout: MatrixLayout,
     transforms: Strided<'a>,
     transform_type: TransformType,
     /// `None` for records that do not move.
@@ -437,6 +437,14 @@ impl<'a> InstanceReader<'a> {
             TransformType::Matrix => Keyframe::from_matrix(self.layout.decode(self.transforms.read(number))),
             TransformType::Components => self.transforms.read(number),
         }
+    }
+
+    /// The matrix of a record that does not move, as it is stored.
+    #[inline(always)]
+    pub(crate) fn matrix(&self, number: usize) -> &'a [u8; 48] {
+        self.records.bytes[number * self.records.spacing.stride..]
+            .first_chunk()
+            .expect("a record starts with it")
     }
 
     /// Where a record would be, to fetch it ahead.

@@ -254,7 +254,7 @@ impl InstanceLeaf {
     pub(crate) const MOVING: InstanceOptions = InstanceOptions::from_bits_retain(1 << 31);
 
     /// A transform that shrinks by more than this is as good as singular: ordinary rays would be invalid inside.
-    const MAX_INVERSE: f32 = power_of_two(64);
+    pub(crate) const MAX_INVERSE: f32 = power_of_two(64);
 
     /// The leaf of an instance that no ray can enter. It keeps the mask and the options in the place of its inverse,
     /// for when a change to its child makes it active again.

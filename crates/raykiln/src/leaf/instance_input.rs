@@ -1,6 +1,6 @@
 //! Where the records of instances come from.
 
-use crate::descriptor::{DecodedInstance, InstanceOptions, InstanceReader};
+use crate::descriptor::{DecodedInstance, InstanceOptions, InstanceReader, MatrixLayout};
 use crate::layout::{InstanceLeaf, InstanceRecord};
 use crate::math::{Keyframe, Track};
 use crate::simd::prefetch_all;
@@ -62,6 +62,23 @@ impl InstanceInput<'_> {
                     track: Track::STILL,
                 }
             }
+        }
+    }
+
+    /// The matrix of a record that does not move, where it lies and in the input's [layout](Self::layout).
+    #[inline(always)]
+    pub(super) fn matrix(&self, number: usize) -> &[u8; 48] {
+        match self {
+            Self::Given(reader) => reader.matrix(number),
+            Self::Stored { records, .. } => bytemuck::cast_ref(&records[number].transform),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn layout(&self) -> MatrixLayout {
+        match self {
+            Self::Given(reader) => reader.layout,
+            Self::Stored { .. } => MatrixLayout::ColumnMajor,
         }
     }
 

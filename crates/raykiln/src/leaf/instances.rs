@@ -4,17 +4,19 @@ use std::array::from_fn;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use bytemuck::{Zeroable, cast_slice_mut, from_bytes, from_bytes_mut};
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
 use super::instance_input::InstanceInput;
 use super::instance_summary::{InstanceSummary, paths_through};
-use super::placement::{MovingTerms, place};
+use super::moving_terms::MovingTerms;
+use super::placement::Placements;
 use super::source::{Fit, Frame, Reference, Source};
 use super::sweep::{MotionPath, union};
-use crate::descriptor::{DecodedInstance, STANDARD_MASK_BITS, Usage};
-use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord};
+use crate::descriptor::{DecodedInstance, InstanceOptions, MatrixLayout, STANDARD_MASK_BITS, Usage};
+use crate::layout::{Block, BlockMut, Child, Header, InstanceLeaf, InstanceRecord, Region, WIDTH};
+use crate::math::transform::IDENTITY;
 use crate::math::{Bounds, Keyframe, Track};
-use crate::simd::{Simd, prefetch_all};
+use crate::simd::{SetBits, Simd, prefetch_all};
 
 /// A whole refit fetches the record of the leaf this many ahead, and the child of the one half as far.
 const LEAVES_AHEAD: usize = 24;
@@ -40,6 +42,20 @@ pub(crate) struct InstanceSource<'a> {
     keyframes: usize,
     drift: AtomicU32,
 }
+
+/// What the records of some leaves say, by lane.
+struct Group<'a> {
+    matrices: [&'a [u8; 48]; WIDTH],
+    layout: MatrixLayout,
+    headers: [&'a Header; WIDTH],
+    children: [u32; WIDTH],
+    visibility: [(u32, InstanceOptions); WIDTH],
+    /// The mask of the instances that move, or whose children do.
+    moving: u32,
+}
+
+/// Stands in the lanes that have no child.
+static NO_HEADER: Header = bytemuck::must_cast([0_u64; 32]);
 
 impl<'a> InstanceSource<'a> {
     pub(crate) fn new(
@@ -81,11 +97,6 @@ impl<'a> InstanceSource<'a> {
         }
     }
 
-    #[inline(always)]
-    fn child(&self, instance: &DecodedInstance) -> Option<Block<'a>> {
-        instance.child.map(|child| self.children[child as usize])
-    }
-
     /// The drift that the instances need which have been stored so far, in a structure whose nodes move or not.
     pub(crate) fn drift(&self, nodes_move: bool) -> f32 {
         // Blending the boxes of the nodes adds to the error of a ray, even at an instance that stands still.
@@ -122,59 +133,132 @@ impl<'a> InstanceSource<'a> {
     /// The box of an instance at all times, which is empty if it is inactive.
     #[inline(always)]
     pub(crate) fn bounds<S: Simd>(&self, simd: S, number: u32) -> Bounds<S> {
-        self.fill(simd, number, &mut InstanceLeaf::zeroed()).0
+        let mut bounds = [Bounds::empty(simd); WIDTH];
+        self.fill(simd, &mut [InstanceLeaf { instance: number, ..InstanceLeaf::zeroed() }], &mut bounds);
+        bounds[0]
     }
 
-    /// Returns the box of the instance at all times, and its drift.
-    #[cfg_attr(optimized, inline(always))]
-    fn fill<S: Simd>(&self, simd: S, number: u32, leaf: &mut InstanceLeaf) -> (Bounds<S>, f32) {
-        if self.input.moves() {
-            return simd.run(
-                #[inline(always)]
-                || self.fill_from(simd, number, self.input.get(number as usize), leaf),
-            );
+    /// Fills from one to eight leaves, which name their instances, and gives their boxes at all times.
+    #[inline(never)]
+    fn fill<S: Simd>(&self, simd: S, leaves: &mut [InstanceLeaf], boxes: &mut [Bounds<S>; WIDTH]) {
+        simd.run(
+            #[inline(always)]
+            || {
+                let (mut decoded, mut drift) = (None, 0.0);
+                let group = self.gather(leaves, &mut decoded);
+                let placements = Placements::new(simd, (group.matrices, group.layout), group.headers);
+                for (lane, (leaf, bounds)) in leaves.iter_mut().zip(boxes).enumerate() {
+                    let (number, child, (mask, options)) =
+                        (leaf.instance, group.children[lane], group.visibility[lane]);
+                    let placed = match self.children.get(child as usize) {
+                        Some(_) if group.moving >> lane & 1 == 1 => self.place_moving(simd, number, leaf),
+                        Some(&child) => placements.place(simd, lane, child, leaf),
+                        None => None,
+                    };
+                    let mask = mask & self.mask_bits;
+                    if let Some((placed, needed)) = placed {
+                        (leaf.instance, leaf.child, leaf.mask) = (number, child, mask);
+                        leaf.options |= options | InstanceLeaf::ACTIVE;
+                        (*bounds, drift) = (placed, if needed > drift { needed } else { drift });
+                    } else {
+                        (*leaf, *bounds) =
+                            (InstanceLeaf::inactive(number, child, (mask, options)), Bounds::empty(simd));
+                    }
+                }
+                // Positive floats are ordered as their bits are. Reading first keeps the cache line shared.
+                if drift.to_bits() > self.drift.load(Relaxed) {
+                    self.drift.fetch_max(drift.to_bits(), Relaxed);
+                }
+            },
+        );
+    }
+
+    /// The boxes of some leaves at one keyframe of the nodes. Those of inactive ones are empty.
+    #[inline(always)]
+    fn refit<S: Simd>(&self, simd: S, leaves: &mut [InstanceLeaf], frame: Frame) -> [Bounds<S>; WIDTH] {
+        let mut boxes = [Bounds::empty(simd); WIDTH];
+        if frame.number == 0 {
+            self.fill(simd, leaves, &mut boxes);
         }
-        self.fill_from(simd, number, self.input.get_still(number as usize), leaf)
+        for (leaf, bounds) in leaves.iter().zip(&mut boxes).take_while(|_| frame.count > 1) {
+            if leaf.options.contains(InstanceLeaf::ACTIVE) {
+                *bounds = self.follow(simd, leaf.instance, frame);
+            }
+        }
+        boxes
     }
 
-    #[cfg_attr(optimized, inline(always))]
-    fn fill_from<S: Simd>(
+    /// [`Source::refit_leaves`] for one leaf, with nothing fetched ahead.
+    #[inline(always)]
+    pub(crate) fn refit_one<S: Simd>(
         &self,
         simd: S,
-        number: u32,
-        instance: DecodedInstance,
-        leaf: &mut InstanceLeaf,
-    ) -> (Bounds<S>, f32) {
-        let (child, (mask, options)) =
-            (instance.child.unwrap_or(InstanceLeaf::NO_CHILD), self.input.visibility(&instance, leaf));
-        let mask = mask & self.mask_bits;
-        *leaf = InstanceLeaf {
-            instance: number,
-            child,
-            mask,
-            options: options | InstanceLeaf::ACTIVE,
-            ..InstanceLeaf::zeroed()
-        };
-        let placed = match self.child(&instance) {
-            Some(child) if is_moving(&instance.track, child) => self.place_moving(simd, number, leaf),
-            Some(child) => place(simd, &instance.transform, child, leaf),
-            None => None,
-        };
-        if placed.is_none() {
-            *leaf = InstanceLeaf::inactive(number, child, (mask, options));
-        }
-        placed.unwrap_or((Bounds::empty(simd), 0.0))
+        region: &mut Region,
+        leaf: Child,
+        frame: Frame,
+    ) -> Fit<S> {
+        let [bounds, ..] = self.refit(simd, &mut cast_slice_mut(region.leaf(leaf))[..1], frame);
+        Fit::leaf(bounds, bounds.is_empty().into())
     }
 
-    /// [`InstanceSource::fill`], for the leaf in a block.
+    /// Reads the records that the leaves name. The matrices of motion records are computed, and kept in `decoded`.
     #[inline(always)]
-    fn store<S: Simd>(&self, simd: S, number: u32, leaf: &mut InstanceLeaf) -> Bounds<S> {
-        let (bounds, drift) = self.fill(simd, number, leaf);
-        // Positive floats are ordered as their bits are. Reading first keeps the cache line shared.
-        if drift.to_bits() > self.drift.load(Relaxed) {
-            self.drift.fetch_max(drift.to_bits(), Relaxed);
+    fn gather<'g>(
+        &'g self,
+        leaves: &[InstanceLeaf],
+        decoded: &'g mut Option<[DecodedInstance; WIDTH]>,
+    ) -> Group<'g> {
+        let mut group = Group {
+            matrices: [bytemuck::cast_ref(&IDENTITY); WIDTH],
+            layout: self.input.layout(),
+            headers: [&NO_HEADER; WIDTH],
+            children: [InstanceLeaf::NO_CHILD; WIDTH],
+            visibility: [(0, InstanceOptions::empty()); WIDTH],
+            moving: 0,
+        };
+        if self.input.moves() {
+            (*decoded, group.layout) = (Some(self.decode(leaves)), MatrixLayout::ColumnMajor);
         }
-        bounds
+        for (lane, leaf) in leaves.iter().enumerate().take(WIDTH) {
+            let (instance, matrix) = match &*decoded {
+                Some(decoded) => (decoded[lane], bytemuck::cast_ref(&decoded[lane].transform)),
+                None => {
+                    (self.input.get_still(leaf.instance as usize), self.input.matrix(leaf.instance as usize))
+                }
+            };
+            (group.matrices[lane], group.visibility[lane]) = (matrix, self.input.visibility(&instance, leaf));
+            if let Some(child) = instance.child {
+                let block = self.children[child as usize];
+                (group.children[lane], group.headers[lane]) = (child, block.header());
+                group.moving |= u32::from(is_moving(&instance.track, block)) << lane;
+            }
+        }
+        group
+    }
+
+    #[inline(never)]
+    fn decode(&self, leaves: &[InstanceLeaf]) -> [DecodedInstance; WIDTH] {
+        let mut decoded = [self.input.get(leaves[0].instance as usize); WIDTH];
+        for (instance, leaf) in decoded.iter_mut().zip(leaves).skip(1) {
+            *instance = self.input.get(leaf.instance as usize);
+        }
+        decoded
+    }
+
+    /// Starts to fetch what `count` leaves will need that come later among `leaves`.
+    #[inline(always)]
+    fn fetch_ahead(&self, leaves: &[InstanceLeaf], count: usize) {
+        let ahead = |distance: usize| leaves.iter().skip(distance).take(count);
+        prefetch_all(leaves.as_ptr().wrapping_add(2 * LEAVES_AHEAD), WIDTH);
+        ahead(LEAVES_AHEAD).for_each(|leaf| self.input.prefetch(leaf.instance));
+        if self.children.len() > CACHED_CHILDREN {
+            ahead(LEAVES_AHEAD)
+                .for_each(|leaf| prefetch_all(self.children.as_ptr().wrapping_add(leaf.child as usize), 1));
+            for child in ahead(LEAVES_AHEAD / 2).filter_map(|leaf| self.children.get(leaf.child as usize)) {
+                prefetch_all(child.0.as_ptr(), 128);
+                prefetch_all(child.0.as_ptr().wrapping_add(Child::ROOT.offset()), 192);
+            }
+        }
     }
 
     /// Calls `work` with the path of an instance, if it or its child moves.
@@ -184,7 +268,7 @@ impl<'a> InstanceSource<'a> {
         Some(work(&MotionPath { input: &self.input, instance: &self.input.get(number as usize), child }))
     }
 
-    /// [`place`] for an instance that moves, or whose child does.
+    /// [`Placements::place`] for an instance that moves, or whose child does.
     #[inline(never)]
     fn place_moving<S: Simd>(
         &self,
@@ -193,6 +277,7 @@ impl<'a> InstanceSource<'a> {
         leaf: &mut InstanceLeaf,
     ) -> Option<(Bounds<S>, f32)> {
         self.along_path(number, |path| {
+            *leaf = InstanceLeaf::zeroed();
             let (mut planes, mut terms) = ([f64::NEG_INFINITY; 6], MovingTerms::default());
             let timeline = &self.summary.timeline;
             path.sweep(path.at(timeline.time_at(0.0)), timeline.time_at(1.0), &mut |moment, margin| {
@@ -271,36 +356,28 @@ impl Source for InstanceSource<'_> {
     }
 
     #[inline(always)]
-    fn prefetch_after(&self, bytes: &[u8]) {
-        let ahead = |count: usize| -> Option<&InstanceLeaf> {
-            bytes.get(count * size_of::<InstanceLeaf>()..)?.get(..size_of::<InstanceLeaf>()).map(from_bytes)
-        };
-        let Some((far, near)) = ahead(LEAVES_AHEAD).zip(ahead(LEAVES_AHEAD / 2)) else { return };
-        self.input.prefetch(far.instance);
-        if self.children.len() > CACHED_CHILDREN {
-            prefetch_all(self.children.as_ptr().wrapping_add(far.child as usize), 1);
-            if let Some(child) = self.children.get(near.child as usize) {
-                prefetch_all(child.0.as_ptr(), 128);
-                prefetch_all(child.0.as_ptr().wrapping_add(Child::ROOT.offset()), 192);
-            }
-        }
-    }
-
-    #[inline(always)]
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
-        self.store(simd, items[0].words()[0], from_bytes_mut(bytes));
+        let leaf: &mut [InstanceLeaf] = cast_slice_mut(bytes);
+        leaf[0].instance = items[0].words()[0];
+        self.fill(simd, leaf, &mut [Bounds::empty(simd); WIDTH]);
         Child::single(offset)
     }
 
     #[inline(always)]
-    fn refit_leaf<S: Simd>(&self, simd: S, _: Child, bytes: &mut [u8], frame: Frame) -> Fit<S> {
-        let leaf: &mut InstanceLeaf = from_bytes_mut(&mut bytes[..size_of::<InstanceLeaf>()]);
-        let mut bounds =
-            if frame.number == 0 { self.store(simd, leaf.instance, leaf) } else { Bounds::empty(simd) };
-        let is_active = leaf.options.contains(InstanceLeaf::ACTIVE);
-        if is_active && frame.count > 1 {
-            bounds = self.follow(simd, leaf.instance, frame);
+    fn refit_leaves<S: Simd>(
+        &self,
+        simd: S,
+        region: &mut Region,
+        (children, mask): (&[Child; WIDTH], u64),
+        frame: Frame,
+        mut fitted: impl FnMut(usize, Fit<S>),
+    ) {
+        let Some(first) = SetBits(mask).next() else { return };
+        let (bytes, count) = (region.leaf(children[first % WIDTH]), mask.count_ones() as usize);
+        self.fetch_ahead(cast_slice(bytes), count);
+        let boxes = self.refit(simd, &mut cast_slice_mut(bytes)[..count], frame);
+        for (slot, &bounds) in SetBits(mask).zip(&boxes) {
+            fitted(slot % WIDTH, Fit::leaf(bounds, bounds.is_empty().into()));
         }
-        Fit::leaf(bounds, (!is_active).into())
     }
 }

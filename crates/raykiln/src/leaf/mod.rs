@@ -2,9 +2,11 @@
 
 mod boxes;
 mod curves;
+mod drift;
 mod instance_input;
 mod instance_summary;
 mod instances;
+mod moving_terms;
 mod placement;
 mod primitives;
 mod shapes;

@@ -1,218 +1,252 @@
-//! The box of an instance, and what rounding adds to it and to the rays that may enter it.
-//!
-//! Write M for the instance's linear part, N for its inverse and T for its translation, and take magnitudes of all
-//! elements. A ray o + t·d hits a point P. The products that take its origin and its direction inside each err by 3u, and
-//! the triangle test there by 4u. Back outside, that is
-//!
-//! ```text
-//! 10u·M·N·t·d + (u + 4u·M·N)·(P - T)
-//! ```
-//!
-//! where the last terms also count the subtraction of T and the rounding of N. The first term grows with the ray's way,
-//! so the ray carries it, as the structure's [drift](crate::layout::Header::drift). The box takes the second. Neither
-//! grows with the distance from zero.
-//!
-//! No element of M·N exceeds 1 for a scaling followed by a turn. For a skewed instance they are larger, and then its own
-//! box takes the excess, so that it slows no ray that stays away from it.
+//! The leaves and the boxes of instances that stand still. `drift` derives their margins.
 
-use std::array::from_fn;
+use std::mem::offset_of;
 
-use bytemuck::Zeroable;
+use bytemuck::{Pod, Zeroable, bytes_of};
 
-use super::sweep::{Moment, Planes};
-use crate::layout::{Block, InstanceLeaf};
-use crate::math::transform::{IDENTITY, Transform};
-use crate::math::{Bounds, MAX_COORDINATE, ONE_ROUNDING, PADDING, ROUNDING, power_of_two};
-use crate::simd::{Simd, Vector};
+use super::drift::{HORIZON, LEVEL_DRIFT, MAX_MAGNIFICATION, limits};
+use crate::descriptor::MatrixLayout;
+use crate::layout::{Block, Header, InstanceLeaf, WIDTH};
+use crate::math::transform::IDENTITY;
+use crate::math::{Bounds, MAX_COORDINATE, ONE_ROUNDING, PADDING, ROUNDING, cross};
+use crate::simd::{Arithmetic, Eight, SetBits, Simd, Vector};
 
-/// The 10u of one level, in paddings.
-const LEVEL_DRIFT: f32 = 1.25;
-
-/// A ray carries the drift of an instance that magnifies its own rounding, and its child's drift, by at most this.
-const CARRIED: [f32; 2] = [2.0, 4.0];
-
-/// Deep nesting could make a cone of any width.
-const MAX_DRIFT: f32 = 512.0;
-
-/// The box of a skewed instance covers the rounding of rays from this many times its size away. For that it grows by
-/// at most so many times its size.
-const HORIZON: f32 = 4096.0;
-const MAX_GROWTH: f32 = 16.0;
-
-/// That growth would multiply from level to level, so above a child of more levels than this, rays carry all.
-const GROWING_LEVELS: u32 = 4;
-
-/// Beyond this, nothing is left of a ray inside the instance. The cap keeps all products finite.
-const MAX_MAGNIFICATION: f32 = power_of_two(20);
-
-/// The magnification is known at some moments only. A turn between them can raise it this much.
-const TURN: f32 = 2.0;
-
-/// Of the drift that an instance of `child` needs, the most that rays carry, and the most that is covered at all.
-#[inline(always)]
-fn limits(child: Block) -> [f32; 2] {
-    let header = child.header();
-    if header.levels > GROWING_LEVELS {
-        return [MAX_DRIFT; 2];
-    }
-    let carried = (LEVEL_DRIFT * CARRIED[0] + header.drift * CARRIED[1]).min(MAX_DRIFT);
-    [carried, carried + MAX_GROWTH / (PADDING * HORIZON)]
+/// Up to eight instances that stand still, one in each lane.
+pub(super) struct Placements {
+    /// By column, then row.
+    matrix: [[[f32; WIDTH]; 3]; 4],
+    /// The columns of the inverse and the translation, and for each box its growth and that by each unit of its size.
+    /// These are transposed, so that the three values of an instance lie together.
+    triples: [[[[f32; 4]; 2]; 4]; 6],
+    drift: [f32; WIDTH],
+    /// The mask of the lanes whose transform is regular and in range.
+    regular: u32,
 }
 
-/// Stores the transform in `leaf`, and returns the instance's box and its drift; `None` if it is inactive.
-#[cfg_attr(optimized, inline(always))]
-pub(super) fn place<S: Simd>(
-    simd: S,
-    transform: &Transform,
-    child: Block,
-    leaf: &mut InstanceLeaf,
-) -> Option<(Bounds<S>, f32)> {
-    let [inverse @ .., _] = leaf.set_transform(transform)?.rounded();
-    let [x, y, z] = transform[3];
-    (x.abs() + y.abs() + z.abs() <= 3.0 * MAX_COORDINATE).then_some(())?;
-    let translation = Bounds::point(simd, [x, y, z, 0.0]);
+impl Placements {
+    #[inline(always)]
+    pub(super) fn new<S: Simd>(
+        simd: S,
+        (matrices, layout): ([&[u8; 48]; WIDTH], MatrixLayout),
+        children: [&Header; WIDTH],
+    ) -> Self {
+        let matrix @ [linear @ .., translation] = gather_matrices(simd, matrices, layout);
+        let (inverse, mut is_regular) = invert(simd, linear);
+        let (outward, inward, zero) = (magnitudes(simd, linear), magnitudes(simd, inverse), simd.splat(0.0));
+        let [moved, ..] = magnitudes(simd, [translation; 3]);
+        let ChildTerms { inside, drift: below, carried, covered } = ChildTerms::gather(simd, children);
+        let extents = times(outward, inside);
+        // Unlike a maximum, a sum keeps a NaN. With finite extents, no part of a box can overflow.
+        is_regular = is_regular
+            & sum(moved).le(simd.splat(3.0 * MAX_COORDINATE))
+            & sum(extents).le(simd.splat(f32::MAX / 2.0));
 
-    // Lanes are the axes outside.
-    let (mut columns, most) = ([translation.0; 3], simd.splat(MAX_MAGNIFICATION));
-    for (column, &[x, y, z]) in columns.iter_mut().zip(transform) {
-        *column = simd.abs(simd.load_halves([x, y, z, z], [x, y, z, z]));
-    }
-    let (mut round_trip, mut widest) = (columns, 0.0);
-    for (image, [x, y, z]) in round_trip.iter_mut().zip(inverse) {
-        *image = combine(columns, [simd.splat(x.abs()), simd.splat(y.abs()), simd.splat(z.abs())]).min(most);
-        widest = greater(widest, x.abs() + y.abs() + z.abs());
-    }
-    let passed_on = ((columns[0] + columns[1] + columns[2]) * simd.splat(widest)).min(most);
-    let needed = round_trip[0].max(round_trip[1]).max(round_trip[2]) * simd.splat(LEVEL_DRIFT)
-        + passed_on * simd.splat(child.header().drift);
-    let [carried, covered] = limits(child);
-    let drift = needed.min(simd.splat(carried));
-    let excess = (needed.min(simd.splat(covered)) - drift) * simd.splat(PADDING * HORIZON);
-    let [x, y, z] = drift.spread();
-    let drift = x.max(y).max(z).first();
-
-    let [low @ [low_x, ..], high] = child.header().bounds;
-    if low_x > high[0] {
-        // An instance of nothing stands as a point, to which a refit may bring a child's primitives.
-        return Some((translation.padded(simd), drift));
-    }
-    let offsets = offsets(simd, transform, child)?;
-    let mut inside = columns;
-    for axis in 0..3 {
-        inside[axis] = simd.splat(greater(low[axis].abs(), high[axis].abs()));
-    }
-    let extents = combine(columns, inside);
-    // Placing the box takes 3u of the extents, and growing it one more. The identity rounds nothing itself.
-    let rounding = match transform[..3] == IDENTITY[..3] {
-        true => extents * simd.splat(2.0 * ONE_ROUNDING),
-        false => (extents + combine(round_trip, extents.spread())) * simd.splat(5.0 * ROUNDING),
-    };
-    let placed = offsets.0 + translation.0;
-    // The limit leaves room for the child's padding.
-    (simd.abs(placed).le(simd.splat(2.0 * MAX_COORDINATE)).sign_bits() == 0xFF).then_some(())?;
-    let growth = (rounding + excess * offsets.longest_side()).min(simd.splat(MAX_COORDINATE));
-    let placed = (offsets.0 + growth) + translation.0;
-    Some((Bounds(placed + Bounds::padding(simd, placed, simd.splat(0.0))), drift))
-}
-
-/// The box of the child under the linear part; `None` if that is not finite. The eight boxes of the child's root hug a
-/// turned child better than their union would.
-#[inline(always)]
-fn offsets<S: Simd>(simd: S, transform: &Transform, child: Block) -> Option<Bounds<S>> {
-    let planes = &child.root().planes;
-    let used = simd.load(&planes[0][0]).le(simd.load(&planes[0][1]));
-    let (zero, nothing) = (simd.splat(0.0), simd.splat(f32::NEG_INFINITY));
-    let (mut sides, mut farthest) = ([[zero; 4]; 2], zero);
-    for row in 0..3 {
-        let (mut low, mut high) = (zero, zero);
-        for (column, [lows, highs]) in transform.iter().zip(planes) {
-            let factor = simd.splat(column[row]);
-            let (a, b) = ((simd.load(lows) & used) * factor, (simd.load(highs) & used) * factor);
-            (low, high) = (low - a.min(b), high + a.max(b));
+        let (most, mut round_trip, mut is_identity) = (simd.splat(MAX_MAGNIFICATION), outward, is_regular);
+        for column in 0..3 {
+            round_trip[column] = times(outward, inward[column]);
+            for row in 0..3 {
+                round_trip[column][row] = round_trip[column][row].min(most);
+                let difference = linear[column][row] - simd.splat(IDENTITY[column][row]);
+                is_identity = is_identity & simd.abs(difference).le(zero);
+            }
         }
-        farthest = farthest + simd.abs(low) + simd.abs(high);
-        (sides[0][row], sides[1][row]) = (used.select(low, nothing), used.select(high, nothing));
+        let (widest, returned) =
+            (sum(inward[0]).max(sum(inward[1])).max(sum(inward[2])), times(round_trip, extents));
+        let (mut drift, mut growth, mut excess) = (zero, [zero; 3], [zero; 3]);
+        for row in 0..3 {
+            let own = round_trip[0][row].max(round_trip[1][row]).max(round_trip[2][row]);
+            let passed_on = (sum([outward[0][row], outward[1][row], outward[2][row]]) * widest).min(most);
+            let needed = own * simd.splat(LEVEL_DRIFT) + passed_on * below;
+            drift = drift.max(needed.min(carried));
+            excess[row] = (needed.min(covered) - needed.min(carried)) * simd.splat(PADDING * HORIZON);
+            // Placing the box takes 3u of the extents, and growing it one more. The identity rounds nothing itself.
+            let turned = (extents[row] + returned[row]) * simd.splat(5.0 * ROUNDING);
+            growth[row] = is_identity.select(extents[row] * simd.splat(2.0 * ONE_ROUNDING), turned);
+        }
+
+        let mut placements = Self {
+            matrix: Zeroable::zeroed(),
+            triples: Zeroable::zeroed(),
+            drift: drift.to_array(),
+            regular: is_regular.sign_bits(),
+        };
+        for (lanes, vector) in placements.matrix.as_flattened_mut().iter_mut().zip(matrix.as_flattened()) {
+            *lanes = vector.to_array();
+        }
+        let triples = [inverse[0], inverse[1], inverse[2], translation, growth, excess];
+        for (rows, [x, y, z]) in placements.triples.iter_mut().zip(triples) {
+            for (row, lanes) in rows.iter_mut().zip(Vector::transpose_halves([x, y, z, zero])) {
+                *row = bytemuck::cast(lanes.to_array());
+            }
+        }
+        placements
     }
-    let mut rows = [zero; 4];
-    for (row, lanes) in rows.iter_mut().enumerate().take(3) {
-        *lanes = sides[0][row].low_halves(sides[1][row]).max(sides[0][row].high_halves(sides[1][row]));
+
+    #[inline(always)]
+    fn triple(&self, which: usize, lane: usize) -> [f32; 4] {
+        self.triples[which][lane % 4][lane / 4 % 2]
     }
-    let [a, b, c, d] = Vector::transpose_halves(rows);
-    // Unlike a minimum or a maximum, the sum keeps a NaN.
-    (farthest.lt(simd.splat(f32::INFINITY)).sign_bits() == 0xFF).then_some(Bounds(a.max(b).max(c.max(d))))
+
+    /// Fills `leaf` with the transform of one instance and zeros. Returns its box and its drift; `None` if it is inactive.
+    #[inline(always)]
+    pub(super) fn place<S: Simd>(
+        &self,
+        simd: S,
+        lane: usize,
+        child: Block,
+        leaf: &mut InstanceLeaf,
+    ) -> Option<(Bounds<S>, f32)> {
+        (self.regular >> lane & 1 == 1).then_some(())?;
+        *bytemuck::cast_mut(leaf) =
+            [self.triple(0, lane), self.triple(1, lane), self.triple(2, lane), self.triple(3, lane)];
+        let (translation, drift) = (Bounds::point(simd, self.triple(3, lane)), self.drift[lane % WIDTH]);
+        // An instance of nothing stands as a point, to which a refit may bring a child's primitives.
+        let Some(offsets) = self.offsets(simd, lane % WIDTH, child) else {
+            return Some((translation.padded(simd), drift));
+        };
+        // The limit leaves room for the child's padding.
+        let is_in_range = simd.abs(offsets.0 + translation.0).le(simd.splat(2.0 * MAX_COORDINATE));
+        (is_in_range.sign_bits() == 0xFF).then_some(())?;
+        let (growth, excess) = (self.triple(4, lane), self.triple(5, lane));
+        let growth =
+            simd.load_halves(growth, growth) + simd.load_halves(excess, excess) * offsets.longest_side();
+        let placed = (offsets.0 + growth.min(simd.splat(MAX_COORDINATE))) + translation.0;
+        Some((Bounds(placed + Bounds::padding(simd, placed, simd.splat(0.0))), drift))
+    }
+
+    /// The box of the child under the linear part; `None` if it has none. The eight boxes of the child's root hug a turned
+    /// child better than their union would.
+    #[inline(always)]
+    fn offsets<S: Simd>(&self, simd: S, lane: usize, child: Block) -> Option<Bounds<S>> {
+        let stored = &child.root().planes;
+        let is_used = simd.load(&stored[0][0]).le(simd.load(&stored[0][1]));
+        let first = SetBits(is_used.sign_bits().into()).next()? % WIDTH;
+        let (mut planes, mut rows) = ([[is_used; 2]; 3], [simd.splat(0.0); 4]);
+        for (plane, lanes) in planes.as_flattened_mut().iter_mut().zip(stored.as_flattened()) {
+            *plane = is_used.select(simd.load(lanes), simd.splat(lanes[first]));
+        }
+        for row in 0..3 {
+            let (mut lows, mut highs) = ([is_used; 3], [is_used; 3]);
+            for (column, [low, high]) in planes.into_iter().enumerate() {
+                let factor = simd.splat(self.matrix[column][row][lane]);
+                (lows[column], highs[column]) =
+                    ((low * factor).min(high * factor), (low * factor).max(high * factor));
+            }
+            let (low, high) = (simd.negate(sum(lows)), sum(highs));
+            rows[row] = low.low_halves(high).max(low.high_halves(high));
+        }
+        let [a, b, c, d] = Vector::transpose_halves(rows);
+        Some(Bounds(a.max(b).max(c.max(d))))
+    }
+}
+
+/// What each lane's child adds.
+struct ChildTerms<V> {
+    /// Its largest magnitude on each axis.
+    inside: [V; 3],
+    drift: V,
+    /// Its [`limits`].
+    carried: V,
+    covered: V,
+}
+
+impl<V: Vector> ChildTerms<V> {
+    #[inline(always)]
+    fn gather<S: Simd<Vector = V>>(simd: S, children: [&Header; WIDTH]) -> Self {
+        const { assert!(offset_of!(Header, drift) == offset_of!(Header, bounds) + 24) };
+        let ([low @ .., _], [high @ .., drift]) = (
+            words_at(simd, children, offset_of!(Header, bounds)),
+            words_at(simd, children, offset_of!(Header, bounds) + 12),
+        );
+        let mut inside = low;
+        for axis in 0..3 {
+            // That is 0 for an empty box.
+            inside[axis] = simd.negate(low[axis]).max(high[axis]).max(simd.splat(0.0));
+        }
+        let [carried, covered] = limits(
+            Eight(simd, drift),
+            Eight(simd, words_at(simd, children, offset_of!(Header, levels))[0].to_floats()),
+        );
+        Self { inside, drift, carried: carried.1, covered: covered.1 }
+    }
+}
+
+/// Four words of each lane's item, from the byte `at` on, as four vectors.
+#[inline(always)]
+fn words_at<S: Simd, T: Pod>(simd: S, items: [&T; WIDTH], at: usize) -> [S::Vector; 4] {
+    let mut rows = [simd.splat(0.0); 4];
+    for (lane, row) in rows.iter_mut().enumerate() {
+        let [low, high] = [items[lane], items[lane + 4]]
+            .map(|item| bytes_of(item)[at..].first_chunk().expect("the item has them"));
+        *row = simd.read_halves(low, high);
+    }
+    Vector::transpose_halves(rows)
+}
+
+/// By column, then row.
+#[inline(always)]
+fn gather_matrices<S: Simd>(
+    simd: S,
+    matrices: [&[u8; 48]; WIDTH],
+    layout: MatrixLayout,
+) -> [[S::Vector; 3]; 4] {
+    let (mut stored, mut matrix) = ([[simd.splat(0.0); 4]; 3], [[simd.splat(0.0); 3]; 4]);
+    for (third, vectors) in stored.iter_mut().enumerate() {
+        *vectors = words_at(simd, matrices, 16 * third);
+    }
+    for (place, element) in matrix.as_flattened_mut().iter_mut().enumerate() {
+        *element = if layout == MatrixLayout::RowMajor {
+            stored[place % 3][place / 3]
+        } else {
+            stored[place / 4][place % 4]
+        };
+    }
+    matrix
+}
+
+/// The columns of the inverse, with the bits that [`InstanceLeaf::set_transform`] gives, and the lanes that have one.
+#[inline(always)]
+fn invert<S: Simd>(simd: S, linear: [[S::Vector; 3]; 3]) -> ([[S::Vector; 3]; 3], S::Vector) {
+    let mut wide = [[simd.splat(1.0).widen(); 3]; 3];
+    for (double, single) in wide.as_flattened_mut().iter_mut().zip(linear.as_flattened()) {
+        *double = single.widen();
+    }
+    let [x, y, z] = wide;
+    let rows = [cross(y, z), cross(z, x), cross(x, y)];
+    let terms = [x[0] * rows[0][0], x[1] * rows[0][1], x[2] * rows[0][2]];
+    let scale = simd.splat(1.0).widen() / sum(terms);
+    let (mut inverse, mut shares, mut is_regular) = (linear, linear[0], simd.splat_bits(!0));
+    for column in 0..3 {
+        shares[column] = simd.abs(Vector::narrow(terms[column] * scale));
+        for row in 0..3 {
+            inverse[column][row] = Vector::narrow(rows[row][column] * scale);
+            is_regular =
+                is_regular & simd.abs(inverse[column][row]).le(simd.splat(InstanceLeaf::MAX_INVERSE));
+        }
+    }
+    // Otherwise the determinant is lost in the rounding of its terms.
+    (inverse, is_regular & sum(shares).lt(simd.splat((0.25 / f64::EPSILON) as f32)))
+}
+
+#[inline(always)]
+fn magnitudes<S: Simd>(simd: S, mut matrix: [[S::Vector; 3]; 3]) -> [[S::Vector; 3]; 3] {
+    for element in matrix.as_flattened_mut() {
+        *element = simd.abs(*element);
+    }
+    matrix
+}
+
+#[inline(always)]
+fn sum<T: Arithmetic>([a, b, c]: [T; 3]) -> T {
+    a + b + c
 }
 
 /// Unfused, so that a block has the same bytes on every CPU.
 #[inline(always)]
-fn combine<V: Vector>(columns: [V; 3], factors: [V; 3]) -> V {
-    columns[0] * factors[0] + columns[1] * factors[1] + columns[2] * factors[2]
-}
-
-/// Quicker than `max`, which must mind NaN.
-#[inline(always)]
-fn greater(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
-}
-
-/// The same terms for a moving instance, as the greatest over some moments and over the axes.
-#[derive(Default)]
-pub(super) struct MovingTerms {
-    /// Of a box's coordinates and the translation's. NaN once anything is not finite.
-    magnitude: f64,
-    /// Of P - T, summed over the axes.
-    extent: f64,
-    size: f64,
-    /// Of the level's own rounding, and of the child's drift. 0 while every moment is singular.
-    magnifications: [f32; 2],
-}
-
-impl MovingTerms {
-    pub(super) fn add(&mut self, moment: &Moment) {
-        let greatest = |values: &[f64]| values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-        let (planes, outward) = (moment.planes, moment.transform.magnitudes());
-        let is_finite = planes.iter().all(|plane| plane.is_finite()) && !self.magnitude.is_nan();
-        let magnitude = greatest(&planes).max(greatest(&outward.0[3]));
-        self.magnitude = if is_finite { self.magnitude.max(magnitude) } else { f64::NAN };
-        self.extent = self.extent.max(outward.vector(moment.extents_inside()).iter().sum());
-        self.size = self.size.max(greatest(&from_fn::<_, 3, _>(|axis| planes[axis] + planes[axis + 3])));
-        if let Some(inverse) = InstanceLeaf::zeroed().set_transform(&moment.transform.rounded()) {
-            let [columns @ .., _] = inverse.magnitudes().0;
-            let own = greatest(columns.map(|column| outward.vector(column)).as_flattened());
-            let passed_on =
-                greatest(&outward.vector([1.0; 3])) * greatest(&columns.map(|column| column.iter().sum()));
-            for (most, value) in self.magnifications.iter_mut().zip([own, passed_on]) {
-                *most = most.max(value as f32).min(MAX_MAGNIFICATION);
-            }
-        }
+fn times<V: Vector>(columns: [[V; 3]; 3], [x, y, z]: [V; 3]) -> [V; 3] {
+    let mut image = columns[0];
+    for row in 0..3 {
+        image[row] = sum([columns[0][row] * x, columns[1][row] * y, columns[2][row] * z]);
     }
-
-    pub(super) fn is_in_range(&self) -> bool {
-        self.magnitude <= f64::from(4.0 * MAX_COORDINATE)
-    }
-
-    pub(super) fn is_ever_regular(&self) -> bool {
-        self.magnifications[0] > 0.0
-    }
-
-    fn needed(&self, child: Block) -> f32 {
-        TURN * (LEVEL_DRIFT * self.magnifications[0].max(1.0) + self.magnifications[1] * child.header().drift)
-    }
-
-    pub(super) fn drift(&self, child: Block) -> f32 {
-        self.needed(child).min((TURN * limits(child)[0]).min(MAX_DRIFT))
-    }
-
-    /// The rounding of the blended transform, and the blending of the nodes with its weight, each take a padding of
-    /// the coordinates.
-    pub(super) fn padded<S: Simd>(&self, simd: S, child: Block, planes: Planes) -> Bounds<S> {
-        let excess =
-            (self.needed(child).min(limits(child)[1]) - self.drift(child)).max(0.0) * PADDING * HORIZON;
-        let own = TURN * (1.0 + self.magnifications[0]) * 5.0 * ROUNDING;
-        let growth = f64::from(2.0 * PADDING) * self.magnitude
-            + f64::from(own) * self.extent
-            + f64::from(excess) * self.size;
-        let growth = growth.min(MAX_COORDINATE.into()) + f64::from(f32::MIN_POSITIVE);
-        let [x, y, z, high_x, high_y, high_z] = planes.map(|plane| (plane + growth) as f32);
-        Bounds(simd.load(&[x, y, z, 0.0, high_x, high_y, high_z, 0.0]))
-    }
+    image
 }

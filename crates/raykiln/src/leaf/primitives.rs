@@ -8,9 +8,12 @@ use super::shapes::{DRIFT, Shapes};
 use super::source::{Fit, Frame, Reference, Source};
 use super::triangles::{TriangleSource, measure_pairs};
 use crate::descriptor::{Geometry, Meshes, PrimitiveKind, Usage, numbered};
-use crate::layout::{Child, CurveShape, Header};
+use crate::layout::{Child, CurveShape, Header, Region, WIDTH};
 use crate::math::Bounds;
-use crate::simd::Simd;
+use crate::simd::{SetBits, Simd, prefetch_all};
+
+/// A refit visits leaves in the order of their bytes, and fetches this far ahead.
+const READ_AHEAD: usize = 2048;
 
 /// One keyframe of all the geometries.
 struct KeyframeShapes<'a> {
@@ -208,11 +211,22 @@ impl Source for PrimitiveSource<'_> {
     }
 
     #[inline(always)]
-    fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: Frame) -> Fit<S> {
-        if !self.is_static_triangles {
-            let Fit { bounds, inactive, .. } = self.refit_any(simd, leaf, bytes, frame.number);
-            return Fit::leaf(bounds, inactive);
+    fn refit_leaves<S: Simd>(
+        &self,
+        simd: S,
+        region: &mut Region,
+        (children, mask): (&[Child; WIDTH], u64),
+        frame: Frame,
+        mut fitted: impl FnMut(usize, Fit<S>),
+    ) {
+        for slot in SetBits(mask).map(|slot| slot % WIDTH) {
+            let (leaf, bytes) = (children[slot], region.leaf(children[slot]));
+            prefetch_all(bytes.as_ptr().wrapping_add(READ_AHEAD), 320);
+            if self.is_static_triangles {
+                fitted(slot, self.first.triangles.refit_pairs(simd, leaf.pair_count(), bytes));
+            } else {
+                fitted(slot, self.refit_any(simd, leaf, bytes, frame.number));
+            }
         }
-        self.first.triangles.refit_pairs(simd, leaf.pair_count(), bytes)
     }
 }

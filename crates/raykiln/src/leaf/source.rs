@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::layout::Child;
+use crate::layout::{Child, Region, WIDTH};
 use crate::math::{Bounds, PADDING};
 use crate::simd::Simd;
 
@@ -20,16 +20,19 @@ pub(crate) trait Source: Sync {
     /// Starts to fetch what [`Source::write_leaf`] will read for an item.
     fn prefetch(&self, item: &Reference);
 
-    /// Starts to fetch what [`Source::refit_leaf`] will read for a leaf that comes later in `bytes`.
-    #[inline(always)]
-    fn prefetch_after(&self, _bytes: &[u8]) {}
-
     /// Fills `bytes`, which lie at `offset` in the block, with a leaf of these items.
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child;
 
-    /// Fits the leaf at the start of `bytes` to one keyframe of the nodes. The first keyframe comes first,
-    /// and reads again what the leaf holds.
-    fn refit_leaf<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: Frame) -> Fit<S>;
+    /// Fits the leaves in the slots of `mask`, which lie in a row in `region`, to one keyframe of the nodes. `fitted` is
+    /// given each with its slot. The first keyframe comes first, and reads again what the leaves hold.
+    fn refit_leaves<S: Simd>(
+        &self,
+        simd: S,
+        region: &mut Region,
+        children_and_mask: (&[Child; WIDTH], u64),
+        frame: Frame,
+        fitted: impl FnMut(usize, Fit<S>),
+    );
 }
 
 /// One of the keyframes of the nodes. Between two of them, the blend of a leaf's boxes holds the leaf.

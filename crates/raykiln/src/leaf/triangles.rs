@@ -248,10 +248,21 @@ impl Shapes for TriangleSource<'_> {
         let id = PairView::new(bytes, count).id(2 * pair);
         let words: &mut [u32] =
             cast_slice_mut(&mut bytes[..count * (size_of::<PairLeaf>() + size_of::<[u32; 4]>())]);
-        let vertex: [f32; 4] = bytemuck::cast(self.mesh_of([id; 2]).vertex(words[7 * lanes + position]));
-        let vertex = if is_in_range(&vertex[..3]) { vertex } else { bytemuck::cast(NOT_A_VERTEX) };
+        let converted;
+        let (mesh, number) = (self.mesh_of([id; 2]), words[7 * lanes + position]);
+        let vertex = if mesh.is_direct {
+            mesh.reader().vertex(number)
+        } else {
+            converted = mesh.vertex(number);
+            &converted
+        };
+        let coordinate = |axis: usize| u32::from_ne_bytes(vertex.as_chunks().0[axis]);
+        // Without their signs, floats are ordered as their bits are, and NaN comes last.
+        let is_active =
+            (0..3).map(|axis| coordinate(axis) << 1).fold(0, u32::max) <= MAX_COORDINATE.to_bits() << 1;
         for axis in 0..3 {
-            words[(2 * axis + corner / 2) * lanes + 2 * pair + corner % 2] = vertex[axis].to_bits();
+            words[(2 * axis + corner / 2) * lanes + 2 * pair + corner % 2] =
+                if is_active { coordinate(axis) } else { f32::NAN.to_bits() };
         }
     }
 

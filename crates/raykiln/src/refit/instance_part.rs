@@ -10,7 +10,7 @@ use crate::descriptor::{DecodedInstance, InstanceReader};
 use crate::error::Result;
 use crate::fallible;
 use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, require};
-use crate::leaf::{InstanceInput, InstanceSource, InstanceSummary, Source, paths_through};
+use crate::leaf::{InstanceInput, InstanceSource, InstanceSummary, paths_through};
 use crate::math::{Keyframe, Timeline, Track};
 use crate::simd::{Simd, prefetch_all};
 
@@ -212,7 +212,7 @@ impl InstancePart {
                     simd,
                     block,
                     #[inline(always)]
-                    |leaf, bytes, frame| source.refit_leaf(simd, leaf, bytes, frame),
+                    |region, leaf, frame| source.refit_one(simd, region, leaf, frame),
                 )
             },
         );

@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::fallible;
-use crate::layout::{Block, BlockMut, Child, Node, WIDTH};
+use crate::layout::{Block, BlockMut, Child, Node, Region, WIDTH};
 use crate::leaf::{Fit, Frame};
 use crate::math::Bounds;
 use crate::simd::{SetBits, Simd, prefetch_all};
@@ -115,14 +115,14 @@ impl MarkedTree {
         self.marks_all = true;
     }
 
-    /// Fits what is marked, and clears the marks. `fit_leaf` is given each marked leaf and the bytes from there on, for
+    /// Fits what is marked, and clears the marks. `fit_leaf` is given each marked leaf, for
     /// each keyframe in turn. Returns whether that was every leaf.
     #[inline(always)]
     pub(super) fn refit<S: Simd>(
         &mut self,
         simd: S,
         block: &mut BlockMut,
-        fit_leaf: impl Fn(Child, &mut [u8], Frame) -> Fit<S>,
+        fit_leaf: impl Fn(&mut Region, Child, Frame) -> Fit<S>,
     ) -> bool {
         let fits_all = self.add_what_is_unknown(simd, block);
         self.marked.sort_unstable_by(|a, b| b.cmp(a));
@@ -191,14 +191,14 @@ impl MarkedTree {
         block: &mut BlockMut,
         (turn, frame): (usize, Frame),
         waiting: &mut Vec<Bounds<S>>,
-        fit_leaf: &impl Fn(Child, &mut [u8], Frame) -> Fit<S>,
+        fit_leaf: &impl Fn(&mut Region, Child, Frame) -> Fit<S>,
     ) -> Bounds<S> {
         let number = self.marked[turn] as usize;
         let (mask, word) = (u64::from(self.masks[number]), self.node(number).keyframe(frame.number));
         let node = block.tree.node(word);
         let (children, mut boxes, (nodes, _)) = (node.children, node.boxes(simd), node.occupants(simd));
         for slot in SetBits(mask & !nodes).map(|slot| slot % WIDTH) {
-            let fit = fit_leaf(children[slot], block.tree.leaf(children[slot]), frame);
+            let fit = fit_leaf(&mut block.tree, children[slot], frame);
             boxes[slot] = fit.bounds;
             // While nothing is inactive, the counts need not be fetched.
             if frame.number == 0 && fit.inactive + block.header.inactive > 0 {

@@ -8,11 +8,11 @@ use crate::descriptor::{
     Change, Geometry, NumberedGeometry, PrimitiveKind, RefitOptions, Segments, check_range, merged, numbered,
 };
 use crate::error::{Error, Result};
-use crate::layout::{Block, BlockMut, Child, CurveLeaf, GeometryRecord, Node, PairView};
+use crate::layout::{Block, BlockMut, CurveLeaf, GeometryRecord, PairView};
 use crate::leaf::{PrimitiveSource, check_for_refit};
 use crate::simd::{Simd, prefetch_all};
 
-/// The leaf of a point is fetched this many points ahead, and its node twice as many.
+/// The leaf of a point is fetched this many points ahead.
 const POINTS_AHEAD: usize = 16;
 
 pub(crate) struct PrimitivePart {
@@ -57,7 +57,7 @@ impl PrimitivePart {
                         simd,
                         block,
                         #[inline(always)]
-                        |leaf, bytes, frame| source.measure(simd, leaf, bytes, frame),
+                        |region, leaf, frame| source.measure(simd, leaf, region.leaf(leaf), frame),
                     )
                 },
             );
@@ -67,17 +67,11 @@ impl PrimitivePart {
 
     fn reread(&mut self, source: &PrimitiveSource, points: &[Point], block: &mut BlockMut) {
         for (turn, point) in points.iter().enumerate() {
-            if let Some(later) = points.get(turn + 2 * POINTS_AHEAD) {
-                let node = block.tree.address(self.tree.node(later.leaf().node()));
-                prefetch_all(node.wrapping_add(std::mem::offset_of!(Node, children)), 1);
-            }
-            let mut leaf_of = |point: &Point| {
-                block.tree.node(self.tree.node(point.leaf().node())).children[point.leaf().slot()]
-            };
-            let (leaf, later) = (leaf_of(point), points.get(turn + POINTS_AHEAD).map(leaf_of));
-            later.inspect(|&later| prefetch_all(block.tree.address(later), 320));
-            source.reread_point(leaf, point.position(), block.tree.leaf(leaf));
-            self.tree.mark(point.leaf());
+            points
+                .get(turn + POINTS_AHEAD)
+                .inspect(|later| prefetch_all(block.tree.address(later.leaf), 320));
+            source.reread_point(point.leaf, point.position(), block.tree.leaf(point.leaf));
+            self.tree.mark(point.slot());
         }
     }
 
@@ -123,13 +117,6 @@ impl PrimitivePart {
         Ok(points)
     }
 
-    /// The leaf of a point, and the bytes from there on.
-    fn leaf<'a>(&self, block: Block<'a>, point: Point) -> (Child, &'a [u8]) {
-        let leaf =
-            block.read::<Node>(self.tree.node(point.leaf().node()).offset()).children[point.leaf().slot()];
-        (leaf, block.leaf(leaf, 0))
-    }
-
     /// Gives `add` the points of one primitive, if they are those that it was built with.
     fn add_primitive(
         &self,
@@ -147,7 +134,7 @@ impl PrimitivePart {
                 let places = corners.map(|number| self.vertices.find(geometry.position, single(number)));
                 let fewest = places.into_iter().min_by_key(|places| places.size_hint().1);
                 fewest.into_iter().flatten().any(|point| {
-                    let (leaf, bytes) = self.leaf(block, point);
+                    let (leaf, bytes) = (point.leaf, block.leaf(point.leaf, 0));
                     let (pairs, first) = (PairView::new(bytes, leaf.pair_count()), point.position() / 4 * 2);
                     let lane = (first..first + 2).find(|&lane| pairs.id(lane).triangle() == id);
                     lane.is_some_and(|lane| pairs.vertex_numbers(bytes, lane) == corners)
@@ -157,7 +144,7 @@ impl PrimitivePart {
                 let first = single(geometry.index(primitive as usize));
                 add(Segments::new(*geometry).map_or(first.clone(), |segments| segments.window(primitive)));
                 let mut places = self.vertices.find(geometry.position, first);
-                places.any(|point| block.ids(self.leaf(block, point).0, 0).nth(point.position()) == Some(id))
+                places.any(|point| block.ids(point.leaf, 0).nth(point.position()) == Some(id))
             }
         };
         if is_as_built { Ok(()) } else { Err(Error::IndicesChanged { label: geometry.name() }) }
@@ -178,7 +165,7 @@ impl PrimitivePart {
         };
         let near = named.start.saturating_sub(before)..named.end.saturating_add(step);
         for point in self.vertices.find(geometry.position, near) {
-            let (leaf, bytes) = self.leaf(block, point);
+            let (leaf, bytes) = (point.leaf, block.leaf(point.leaf, 0));
             let segment =
                 CurveLeaf::segments(bytes, leaf.item_count(bytes))[point.position()].id - geometry.first;
             let (follows, continues) =

@@ -6,20 +6,21 @@ use super::marked::NodeSlot;
 use crate::descriptor::{NumberedGeometry, PrimitiveKind};
 use crate::error::Result;
 use crate::fallible;
-use crate::layout::{Block, PairView};
+use crate::layout::{Block, Child, PairView};
 
 /// One place in one leaf.
 #[derive(Clone, Copy)]
 pub(super) struct Point {
     /// Its position in its geometry's buffer. For a segment, that of its first control point.
     pub(super) number: u32,
+    pub(super) leaf: Child,
     /// The leaf's slot times 16, plus the position in the leaf. Offsets of 32 bits leave no room for more slots.
     place: u32,
 }
 
 impl Point {
     #[inline(always)]
-    pub(super) fn leaf(self) -> NodeSlot {
+    pub(super) fn slot(self) -> NodeSlot {
         NodeSlot(self.place >> 4)
     }
 
@@ -76,7 +77,8 @@ impl VertexIndex {
         let mut starts = fallible::filled(total + 1, 0_u32)?;
         for_each_point(block, geometries, |geometry, point| starts[all[geometry].holding(point.number)] += 1);
         (1..=total).for_each(|bucket| starts[bucket] += starts[bucket - 1]);
-        let mut points = fallible::filled(starts[total] as usize, Point { number: 0, place: 0 })?;
+        let mut points =
+            fallible::filled(starts[total] as usize, Point { number: 0, leaf: Child::UNUSED, place: 0 })?;
         for_each_point(block, geometries, |geometry, point| {
             let start = &mut starts[all[geometry].holding(point.number)];
             *start -= 1;
@@ -104,7 +106,7 @@ impl VertexIndex {
 fn for_each_point(block: Block, geometries: &[NumberedGeometry], mut visit: impl FnMut(usize, Point)) {
     let holding = |id: u32| &geometries[geometries.partition_point(|geometry| geometry.first <= id) - 1];
     for (slot, leaf) in NodeSlot::all(block).filter(|(_, child)| !child.is_node()) {
-        let point = |position: usize, number| Point { number, place: slot.0 << 4 | position as u32 };
+        let point = |position: usize, number| Point { number, leaf, place: slot.0 << 4 | position as u32 };
         match leaf.primitive_kind() {
             PrimitiveKind::Triangle => {
                 let bytes = block.leaf(leaf, 0);

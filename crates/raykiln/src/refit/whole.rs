@@ -4,10 +4,7 @@ use crate::layout::{BlockMut, Child, Region, WIDTH};
 use crate::leaf::{Fit, Frame, Source};
 use crate::math::Bounds;
 use crate::parallel;
-use crate::simd::{SetBits, Simd, prefetch_all};
-
-/// Leaves are visited in the order of their bytes, and fetched this far ahead.
-const READ_AHEAD: usize = 2048;
+use crate::simd::{SetBits, Simd};
 
 /// A subtree with more nodes than this asks whether to go on.
 const WATCHED_NODE_BYTES: usize = 32 << 10;
@@ -99,15 +96,16 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
             #[inline(always)]
             move || {
                 let Self { simd, source, frame, .. } = *self;
-                for slot in SetBits(mask) {
-                    let leaf = children[slot % WIDTH];
-                    let bytes = region.leaf(leaf);
-                    prefetch_all(bytes.as_ptr().wrapping_add(READ_AHEAD), 320);
-                    source.prefetch_after(bytes);
-                    let fit = source.refit_leaf(simd, leaf, bytes, frame);
-                    fitted.boxes[slot % WIDTH] = fit.bounds;
-                    fitted.inactive += fit.inactive;
-                }
+                source.refit_leaves(
+                    simd,
+                    region,
+                    (children, mask),
+                    frame,
+                    #[inline(always)]
+                    |slot, fit| {
+                        (fitted.boxes[slot], fitted.inactive) = (fit.bounds, fitted.inactive + fit.inactive)
+                    },
+                );
             },
         );
     }

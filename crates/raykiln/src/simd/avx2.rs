@@ -215,7 +215,7 @@ impl Vector for Avx2Vector {
 
     #[cfg_attr(optimized, inline(always))]
     fn clearly_exceeds(self, other: Self) -> Self {
-        self.exceeds(Self(bytemuck::cast(avx2!(_mm256_add_epi32(other.integers(), _mm256_set1_epi32(16))))))
+        self.exceeds(Self(bytemuck::cast(avx2!(_mm256_add_epi32(other.integers(), _mm256_set1_epi32(11))))))
     }
 
     #[cfg_attr(optimized, inline(always))]

@@ -170,7 +170,7 @@ impl<Q: Quad> Vector for Halves<Q> {
 
     #[cfg_attr(optimized, inline(always))]
     fn clearly_exceeds(self, other: Self) -> Self {
-        self.exceeds(other * Doubled::<Q>::new().splat(1.0 + 9.0 * f32::EPSILON))
+        self.exceeds(other * Doubled::<Q>::new().splat(1.0 + 7.0 * f32::EPSILON))
     }
 
     #[cfg_attr(optimized, inline(always))]

@@ -154,7 +154,8 @@ pub(crate) trait Vector:
         other.lt(self)
     }
 
-    /// [`Vector::exceeds`] by more than 2^-20 of `other`. A set may allow up to twice as much.
+    /// [`Vector::exceeds`] by more than 11·2^-24 of `other` where products are fused, and else by more than
+    /// 13·2^-24. A set may allow up to twice as much.
     fn clearly_exceeds(self, other: Self) -> Self;
 
     fn lt(self, other: Self) -> Self;

@@ -20,7 +20,7 @@ impl AccelerationStructure {
     /// empty, which saves copying it. It may leave out the per-primitive data too.
     ///
     /// The first partial refit after a build, a copy or a load takes longer than a whole one, and allocates an index that stays
-    /// beside the structure: about 25 bytes for each triangle or instance.
+    /// beside the structure: about 30 bytes for each triangle or instance.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, Change, Instance, InstanceDescriptor, Ray, Triangles, Usage};

@@ -153,7 +153,8 @@ impl<S: Simd> Entries<S> {
     ) -> Self {
         let entry = entries[0].max_distance(entries[1]).max_distance(entries[2].max_distance(near));
         let exit = exits[0].min_distance(exits[1]).min_distance(exits[2].min_distance(far));
-        // The entry and the exit may each be off by a padding.
+        // The entry and the exit may each be off by 5u, or 6u unfused. A cone rounds more, but its drift covers
+        // the primitive's 4u.
         Self { distances: entry, missed: entry.clearly_exceeds(exit) }
     }
 
