@@ -18,6 +18,9 @@ use crate::workers::{self, Threads, tasks};
 
 const HITS_PER_TASK: usize = 8192;
 
+/// So many hits and their leaves fit the nearest cache.
+const HITS_PER_PIECE: usize = 64;
+
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -125,10 +128,20 @@ impl Source {
         let tasks =
             tasks(shape.iter().product(), HITS_PER_TASK).map(|task| (rest.split_off(task.len()), task));
         workers::map_attached(self.threads, tasks, |(mut columns, task)| {
-            let hits: Vec<_> =
-                task.enumerate().filter_map(|(row, number)| Some((row, hit(number)?))).collect();
+            let mut hits = [None; HITS_PER_PIECE];
             columns.fill_with_misses();
-            columns.set(hits.iter().map(|(row, hit)| Entry { row: *row, hit, place: (0.0, [0.0; 3]) }));
+            for piece in workers::tasks(task.len(), HITS_PER_PIECE) {
+                for (slot, row) in hits.iter_mut().zip(piece.clone()) {
+                    *slot = hit(task.start + row);
+                }
+                let entries = piece
+                    .zip(&hits)
+                    .filter_map(|(row, hit)| Some(Entry { row, hit: hit.as_ref()?, place: (0.0, [0.0; 3]) }));
+                if missing.contains(&Column::Normal) {
+                    entries.clone().for_each(|entry| entry.hit.prefetch_leaf());
+                }
+                columns.set(entries);
+            }
         });
         table.finish(arrays)?;
         Ok(())

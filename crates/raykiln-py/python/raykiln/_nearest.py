@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
-import math
 from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
@@ -20,8 +19,8 @@ Nearest = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]
 
 # The points of one pass, which bounds the memory for their faces.
 _CHUNK = 16384
-# This share of a mesh's size covers the rounding to 32 bits of coordinates that are 16 radii from its origin.
-_ROUNDING = 2e-6
+# This share of the coordinates covers their rounding to 32 bits.
+_ROUNDING = 1e-6
 # Squared distances and cosines that agree to this share differ only by rounding in doubles.
 _NOISE = 1e-11
 # Up to so many faces, trimesh is quick enough to settle the ties that its rule leaves to chance.
@@ -95,9 +94,10 @@ def _candidates(
     mesh: Mesh, points: NDArray[np.float64], tolerance: float
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Pairs of a point and each face whose squared distance from it is within `tolerance` of the least."""
-    bounds = mesh.bounds
-    size = 0 if bounds is None else math.dist(*bounds)
-    distances = mesh.closest_point(points, columns=()).distance
-    reach = distances + (distances + size) * _ROUNDING
+    nearest = mesh.closest_point(points, columns=["primitive"])
+    # The size of the whole mesh would do, but one stray face would then bring every face within reach.
+    corners = mesh.vertices[mesh.faces[nearest.primitive]] - mesh._native.origin
+    reach = nearest.distance + (nearest.distance + abs(corners).max(axis=(1, 2))) * _ROUNDING
+    reach[~nearest.hit] = 0
     radii = np.where(reach**2 > tolerance, np.sqrt(reach**2 + tolerance), reach)
     return _core.faces_within(mesh._native, (points, radii, None))

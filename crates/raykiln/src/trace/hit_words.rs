@@ -4,6 +4,7 @@ use super::hierarchy::Hierarchy;
 use super::hit::{Hit, PrimitiveHit, Tag};
 use crate::descriptor::PrimitiveKind;
 use crate::layout::Child;
+use crate::simd::prefetch_all;
 
 impl<'a> Hit<'a> {
     /// The words that a hit needs in a lone mesh, under instances, and among curves.
@@ -24,6 +25,13 @@ impl<'a> Hit<'a> {
         if let Some(normal) = rest.first_chunk_mut() {
             *normal = self.object_normal().map(f32::to_bits);
         }
+    }
+
+    /// For the same: starts to fetch the leaf, whose vertices the normal needs.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn prefetch_leaf(&self) {
+        prefetch_all(self.structure().near(self.found.leaf), 256);
     }
 
     /// The reverse of [`to_words`](Self::to_words).
