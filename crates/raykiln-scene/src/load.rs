@@ -112,7 +112,13 @@ impl Format {
             // A binary STL's header is free text, which may look like the start of any other format.
             _ if matches!(named, None | Some(Self::Stl)) && stl::is_whole_binary(bytes) => Some(Self::Stl),
             [b'g', b'l', b'T', b'F', _, 0, 0, 0, ..] => Some(Self::Gltf),
-            [b'p', b'l', b'y', b'\n' | b'\r', ..] => Some(Self::Ply),
+            _ if matches!(
+                *text::decode(&bytes[..bytes.len().min(20)]),
+                [b'p', b'l', b'y', b'\n' | b'\r', ..]
+            ) =>
+            {
+                Some(Self::Ply)
+            }
             _ => named.or_else(|| Self::by_first_word(bytes)),
         }
     }

@@ -151,3 +151,10 @@ fn a_git_lfs_pointer_is_named() {
         );
     }
 }
+
+#[test]
+fn a_misnamed_ply_file_is_known_in_any_encoding() {
+    let text = "ply\nformat ascii 1.0\nelement vertex 4\nproperty float x\nproperty float y\nproperty float z\n\
+        element face 1\nproperty list uchar int vertex_indices\nend_header\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n4 0 1 2 3\n";
+    assert_eq!(mesh("a.obj", Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes))), square());
+}

@@ -256,7 +256,7 @@ fn the_answers_follow_a_refit_a_rebuild_and_a_copy() {
     let top_descriptor = InstanceDescriptor::new([&mesh], &instances).usage(Usage::REFIT);
     let top = AccelerationStructure::new(&top_descriptor).unwrap();
     let assert_state = |centre: f32, open_edges: usize| {
-        top.refit(&top_descriptor, &mut []).unwrap();
+        top.catch_up().unwrap();
         for tracer in [&mesh, &top].map(|structure| structure.tracer().unwrap().fill_rule(FillRule::Auto)) {
             assert_eq!(tracer.mesh_report().unwrap().open_edges, open_edges);
             assert!(tracer.contains([centre; 3]) && !tracer.contains([5.0 - centre; 3]));
@@ -273,4 +273,6 @@ fn the_answers_follow_a_refit_a_rebuild_and_a_copy() {
     assert_state(0.0, 0);
     harness::build(&torn.into(), Usage::REFIT).copy(&mesh).unwrap();
     assert_state(5.0, 4);
+    mesh.refit_part(&descriptor, &[raykiln::Change::Geometry(0)]).unwrap();
+    assert_state(0.0, 0);
 }
