@@ -4,7 +4,7 @@
 //!
 //! | To | See |
 //! |---|---|
-//! | describe what to build | [`Triangles`], [`BoundingBoxes`], [`Curves`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
+//! | describe what to build | [`Triangles`], [`BoundingBoxes`], [`Curves`], [`Spheres`], [`PrimitiveDescriptor`], [`InstanceDescriptor`], [`Usage`] |
 //! | make things move | [`Motion`], [`MotionInstance`] |
 //! | size, build, refit, copy and compact | [`Descriptor::sizes`], [`AccelerationStructure`] |
 //! | update only what has changed | [`AccelerationStructure::refit_part`], [`AccelerationStructure::catch_up`] |
@@ -68,7 +68,7 @@ pub use descriptor::{
     BorderMode, BoundingBoxes, Change, ComponentTransform, CurveBasis, CurveType, Curves, DefaultInstance,
     EndCaps, Geometry, Index, IndexType, IndirectInstance, IndirectMotionInstance, Instance, InstanceLayout,
     InstanceOptions, InstanceType, MatrixLayout, Motion, MotionInstance, MotionTransform, PrimitiveKind,
-    PrimitiveKinds, RadiusFormat, RefitOptions, TransformType, Triangles, Usage, VertexFormat,
+    PrimitiveKinds, RadiusFormat, RefitOptions, Spheres, TransformType, Triangles, Usage, VertexFormat,
 };
 pub use error::{Error, Result};
 pub use file::Loader;
@@ -82,6 +82,6 @@ pub use structure::{
 };
 pub use trace::{
     BoxQuery, Candidate, ClosestPoint, Cull, Decision, FillRule, Hit, HitRecord, Opacity, Overlap,
-    PointQuery, Ray, RayQuery, Winding, Work,
+    PointQuery, Ray, RayQuery, ShapeHit, Winding, Work,
 };
 pub use tracer::{FunctionTable, HitColumns, Lists, ListsIter, RayColumns, Tracer};

@@ -65,24 +65,23 @@ pub(crate) fn build_primitives<S: Simd>(
     let mut counts = [0; PrimitiveKind::COUNT];
     header.inactive = 0;
     for kind in PrimitiveKind::ALL {
-        let (rest, count) = (&mut references[counts.iter().sum()..], header.counts[kind.index()] as usize);
-        let (items, inactive) = match kind {
-            _ if count == 0 => continue,
-            PrimitiveKind::Triangle => {
-                triangle_references(simd, source, &header, (rest, spare), count, progress)?
+        let (rest, count) = (&mut references[counts.iter().sum()..], header.count(kind) as usize);
+        if count == 0 {
+            continue;
+        }
+        let (items, inactive) = if kind == PrimitiveKind::Triangle {
+            triangle_references(simd, source, &header, (rest, spare), count, progress)?
+        } else {
+            let of_kind = numbered(geometries).filter(|geometry| geometry.source.kind == kind);
+            let ids = of_kind.flat_map(|geometry| (geometry.first..).take(geometry.count as usize));
+            let own = &mut rest[..count];
+            for (reference, id) in own.iter_mut().zip(ids) {
+                *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
             }
-            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => {
-                let of_kind = numbered(geometries).filter(|geometry| geometry.source.kind == kind);
-                let ids = of_kind.flat_map(|geometry| (geometry.first..).take(geometry.count as usize));
-                let own = &mut rest[..count];
-                for (reference, id) in own.iter_mut().zip(ids) {
-                    *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
-                }
-                let inactive = measure(simd, own, header.keeps_inactive(), progress, |_, words| {
-                    (source.bounds_at(simd, words, 0.0), words)
-                })?;
-                (gaps::close(own).items, inactive)
-            }
+            let inactive = measure(simd, own, header.keeps_inactive(), progress, |_, words| {
+                (source.bounds_at(simd, words, 0.0), words)
+            })?;
+            (gaps::close(own).items, inactive)
         };
         (counts[kind.index()], header.inactive) = (items, header.inactive + inactive);
     }

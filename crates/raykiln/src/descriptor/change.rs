@@ -22,7 +22,7 @@ pub enum Change {
         /// Positions in that geometry.
         range: Range<u32>,
     },
-    /// Some vertices, boxes or control points, at every keyframe. A segment of a curve is read again whole if it or its
+    /// Some vertices, boxes, control points or spheres, at every keyframe. A segment of a curve is read again whole if it or its
     /// neighbour uses one of them.
     Vertices {
         /// The geometry's position in the descriptor.

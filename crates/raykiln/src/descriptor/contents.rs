@@ -1,10 +1,12 @@
 //! The checks on what the buffers of a geometry hold, which come before anything reads them.
 
+use std::ops::Range;
+
 use twox_hash::XxHash3_64;
 
 use super::buffer::{Spacing, Strided};
 use super::geometry::NumberedGeometry;
-use super::kind::PrimitiveKind;
+use super::radii::PointsWithRadii;
 use super::role::Role;
 use crate::error::{Error, Result};
 use crate::math::transform::Transform;
@@ -19,12 +21,21 @@ impl<'a> NumberedGeometry<'a> {
         self.source.name(self.position)
     }
 
-    /// The vertices, the boxes or the control points.
+    /// The vertices, the boxes, the control points or the centres.
     pub(crate) fn positions(&self, keyframe: usize) -> Strided<'a> {
         self.source.spacing().over(self.source.positions.get(keyframe))
     }
 
-    /// The vertices, the boxes or the control points that every keyframe has.
+    /// `None` for a kind without radii.
+    pub(crate) fn points_with_radii(&self, keyframe: usize) -> Option<PointsWithRadii<'a>> {
+        let radii = self.source.radii.as_ref()?;
+        Some(PointsWithRadii {
+            positions: (self.positions(keyframe), self.source.format),
+            radii: (radii.at(keyframe), radii.format),
+        })
+    }
+
+    /// The positions that every keyframe has.
     pub(crate) fn position_count(&self) -> usize {
         let held = (0..self.source.keyframe_count()).map(|keyframe| self.positions(keyframe).count()).min();
         self.source.position_count().or(held).unwrap_or(0)
@@ -53,7 +64,7 @@ impl<'a> NumberedGeometry<'a> {
         }
     }
 
-    /// Checks all that gives the primitives their place, given the highest index in use.
+    /// Checks all that gives the primitives their place but the values of radii, given the highest index in use.
     pub(crate) fn check_positions(&self, highest: u32) -> Result<()> {
         let (source, label) = (self.source, || self.name());
         if let Some((bytes, _)) = source.transform {
@@ -61,17 +72,28 @@ impl<'a> NumberedGeometry<'a> {
         }
         for keyframe in 0..source.keyframe_count() {
             let positions = self.positions(keyframe);
-            if let Some(curve_data) = &source.curve_data {
-                positions.require(label, Role::Positions(source.kind), curve_data.point_count)?;
-                curve_data.check_radii(label, keyframe)?;
-                self.check_indices(highest, curve_data.style.segment_points, curve_data.point_count)?;
-            } else if source.indices.is_some() {
-                self.check_indices(highest, 1, positions.count())?;
-            } else {
-                positions.require(label, Role::Positions(source.kind), source.elements as usize)?;
+            if let Some(count) = source.position_count() {
+                positions.require(label, Role::Positions(source.kind), count)?;
+            }
+            if let Some(radii) = &source.radii {
+                radii.at(keyframe).require(label, Role::Radii, radii.count)?;
+            }
+            if source.indices.is_some() {
+                let points = source.curve_style.map_or(1, |style| style.segment_points);
+                self.check_indices(
+                    highest,
+                    points,
+                    source.position_count().unwrap_or_else(|| positions.count()),
+                )?;
             }
         }
         Ok(())
+    }
+
+    /// Refuses a negative radius at one of these positions, which must have been checked.
+    pub(crate) fn check_radii(&self, points: Range<u32>) -> Result<()> {
+        let points = points.start as usize..points.end as usize;
+        self.source.radii.as_ref().map_or(Ok(()), |radii| radii.check_signs(|| self.name(), points))
     }
 
     /// Each index must start a run of `points` positions among `available`.
@@ -80,13 +102,11 @@ impl<'a> NumberedGeometry<'a> {
         let mut positions = 0..if fits(highest) { 0 } else { self.source.elements as usize };
         let Some(position) = positions.find(|&position| !fits(self.index(position))) else { return Ok(()) };
         let (label, index) = (self.name(), self.index(position));
-        Err(match self.source.kind {
-            PrimitiveKind::Curve => {
+        Err(match self.source.curve_style {
+            Some(_) => {
                 Error::SegmentOutOfRange { label, segment: position, index, points, point_count: available }
             }
-            PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => {
-                Error::IndexOutOfRange { label, primitive: position / 3, index, vertex_count: available }
-            }
+            None => Error::IndexOutOfRange { label, primitive: position / 3, index, vertex_count: available },
         })
     }
 
@@ -100,9 +120,7 @@ impl<'a> NumberedGeometry<'a> {
         if bytes == 0 {
             return R::default();
         }
-        let chunk = |range: std::ops::Range<usize>| {
-            scan(range.start, &indices[range.start * bytes..range.end * bytes])
-        };
+        let chunk = |range: Range<usize>| scan(range.start, &indices[range.start * bytes..range.end * bytes]);
         parallel::map_ranges(self.source.elements as usize, SCAN_CHUNK, chunk, merge)
     }
 

@@ -1,9 +1,6 @@
-//! What curves have beyond other geometry: a basis, a cross-section, end caps and radii.
+//! What curves have beyond other geometry: a basis, a cross-section and end caps.
 
-use super::buffer::{Keyframes, Spacing, Strided};
-use super::formats::RadiusFormat;
 use super::metal_enum::metal_enum;
-use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
 
 metal_enum! {
@@ -45,56 +42,21 @@ metal_enum! {
     }
 }
 
-/// What curves have beyond other geometry.
-#[derive(Clone, Debug)]
-pub(crate) struct CurveData<B> {
-    pub(super) radii: Keyframes<B>,
-    pub(super) radius_stride: usize,
-    pub(crate) point_count: usize,
-    pub(crate) style: CurveStyle,
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CurveStyle {
     pub(crate) basis: CurveBasis,
     pub(crate) segment_points: usize,
     pub(crate) curve_type: CurveType,
     pub(crate) end_caps: EndCaps,
-    pub(crate) radius_format: RadiusFormat,
 }
 
-impl<B> CurveData<B> {
-    fn radius_spacing(&self) -> Spacing {
-        Spacing::new(self.style.radius_format.bytes(), self.radius_stride)
-    }
-
-    pub(super) fn check_format(&self, label: impl Fn() -> String) -> Result<()> {
-        let CurveStyle { basis, segment_points: points, radius_format, .. } = self.style;
+impl CurveStyle {
+    pub(super) fn check(self, label: impl FnOnce() -> String) -> Result<()> {
+        let Self { basis, segment_points: points, .. } = self;
         if bezier_weights(basis, points).is_none() {
             return Err(Error::InvalidSegment { label: label(), basis: format!("{basis:?}"), points });
         }
-        self.radius_spacing().check(label, "radius stride", radius_format.bytes())
-    }
-
-    pub(super) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<CurveData<C>> {
-        let &Self { radius_stride, point_count, style, .. } = self;
-        let radii = BufferUse::new(Role::Radii, self.radius_spacing().span(point_count));
-        Ok(CurveData { radii: self.radii.try_map(radii, relocate)?, radius_stride, point_count, style })
-    }
-}
-
-impl<'a> CurveData<&'a [u8]> {
-    pub(super) fn radii(&self, keyframe: usize) -> Strided<'a> {
-        self.radius_spacing().over(self.radii.get(keyframe))
-    }
-
-    pub(super) fn check_radii(&self, label: impl Fn() -> String, keyframe: usize) -> Result<()> {
-        let radii = self.radii(keyframe);
-        radii.require(&label, Role::Radii, self.point_count)?;
-        (0..self.point_count).try_for_each(|point| match self.style.radius_format.decode(radii.at(point)) {
-            radius if radius < 0.0 => Err(Error::NegativeRadius { label: label(), keyframe, point, radius }),
-            _ => Ok(()),
-        })
+        Ok(())
     }
 }
 

@@ -2,11 +2,11 @@
 
 use bytemuck::cast_slice;
 
-use super::buffer::Keyframes;
-use super::curve_style::{CurveBasis, CurveData, CurveStyle, CurveType, EndCaps};
+use super::curve_style::{CurveBasis, CurveStyle, CurveType, EndCaps};
 use super::formats::{Index, IndexType, RadiusFormat, VertexFormat, index_list};
 use super::geometry::{Geometry, shared_setters};
 use super::kind::PrimitiveKind;
+use super::radii::Radii;
 
 /// Curves with a radius, such as hair. `B` is where their bytes live.
 ///
@@ -33,7 +33,8 @@ use super::kind::PrimitiveKind;
 #[derive(Clone, Debug)]
 pub struct Curves<B> {
     geometry: Geometry<B>,
-    curve_data: CurveData<B>,
+    radii: Radii<B>,
+    style: CurveStyle,
 }
 
 impl<'a> Curves<&'a [u8]> {
@@ -81,12 +82,8 @@ impl<B> Curves<B> {
             segment_points: if basis == CurveBasis::Linear { 2 } else { 4 },
             curve_type: CurveType::Round,
             end_caps: EndCaps::None,
-            radius_format: RadiusFormat::Float,
         };
-        Self {
-            geometry,
-            curve_data: CurveData { radii: Keyframes::new(radii), radius_stride: 0, point_count, style },
-        }
+        Self { geometry, radii: Radii::new(radii, point_count), style }
     }
 
     /// Sets how the control points are stored; a stride of 0 packs them.
@@ -99,28 +96,28 @@ impl<B> Curves<B> {
     /// Sets how the radii are stored; a stride of 0 packs them.
     #[must_use]
     pub fn radius_format(mut self, format: RadiusFormat, stride: usize) -> Self {
-        (self.curve_data.style.radius_format, self.curve_data.radius_stride) = (format, stride);
+        (self.radii.format, self.radii.stride) = (format, stride);
         self
     }
 
     /// Sets the number of control points of a segment. By default it is the most that the basis allows.
     #[must_use]
     pub fn segment_points(mut self, count: usize) -> Self {
-        self.curve_data.style.segment_points = count;
+        self.style.segment_points = count;
         self
     }
 
     /// Sets the cross-section; by default it is round.
     #[must_use]
     pub fn curve_type(mut self, curve_type: CurveType) -> Self {
-        self.curve_data.style.curve_type = curve_type;
+        self.style.curve_type = curve_type;
         self
     }
 
     /// Sets what closes each strand; by default nothing does.
     #[must_use]
     pub fn end_caps(mut self, end_caps: EndCaps) -> Self {
-        self.curve_data.style.end_caps = end_caps;
+        self.style.end_caps = end_caps;
         self
     }
 
@@ -128,7 +125,7 @@ impl<B> Curves<B> {
     #[must_use]
     pub fn keyframe_bytes(mut self, points: B, radii: B) -> Self {
         self.geometry.positions.push(points);
-        self.curve_data.radii.push(radii);
+        self.radii.buffers.push(radii);
         self
     }
 
@@ -137,6 +134,6 @@ impl<B> Curves<B> {
 
 impl<B> From<Curves<B>> for Geometry<B> {
     fn from(curves: Curves<B>) -> Self {
-        Self { curve_data: Some(curves.curve_data), ..curves.geometry }
+        Self { radii: Some(curves.radii), curve_style: Some(curves.style), ..curves.geometry }
     }
 }

@@ -3,7 +3,6 @@
 use bitflags::{Flags, bitflags};
 use bytemuck::{Pod, Zeroable};
 
-use super::kind::PrimitiveKind;
 use crate::error::{Error, Result};
 
 bitflags! {
@@ -47,7 +46,7 @@ bitflags! {
     #[doc(alias("MTLAccelerationStructureRefitOptions"))]
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
     pub struct RefitOptions: u32 {
-        /// Vertices and their transform, boxes, control points and radii.
+        /// Vertices and their transform, boxes, control points, centres and radii.
         const VERTEX_DATA = 1;
         /// The per-primitive data.
         const PER_PRIMITIVE_DATA = 2;
@@ -68,28 +67,6 @@ bitflags! {
         const OPAQUE = 4;
         /// The primitives are not opaque, whatever their geometry says.
         const NON_OPAQUE = 8;
-    }
-
-    /// A set of [`PrimitiveKind`]s.
-    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-    pub struct PrimitiveKinds: u32 {
-        /// Triangles.
-        const TRIANGLES = 1;
-        /// Bounding boxes.
-        const BOUNDING_BOXES = 2;
-        /// Curves.
-        const CURVES = 4;
-    }
-}
-
-impl From<PrimitiveKind> for PrimitiveKinds {
-    #[inline]
-    fn from(kind: PrimitiveKind) -> Self {
-        match kind {
-            PrimitiveKind::Triangle => Self::TRIANGLES,
-            PrimitiveKind::BoundingBox => Self::BOUNDING_BOXES,
-            PrimitiveKind::Curve => Self::CURVES,
-        }
     }
 }
 

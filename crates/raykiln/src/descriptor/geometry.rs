@@ -1,17 +1,17 @@
 //! What every kind of geometry has.
 
 use super::buffer::{Keyframes, Spacing};
-use super::curve_style::CurveData;
+use super::curve_style::CurveStyle;
 use super::formats::{IndexType, MatrixLayout, VertexFormat};
 use super::kind::PrimitiveKind;
+use super::radii::Radii;
 use super::role::{BufferUse, Relocate, Role};
 use crate::error::{Error, Result};
 use crate::math::transform::Transform;
 
 /// One geometry of any kind, for a list that mixes kinds. `B` is where its bytes live.
 ///
-/// [`Triangles`](crate::Triangles), [`BoundingBoxes`](crate::BoundingBoxes) and [`Curves`](crate::Curves)
-/// convert into it.
+/// The descriptor of each [`PrimitiveKind`], such as [`Triangles`](crate::Triangles), converts into it.
 #[doc(alias = "MTLAccelerationStructureGeometryDescriptor")]
 #[doc(alias = "VkAccelerationStructureGeometryKHR")]
 #[doc(alias = "D3D12_RAYTRACING_GEOMETRY_DESC")]
@@ -19,15 +19,16 @@ use crate::math::transform::Transform;
 #[derive(Clone, Debug)]
 pub struct Geometry<B> {
     pub(crate) kind: PrimitiveKind,
-    /// The vertices, the boxes or the control points.
+    /// The vertices, the boxes, the control points or the centres.
     pub(super) positions: Keyframes<B>,
     pub(super) stride: usize,
     pub(crate) format: VertexFormat,
     pub(super) indices: Option<(B, IndexType)>,
-    /// Three for each triangle, in a valid mesh; one for each box or segment.
+    /// Three for each triangle, in a valid mesh; one for each primitive of another kind.
     pub(super) elements: u128,
     pub(super) transform: Option<(B, MatrixLayout)>,
-    pub(crate) curve_data: Option<CurveData<B>>,
+    pub(crate) radii: Option<Radii<B>>,
+    pub(crate) curve_style: Option<CurveStyle>,
     pub(super) data: Option<(B, Spacing)>,
     pub(crate) is_opaque: bool,
     pub(crate) allows_duplicates: bool,
@@ -45,7 +46,8 @@ impl<B> Geometry<B> {
             indices: None,
             elements,
             transform: None,
-            curve_data: None,
+            radii: None,
+            curve_style: None,
             data: None,
             is_opaque: false,
             allows_duplicates: true,
@@ -92,8 +94,8 @@ impl<B> Geometry<B> {
 
     /// The number of positions that a call reads, unless only the indices tell.
     pub(super) fn position_count(&self) -> Option<usize> {
-        match &self.curve_data {
-            Some(curve_data) => Some(curve_data.point_count),
+        match &self.radii {
+            Some(radii) => Some(radii.count),
             None => (self.indices.is_none() || self.elements == 0).then(|| self.element_count()),
         }
     }
@@ -150,7 +152,8 @@ impl<B> Geometry<B> {
             Spacing { size: 0, stride: spacing.size }.check(label, "primitive data size", 4)?;
             spacing.check(label, "primitive data stride", 4)?;
         }
-        self.curve_data.as_ref().map_or(Ok(()), |curve_data| curve_data.check_format(label))
+        self.curve_style.map_or(Ok(()), |style| style.check(label))?;
+        self.radii.as_ref().map_or(Ok(()), |radii| radii.check_format(label))
     }
 
     pub(crate) fn try_map<'s, C>(&'s self, relocate: Relocate<'_, 's, B, C>) -> Result<Geometry<C>> {
@@ -174,11 +177,8 @@ impl<B> Geometry<B> {
             indices: paired(&self.indices, indices, relocate)?,
             elements: self.elements,
             transform: paired(&self.transform, transform, relocate)?,
-            curve_data: self
-                .curve_data
-                .as_ref()
-                .map(|curve_data| curve_data.try_map(relocate))
-                .transpose()?,
+            radii: self.radii.as_ref().map(|radii| radii.try_map(relocate)).transpose()?,
+            curve_style: self.curve_style,
             data: paired(&self.data, BufferUse::new(Role::PrimitiveData, data_length), relocate)?,
             is_opaque: self.is_opaque,
             allows_duplicates: self.allows_duplicates,
@@ -219,7 +219,7 @@ macro_rules! shared_setters {
             self
         }
 
-        /// Opaque triangles and curves are hit without a call of the intersection function. Boxes always
+        /// Opaque primitives are hit without a call of the intersection function. Only boxes always
         /// call it, and are told. By default a geometry is not opaque.
         #[doc(alias("VK_GEOMETRY_OPAQUE_BIT_KHR", "D3D12_RAYTRACING_GEOMETRY_FLAG_OPAQUE"))]
         #[must_use]

@@ -2,6 +2,8 @@
 //!
 //! To add a kind, add a variant here and follow the compiler's errors: every match on a kind is exhaustive.
 
+use bitflags::bitflags;
+
 use super::metal_enum::metal_enum;
 
 metal_enum! {
@@ -13,6 +15,33 @@ metal_enum! {
         BoundingBox = 2,
         /// A segment of [`Curves`](crate::Curves).
         Curve = 3,
+        /// From [`Spheres`](crate::Spheres). Metal has no such kind.
+        Sphere = 4,
+    }
+}
+
+bitflags! {
+    /// A set of [`PrimitiveKind`]s.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    pub struct PrimitiveKinds: u32 {
+        /// Triangles.
+        const TRIANGLES = 1;
+        /// Bounding boxes.
+        const BOUNDING_BOXES = 2;
+        /// Curves.
+        const CURVES = 4;
+        /// Spheres.
+        const SPHERES = 8;
+    }
+}
+
+const _: () =
+    assert!(PrimitiveKinds::all().bits() == (1 << PrimitiveKind::COUNT) - 1, "each kind needs a flag");
+
+impl From<PrimitiveKind> for PrimitiveKinds {
+    #[inline]
+    fn from(kind: PrimitiveKind) -> Self {
+        Self::from_bits_retain(1 << kind.index())
     }
 }
 
@@ -27,6 +56,8 @@ pub(crate) struct KindFacts {
     pub(crate) elements_per_primitive: usize,
     /// The points in one element of the buffer of positions.
     pub(crate) points_per_element: usize,
+    /// Whether each position has a radius.
+    pub(crate) has_radii: bool,
     /// The most items in one leaf. An item is one primitive, or a pair of triangles.
     pub(crate) leaf_capacity: usize,
     /// The bytes of one item in a leaf, and what a refittable structure adds to those. `layout` checks both.
@@ -48,6 +79,7 @@ impl PrimitiveKind {
                 stride: "vertex stride",
                 elements_per_primitive: 3,
                 points_per_element: 1,
+                has_radii: false,
                 leaf_capacity: 4,
                 item_bytes: 56,
                 refit_bytes: 16,
@@ -59,6 +91,7 @@ impl PrimitiveKind {
                 stride: "bounding box stride",
                 elements_per_primitive: 1,
                 points_per_element: 2,
+                has_radii: false,
                 leaf_capacity: 1,
                 item_bytes: 32,
                 refit_bytes: 0,
@@ -70,8 +103,21 @@ impl PrimitiveKind {
                 stride: "control point stride",
                 elements_per_primitive: 1,
                 points_per_element: 1,
+                has_radii: true,
                 leaf_capacity: 8,
                 item_bytes: 120,
+                refit_bytes: 0,
+            },
+            Self::Sphere => KindFacts {
+                primitive: "sphere",
+                count: "sphere count",
+                positions: "centre",
+                stride: "centre stride",
+                elements_per_primitive: 1,
+                points_per_element: 1,
+                has_radii: true,
+                leaf_capacity: 8,
+                item_bytes: 24,
                 refit_bytes: 0,
             },
         }

@@ -16,8 +16,10 @@ mod kind;
 mod mesh;
 mod metal_enum;
 mod motion;
+mod radii;
 mod role;
 mod segments;
+mod spheres;
 mod triangles;
 
 pub use boxes::BoundingBoxes;
@@ -27,7 +29,7 @@ pub(crate) use change::{check_range, merged};
 pub(crate) use checks::{check_limit, check_unchanged};
 pub use curve_style::{CurveBasis, CurveType, EndCaps};
 pub use curves::Curves;
-pub use flags::{InstanceOptions, PrimitiveKinds, RefitOptions, Usage};
+pub use flags::{InstanceOptions, RefitOptions, Usage};
 pub use formats::{Index, IndexType, MatrixLayout, RadiusFormat, VertexFormat};
 pub use geometry::Geometry;
 pub(crate) use geometry::{NumberedGeometry, numbered};
@@ -38,9 +40,11 @@ pub use instance_records::{
 pub(crate) use instances::{
     DecodedInstance, InstanceReader, Instances, MotionTransforms, STANDARD_MASK_BITS, Survey, is_high,
 };
-pub use kind::PrimitiveKind;
+pub use kind::{PrimitiveKind, PrimitiveKinds};
 pub(crate) use mesh::{Mesh, Meshes, Reader};
 pub use motion::{BorderMode, ComponentTransform, Motion, MotionTransform, TransformType};
+pub(crate) use radii::PointsWithRadii;
 pub(crate) use role::{BufferUse, Relocate, Role};
 pub(crate) use segments::Segments;
+pub use spheres::Spheres;
 pub use triangles::Triangles;

@@ -7,7 +7,7 @@ use crate::error::Result;
 /// What a buffer of a descriptor holds.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
-    /// The vertices, the boxes or the control points.
+    /// The vertices, the boxes, the control points or the centres.
     Positions(PrimitiveKind),
     Indices,
     Transform,

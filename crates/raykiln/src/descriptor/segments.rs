@@ -3,38 +3,33 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::curve_style::{CurveBasis, CurveData, CurveStyle, bezier_weights};
+use super::curve_style::{CurveBasis, CurveStyle, bezier_weights};
 use super::geometry::NumberedGeometry;
-use crate::math::is_in_range;
 
 /// The segments of one geometry whose buffers have been checked.
 pub(crate) struct Segments<'a> {
     pub(crate) geometry: NumberedGeometry<'a>,
-    pub(crate) curve_data: &'a CurveData<&'a [u8]>,
+    pub(crate) style: CurveStyle,
     weights: &'static [[i8; 4]; 4],
 }
 
 impl<'a> Segments<'a> {
     /// `None` for another kind of geometry.
     pub(crate) fn new(geometry: NumberedGeometry<'a>) -> Option<Self> {
-        let curve_data = geometry.source.curve_data.as_ref()?;
-        Some(Self {
-            geometry,
-            curve_data,
-            weights: bezier_weights(curve_data.style.basis, curve_data.style.segment_points)?,
-        })
+        let style = geometry.source.curve_style?;
+        Some(Self { geometry, style, weights: bezier_weights(style.basis, style.segment_points)? })
     }
 
     /// How far the first control point of a segment is from that of the next in its strand.
     pub(crate) fn step(&self) -> u32 {
-        let CurveStyle { basis, segment_points, .. } = self.curve_data.style;
+        let CurveStyle { basis, segment_points, .. } = self.style;
         if basis == CurveBasis::Bezier { segment_points as u32 - 1 } else { 1 }
     }
 
     /// The control points of a segment.
     pub(crate) fn window(&self, segment: u32) -> Range<u32> {
         let first = self.geometry.index(segment as usize);
-        first..first.saturating_add(self.curve_data.style.segment_points as u32)
+        first..first.saturating_add(self.style.segment_points as u32)
     }
 
     /// Whether there is a segment after this one, in the same strand.
@@ -46,9 +41,7 @@ impl<'a> Segments<'a> {
 
     /// A control point and its radius, unless they make their segments inactive.
     fn point(&self, number: usize, keyframe: usize) -> Option<[f32; 4]> {
-        let [x, y, z] = self.geometry.source.format.decode(self.geometry.positions(keyframe).at(number));
-        let radius = self.curve_data.style.radius_format.decode(self.curve_data.radii(keyframe).at(number));
-        Some([x, y, z, radius]).filter(|values| is_in_range(values))
+        self.geometry.points_with_radii(keyframe)?.read(number)
     }
 
     /// Whether a segment that is active continues the strand of one that is active too.
@@ -63,7 +56,7 @@ impl<'a> Segments<'a> {
     /// get the same bits for the point that they share.
     pub(crate) fn bezier(&self, segment: u32, keyframe: usize) -> Option<[[f32; 4]; 4]> {
         let (first, mut sums) = (self.geometry.index(segment as usize) as usize, [[0.0; 4]; 4]);
-        for point in 0..self.curve_data.style.segment_points {
+        for point in 0..self.style.segment_points {
             let values = self.point(first + point, keyframe)?;
             for (sum, weights) in sums.iter_mut().zip(self.weights) {
                 *sum =

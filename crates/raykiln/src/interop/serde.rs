@@ -168,7 +168,7 @@ derive_for! {
     enum Cull { None, Front, Back }
     enum FillRule { EvenOdd, NonZero, WindingNumber, Auto }
     enum Opacity { AsBuilt, ForceOpaque, ForceNonOpaque, CullOpaque, CullNonOpaque }
-    enum PrimitiveKind { Triangle, BoundingBox, Curve }
+    enum PrimitiveKind { Triangle, BoundingBox, Curve, Sphere }
     enum Winding { Clockwise, CounterClockwise }
 }
 
@@ -206,4 +206,5 @@ hit_record! {
     barycentrics: [f32; 2],
     curve_parameter: f32,
     object_normal: [f32; 3],
+    curve_offset: f32,
 }

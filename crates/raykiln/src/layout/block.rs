@@ -3,7 +3,7 @@
 use bytemuck::{Pod, cast_slice, cast_slice_mut, from_bytes, from_bytes_mut};
 
 use super::header::Header;
-use super::leaves::{BoxLeaf, CurveLeaf, PairView};
+use super::leaves::{LeafHead, LeafView};
 use super::node::{Child, EMPTY_BOX, Node, WIDTH};
 use super::region::Region;
 use crate::descriptor::{PrimitiveKind, Usage};
@@ -53,24 +53,28 @@ impl<'a> Block<'a> {
         if keyframe == 0 {
             bytes
         } else {
-            &bytes[keyframe * leaf.item_count(bytes) * self.header().slot_bytes()..]
+            &bytes[keyframe * leaf.items(bytes).1 * self.header().slot_bytes()..]
         }
+    }
+
+    /// What a leaf of primitives holds.
+    #[inline(always)]
+    pub(crate) fn kind(self, leaf: Child) -> PrimitiveKind {
+        leaf.contents(|| LeafHead::at(&self.0[leaf.offset()..])).0
+    }
+
+    /// One keyframe of a leaf of primitives.
+    #[inline(always)]
+    pub(crate) fn view(self, leaf: Child, keyframe: usize) -> LeafView<'a> {
+        let (kind, count) = leaf.items(self.leaf(leaf, 0));
+        LeafView { kind, count, bytes: self.leaf(leaf, keyframe) }
     }
 
     /// The id in each lane of one keyframe of a leaf of primitives.
     #[inline(always)]
     pub(crate) fn ids(self, leaf: Child, keyframe: usize) -> impl Iterator<Item = u32> {
-        let (bytes, kind) = (self.leaf(leaf, keyframe), leaf.primitive_kind());
-        let count = leaf.item_count(self.leaf(leaf, 0));
-        let lanes = match kind {
-            PrimitiveKind::Triangle => 2 * count,
-            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => count,
-        };
-        (0..lanes).map(move |lane| match kind {
-            PrimitiveKind::Triangle => PairView::new(bytes, count).id(lane).triangle(),
-            PrimitiveKind::BoundingBox => Block(bytes).read::<BoxLeaf>(0).id,
-            PrimitiveKind::Curve => CurveLeaf::segments(bytes, count)[lane].id,
-        })
+        let view = self.view(leaf, keyframe);
+        (0..view.lanes()).map(move |lane| view.id(lane))
     }
 
     /// The keyframes of each node in turn.

@@ -30,7 +30,7 @@ pub(crate) fn max_records(kind: StructureKind, usage: Usage) -> usize {
 impl Header {
     /// The most items that a build may put in leaves: nothing pairs, and splitting adds a tenth.
     pub(crate) fn max_groups(&self) -> [Group; PrimitiveKind::COUNT] {
-        let mut items = self.counts.map(|count| count as usize);
+        let mut items = self.counts().map(|count| count as usize);
         match self.kind() {
             StructureKind::Primitives if self.may_split() => {
                 items[PrimitiveKind::Triangle.index()] += items[PrimitiveKind::Triangle.index()] / 10;
@@ -87,8 +87,9 @@ mod tests {
     #[test]
     fn offsets_reach_every_leaf_at_the_limits() {
         for usage in [Usage::REFIT | Usage::EXTENDED_LIMITS, Usage::PREFER_FAST_INTERSECTION] {
-            let triangles =
-                Header::of_primitives(usage, [MAX_PRIMITIVES as u32, 0, 0], 1, 0, Timeline::STILL);
+            let counts = PrimitiveKind::ALL
+                .map(|kind| u32::from(kind == PrimitiveKind::Triangle) * MAX_PRIMITIVES as u32);
+            let triangles = Header::of_primitives(usage, counts, 1, 0, Timeline::STILL);
             let instances = Header::of_instances(usage, max_records(StructureKind::Instances, usage), None);
             for header in [triangles, instances] {
                 assert!(header.largest().tree_bytes() <= MAX_TREE_BYTES as u128);

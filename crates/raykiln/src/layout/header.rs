@@ -26,7 +26,7 @@ pub(crate) struct Header {
     /// Those of one keyframe.
     pub(crate) nodes: u32,
     pub(crate) leaves: u32,
-    /// The pairs, boxes, segments or instances in all the leaves.
+    /// The pairs of triangles, the other primitives or the instances in all the leaves.
     pub(crate) items: u32,
     /// The nodes on the longest path from the root.
     pub(crate) depth: u32,
@@ -48,16 +48,18 @@ pub(crate) struct Header {
     /// The keyframes of the nodes. In a primitive structure they are also those of the leaves. In an
     /// instance structure they span all the motion in it, and the builder chooses their number.
     pub(crate) timeline: Timeline,
-    /// The primitives of each of [`PrimitiveKind::ALL`].
-    pub(crate) counts: [u32; PrimitiveKind::COUNT],
+    /// The primitives of each of [`PrimitiveKind::ALL`] start here, and go on in `later_counts`.
+    first_counts: [u32; 3],
     pub(crate) opaque_geometries: u32,
-    unused: [u32; 8],
+    later_counts: [u32; 5],
+    unused: [u32; 3],
     /// Zeros. Unused child slots name these as a leaf, which no ray can hit.
     pub(super) empty_leaf: [u32; 24],
 }
 
-// Saved files fix these places, so the count of a fourth kind must go among the unused words.
+// Saved files fix these places.
 const _: () = assert!(size_of::<Header>() == 256 && std::mem::offset_of!(Header, opaque_geometries) == 124);
+const _: () = assert!(PrimitiveKind::COUNT <= 8, "the header has no room for the count of this kind");
 
 /// Items that may share a leaf.
 #[derive(Clone, Copy)]
@@ -92,8 +94,12 @@ impl Header {
         data_bytes: u64,
         timeline: Timeline,
     ) -> Self {
+        let mut all = [0; 8];
+        all[..counts.len()].copy_from_slice(&counts);
+        let [triangles, boxes, curves, later_counts @ ..] = all;
         Self {
-            counts,
+            first_counts: [triangles, boxes, curves],
+            later_counts,
             timeline,
             ..Self::new(StructureKind::Primitives, usage, counts.iter().sum(), geometries, data_bytes)
         }
@@ -136,9 +142,22 @@ impl Header {
         self.timeline.keyframes as usize
     }
 
+    /// The primitives of one kind.
+    #[inline(always)]
+    pub(crate) fn count(&self, kind: PrimitiveKind) -> u32 {
+        match kind.index().checked_sub(self.first_counts.len()) {
+            Some(later) => self.later_counts[later],
+            None => self.first_counts[kind.index()],
+        }
+    }
+
+    pub(super) fn counts(&self) -> [u32; PrimitiveKind::COUNT] {
+        PrimitiveKind::ALL.map(|kind| self.count(kind))
+    }
+
     #[inline(always)]
     pub(crate) fn holds(&self, kind: PrimitiveKind) -> bool {
-        self.counts[kind.index()] > 0
+        self.count(kind) > 0
     }
 
     /// Whether it holds nothing but triangles or instances, and they stand still.
@@ -169,8 +188,8 @@ impl Header {
                 let bytes =
                     |kind: PrimitiveKind| kind.facts().item_bytes + is_refittable * kind.facts().refit_bytes;
                 let held = PrimitiveKind::ALL.into_iter().filter(|&kind| self.holds(kind));
-                // A structure that holds nothing has the slots of boxes, which are the smallest.
-                held.map(bytes).fold(bytes(PrimitiveKind::BoundingBox), usize::max)
+                // A structure that holds nothing has the slots of boxes.
+                held.map(bytes).max().unwrap_or(bytes(PrimitiveKind::BoundingBox))
             }
         }
     }

@@ -1,13 +1,12 @@
 //! The contents of leaves. A leaf of primitives that move is stored once for each keyframe, in a row.
 
-use bytemuck::{Pod, Zeroable, cast_slice};
+use bytemuck::{Pod, Zeroable, cast_slice, from_bytes};
 
 use crate::descriptor::{EndCaps, InstanceOptions, PrimitiveKind};
 use crate::math::power_of_two;
 use crate::math::transform::{Affine, Transform};
 
 pub(crate) const PAIRS_PER_LEAF: usize = PrimitiveKind::Triangle.facts().leaf_capacity;
-pub(crate) const CURVES_PER_LEAF: usize = PrimitiveKind::Curve.facts().leaf_capacity;
 
 // The sizes among the facts of each kind are those of its leaf.
 const _: () = {
@@ -18,11 +17,94 @@ const _: () = {
             PrimitiveKind::Triangle => (size_of::<PairLeaf>(), size_of::<[u32; 4]>()),
             PrimitiveKind::BoundingBox => (size_of::<BoxLeaf>(), 0),
             PrimitiveKind::Curve => (CurveLeaf::BYTES_PER_CURVE, 0),
+            PrimitiveKind::Sphere => (SphereLeaf::BYTES_PER_SPHERE, 0),
         };
         assert!(kind.facts().item_bytes == item_bytes && kind.facts().refit_bytes == refit_bytes);
         index += 1;
     }
 };
+
+/// One keyframe of a leaf of any kind of primitive.
+#[derive(Clone, Copy)]
+pub(crate) struct LeafView<'a> {
+    pub(crate) kind: PrimitiveKind,
+    /// The items.
+    pub(crate) count: usize,
+    /// From the leaf's start on.
+    pub(crate) bytes: &'a [u8],
+}
+
+impl LeafView<'_> {
+    #[inline(always)]
+    pub(crate) fn lanes(self) -> usize {
+        if self.kind == PrimitiveKind::Triangle { 2 * self.count } else { self.count }
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(self, lane: usize) -> u32 {
+        let Self { kind, count, bytes } = self;
+        match kind {
+            PrimitiveKind::Triangle => PairView::new(bytes, count).id(lane).triangle(),
+            PrimitiveKind::BoundingBox => BoxLeaf::at(bytes).id,
+            PrimitiveKind::Curve => CurveLeaf::segments(bytes, count)[lane].id,
+            PrimitiveKind::Sphere => SphereLeaf::id(bytes, count, lane),
+        }
+    }
+
+    /// Points that the leaf's box must hold for the primitive in one lane, unless one has a NaN.
+    #[inline(always)]
+    pub(super) fn extremes(self, lane: usize) -> [[f32; 3]; 3] {
+        let Self { kind, count, bytes } = self;
+        match kind {
+            PrimitiveKind::Triangle => PairView::new(bytes, count).vertices(lane),
+            PrimitiveKind::BoundingBox => {
+                let &BoxLeaf { low, high, .. } = BoxLeaf::at(bytes);
+                [low, high, high]
+            }
+            PrimitiveKind::Curve => {
+                let [[start @ .., _], .., [end @ .., _]] = CurveLeaf::segments(bytes, count)[lane].points;
+                [start, end, end]
+            }
+            PrimitiveKind::Sphere => {
+                let [centre @ .., radius] = SphereLeaf::sphere(bytes, count, lane);
+                [centre.map(|value| value - radius), centre, centre.map(|value| value + radius)]
+            }
+        }
+    }
+}
+
+/// The first word of a leaf of any kind but triangles and boxes, whose kinds a node's word tells.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct LeafHead {
+    pub(crate) count: u8,
+    /// The value of a [`PrimitiveKind`]. Curves have 0 or 1 here, as their [`CurveShape`].
+    kind: u8,
+    /// The kind's own.
+    rest: [u8; 2],
+}
+
+impl LeafHead {
+    pub(crate) fn new(kind: PrimitiveKind, count: usize) -> Self {
+        Self { count: count as u8, kind: kind as u8, rest: [0; 2] }
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(bytes: &[u8]) -> Self {
+        bytemuck::pod_read_unaligned(&bytes[..size_of::<Self>()])
+    }
+
+    pub(super) fn is_known(self) -> bool {
+        self.kind <= 1 || self.kind() != PrimitiveKind::Curve
+    }
+
+    /// Meaningful if it [is known](Self::is_known).
+    #[inline(always)]
+    pub(crate) fn kind(self) -> PrimitiveKind {
+        let mut later = PrimitiveKind::ALL.into_iter().skip(PrimitiveKind::Curve.index() + 1);
+        later.find(|&kind| kind as u8 == self.kind).unwrap_or(PrimitiveKind::Curve)
+    }
+}
 
 /// Rows are read eight lanes at a time however short they are, so this many bytes follow the last leaf.
 pub(super) const OVERRUN: usize = 32;
@@ -173,6 +255,13 @@ pub(crate) struct BoxLeaf {
     pub(crate) unused: u32,
 }
 
+impl BoxLeaf {
+    #[inline(always)]
+    fn at(bytes: &[u8]) -> &Self {
+        from_bytes(&bytes[..size_of::<Self>()])
+    }
+}
+
 /// A leaf of n segments of curves: a row of n [`CurveShape`]s, seven rows of n floats, then n [`Segment`]s.
 ///
 /// The floats give a capsule around each segment: x, y and z of one end, those of the other, and the
@@ -186,7 +275,7 @@ impl CurveLeaf {
     /// The number of segments in the leaf at the start of `bytes`.
     #[inline(always)]
     pub(crate) fn count(bytes: &[u8]) -> usize {
-        bytemuck::pod_read_unaligned::<CurveShape>(&bytes[..4]).count.into()
+        LeafHead::at(bytes).count.into()
     }
 
     #[inline(always)]
@@ -226,6 +315,41 @@ pub(crate) struct Segment {
     pub(crate) onward: [f32; 4],
     pub(crate) id: u32,
     pub(crate) unused: u32,
+}
+
+/// A leaf of n spheres, as six rows of n words: a [`LeafHead`] and then zeros; x, y and z of the centres; the radii;
+/// the ids. All four floats of an inactive sphere are NaN.
+pub(crate) struct SphereLeaf;
+
+impl SphereLeaf {
+    const BYTES_PER_SPHERE: usize = 6 * size_of::<u32>();
+
+    #[inline(always)]
+    fn words(bytes: &[u8], count: usize) -> &[u32] {
+        cast_slice(&bytes[..count * Self::BYTES_PER_SPHERE])
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(bytes: &[u8], count: usize, lane: usize) -> u32 {
+        Self::words(bytes, count)[5 * count + lane]
+    }
+
+    /// The centre and the radius.
+    #[inline(always)]
+    pub(crate) fn sphere(bytes: &[u8], count: usize, lane: usize) -> [f32; 4] {
+        let words = Self::words(bytes, count);
+        std::array::from_fn(|row| f32::from_bits(words[(1 + row) * count + lane]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn set(bytes: &mut [u8], count: usize, lane: usize, id: u32, sphere: [f32; 4]) {
+        let words: &mut [u32] = bytemuck::cast_slice_mut(&mut bytes[..count * Self::BYTES_PER_SPHERE]);
+        words[5 * count + lane] = id;
+        for (row, value) in sphere.into_iter().enumerate() {
+            words[(1 + row) * count + lane] = value.to_bits();
+        }
+        words[0] = bytemuck::cast(LeafHead::new(PrimitiveKind::Sphere, count));
+    }
 }
 
 /// What a ray needs to enter an instance, in one cache line. It maps a point p to

@@ -24,7 +24,8 @@ pub(crate) use block::{Block, BlockMut, empty_block};
 pub(crate) use bound::{MAX_DEPTH, MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
 pub(crate) use header::{Group, Header, StructureKind};
 pub(crate) use leaves::{
-    BoxLeaf, CURVES_PER_LEAF, CurveLeaf, CurveShape, InstanceLeaf, LaneId, PairLeaf, PairView, Segment,
+    BoxLeaf, CurveLeaf, CurveShape, InstanceLeaf, LaneId, LeafHead, LeafView, PairLeaf, PairView, Segment,
+    SphereLeaf,
 };
 pub(crate) use node::{Child, Node, WIDTH};
 pub(crate) use records::{GeometryRecord, InstanceRecord};

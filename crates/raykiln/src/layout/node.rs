@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use bytemuck::{Pod, Zeroable};
 
 use super::header::Header;
-use super::leaves::{CurveLeaf, PAIRS_PER_LEAF};
+use super::leaves::{LeafHead, PAIRS_PER_LEAF};
 use crate::descriptor::PrimitiveKind;
 use crate::math::Bounds;
 use crate::simd::{Simd, Vector, lanes};
@@ -16,7 +16,8 @@ pub(crate) const WIDTH: usize = 8;
 pub(super) const EMPTY_BOX: [[f32; 3]; 2] = [[f32::INFINITY; 3], [f32::NEG_INFINITY; 3]];
 
 /// A byte offset into the block, which is a multiple of 8, plus a code for what lies there:
-/// 0 for a node, 1 to 4 for a leaf of that many triangle pairs, 5 for one box or one instance, 6 for curves.
+/// 0 for a node, 1 to 4 for a leaf of that many triangle pairs, 5 for one box or one instance, and 6 for a
+/// leaf whose [`LeafHead`] names its kind.
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Child(pub(crate) u32);
@@ -24,7 +25,7 @@ pub(crate) struct Child(pub(crate) u32);
 impl Child {
     const CODE: u32 = 7;
     const SINGLE: u32 = 5;
-    const CURVES: u32 = 6;
+    const HEADED: u32 = 6;
 
     pub(crate) const ROOT: Self = Self(size_of::<Header>() as u32);
     /// An unused slot. No ray enters its empty box; even so, it names readable bytes.
@@ -44,12 +45,11 @@ impl Child {
         Self(offset as u32 + Self::SINGLE)
     }
 
-    pub(crate) const fn primitives(kind: PrimitiveKind, offset: usize, count: usize) -> Self {
-        match kind {
-            PrimitiveKind::Triangle => Self::pairs(offset, count),
-            PrimitiveKind::BoundingBox => Self::single(offset),
-            PrimitiveKind::Curve => Self(offset as u32 + Self::CURVES),
+    pub(crate) fn primitives(kind: PrimitiveKind, offset: usize, count: usize) -> Self {
+        if kind == PrimitiveKind::Triangle {
+            return Self::pairs(offset, count);
         }
+        Self(offset as u32 + if kind == PrimitiveKind::BoundingBox { Self::SINGLE } else { Self::HEADED })
     }
 
     /// The same node at a later keyframe.
@@ -78,24 +78,28 @@ impl Child {
         self.0 & Self::CODE == Self::SINGLE
     }
 
-    /// Meaningful for a leaf of a primitive structure only.
     #[inline(always)]
-    pub(crate) const fn primitive_kind(self) -> PrimitiveKind {
+    pub(super) fn is_headed(self) -> bool {
+        self.0 & Self::CODE == Self::HEADED
+    }
+
+    /// The kind and the number of the items in a leaf of primitives. `head` is called only if the leaf has one.
+    #[inline(always)]
+    pub(super) fn contents(self, head: impl FnOnce() -> LeafHead) -> (PrimitiveKind, usize) {
         match self.0 & Self::CODE {
-            Self::SINGLE => PrimitiveKind::BoundingBox,
-            Self::CURVES => PrimitiveKind::Curve,
-            _ => PrimitiveKind::Triangle,
+            Self::SINGLE => (PrimitiveKind::BoundingBox, 1),
+            Self::HEADED => {
+                let head = head();
+                (head.kind(), head.count.into())
+            }
+            _ => (PrimitiveKind::Triangle, self.pair_count()),
         }
     }
 
-    /// The items of a leaf that starts `bytes`.
+    /// The kind and the number of the items in a leaf of primitives that starts `bytes`.
     #[inline(always)]
-    pub(crate) fn item_count(self, bytes: &[u8]) -> usize {
-        match self.primitive_kind() {
-            PrimitiveKind::Triangle => self.pair_count(),
-            PrimitiveKind::BoundingBox => 1,
-            PrimitiveKind::Curve => CurveLeaf::count(bytes),
-        }
+    pub(crate) fn items(self, bytes: &[u8]) -> (PrimitiveKind, usize) {
+        self.contents(|| LeafHead::at(bytes))
     }
 
     /// Meaningful for a leaf of pairs only.
@@ -104,15 +108,6 @@ impl Child {
         (self.0 & Self::CODE) as usize
     }
 }
-
-// `primitive_kind` matches on codes, where the compiler cannot miss a kind. This does so for it.
-const _: () = {
-    let mut index = 0;
-    while index < PrimitiveKind::COUNT {
-        assert!(Child::primitives(PrimitiveKind::ALL[index], 0, 1).primitive_kind().index() == index);
-        index += 1;
-    }
-};
 
 /// The slots are filled from the first, the child with the most items first. Boxes are padded; see
 /// [`PADDING`](crate::math::PADDING). An empty box runs from +∞ to -∞.

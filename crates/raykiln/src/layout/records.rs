@@ -52,8 +52,9 @@ pub(crate) struct GeometryRecord {
     /// The bytes of one index, or 0 without indices.
     pub(crate) index_bytes: u8,
     pub(crate) vertex_format: u8,
-    /// These five are 0 unless the geometry is of curves.
+    /// 0 for a kind without radii.
     pub(crate) radius_format: u8,
+    /// These four are 0 unless the geometry is of curves.
     pub(crate) curve_basis: u8,
     pub(crate) curve_type: u8,
     pub(crate) end_caps: u8,

@@ -45,7 +45,7 @@ impl<'a> CurveSource<'a> {
         let (shapes, rows) = rows.split_at_mut(count * size_of::<CurveShape>());
         for (lane, id) in lanes {
             let (curves, number) = self.find(id);
-            let style = curves.curve_data.style;
+            let style = curves.style;
             let (points, next) =
                 (self.points(id), curves.continues(number).then(|| self.points(id + 1)).flatten());
             let joined = [curves.follows_active(number, self.keyframe), next.is_some()];

@@ -11,6 +11,7 @@ mod placement;
 mod primitives;
 mod shapes;
 mod source;
+mod spheres;
 mod sweep;
 mod table;
 mod triangles;

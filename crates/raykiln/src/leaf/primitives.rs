@@ -6,6 +6,7 @@ use super::boxes::BoxSource;
 use super::curves::{CurveSource, spread_ends};
 use super::shapes::{DRIFT, Shapes};
 use super::source::{Fit, Frame, Reference, Source};
+use super::spheres::SphereSource;
 use super::triangles::{TriangleSource, measure_pairs};
 use crate::descriptor::{Geometry, Meshes, PrimitiveKind, Usage, numbered};
 use crate::layout::{Child, CurveShape, Header, Region, WIDTH};
@@ -20,6 +21,7 @@ struct KeyframeShapes<'a> {
     triangles: TriangleSource<'a>,
     boxes: BoxSource<'a>,
     curves: CurveSource<'a>,
+    spheres: SphereSource<'a>,
 }
 
 /// Calls a method of [`Shapes`] for one kind.
@@ -29,6 +31,7 @@ macro_rules! of_kind {
             PrimitiveKind::Triangle => $keyframe.triangles.$($call)*,
             PrimitiveKind::BoundingBox => $keyframe.boxes.$($call)*,
             PrimitiveKind::Curve => $keyframe.curves.$($call)*,
+            PrimitiveKind::Sphere => $keyframe.spheres.$($call)*,
         }
     };
 }
@@ -54,6 +57,7 @@ impl<'a> PrimitiveSource<'a> {
             triangles: TriangleSource::new(Meshes::new(numbered(geometries), number), header),
             boxes: BoxSource::new(numbered(geometries), number),
             curves: CurveSource::new(numbered(geometries), number),
+            spheres: SphereSource::new(numbered(geometries), number),
         };
         Self {
             first: keyframe(0),
@@ -69,7 +73,7 @@ impl<'a> PrimitiveSource<'a> {
         &self.first.triangles
     }
 
-    /// The words of a box or a segment.
+    /// The words of a primitive that is no triangle.
     pub(crate) fn words(kind: PrimitiveKind, id: u32) -> [u32; 2] {
         [id, Self::NO_PAIR + kind.index() as u32]
     }
@@ -98,11 +102,8 @@ impl<'a> PrimitiveSource<'a> {
         }
         if self.moves() {
             spread_inactive(cast_slice_mut(bytes), part_bytes / size_of::<u32>());
-            match kind {
-                PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => {}
-                PrimitiveKind::Curve => {
-                    spread_ends(cast_slice_mut(bytes), count, part_bytes / size_of::<CurveShape>())
-                }
+            if kind == PrimitiveKind::Curve {
+                spread_ends(cast_slice_mut(bytes), count, part_bytes / size_of::<CurveShape>());
             }
         }
     }
@@ -113,7 +114,7 @@ impl<'a> PrimitiveSource<'a> {
         if self.is_static_triangles {
             return self.first.triangles.reread_point(leaf.pair_count(), position, bytes);
         }
-        let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
+        let (kind, count) = leaf.items(bytes);
         self.fill_keyframes(kind, count, bytes, |keyframe, part| {
             of_kind!(keyframe, kind, reread_point(count, position, part))
         });
@@ -141,7 +142,7 @@ impl<'a> PrimitiveSource<'a> {
 
     #[inline(never)]
     fn refit_any<S: Simd>(&self, simd: S, leaf: Child, bytes: &mut [u8], frame: usize) -> Fit<S> {
-        let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
+        let (kind, count) = leaf.items(bytes);
         // Without this usage, only a build comes here, and it has just written the leaf.
         if frame == 0 && self.is_refittable {
             self.fill_keyframes(kind, count, bytes, |keyframe, part| {
@@ -153,7 +154,7 @@ impl<'a> PrimitiveSource<'a> {
 
     #[inline(never)]
     fn measure_any<S: Simd>(&self, simd: S, leaf: Child, bytes: &[u8], frame: usize) -> Fit<S> {
-        let (kind, count) = (leaf.primitive_kind(), leaf.item_count(bytes));
+        let (kind, count) = leaf.items(bytes);
         let fit = of_kind!(self.first, kind, measure(simd, count, &bytes[frame * count * self.slot_bytes..]));
         if self.moves() { Fit { bounds: fit.bounds.padded_for_blending(simd), ..fit } } else { fit }
     }
@@ -197,8 +198,9 @@ impl Source for PrimitiveSource<'_> {
     #[inline(always)]
     fn prefetch(&self, item: &Reference) {
         if item.words()[1] < Self::NO_PAIR {
-            self.first.triangles.prefetch(item);
+            return self.first.triangles.prefetch(item);
         }
+        of_kind!(self.first, Self::kind_of(item.words()), prefetch(item));
     }
 
     #[inline(always)]

@@ -14,6 +14,10 @@ pub(super) trait Shapes {
     /// The padded box of the item with these words; empty if it is inactive.
     fn bounds<S: Simd>(&self, simd: S, words: [u32; 2]) -> Bounds<S>;
 
+    /// May start to fetch what [`Shapes::write`] will read for an item.
+    #[inline(always)]
+    fn prefetch(&self, _: &Reference) {}
+
     /// Writes a leaf of `items` at the start of `bytes`. Whatever is inactive gets NaN for its floats.
     fn write<S: Simd>(&self, simd: S, items: &[Reference], bytes: &mut [u8]);
 
@@ -21,7 +25,7 @@ pub(super) trait Shapes {
     fn reread<S: Simd>(&self, simd: S, count: usize, bytes: &mut [u8]);
 
     /// Reads one point of the leaf again. The `position` of a vertex is four times its pair, plus 0 to 3 for a, b, c
-    /// or d. That of a box or a segment is its lane.
+    /// or d. That of any other primitive is its lane.
     fn reread_point(&self, count: usize, position: usize, bytes: &mut [u8]);
 
     /// The fit of a leaf as it is stored.

@@ -24,16 +24,16 @@ fn describe(geometry: &NumberedGeometry) -> GeometryRecord {
         has_transform: source.has_transform().into(),
         index_bytes: source.index_bytes() as u8,
         vertex_format: source.format as u8,
+        radius_format: source.radii.as_ref().map_or(0, |radii| radii.format as u8),
         function_offset: source.function_offset,
         data_bytes: source.data_bytes() as u64,
         ..GeometryRecord::zeroed()
     };
-    source.curve_data.as_ref().map_or(record, |curve_data| GeometryRecord {
-        radius_format: curve_data.style.radius_format as u8,
-        curve_basis: curve_data.style.basis as u8,
-        curve_type: curve_data.style.curve_type as u8,
-        end_caps: curve_data.style.end_caps as u8,
-        segment_points: curve_data.style.segment_points as u8,
+    source.curve_style.map_or(record, |style| GeometryRecord {
+        curve_basis: style.basis as u8,
+        curve_type: style.curve_type as u8,
+        end_caps: style.end_caps as u8,
+        segment_points: style.segment_points as u8,
         ..record
     })
 }
@@ -50,6 +50,7 @@ pub(crate) fn check_for_build<S: Simd>(
         geometry.check_data_buffer()?;
         let highest_index = geometry.highest_index(simd);
         geometry.check_positions(highest_index)?;
+        geometry.check_radii(0..u32::MAX)?;
         let index_digest = if usage.contains(Usage::REFIT) { geometry.index_digest() } else { 0 };
         let record = GeometryRecord { highest_index, index_digest, data_offset, ..describe(&geometry) };
         data_offset = record.data_range().end as u64;
@@ -58,8 +59,8 @@ pub(crate) fn check_for_build<S: Simd>(
     records.collect()
 }
 
-/// Checks the geometries against those of `built`, and the buffers that `options` will read. The indices are
-/// compared with those of the build only where `is_scanned` says so, given a geometry's position.
+/// Checks the geometries against those of `built`, and the buffers that `options` will read. The radii are
+/// read, and the indices compared with those of the build, only where `is_scanned` says so, given a geometry's position.
 pub(crate) fn check_for_refit(
     geometries: &[Geometry<&[u8]>],
     built: Block,
@@ -86,12 +87,11 @@ pub(crate) fn check_for_refit(
                 return Err(Error::IndicesChanged { label: geometry.name() });
             }
             // A loaded record may understate this. Triangles survive that; curves have their indices scanned.
-            geometry.check_positions(match geometry.source.kind {
-                PrimitiveKind::Curve if is_scanned => u32::MAX,
-                PrimitiveKind::Triangle | PrimitiveKind::BoundingBox | PrimitiveKind::Curve => {
-                    record.highest_index
-                }
-            })?;
+            let is_scanned_curve = is_scanned && geometry.source.kind == PrimitiveKind::Curve;
+            geometry.check_positions(if is_scanned_curve { u32::MAX } else { record.highest_index })?;
+            if is_scanned {
+                geometry.check_radii(0..u32::MAX)?;
+            }
         }
         if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {
             geometry.check_data_buffer()?;

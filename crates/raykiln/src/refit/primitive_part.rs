@@ -1,4 +1,5 @@
-//! A partial refit of primitives. Whatever is named comes down to ranges of points: vertices, boxes or control points.
+//! A partial refit of primitives. Whatever is named comes down to ranges of points: vertices, boxes, control points
+//! or centres.
 
 use std::ops::Range;
 
@@ -8,7 +9,7 @@ use crate::descriptor::{
     Change, Geometry, NumberedGeometry, PrimitiveKind, RefitOptions, Segments, check_range, merged, numbered,
 };
 use crate::error::{Error, Result};
-use crate::layout::{Block, BlockMut, CurveLeaf, GeometryRecord, PairView};
+use crate::layout::{Block, BlockMut, GeometryRecord, PairView};
 use crate::leaf::{PrimitiveSource, check_for_refit};
 use crate::simd::{Simd, prefetch_all};
 
@@ -75,7 +76,7 @@ impl PrimitivePart {
         }
     }
 
-    /// The places to read again. This checks the ranges, and the indices that it uses.
+    /// The places to read again. This checks the ranges, and the indices and the radii that it uses.
     fn find_points(
         &self,
         block: Block,
@@ -110,7 +111,10 @@ impl PrimitivePart {
             let (geometry, range) =
                 (&geometries[(range.start >> 32) as usize], range.start as u32..range.end as u32);
             match Segments::new(*geometry) {
-                None => points.extend(self.vertices.find(geometry.position, range)),
+                None => {
+                    geometry.check_radii(range.clone())?;
+                    points.extend(self.vertices.find(geometry.position, range));
+                }
                 Some(segments) => self.add_segments(block, &segments, range, &mut points)?,
             }
         }
@@ -126,26 +130,23 @@ impl PrimitivePart {
         add: &mut impl FnMut(Range<u32>),
     ) -> Result<()> {
         let (id, single) = (geometry.first + primitive, |number: u32| number..number.saturating_add(1));
-        let is_as_built = match geometry.source.kind {
-            PrimitiveKind::Triangle => {
-                let corners = [0, 1, 2].map(|corner| geometry.index(3 * primitive as usize + corner));
-                corners.into_iter().map(single).for_each(add);
-                // A fan may have any number of triangles at one corner, but not at all three.
-                let places = corners.map(|number| self.vertices.find(geometry.position, single(number)));
-                let fewest = places.into_iter().min_by_key(|places| places.size_hint().1);
-                fewest.into_iter().flatten().any(|point| {
-                    let (leaf, bytes) = (point.leaf, block.leaf(point.leaf, 0));
-                    let (pairs, first) = (PairView::new(bytes, leaf.pair_count()), point.position() / 4 * 2);
-                    let lane = (first..first + 2).find(|&lane| pairs.id(lane).triangle() == id);
-                    lane.is_some_and(|lane| pairs.vertex_numbers(bytes, lane) == corners)
-                })
-            }
-            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => {
-                let first = single(geometry.index(primitive as usize));
-                add(Segments::new(*geometry).map_or(first.clone(), |segments| segments.window(primitive)));
-                let mut places = self.vertices.find(geometry.position, first);
-                places.any(|point| block.ids(point.leaf, 0).nth(point.position()) == Some(id))
-            }
+        let is_as_built = if geometry.source.kind == PrimitiveKind::Triangle {
+            let corners = [0, 1, 2].map(|corner| geometry.index(3 * primitive as usize + corner));
+            corners.into_iter().map(single).for_each(add);
+            // A fan may have any number of triangles at one corner, but not at all three.
+            let places = corners.map(|number| self.vertices.find(geometry.position, single(number)));
+            let fewest = places.into_iter().min_by_key(|places| places.size_hint().1);
+            fewest.into_iter().flatten().any(|point| {
+                let (leaf, bytes) = (point.leaf, block.leaf(point.leaf, 0));
+                let (pairs, first) = (PairView::new(bytes, leaf.pair_count()), point.position() / 4 * 2);
+                let lane = (first..first + 2).find(|&lane| pairs.id(lane).triangle() == id);
+                lane.is_some_and(|lane| pairs.vertex_numbers(bytes, lane) == corners)
+            })
+        } else {
+            let first = single(geometry.index(primitive as usize));
+            add(Segments::new(*geometry).map_or(first.clone(), |segments| segments.window(primitive)));
+            let mut places = self.vertices.find(geometry.position, first);
+            places.any(|point| block.ids(point.leaf, 0).nth(point.position()) == Some(id))
         };
         if is_as_built { Ok(()) } else { Err(Error::IndicesChanged { label: geometry.name() }) }
     }
@@ -159,15 +160,13 @@ impl PrimitivePart {
         points: &mut Vec<Point>,
     ) -> Result<()> {
         let (geometry, step) = (segments.geometry, segments.step());
-        let before = segments.curve_data.style.segment_points as u32 - 1 + step;
+        let before = segments.style.segment_points as u32 - 1 + step;
         let is_named = |segment| {
             segments.window(segment).start < named.end && named.start < segments.window(segment).end
         };
         let near = named.start.saturating_sub(before)..named.end.saturating_add(step);
         for point in self.vertices.find(geometry.position, near) {
-            let (leaf, bytes) = (point.leaf, block.leaf(point.leaf, 0));
-            let segment =
-                CurveLeaf::segments(bytes, leaf.item_count(bytes))[point.position()].id - geometry.first;
+            let segment = block.view(point.leaf, 0).id(point.position()) - geometry.first;
             let (follows, continues) =
                 (segment > 0 && segments.continues(segment - 1), segments.continues(segment));
             let last = segments.window(segment + u32::from(continues));
@@ -176,6 +175,7 @@ impl PrimitivePart {
                 return Err(Error::IndicesChanged { label: geometry.name() });
             }
             if is_named(segment) || follows && is_named(segment - 1) || continues && is_named(segment + 1) {
+                geometry.check_radii(point.number..last.end)?;
                 points.push(point);
             }
         }

@@ -1,9 +1,9 @@
-//! From a vertex, a box or a control point to the places in the leaves that hold it.
+//! From a vertex, a box, a control point or a centre to the places in the leaves that hold it.
 
 use std::ops::Range;
 
 use super::marked::NodeSlot;
-use crate::descriptor::{NumberedGeometry, PrimitiveKind};
+use crate::descriptor::NumberedGeometry;
 use crate::error::Result;
 use crate::fallible;
 use crate::layout::{Block, Child, PairView};
@@ -107,20 +107,17 @@ fn for_each_point(block: Block, geometries: &[NumberedGeometry], mut visit: impl
     let holding = |id: u32| &geometries[geometries.partition_point(|geometry| geometry.first <= id) - 1];
     for (slot, leaf) in NodeSlot::all(block).filter(|(_, child)| !child.is_node()) {
         let point = |position: usize, number| Point { number, leaf, place: slot.0 << 4 | position as u32 };
-        match leaf.primitive_kind() {
-            PrimitiveKind::Triangle => {
-                let bytes = block.leaf(leaf, 0);
-                let pairs = PairView::new(bytes, leaf.pair_count());
-                for (pair, numbers) in pairs.pair_numbers(bytes).iter().enumerate() {
-                    let geometry = holding(pairs.id(2 * pair).triangle()).position;
-                    (0..4).for_each(|corner| visit(geometry, point(4 * pair + corner, numbers[corner])));
-                }
+        if leaf.is_pairs() {
+            let bytes = block.leaf(leaf, 0);
+            let pairs = PairView::new(bytes, leaf.pair_count());
+            for (pair, numbers) in pairs.pair_numbers(bytes).iter().enumerate() {
+                let geometry = holding(pairs.id(2 * pair).triangle()).position;
+                (0..4).for_each(|corner| visit(geometry, point(4 * pair + corner, numbers[corner])));
             }
-            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => {
-                for (lane, id) in block.ids(leaf, 0).enumerate() {
-                    let geometry = holding(id);
-                    visit(geometry.position, point(lane, geometry.index((id - geometry.first) as usize)));
-                }
+        } else {
+            for (lane, id) in block.ids(leaf, 0).enumerate() {
+                let geometry = holding(id);
+                visit(geometry.position, point(lane, geometry.index((id - geometry.first) as usize)));
             }
         }
     }

@@ -6,7 +6,8 @@ use super::AccelerationStructure;
 use crate::build::scratch_bytes;
 use crate::descriptor::{
     BoundingBoxes, Curves, Geometry, InstanceLayout, InstanceType, Instances, MatrixLayout, Motion,
-    MotionTransform, MotionTransforms, PrimitiveKind, Relocate, TransformType, Triangles, Usage, check_limit,
+    MotionTransform, MotionTransforms, PrimitiveKind, Relocate, Spheres, TransformType, Triangles, Usage,
+    check_limit,
 };
 use crate::error::{Error, Result};
 use crate::layout::{Header, MAX_KEYFRAMES, MAX_PRIMITIVES, MAX_TREE_BYTES, StructureKind, max_records};
@@ -179,7 +180,7 @@ fn plan_primitives<B>(usage: Usage, geometries: &[Geometry<B>], motion: Motion) 
 pub struct PrimitiveDescriptor<B>(Descriptor<B>);
 
 impl<B> PrimitiveDescriptor<B> {
-    /// Takes [`Triangles`], [`BoundingBoxes`] or [`Curves`], or any mix of them as [`Geometry`].
+    /// Takes [`Triangles`], [`BoundingBoxes`], [`Curves`] or [`Spheres`], or any mix of them as [`Geometry`].
     /// All must have the same number of keyframes.
     pub fn new(geometries: impl IntoIterator<Item = impl Into<Geometry<B>>>) -> Self {
         let geometries = geometries.into_iter().map(Into::into).collect();
@@ -209,7 +210,7 @@ macro_rules! from_geometry {
     )*};
 }
 
-from_geometry!(Triangles, BoundingBoxes, Curves, Geometry);
+from_geometry!(Triangles, BoundingBoxes, Curves, Spheres, Geometry);
 
 /// Describes a structure of instances: a top-level structure, or TLAS. Its children may themselves be structures
 /// of instances.

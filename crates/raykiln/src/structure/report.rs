@@ -50,7 +50,7 @@ pub struct Statistics {
     pub inactive: usize,
     /// The nodes, of up to eight boxes each.
     pub nodes: usize,
-    /// The leaves, of up to eight triangles or segments, or one box or instance each.
+    /// The leaves, of up to eight triangles, segments or spheres, or one box or instance each.
     pub leaves: usize,
     /// The nodes on the longest path from the root.
     pub depth: usize,
@@ -69,7 +69,7 @@ impl Statistics {
         Self {
             bytes: header.bytes() as usize,
             primitives: header.primitives as usize,
-            triangles: header.counts[PrimitiveKind::Triangle.index()] as usize,
+            triangles: header.count(PrimitiveKind::Triangle) as usize,
             geometries: if header.kind() == StructureKind::Primitives { header.records as usize } else { 0 },
             moves: header.timeline.moves() || header.moving_instances > 0,
             inactive: header.inactive as usize,

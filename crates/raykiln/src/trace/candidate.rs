@@ -5,8 +5,9 @@ use std::ops::Deref;
 use super::hit::Hit;
 use super::ray::Ray;
 
-/// What an intersection function or a [`RayQuery`](crate::RayQuery) is asked to judge: a triangle or a curve
-/// that the ray hits and that is not opaque, or any box that it meets.
+/// What an intersection function or a [`RayQuery`](crate::RayQuery) is asked to judge: any box that the ray
+/// meets, or another primitive that it hits and that is not opaque. A sphere can come twice: where the ray enters it, and
+/// where it leaves.
 ///
 /// It has all the methods of a [`Hit`]. The distance of a box is where the ray enters it, or the ray's least
 /// distance if that is greater.

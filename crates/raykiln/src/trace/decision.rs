@@ -18,10 +18,64 @@ pub enum Decision {
     /// This is a hit, and the search ends.
     AcceptAndStop,
     /// The shape in a box is hit at this distance, which should lie in the box. One outside the
-    /// [ray's range](Candidate::object_ray) rejects. Triangles and curves keep their own distance.
+    /// [ray's range](Candidate::object_ray) rejects. Other kinds keep their own distance.
     AcceptAt(f32),
     /// As [`AcceptAt`](Self::AcceptAt), and the search ends if that is a hit.
     AcceptAtAndStop(f32),
+    /// As [`AcceptAt`](Self::AcceptAt), with the shape's normal and parameters there.
+    AcceptShape(ShapeHit),
+    /// As [`AcceptShape`](Self::AcceptShape), and the search ends if that is a hit.
+    AcceptShapeAndStop(ShapeHit),
+}
+
+/// Where a ray hits the shape in a box, as an intersection function or a [`RayQuery`](crate::RayQuery) has found it.
+///
+/// ```
+/// use raykiln::{AccelerationStructure, BoundingBoxes, Decision, Ray, ShapeHit};
+///
+/// let around_disk = [[[-1.0, -1.0, 0.0], [1.0, 1.0, 0.0]]];
+/// let tracer = AccelerationStructure::new(&BoundingBoxes::new(&around_disk).into())?.tracer()?;
+///
+/// let hit = tracer.closest_hit_with(Ray::new([0.5, 0.25, 3.0], [0.0, 0.0, -1.0]), |candidate| {
+///     let Ray { origin, direction, .. } = *candidate.object_ray();
+///     let distance = -origin[2] / direction[2];
+///     let [x, y] = [0, 1].map(|axis| origin[axis] + distance * direction[axis]);
+///     let shape = ShapeHit::new(distance).normal([0.0, 0.0, 1.0]).parameters([x, y]);
+///     if x * x + y * y <= 1.0 { Decision::AcceptShape(shape) } else { Decision::Reject }
+/// });
+/// assert_eq!(hit.map(|hit| (hit.normal(), hit.barycentrics())), Some(([0.0, 0.0, 1.0], [0.5, 0.25])));
+/// # Ok::<(), raykiln::Error>(())
+/// ```
+#[doc(alias = "hitAttributeEXT", alias = "ReportHit")]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ShapeHit {
+    distance: f32,
+    normal: [f32; 3],
+    parameters: [f32; 2],
+}
+
+impl ShapeHit {
+    /// A hit at this distance, whose normal and parameters are zero.
+    #[inline]
+    pub fn new(distance: f32) -> Self {
+        Self { distance, normal: [0.0; 3], parameters: [0.0; 2] }
+    }
+
+    /// Sets the [`object_normal`](Hit::object_normal), in the space of the candidate's
+    /// [`object_ray`](Candidate::object_ray). It need not be of unit length.
+    #[inline]
+    #[must_use]
+    pub fn normal(self, normal: [f32; 3]) -> Self {
+        Self { normal, ..self }
+    }
+
+    /// Sets any two numbers, such as the place on the surface. The hit gives them as its
+    /// [`barycentrics`](Hit::barycentrics).
+    #[inline]
+    #[must_use]
+    pub fn parameters(self, parameters: [f32; 2]) -> Self {
+        Self { parameters, ..self }
+    }
 }
 
 impl From<bool> for Decision {
@@ -39,7 +93,7 @@ impl From<Option<f32>> for Decision {
 }
 
 impl Decision {
-    /// Without a function, triangles and curves are hit, and boxes are not.
+    /// Without a function, all kinds are hit but boxes.
     #[inline]
     pub(crate) fn by_default(candidate: &Candidate) -> Self {
         (candidate.kind() != PrimitiveKind::BoundingBox).into()
@@ -89,15 +143,21 @@ impl<'a> BestHit<'a> {
             Decision::Reject => return false,
             Decision::Accept => (None, false),
             Decision::AcceptAndStop => (None, true),
-            Decision::AcceptAt(distance) => (Some(distance), false),
-            Decision::AcceptAtAndStop(distance) => (Some(distance), true),
+            Decision::AcceptAt(distance) => (Some(ShapeHit::new(distance)), false),
+            Decision::AcceptAtAndStop(distance) => (Some(ShapeHit::new(distance)), true),
+            Decision::AcceptShape(shape) => (Some(shape), false),
+            Decision::AcceptShapeAndStop(shape) => (Some(shape), true),
         };
-        let distance =
-            given.filter(|_| candidate.kind() == PrimitiveKind::BoundingBox).unwrap_or(candidate.distance());
+        let given = given.filter(|_| candidate.kind() == PrimitiveKind::BoundingBox);
+        let distance = given.map_or(candidate.distance(), |shape| shape.distance);
         let is_in_range = candidate.object_ray.min_distance <= distance && distance <= MAX_DISTANCE;
         let wins = is_in_range && self.could_win(candidate, distance);
         if wins {
-            self.best = Some(candidate.hit.at(distance.abs()));
+            let best = self.best.insert(candidate.hit.at(distance.abs()));
+            if let Some(ShapeHit { normal, parameters, .. }) = given {
+                best.set_normal(normal);
+                best.found.parameters = parameters;
+            }
             self.far = if stops || self.accepts_any { -1.0 } else { distance.abs() };
         }
         wins

@@ -27,7 +27,7 @@ use crate::simd::Lanes;
 pub struct Hit<'a> {
     pub(crate) found: PrimitiveHit,
     hierarchy: &'a Hierarchy<'a>,
-    /// The normal of a curve, or the [`Blend`] of a moving triangle if a ray has found that already.
+    /// The normal of any primitive but a triangle, or the [`Blend`] of a moving triangle if a ray has found that already.
     stored: [f32; 3],
     /// Kept only where something moves.
     time: f32,
@@ -39,7 +39,7 @@ pub struct Hit<'a> {
 pub(crate) struct PrimitiveHit {
     /// Never -0.
     pub(crate) distance: f32,
-    /// The barycentrics, or the curve parameter and 0.
+    /// The barycentrics, the places along and across a curve, or what a function gave.
     pub(crate) parameters: [f32; 2],
     pub(crate) tag: Tag,
     pub(crate) leaf: Child,
@@ -89,18 +89,25 @@ impl PrimitiveHit {
 }
 
 /// From the top: a primitive's id in 26 bits, its lane of the leaf in 3, its kind in 2, and whether it faces the ray.
+/// The fourth kind and all later ones have the same two bits, and their leaves tell them apart.
 #[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Tag(pub(crate) u32);
 
-const _: () = assert!(MAX_PRIMITIVES < 1 << 26 && PrimitiveKind::ALL.len() <= 4);
+const _: () = assert!(MAX_PRIMITIVES < 1 << 26);
 
 impl Tag {
     pub(crate) const NONE: Self = Self(!0);
+    const LAST_KIND: usize = 3;
 
     #[inline(always)]
     pub(crate) fn new(kind: PrimitiveKind, id: u32, lane: usize, is_front: bool) -> Self {
-        Self(id << 6 | (lane as u32) << 3 | (kind.index() as u32) << 1 | u32::from(is_front))
+        Self(
+            id << 6
+                | (lane as u32) << 3
+                | (kind.index().min(Self::LAST_KIND) as u32) << 1
+                | u32::from(is_front),
+        )
     }
 
     #[inline(always)]
@@ -135,7 +142,7 @@ impl<'a> Hit<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn set_curve_normal(&mut self, normal: [f32; 3]) {
+    pub(crate) fn set_normal(&mut self, normal: [f32; 3]) {
         self.stored = normal;
     }
 
@@ -167,9 +174,16 @@ impl<'a> Hit<'a> {
         self.found.tag.id()
     }
 
+    /// [`PrimitiveHit::rank`], with the front of a primitive before its back.
     #[inline(always)]
     pub(crate) fn rank(&self) -> (u64, u32) {
-        self.found.rank()
+        let (path, id) = self.found.rank();
+        (path, id << 1 | u32::from(!self.front_facing()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn time(&self) -> f32 {
+        self.time
     }
 
     #[inline]
@@ -186,36 +200,41 @@ impl<'a> Hit<'a> {
     /// What kind of primitive was hit.
     #[inline]
     pub fn kind(&self) -> PrimitiveKind {
-        PrimitiveKind::ALL[(self.found.tag.0 as usize >> 1 & 3).min(PrimitiveKind::ALL.len() - 1)]
+        let index = self.found.tag.0 as usize >> 1 & Tag::LAST_KIND;
+        let is_shared = index == Tag::LAST_KIND && PrimitiveKind::COUNT > Tag::LAST_KIND + 1;
+        if is_shared { self.structure().block.kind(self.found.leaf) } else { PrimitiveKind::ALL[index] }
     }
 
-    /// The weights of a triangle's second and third vertex. The first has the rest. Other kinds give zeros.
+    /// The weights of a triangle's second and third vertex. The first has the rest. A box gives the
+    /// [parameters](crate::ShapeHit::parameters) that its function gave, and other kinds give zeros.
     #[inline]
     pub fn barycentrics(&self) -> [f32; 2] {
-        match self.kind() {
-            PrimitiveKind::Triangle => self.found.parameters,
-            PrimitiveKind::BoundingBox | PrimitiveKind::Curve => [0.0; 2],
-        }
+        if self.kind() != PrimitiveKind::Curve { self.found.parameters } else { [0.0; 2] }
     }
 
     /// The place along a curve's segment, from 0 to 1. It is exactly 0 or 1 only on an end cap, or on the
     /// elbow between two segments. Other kinds give 0.
     #[inline]
     pub fn curve_parameter(&self) -> f32 {
-        match self.kind() {
-            PrimitiveKind::Curve => self.found.parameters[0],
-            PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => 0.0,
-        }
+        if self.kind() == PrimitiveKind::Curve { self.found.parameters[0] } else { 0.0 }
+    }
+
+    /// The place across a flat curve: 0 on its axis, and ±1 on its edges. It is positive toward
+    /// `cross(tangent, direction)`, with the ray's direction in object space. Round curves and other kinds give 0.
+    #[inline]
+    pub fn curve_offset(&self) -> f32 {
+        if self.kind() == PrimitiveKind::Curve { self.found.parameters[1] } else { 0.0 }
     }
 
     /// Whether the ray met a triangle's front; see [`Winding`](crate::Winding). This is decided in
-    /// object space, so a mirroring instance does not change it. Other kinds give `true`.
+    /// object space, so a mirroring instance does not change it. The front of a sphere is its outside. Other
+    /// kinds give `true`.
     #[inline]
     pub fn front_facing(&self) -> bool {
         self.found.tag.0 & 1 == 1
     }
 
-    /// The position of the triangle, the box or the segment in its geometry.
+    /// The position of the primitive in its geometry.
     #[inline]
     pub fn primitive(&self) -> u32 {
         self.id() - if self.structure().has_one_geometry { 0 } else { self.find_geometry().1.first }
@@ -296,17 +315,15 @@ impl<'a> Hit<'a> {
     /// The geometric normal in the space of the primitive's own structure, not of unit length.
     ///
     /// For a triangle it is `cross(v1 - v0, v2 - v0)`, whose length is twice the area. On a round curve it
-    /// points outward, and on a flat one against the ray. For a box it is zero.
+    /// points outward, and on a flat one against the ray. On a sphere it runs from the centre to the hit.
+    /// For a box it is [what its function gave](crate::ShapeHit::normal), or zero.
     #[inline]
     pub fn object_normal(&self) -> [f32; 3] {
-        match self.kind() {
-            PrimitiveKind::Triangle => {
-                let [a, b, c] = self.triangle();
-                cross(subtract(b, a), subtract(c, a))
-            }
-            PrimitiveKind::BoundingBox => [0.0; 3],
-            PrimitiveKind::Curve => self.stored,
+        if self.kind() != PrimitiveKind::Triangle {
+            return self.stored;
         }
+        let [a, b, c] = self.triangle();
+        cross(subtract(b, a), subtract(c, a))
     }
 
     /// The geometric normal in world space, of unit length, on the side of
@@ -413,6 +430,7 @@ impl std::fmt::Debug for Hit<'_> {
             .field("primitive", &self.primitive())
             .field("barycentrics", &self.barycentrics())
             .field("curve_parameter", &self.curve_parameter())
+            .field("curve_offset", &self.curve_offset())
             .field("front_facing", &self.front_facing())
             .finish_non_exhaustive()
     }

@@ -38,15 +38,17 @@ pub struct HitRecord {
     pub user_id: u32,
     /// The number of the outermost instance, or [`NONE`](Self::NONE).
     pub outermost_instance: u32,
-    /// 1 if the ray met a triangle's front, or else 0.
+    /// 0 for a miss, a triangle's back or a sphere's inside, or else 1.
     pub front_facing: u32,
-    /// The weights of a triangle's second and third vertex.
+    /// The weights of a triangle's second and third vertex, or the parameters that a box's function gave.
     pub barycentrics: [f32; 2],
     /// The place along a curve's segment.
     pub curve_parameter: f32,
     /// [`Hit::object_normal`].
     pub object_normal: [f32; 3],
-    reserved: [u32; 2],
+    /// The place across a flat curve.
+    pub curve_offset: f32,
+    reserved: u32,
 }
 
 impl HitRecord {
@@ -66,7 +68,8 @@ impl HitRecord {
         barycentrics: [0.0; 2],
         curve_parameter: 0.0,
         object_normal: [0.0; 3],
-        reserved: [0; 2],
+        curve_offset: 0.0,
+        reserved: 0,
     };
 
     /// Whether the ray hit anything.
@@ -99,7 +102,8 @@ impl From<Hit<'_>> for HitRecord {
             barycentrics: hit.barycentrics(),
             curve_parameter: hit.curve_parameter(),
             object_normal: hit.object_normal(),
-            reserved: [0; 2],
+            curve_offset: hit.curve_offset(),
+            reserved: 0,
         }
     }
 }

@@ -7,10 +7,10 @@ use crate::layout::Child;
 use crate::simd::prefetch_all;
 
 impl<'a> Hit<'a> {
-    /// The words that a hit needs in a lone mesh, under instances, and among curves.
+    /// The words that a hit needs in a lone mesh, under instances, and among other kinds than triangles.
     pub(crate) const MESH_WORDS: usize = 4;
     pub(crate) const INSTANCE_WORDS: usize = 7;
-    pub(crate) const CURVE_WORDS: usize = 10;
+    pub(crate) const NORMAL_WORDS: usize = 10;
 
     /// For the Python package, and not supported: fills `words` with all but the distance and the time. Its length is
     /// the tracer's `words_per_hit`.
@@ -49,8 +49,8 @@ impl<'a> Hit<'a> {
             path: u64::from(high) << 32 | u64::from(low),
         };
         let mut hit = Self::new(hierarchy, found, 0.0);
-        if let Some(normal) = rest.first_chunk().filter(|_| hit.kind() == PrimitiveKind::Curve) {
-            hit.set_curve_normal(normal.map(f32::from_bits));
+        if let Some(normal) = rest.first_chunk().filter(|_| hit.kind() != PrimitiveKind::Triangle) {
+            hit.set_normal(normal.map(f32::from_bits));
         }
         Some(hit)
     }

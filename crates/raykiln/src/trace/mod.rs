@@ -13,6 +13,7 @@
 
 mod intersect;
 mod query;
+mod surface;
 mod traverse;
 
 mod candidate;
@@ -28,7 +29,7 @@ mod settings;
 mod solids;
 
 pub use candidate::Candidate;
-pub use decision::Decision;
+pub use decision::{Decision, ShapeHit};
 pub(crate) use hierarchy::{Hierarchy, StructureView};
 pub use hit::Hit;
 pub use hit_record::HitRecord;

@@ -7,6 +7,7 @@ use std::array::from_fn;
 
 use super::hit::Hit;
 use super::ray::Ray;
+use super::surface::point_from_normal;
 use crate::math::transform::Affine;
 use crate::math::{Point, ROUNDING, cross, dot, exact, power_of_two, subtract, unit, widen};
 
@@ -37,12 +38,15 @@ struct Patch {
 }
 
 impl Hit<'_> {
-    /// The point of a triangle in world space, from its vertices and barycentrics; `None` for other kinds.
+    /// The point of a triangle or a sphere in world space; `None` for other kinds.
     ///
-    /// Unlike `origin + distance * direction`, it is on the triangle however far the ray has come.
+    /// Unlike `origin + distance * direction`, it is on the surface however far the ray has come.
     pub fn point(&self) -> Option<[f32; 3]> {
-        let point = self.to_world(self.on_triangle(self.object_vertices()?.map(widen)));
-        Some(point.map(|value| value as f32 + 0.0))
+        let point = match self.object_vertices() {
+            Some(vertices) => self.on_triangle(vertices.map(widen)),
+            None => point_from_normal(self)?.0,
+        };
+        Some(self.to_world(point).map(|value| value as f32 + 0.0))
     }
 
     /// The origin, in world space, for rays that leave this hit of `ray` on the side to which `toward` points.
@@ -51,9 +55,12 @@ impl Hit<'_> {
     /// back to its plane. Pass the new direction, or the normal turned to the side that you want. The offset
     /// comes from bounds on rounding, and is a few ulps of the coordinates and of the triangle's size.
     ///
+    /// A sphere is left as its tangent plane would be. A ray that goes inward then hits its far side.
+    ///
     /// A round curve is left in the same way, by about a thousandth of its radius. A flat one turns to face
     /// each ray, so the origin moves to its side and serves the direction `toward` only. Only your function
-    /// knows the shape in a box: pass its normal, along which the origin moves by the rounding of the ray.
+    /// knows the shape in a box. The origin moves by the rounding of the ray along the normal that it gave, or else
+    /// along `toward`, which must then be the normal.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, Ray, Triangles};
@@ -67,12 +74,16 @@ impl Hit<'_> {
     /// ```
     pub fn secondary_origin(&self, ray: Ray, toward: [f32; 3]) -> [f32; 3] {
         let (toward, direction) = (widen(toward), widen(ray.direction));
-        let (point, patch, margin) = match self.object_vertices() {
-            Some(vertices) => {
+        let (point, patch, margin) = match (self.object_vertices(), point_from_normal(self)) {
+            (Some(vertices), _) => {
                 let triangle = vertices.map(widen);
                 (self.to_world(self.on_triangle(triangle)), Patch::of_triangle(triangle), MARGIN)
             }
-            None => {
+            (None, Some((point, size))) => {
+                let normal = first_direction([widen(self.object_normal()), [0.0, 0.0, 1.0]]);
+                (self.to_world(point), Patch { normal, spans: [[0.0; 3]; 2], clearance: U * size }, MARGIN)
+            }
+            (None, None) => {
                 let way = direction.map(|part| part * f64::from(self.distance()));
                 let point = from_fn(|axis| f64::from(ray.origin[axis]) + way[axis]);
                 (point, self.patch_of_shape(point, way, toward), RAY_POINT_MARGIN)
@@ -105,7 +116,7 @@ impl Hit<'_> {
             let normal =
                 self.transforms().fold(toward, |normal, transform| transform.transposed_vector(normal));
             return Patch {
-                normal: first_direction([normal, way, any_side]),
+                normal: first_direction([widen(self.object_normal()), normal, way, any_side]),
                 spans: [way, [0.0; 3]],
                 clearance: 0.0,
             };

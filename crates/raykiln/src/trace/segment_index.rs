@@ -17,7 +17,7 @@ impl SegmentEntry {
     pub(crate) fn all(block: Block) -> Vec<Self> {
         let mut entries = Vec::new();
         for leaf in block.leaf_slots().map(|(keyframes, slot)| keyframes[0].children[slot]) {
-            if leaf.primitive_kind() == PrimitiveKind::Curve {
+            if block.kind(leaf) == PrimitiveKind::Curve {
                 let bytes = block.leaf(leaf, 0);
                 let shapes = CurveLeaf::shapes(bytes, CurveLeaf::count(bytes));
                 entries.extend((0..).zip(block.ids(leaf, 0)).zip(shapes).map(|((lane, id), shape)| {

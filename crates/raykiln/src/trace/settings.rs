@@ -79,15 +79,15 @@ pub enum FillRule {
     Auto,
 }
 
-/// Which triangles a tracer ignores.
+/// Which faces of triangles and spheres a tracer ignores. The front of a sphere is its outside.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Cull {
     /// Both faces are hit.
     #[default]
     None,
-    /// Triangles that face the ray are ignored.
+    /// Faces that are turned to the ray are ignored.
     Front,
-    /// Triangles that face away from the ray are ignored.
+    /// Faces that are turned away from the ray are ignored.
     Back,
 }
 
@@ -129,7 +129,13 @@ impl Facing {
         against_normal ^ u32::from(self.winding != Winding::Clockwise).wrapping_neg()
     }
 
-    /// The same for the rays that ignore the triangle.
+    /// Whether rays ignore the front, or else the back, of a primitive that has no winding.
+    #[inline(always)]
+    pub(crate) fn culls_side(self, is_front: bool) -> bool {
+        self.cull == if is_front { Cull::Front } else { Cull::Back }
+    }
+
+    /// [`Facing::is_front`] for the rays that ignore the triangle.
     #[inline(always)]
     pub(crate) fn culls(self, against_normal: u32) -> u32 {
         if self.cull == Cull::None {

@@ -12,7 +12,7 @@ impl Tracer {
     pub fn words_per_hit(&self) -> usize {
         let hierarchy = self.intersector().top.hierarchy;
         match hierarchy.root().kind {
-            _ if hierarchy.kinds.contains(PrimitiveKinds::CURVES) => Hit::CURVE_WORDS,
+            _ if !PrimitiveKinds::TRIANGLES.contains(hierarchy.kinds) => Hit::NORMAL_WORDS,
             StructureKind::Instances => Hit::INSTANCE_WORDS,
             StructureKind::Primitives => Hit::MESH_WORDS,
         }

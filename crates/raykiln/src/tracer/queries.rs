@@ -46,11 +46,11 @@ impl Tracer {
         Lists::gather_runs(rays, |rays, counts, hits| self.intersector().hit_lists(rays, counts, hits))
     }
 
-    /// The closest point of any triangle within the query's radius, by distance in world space. Among triangles
+    /// The closest point of any triangle or sphere within the query's radius, by distance in world space. Among primitives
     /// at one distance, the lowest instance path, geometry and primitive wins. An invalid query finds nothing.
     ///
     /// This and the other queries of points and boxes see every active triangle, whatever the tracer culls,
-    /// and no curve or box.
+    /// and no curve or box. This one sees the surfaces of spheres, and [`contains`](Self::contains) their insides.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, PointQuery, Triangles};
@@ -89,7 +89,8 @@ impl Tracer {
     /// Whether a point is inside a mesh or on its surface. For a closed mesh this is decided exactly, for either
     /// orientation. One that may be damaged needs [`FillRule::Auto`].
     ///
-    /// Each primitive structure is one solid, by the [`fill_rule`](Self::fill_rule), and instances are united.
+    /// Each primitive structure is one solid, by the [`fill_rule`](Self::fill_rule), and instances and
+    /// spheres are united.
     /// The radius plays no part. An invalid query is outside.
     ///
     /// The rules that serve open meshes allocate at first use, as [`winding_number`](Self::winding_number) does.

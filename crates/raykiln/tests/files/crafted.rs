@@ -60,6 +60,7 @@ fn a_header_must_agree_with_the_rest() {
         ("triangles", field::PATHS, 0, "contradicts the header"),
         ("triangles", field::MOVING_INSTANCES, 1, "contradicts the header"),
         ("triangles", field::COUNTS + 4, 1, "contradicts the header"),
+        ("triangles", field::LATER_COUNTS, 1, "contradicts the header"),
         ("triangles", field::LEAVES, 1, "tree contradicts"),
         ("nested", field::LEVELS, 2, "levels"),
         ("nested", field::PATHS, 1, "contradicts the header"),
@@ -76,7 +77,8 @@ fn records_and_tracks_must_agree_with_the_children() {
     assert_word_refused("nested", table(52), 2, "no child");
     assert_word_refused("nested", table(72 + 56), 1, "paths");
     assert_word_refused("mixed", table(56), 0, "does not follow");
-    assert_word_refused("mixed", table(8), 4, "unknown format");
+    assert_word_refused("mixed", table(8), 99, "unknown format");
+    assert_word_refused("spheres", table(12), 30 << 8, "unknown format");
     assert_word_refused("motion-components", data(0), u32::MAX, "track");
     assert_word_refused("motion-components", data(8), NAN, "track");
     assert_word_refused("motion-components", data(16), 5, "track");
@@ -89,6 +91,13 @@ fn leaves_must_name_what_exists() {
     // Primitive 0 is a curve.
     assert_word_refused("mixed", leaf(5, 12), 0, "no primitive of its kind");
     assert_word_refused("curves", leaf(6, 0), 9, "too many items");
+    // The first word of such a leaf has the count, and then the kind.
+    assert_word_refused("spheres", leaf(6, 0), 4 << 8 | 9, "too many items");
+    assert_word_refused("spheres", leaf(6, 0), 1, "wrong kind");
+    assert_word_refused("curves", leaf(6, 0), 4 << 8 | 1, "wrong kind");
+    assert_word_refused("curves", leaf(6, 0), 5 << 8 | 1, "wrong kind");
+    let first_id = |block: &[u8]| first_leaf(block, 6) + 20 * usize::from(block[first_leaf(block, 6)]);
+    assert_word_refused("spheres", first_id, 42, "no primitive");
     let second_keyframe =
         |block: &[u8]| first_leaf(block, 6) + 120 * usize::from(block[first_leaf(block, 6)]);
     assert_word_refused("moving", second_keyframe, 255, "keyframes of a leaf");

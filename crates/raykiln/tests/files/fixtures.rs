@@ -44,7 +44,9 @@ fn write_all() {
 #[test]
 fn every_fixture_opens_traces_and_refits() {
     for version in VERSIONS {
-        for (name, sample) in samples::all() {
+        for (name, sample) in
+            samples::all().into_iter().filter(|(_, sample)| sample.first_version() <= version)
+        {
             let bytes = read(version, name);
             assert_eq!(word(&bytes, 8), version);
             let structure = AccelerationStructure::from_bytes(&bytes).unwrap();
@@ -96,4 +98,26 @@ fn the_specification_is_enough_to_recover_the_triangles() {
         assert_eq!(lanes_read > triangles.len(), name == "split");
         assert!(Parts::of(&block).data.is_empty() && word(&block, field::PRIMITIVES) == 2 * shapes.cells + 2);
     }
+}
+
+#[test]
+fn the_specification_is_enough_to_recover_the_spheres() {
+    let Sample::Shapes(shapes) = samples::named("spheres") else { unreachable!() };
+    let (block, mut spheres) = (RawFile::parse(&read(2, "spheres")).root().clone(), BTreeMap::new());
+    for (leaf, code) in raw::leaves(&block) {
+        assert_eq!((code, block[leaf + 1]), (6, 4));
+        let count = usize::from(block[leaf]);
+        for lane in 0..count {
+            let [x, y, z, radius, id] =
+                [1, 2, 3, 4, 5].map(|row| word(&block, leaf + 4 * (row * count + lane)));
+            spheres
+                .insert(id, Some([x, y, z, radius].map(f32::from_bits)).filter(|sphere| !sphere[0].is_nan()));
+        }
+    }
+    let given = [0, 1].into_iter().flat_map(|geometry| shapes.points(geometry, 0.0));
+    assert_eq!(
+        spheres,
+        (0..).zip(given.map(|[x, y, z]| (!z.is_nan()).then_some([x, y, z, 0.125]))).collect()
+    );
+    assert_eq!((word(&block, field::LATER_COUNTS), Parts::of(&block).leaves.len()), (42, 42 * 24));
 }

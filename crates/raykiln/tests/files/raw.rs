@@ -90,6 +90,7 @@ pub mod field {
     pub const PATHS: usize = 80;
     pub const KEYFRAMES: usize = 96;
     pub const COUNTS: usize = 112;
+    pub const LATER_COUNTS: usize = 128;
 }
 
 pub const ROOT: usize = 256;
@@ -113,6 +114,9 @@ impl Parts {
             1 => (64, 1, 72),
             _ if get(field::COUNTS + 8) > 0 => (120, get(field::KEYFRAMES), 56),
             _ if get(field::COUNTS) > 0 => (56 + 16 * (get(field::USAGE) & 1), get(field::KEYFRAMES), 56),
+            _ if get(field::COUNTS + 4) == 0 && get(field::LATER_COUNTS) > 0 => {
+                (24, get(field::KEYFRAMES), 56)
+            }
             _ => (32, get(field::KEYFRAMES), 56),
         };
         let nodes = ROOT..ROOT + get(field::NODES) * get(field::KEYFRAMES) * NODE_BYTES;

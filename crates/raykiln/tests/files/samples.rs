@@ -7,7 +7,7 @@ use std::f32::consts::FRAC_PI_4;
 use raykiln::{
     AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, Descriptor,
     EndCaps, Geometry, Instance, InstanceDescriptor, InstanceOptions, MotionInstance, PrimitiveDescriptor,
-    PrimitiveKind, Ray, Result, Transform, Triangles, Usage,
+    PrimitiveKind, Ray, Result, Spheres, Transform, Triangles, Usage,
 };
 
 /// That of every probe. What moves has then risen by 1, and what turns has turned by 45°.
@@ -80,7 +80,7 @@ pub fn group(children: &[&Sample], spacing: f32, movement: Movement) -> Sample {
 
 /// Each with the name of its fixture.
 pub fn all() -> Vec<(&'static str, Sample)> {
-    use PrimitiveKind::{BoundingBox, Curve, Triangle};
+    use PrimitiveKind::{BoundingBox, Curve, Sphere, Triangle};
     let still = |kinds: &[_], cells, usage| Sample::Shapes(shapes(kinds, cells, usage));
     let every_kind = shapes(&[Curve, Triangle, BoundingBox, Triangle], 5, Usage::REFIT);
     let moving = Sample::Shapes(Shapes { moves: true, ..every_kind.clone() });
@@ -101,6 +101,15 @@ pub fn all() -> Vec<(&'static str, Sample)> {
         ("moving", moving),
         ("instances", instances),
         ("empty", empty),
+        ("spheres", still(&[Sphere, Sphere], 21, Usage::REFIT)),
+        (
+            "spheres-mixed",
+            Sample::Shapes(Shapes {
+                moves: true,
+                has_extras: true,
+                ..shapes(&[Curve, Sphere, Triangle], 11, Usage::REFIT)
+            }),
+        ),
     ]
 }
 
@@ -117,12 +126,13 @@ fn height(cell: u32) -> f32 {
 }
 
 impl Shapes {
-    /// The vertices, the corners of the boxes, or the control points of one geometry.
+    /// The vertices, the corners of the boxes, the control points or the centres of one geometry.
     pub fn points(&self, geometry: usize, lift: f32) -> Vec<[f32; 3]> {
         let (kind, y) = (self.kinds[geometry], 2.0 * geometry as f32);
         let offsets: &[[f32; 3]] = match kind {
             PrimitiveKind::Triangle => &[[0.0; 3], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
             PrimitiveKind::BoundingBox => &[[0.0, 0.0, -0.25], [1.0, 1.0, 0.0]],
+            PrimitiveKind::Sphere => &[[0.75, 0.25, -RADIUS]],
             _ if self.has_ribbons => &[-1.0, 0.0, 1.0, 2.0].map(|x| [x, 0.25, 0.0]),
             _ => &[[0.0, 0.25, -RADIUS], [1.0, 0.25, -RADIUS]],
         };
@@ -172,6 +182,9 @@ impl Shapes {
                 PrimitiveKind::Triangle => finish!(Triangles::new(first, &triangles), last),
                 PrimitiveKind::BoundingBox => {
                     finish!(BoundingBoxes::new(first.as_chunks().0), last.as_chunks().0)
+                }
+                PrimitiveKind::Sphere => {
+                    finish!(Spheres::new(first, &radii[..first.len()]), last, &radii[..first.len()])
                 }
                 _ => {
                     let radii = &radii[..first.len()];
@@ -294,6 +307,14 @@ impl Sample {
     pub fn build(&self) -> AccelerationStructure {
         let children: Vec<_> = self.children().iter().map(Self::build).collect();
         self.describe(0.0, &children, AccelerationStructure::new).unwrap()
+    }
+
+    /// The first version of the format that can hold it.
+    pub fn first_version(&self) -> u32 {
+        match self {
+            Self::Shapes(shapes) => 1 + u32::from(shapes.kinds.contains(&PrimitiveKind::Sphere)),
+            Self::Group(group) => group.children.iter().map(Self::first_version).max().unwrap_or(1),
+        }
     }
 
     pub fn is_refittable(&self) -> bool {

@@ -19,6 +19,8 @@ pub fn hurdle(kind: PrimitiveKind, z: f32) -> Part {
     match kind {
         PrimitiveKind::Triangle => meshes::sheets([z]).into(),
         PrimitiveKind::BoundingBox => Part::boxes([[vec3(0.0, 0.0, z), vec3(1.0, 1.0, z + 0.5)]]),
+        // The ray starts inside, and so meets it once.
+        PrimitiveKind::Sphere => Part::spheres([(vec3(0.25, 0.25, z - 32.0), 32.0)]),
         _ => Part::strand(
             Style::round(Style::BASES[0], EndCaps::None),
             [0.0, 1.0].map(|x| (vec3(x, 0.25, z + 0.25), 0.25)),
@@ -81,10 +83,10 @@ fn opacity_comes_from_the_tracer_then_the_innermost_instance_then_the_geometry()
 }
 
 #[test]
-fn kinds_are_culled_in_any_combination_and_faces_only_of_triangles() {
-    let all = tracer(&Model::of((0..3).map(|i| hurdle(KINDS[i], i as f32))));
+fn kinds_are_culled_in_any_combination_and_faces_not_of_boxes_and_curves() {
+    let all = tracer(&Model::of((0..4).map(|i| hurdle(KINDS[i], i as f32))));
     let nearest = |tracer: &Tracer| trace_with(tracer, &[RAY], ALL).remove(0).map(|hit| hit.kind);
-    for culled in (0..8).map(PrimitiveKinds::from_bits_retain) {
+    for culled in (0..16).map(PrimitiveKinds::from_bits_retain) {
         let expected = KINDS.into_iter().find(|&kind| !culled.contains(kind.into()));
         assert_eq!(nearest(&all.clone().cull_geometry(culled)), expected);
     }
@@ -97,7 +99,7 @@ fn kinds_are_culled_in_any_combination_and_faces_only_of_triangles() {
 
 #[test]
 fn the_range_shrinks_with_each_hit_and_a_stop_ends_the_search() {
-    let tracer = tracer(&Model::of((0..30).rev().map(|i| hurdle(KINDS[i % 3], i as f32))));
+    let tracer = tracer(&Model::of((0..30).rev().map(|i| hurdle(KINDS[i % 4], i as f32))));
     let mut nearest = f32::INFINITY;
     let hit = tracer.closest_hit_with(RAY, |candidate| {
         assert!(candidate.object_ray().max_distance == nearest && candidate.distance() <= nearest);
@@ -135,7 +137,7 @@ fn accept_any_gives_a_true_hit_whenever_there_is_one() {
 
 #[test]
 fn only_a_box_takes_its_distance_from_the_function() {
-    for (kind, expected) in KINDS.into_iter().zip([1.0, 1.25, 1.0]) {
+    for (kind, expected) in KINDS.into_iter().zip([1.0, 1.25, 1.0, 1.0]) {
         let tracer = tracer(&hurdle(kind, 0.0).into());
         assert_eq!(tracer.closest_hit_with(RAY, |_| Some(1.25)).map(|hit| hit.distance()), Some(expected));
     }
@@ -208,7 +210,7 @@ fn the_table_is_indexed_by_the_offsets_of_the_geometry_and_the_innermost_instanc
 }
 
 #[test]
-fn an_empty_slot_accepts_triangles_and_curves_but_no_box() {
+fn an_empty_slot_accepts_every_kind_but_a_box() {
     for kind in KINDS {
         let (tracer, mut table) = (offset_hurdle(kind, 1, 0), FunctionTable::new(3));
         let is_box = kind == PrimitiveKind::BoundingBox;

@@ -11,8 +11,8 @@ use crate::model::{Model, Packing, Part, Shape, Style, Transforms};
 use crate::support::random::{self, one_in, pick, point};
 use crate::support::{meshes, rays};
 
-pub const KINDS: [PrimitiveKind; 3] =
-    [PrimitiveKind::Triangle, PrimitiveKind::BoundingBox, PrimitiveKind::Curve];
+pub const KINDS: [PrimitiveKind; 4] =
+    [PrimitiveKind::Triangle, PrimitiveKind::BoundingBox, PrimitiveKind::Curve, PrimitiveKind::Sphere];
 pub const CAPS: [EndCaps; 3] = [EndCaps::None, EndCaps::Disk, EndCaps::Sphere];
 pub const RECORD_TYPES: [InstanceType; 5] = [
     InstanceType::Default,
@@ -55,7 +55,11 @@ pub fn part(rng: &mut Rng, kind: PrimitiveKind, count: usize, size: f32, keyfram
         PrimitiveKind::BoundingBox => {
             Part::boxes((0..count).map(|_| point(rng)).map(|low| [low, low + size * (low.abs() + 0.2) / 1.2]))
         }
-        _ => strands(rng, count, size),
+        PrimitiveKind::Curve => strands(rng, count, size),
+        PrimitiveKind::Sphere => {
+            Part::spheres((0..count).map(|_| (point(rng), size * (0.1 + 0.4 * rng.f32()))))
+        }
+        other => panic!("nothing generates a {other:?}"),
     };
     for _ in 1..keyframes {
         // No box turns inside out: each axis keeps its order.
@@ -134,7 +138,7 @@ pub fn instances(rng: &mut Rng, children: Vec<Model>, count: usize, record_type:
 pub fn model(rng: &mut Rng, levels: usize) -> Model {
     if levels == 1 {
         let (kinds, keyframes) =
-            (pick(rng, &[(0, 3), (0, 3), (0, 1), (1, 2), (2, 3), (1, 3)]), rng.usize(1..=9));
+            (pick(rng, &[(0, 4), (0, 3), (0, 1), (1, 2), (2, 3), (1, 4), (3, 4)]), rng.usize(1..=9));
         let keyframes = if rng.bool() { 1 } else { keyframes };
         return primitives(rng, &KINDS[kinds.0..kinds.1], keyframes);
     }

@@ -33,6 +33,10 @@ fn a_primitive_that_is_unusable_in_one_keyframe_is_inactive_in_all() {
         match &mut rest.shape {
             Shape::Triangles(indices) => *indices = kept.iter().map(|&i| indices[i]).collect(),
             Shape::Curves(_, indices) => *indices = kept.iter().map(|&i| indices[i]).collect(),
+            Shape::Spheres => rest.keyframes.iter_mut().for_each(|keyframe| {
+                (keyframe.points, keyframe.radii) =
+                    kept.iter().map(|&i| (keyframe.points[i], keyframe.radii[i])).unzip();
+            }),
             Shape::Boxes => rest.keyframes.iter_mut().for_each(|keyframe| {
                 keyframe.points = kept.iter().flat_map(|&i| keyframe.points.as_chunks::<2>().0[i]).collect();
             }),
@@ -76,7 +80,7 @@ fn a_structure_built_with_nothing_active_comes_to_life_and_goes_again() {
             0
         );
         let structure = build(&dead, Usage::REFIT).compacted().unwrap();
-        for (model, inactive) in [(&alive, 0), (&dead, 75), (&alive, 0)] {
+        for (model, inactive) in [(&alive, 0), (&dead, 25 * KINDS.len()), (&alive, 0)] {
             let report =
                 model.describe(&[], Usage::REFIT, |descriptor| structure.refit(descriptor, &mut [])).unwrap();
             structure.validate().unwrap();

@@ -56,7 +56,7 @@ fn random_hierarchies_of_everything_agree_in_every_way() {
 fn every_small_count_fits_its_queried_sizes_and_every_primitive_is_reached() {
     let rng = &mut Rng::with_seed(1);
     for count in 0..40 {
-        for kinds in [&KINDS[..1], &KINDS[1..2], &KINDS[2..], &KINDS] {
+        for kinds in [&KINDS[..1], &KINDS[1..2], &KINDS[2..3], &KINDS[3..], &KINDS] {
             let (keyframes, size) = (1 + count % 3, pick(rng, &[0.02, 3.0]));
             let model =
                 Model::of(kinds.iter().map(|&kind| generate::part(rng, kind, count, size, keyframes)));
@@ -71,7 +71,7 @@ fn every_small_count_fits_its_queried_sizes_and_every_primitive_is_reached() {
 
 #[test]
 fn sizes_suffice_for_lower_counts() {
-    let sizes = |counts: [usize; 3], keyframes, usage| {
+    let sizes = |counts: [usize; KINDS.len()], keyframes, usage| {
         let rng = &mut Rng::with_seed(1);
         let parts = KINDS
             .into_iter()
@@ -81,7 +81,7 @@ fn sizes_suffice_for_lower_counts() {
         model.describe(&[], usage, |descriptor| descriptor.sizes().unwrap())
     };
     for_seeds(300, |rng| {
-        let (counts, keyframes) = ([(); 3].map(|()| rng.usize(..20)), rng.usize(1..4));
+        let (counts, keyframes) = (KINDS.map(|_| rng.usize(..20)), rng.usize(1..4));
         let usage = usages().nth(rng.usize(..8)).unwrap();
         let (most, fewer) =
             (sizes(counts, keyframes, usage), sizes(counts.map(|n| rng.usize(..=n)), keyframes, usage));

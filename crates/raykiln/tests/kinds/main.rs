@@ -1,4 +1,4 @@
-//! Boxes, curves, motion, formats, instance records and intersection functions, tested through the public API.
+//! Boxes, curves, spheres, motion, formats, instance records and intersection functions, tested through the public API.
 //! `docs/guarantees.md` lists which test holds which promise.
 
 #[allow(dead_code, reason = "the suite of triangles uses the rest")]
@@ -23,5 +23,7 @@ mod motion;
 mod partial;
 mod query;
 mod records;
+mod shape_hits;
 mod solids;
+mod spheres;
 mod strand_lists;

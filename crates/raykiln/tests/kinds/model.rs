@@ -5,7 +5,7 @@ use glam::{DAffine3, DMat3, DQuat, DVec3, Vec3};
 use raykiln::{
     AccelerationStructure, BorderMode, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves,
     Descriptor, EndCaps, Geometry, InstanceDescriptor, InstanceType, MatrixLayout, Motion, MotionInstance,
-    PrimitiveDescriptor, Transform, TransformType, Triangles, Usage,
+    PrimitiveDescriptor, Spheres, Transform, TransformType, Triangles, Usage,
 };
 
 use crate::support::meshes::Mesh;
@@ -64,12 +64,13 @@ pub enum Shape {
     /// Two points each.
     Boxes,
     Curves(Style, Vec<u32>),
+    Spheres,
 }
 
 #[derive(Clone, Debug)]
 pub struct Keyframe {
     pub points: Vec<[f32; 3]>,
-    /// Empty but for curves.
+    /// Empty but for curves and spheres.
     pub radii: Vec<f32>,
 }
 
@@ -106,6 +107,12 @@ impl Part {
         Self::new(Shape::Boxes, boxes.into_iter().flatten().map(Into::into).collect(), Vec::new())
     }
 
+    pub fn spheres(spheres: impl IntoIterator<Item = (Vec3, f32)>) -> Self {
+        let (centres, radii) =
+            spheres.into_iter().map(|(centre, radius)| (centre.to_array(), radius)).unzip();
+        Self::new(Shape::Spheres, centres, radii)
+    }
+
     /// One strand through all the points, each with its radius.
     pub fn strand(style: Style, points: impl IntoIterator<Item = (Vec3, f32)>) -> Self {
         let (points, radii): (Vec<_>, _) = points.into_iter().map(|(p, r)| (p.to_array(), r)).unzip();
@@ -124,6 +131,7 @@ impl Part {
             Shape::Triangles(indices) => indices.len(),
             Shape::Boxes => self.keyframes[0].points.len() / 2,
             Shape::Curves(_, indices) => indices.len(),
+            Shape::Spheres => self.keyframes[0].points.len(),
         }
     }
 
@@ -133,6 +141,7 @@ impl Part {
             Shape::Triangles(indices) => indices[primitive].map(|index| index as usize).to_vec(),
             Shape::Boxes => vec![2 * primitive, 2 * primitive + 1],
             Shape::Curves(style, indices) => (indices[primitive] as usize..).take(style.points).collect(),
+            Shape::Spheres => vec![primitive],
         }
     }
 
@@ -168,6 +177,12 @@ impl Part {
                 let curves =
                     curves.segment_points(style.points).curve_type(style.curve_type).end_caps(style.caps);
                 finished!(later.fold(curves, |c, k| c.keyframe(&k.points, &k.radii)))
+            }
+            Shape::Spheres => {
+                finished!(
+                    later.fold(Spheres::new(&first.points, &first.radii), |s, k| s
+                        .keyframe(&k.points, &k.radii))
+                )
             }
         }
     }
@@ -414,6 +429,10 @@ impl Model {
                     if let Shape::Curves(style, _) = part.shape {
                         let on = |u| points.iter().zip(style.weights(u)).map(|(p, w)| *p * w as f32).sum();
                         return [0.02, 0.4, 0.98].map(on).to_vec();
+                    }
+                    if let Shape::Spheres = part.shape {
+                        let reach = 0.95 * part.keyframes[0].radii[number];
+                        return [Vec3::X, -Vec3::Y, Vec3::Z].map(|side| points[0] + reach * side).to_vec();
                     }
                     let middle = points.iter().sum::<Vec3>() / points.len() as f32;
                     points.iter().map(|p| p.lerp(middle, 0.05)).chain([middle]).collect()

@@ -16,6 +16,7 @@ pub struct Seen {
     pub found: Found,
     pub kind: PrimitiveKind,
     pub parameter: Bits<f32>,
+    pub offset: Bits<f32>,
     pub function_offsets: [u32; 2],
     pub vertices: Option<Bits<[[f32; 3]; 3]>>,
 }
@@ -26,6 +27,7 @@ impl From<Hit<'_>> for Seen {
             found: hit.into(),
             kind: hit.kind(),
             parameter: Bits(hit.curve_parameter()),
+            offset: Bits(hit.curve_offset()),
             function_offsets: [hit.geometry_function_offset(), hit.instance_function_offset()],
             vertices: hit.object_vertices().map(Bits),
         }

@@ -7,7 +7,7 @@ use bytemuck::Pod;
 
 use super::buffer::{Buffer, BufferRange};
 use crate::descriptor::{
-    BoundingBoxes, CurveBasis, Curves, Index, InstanceLayout, MotionTransform, Triangles,
+    BoundingBoxes, CurveBasis, Curves, Index, InstanceLayout, MotionTransform, Spheres, Triangles,
 };
 use crate::structure::{AccelerationStructure, InstanceDescriptor};
 
@@ -94,6 +94,14 @@ impl Curves<BufferRange> {
     ) -> Self {
         let (point_count, segment_count) = (points.count(), indices.0.length().div_ceil(I::TYPE.bytes()));
         Self::from_bytes(basis, points.0, radii.0, point_count, indices.0, I::TYPE, segment_count)
+    }
+}
+
+impl Spheres<BufferRange> {
+    /// [`Spheres::new`] for a command.
+    pub fn from_buffers(centres: TypedRange<[f32; 3]>, radii: TypedRange<f32>) -> Self {
+        let count = centres.count();
+        Self::from_bytes(centres.0, radii.0, count)
     }
 }
 

@@ -2,9 +2,7 @@
 
 use super::{Damage, require};
 use crate::descriptor::{PrimitiveKind, Usage};
-use crate::layout::{
-    Block, BoxLeaf, Child, CurveLeaf, GeometryRecord, InstanceLeaf, PairLeaf, PairView, StructureKind,
-};
+use crate::layout::{Block, GeometryRecord, InstanceLeaf, LeafView, PairLeaf, PairView, StructureKind};
 
 /// The block must have passed [`validate`](super::validate).
 pub(crate) fn validate_contents(block: Block) -> Result<(), Damage> {
@@ -23,7 +21,7 @@ pub(crate) fn validate_contents(block: Block) -> Result<(), Damage> {
         }
         block.ids(leaf, 0).for_each(|id| reached[id as usize] = true);
         for (number, node) in keyframes.iter().enumerate() {
-            check_leaf(block, leaf, block.leaf(leaf, number), node.corners(slot))?;
+            check_leaf(block, leaf.offset(), block.view(leaf, number), node.corners(slot))?;
         }
     }
     let left_out = if header.keeps_inactive() { 0 } else { header.inactive as usize };
@@ -31,43 +29,30 @@ pub(crate) fn validate_contents(block: Block) -> Result<(), Damage> {
     require(missing == left_out, 0, "some primitives are in no leaf")
 }
 
-/// `bytes` start with one keyframe of the leaf, which has this box.
-fn check_leaf(block: Block, leaf: Child, bytes: &[u8], [low, high]: [[f32; 3]; 2]) -> Result<(), Damage> {
-    let (header, offset, count) = (block.header(), leaf.offset(), leaf.item_count(block.leaf(leaf, 0)));
-    let check_inside = |points: &[[f32; 3]]| {
+/// One keyframe of the leaf at `offset`, with its box.
+fn check_leaf(block: Block, offset: usize, leaf: LeafView, [low, high]: [[f32; 3]; 2]) -> Result<(), Damage> {
+    let check_inside = |lane: usize| {
+        let points = leaf.extremes(lane);
         // The box of a split triangle holds only a part of it.
-        let exempt = header.may_split() || points.as_flattened().iter().any(|value| value.is_nan());
+        let exempt = block.header().may_split() || points.as_flattened().iter().any(|value| value.is_nan());
         let inside = |point: &[f32; 3]| (0..3).all(|axis| (low[axis]..=high[axis]).contains(&point[axis]));
         require(exempt || points.iter().all(inside), offset, "a primitive is not inside its box")
     };
-    match leaf.primitive_kind() {
-        PrimitiveKind::Triangle => {
-            let pairs = PairView::new(bytes, count);
-            for lane in pairs.triangles() {
-                require(pairs.id(lane).rotation() < 3, offset, "a triangle starts at a fourth corner")?;
-                check_inside(&pairs.vertices(lane))?;
-            }
-            let numbered = if header.usage().contains(Usage::REFIT) { count } else { 0 };
-            (0..numbered).try_for_each(|pair| {
-                let records = block.table::<GeometryRecord>();
-                let record = &records[GeometryRecord::holding(records, pairs.id(2 * pair).triangle())];
-                let highest =
-                    if record.index_bytes == 0 { 3 * record.count - 1 } else { record.highest_index };
-                let numbers: &[u32; 4] = Block(bytes).read(count * size_of::<PairLeaf>() + 16 * pair);
-                require(
-                    numbers.iter().all(|&number| number <= highest),
-                    offset,
-                    "a vertex number is too high",
-                )
-            })
-        }
-        PrimitiveKind::BoundingBox => {
-            let leaf: &BoxLeaf = Block(bytes).read(0);
-            check_inside(&[leaf.low, leaf.high])
-        }
-        PrimitiveKind::Curve => CurveLeaf::segments(bytes, count).iter().try_for_each(|segment| {
-            let [[x, y, z, _], .., [end_x, end_y, end_z, _]] = segment.points;
-            check_inside(&[[x, y, z], [end_x, end_y, end_z]])
-        }),
+    let LeafView { kind, count, bytes } = leaf;
+    if kind != PrimitiveKind::Triangle {
+        return (0..count).try_for_each(check_inside);
     }
+    let pairs = PairView::new(bytes, count);
+    for lane in pairs.triangles() {
+        require(pairs.id(lane).rotation() < 3, offset, "a triangle starts at a fourth corner")?;
+        check_inside(lane)?;
+    }
+    let numbered = if block.header().usage().contains(Usage::REFIT) { count } else { 0 };
+    (0..numbered).try_for_each(|pair| {
+        let records = block.table::<GeometryRecord>();
+        let record = &records[GeometryRecord::holding(records, pairs.id(2 * pair).triangle())];
+        let highest = if record.index_bytes == 0 { 3 * record.count - 1 } else { record.highest_index };
+        let numbers: &[u32; 4] = Block(bytes).read(count * size_of::<PairLeaf>() + 16 * pair);
+        require(numbers.iter().all(|&number| number <= highest), offset, "a vertex number is too high")
+    })
 }

@@ -69,7 +69,7 @@ fn check_geometries(block: Block) -> Result<(), Damage> {
         opaque += u32::from(record.is_opaque);
     }
     let agrees = (first, data_offset) == (header.primitives.into(), header.data_bytes.into())
-        && (counts, opaque) == (header.counts.map(u64::from), header.opaque_geometries)
+        && (counts, opaque) == (header.counts().map(u64::from), header.opaque_geometries)
         && (header.levels, header.paths, header.moving_instances) == (1, 1, 0);
     require(agrees, start, CONTRADICTION)
 }
@@ -80,8 +80,7 @@ fn known_kind(record: &GeometryRecord) -> Option<PrimitiveKind> {
         T::try_from(value.into()).is_ok()
     }
     let kind = PrimitiveKind::try_from(u32::from(record.kind)).ok()?;
-    let is_curve = is::<RadiusFormat>(record.radius_format)
-        && is::<CurveBasis>(record.curve_basis)
+    let is_curve = is::<CurveBasis>(record.curve_basis)
         && is::<CurveType>(record.curve_type)
         && is::<EndCaps>(record.end_caps)
         && (2..=4).contains(&record.segment_points);
@@ -89,10 +88,8 @@ fn known_kind(record: &GeometryRecord) -> Option<PrimitiveKind> {
         && [0, 2, 4].contains(&record.index_bytes)
         && is::<VertexFormat>(record.vertex_format)
         && record.data_bytes.is_multiple_of(4)
-        && match kind {
-            PrimitiveKind::Triangle | PrimitiveKind::BoundingBox => true,
-            PrimitiveKind::Curve => is_curve,
-        };
+        && (!kind.facts().has_radii || is::<RadiusFormat>(record.radius_format))
+        && (kind != PrimitiveKind::Curve || is_curve);
     is_known.then_some(kind)
 }
 
@@ -116,7 +113,7 @@ fn check_instances(block: Block, children: &[Summary]) -> Result<(), Damage> {
     }
     let agrees = paths == header.paths.into()
         && header.records == header.primitives
-        && (header.counts, header.opaque_geometries) == ([0; PrimitiveKind::COUNT], 0);
+        && (header.counts(), header.opaque_geometries) == ([0; PrimitiveKind::COUNT], 0);
     require(agrees, sections.table.start, CONTRADICTION)?;
 
     let ((tracks, keyframes), mut moving) = (block.motion(), 0);

@@ -10,8 +10,8 @@ use super::{Damage, Summary, require};
 use crate::descriptor::{InstanceOptions, PrimitiveKind};
 use crate::layout::node::EMPTY_BOX;
 use crate::layout::{
-    Block, CURVES_PER_LEAF, Child, GeometryRecord, Header, InstanceLeaf, InstanceRecord, LaneId, MAX_DEPTH,
-    Node, PairLeaf, StructureKind, WIDTH,
+    Block, Child, GeometryRecord, Header, InstanceLeaf, InstanceRecord, LaneId, LeafHead, MAX_DEPTH, Node,
+    PairLeaf, StructureKind, WIDTH,
 };
 use crate::parallel;
 use crate::simd::{SetBits, Simd, Vector, prefetch_all};
@@ -238,15 +238,14 @@ impl<'a, S: Simd> Walk<'a, S> {
             fits(1)?;
             work_below = self.instance(offset, is_hidden)?;
         } else {
-            let kind = leaf.primitive_kind();
-            let is_leaf = match kind {
-                PrimitiveKind::Triangle => leaf.is_pairs(),
-                PrimitiveKind::BoundingBox | PrimitiveKind::Curve => true,
-            };
-            require(is_leaf && self.header.holds(kind), parent, WRONG_KIND)?;
+            require(leaf.is_pairs() || leaf.is_single() || leaf.is_headed(), parent, WRONG_KIND)?;
             fits(1)?;
-            count = leaf.item_count(&self.block.0[offset..]);
-            require((1..=CURVES_PER_LEAF).contains(&count), offset, "a leaf has too few or too many items")?;
+            let (bytes, kind) = (self.block.leaf(leaf, 0), self.block.kind(leaf));
+            let is_known = !leaf.is_headed() || LeafHead::at(bytes).is_known();
+            require(is_known && self.header.holds(kind), parent, WRONG_KIND)?;
+            count = leaf.items(bytes).1;
+            let is_counted = (1..=kind.facts().leaf_capacity).contains(&count);
+            require(is_counted, offset, "a leaf has too few or too many items")?;
             fits(count)?;
             self.primitives(leaf)?;
         }
@@ -266,16 +265,16 @@ impl<'a, S: Simd> Walk<'a, S> {
 
     #[inline(never)]
     fn primitives(&self, leaf: Child) -> Result<(), Damage> {
-        let (block, offset, kind) = (self.block, leaf.offset(), leaf.primitive_kind());
+        let (block, offset, kind) = (self.block, leaf.offset(), self.block.kind(leaf));
         let (total, geometries) = (self.header.primitives, self.geometries);
-        let is_mixed = self.header.counts[kind.index()] < total;
+        let is_mixed = self.header.count(kind) < total;
         let is_of_kind = |id| geometries[GeometryRecord::holding(geometries, id)].kind == kind as u8;
         prefetch_all(block.0.as_ptr().wrapping_add(offset + READ_AHEAD), 192);
         let exists = block.ids(leaf, 0).all(|id| id < total && (!is_mixed || is_of_kind(id)));
         require(exists, offset, NO_PRIMITIVE)?;
-        let count = |keyframe| leaf.item_count(block.leaf(leaf, keyframe));
+        let items = |keyframe| leaf.items(block.leaf(leaf, keyframe));
         let agrees = (1..self.header.keyframes())
-            .all(|later| count(later) == count(0) && block.ids(leaf, later).eq(block.ids(leaf, 0)));
+            .all(|later| items(later) == items(0) && block.ids(leaf, later).eq(block.ids(leaf, 0)));
         require(agrees, offset, "the keyframes of a leaf differ in their primitives")
     }
 

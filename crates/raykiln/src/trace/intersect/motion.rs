@@ -75,7 +75,7 @@ impl<S: Simd> BoxTest<S> for BlendedTest<S> {
     }
 }
 
-/// A leaf of boxes or curves at a ray's time. If it does not move, its two keyframes are the same.
+/// A leaf of any primitives but triangles at a ray's time. If it does not move, its two keyframes are the same.
 #[derive(Clone, Copy)]
 pub(crate) struct LeafAt<'a, const MOVING: bool> {
     /// From the start of the near keyframe and of the other, to the end of the block.
@@ -116,6 +116,17 @@ impl<'a, const MOVING: bool> LeafAt<'a, MOVING> {
     #[inline(always)]
     pub(crate) fn load<S: Simd>(&self, simd: S, offset: usize) -> S::Vector {
         self.mix(simd, self.keyframes, offset)
+    }
+
+    /// What `read` makes of each keyframe's bytes, blended. It has the bits of a lane of [`LeafAt::rows`].
+    #[inline(always)]
+    pub(crate) fn blended<const N: usize>(&self, read: impl Fn(&[u8]) -> [f32; N]) -> [f32; N] {
+        let near = read(self.keyframes[0]);
+        if !MOVING {
+            return near;
+        }
+        let other = read(self.keyframes[1]);
+        std::array::from_fn(|channel| Blend::mix(near[channel], other[channel], self.weight))
     }
 
     /// The box of a leaf of one box. Its id is masked off first, since as a float it would be a slow denormal.

@@ -4,13 +4,17 @@ use std::ops::Deref;
 
 use super::intersector::Intersector;
 use super::point_and_box::PointQuery;
+use crate::descriptor::PrimitiveKinds;
+use crate::layout::Child;
 use crate::math::transform::Affine;
 use crate::math::{PADDING, Point, cross, dot, exact, power_of_two, subtract, unit, widen};
 use crate::simd::{Simd, Vector, dispatch};
 use crate::trace::hierarchy::InstanceContext;
-use crate::trace::hit::Hit;
+use crate::trace::hit::{Hit, PrimitiveHit, Tag};
+use crate::trace::intersect::point_sphere::ClosestOnSurface;
 use crate::trace::intersect::point_triangle::ClosestOnTriangle;
 use crate::trace::intersect::triangle_leaf::neighbours;
+use crate::trace::surface::{WITH_CLOSEST_POINTS, closest_points};
 use crate::trace::traverse::depth_first::SearchState;
 use crate::trace::traverse::proximity::{Leaf, PlacedStructure, ProximitySearch, WorldTriangle};
 
@@ -20,10 +24,11 @@ const IGNORED_BITS: u32 = 10;
 /// What a squared distance grows by before it prunes in `f32`. A box's errs by 5u, and by 14u more once sorted.
 const MARGIN: f64 = 1.0 + power_of_two(-19) as f64;
 
-/// The point of the triangles that is closest to a [`PointQuery`].
+/// The point of the triangles and the spheres' surfaces that is closest to a [`PointQuery`].
 ///
 /// It has all the methods of a [`Hit`]. The distance is in world space, and
 /// [`front_facing`](Hit::front_facing) says that the query lies on the triangle's front side, or in its plane.
+/// For a sphere it says that the query is not inside.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ClosestPoint<'a> {
     hit: Hit<'a>,
@@ -62,18 +67,31 @@ impl<'a> Intersector<'a> {
         search.limit(f64::from(query.radius) * f64::from(query.radius));
         dispatch!(self.backend, simd => placed.visit(simd, &mut search));
 
-        let (triangle, context, is_mirrored) = search.best.as_ref()?;
-        let position = widen(query.position);
-        let ClosestOnTriangle { squared_distance, point, weights } =
-            ClosestOnTriangle::new(triangle.corners, position);
-        let (distance, height) = (squared_distance.sqrt() as f32, exact::height(triangle.corners, position));
-        let is_above =
-            if height == 0.0 { context.facing.is_front(1) & 1 != 0 } else { (height > 0.0) != *is_mirrored };
-        (distance <= query.radius).then(|| ClosestPoint {
-            hit: triangle.hit(context, placed.time, distance, weights, is_above),
-            // Which zero a shared vertex has depends on how its triangles were paired.
-            point: point.map(|value| value as f32 + 0.0),
-        })
+        let (closest, context) = search.best.as_ref()?;
+        let (hit, point) = match closest {
+            Closest::Triangle(triangle, is_mirrored) => {
+                let position = widen(query.position);
+                let ClosestOnTriangle { squared_distance, point, weights } =
+                    ClosestOnTriangle::new(triangle.corners, position);
+                let (distance, height) =
+                    (squared_distance.sqrt() as f32, exact::height(triangle.corners, position));
+                let is_above = if height == 0.0 {
+                    context.facing.is_front(1) & 1 != 0
+                } else {
+                    (height > 0.0) != *is_mirrored
+                };
+                (triangle.hit(context, placed.time, distance, weights, is_above), point)
+            }
+            &Closest::Other(leaf, tag, ClosestOnSurface { squared_distance, point, normal, .. }) => {
+                let found = PrimitiveHit::new(context, leaf, tag, squared_distance.sqrt() as f32, [0.0; 2]);
+                let mut hit = Hit::new(context.hierarchy, found, placed.time);
+                hit.set_normal(normal);
+                (hit, point)
+            }
+        };
+        // Which zero a shared vertex has depends on how its triangles were paired.
+        let point = point.map(|value| value as f32 + 0.0);
+        (hit.distance() <= query.radius).then_some(ClosestPoint { hit, point })
     }
 }
 
@@ -83,11 +101,32 @@ struct ClosestPointSearch<'a> {
     far: f32,
     /// The squared distance, the path and the id of the best.
     rank: (u64, u64, u32),
-    /// With whether its place is mirrored.
-    best: Option<(WorldTriangle, InstanceContext<'a>, bool)>,
+    best: Option<(Closest, InstanceContext<'a>)>,
 }
 
-impl ClosestPointSearch<'_> {
+enum Closest {
+    /// With whether its place is mirrored.
+    Triangle(WorldTriangle, bool),
+    Other(Child, Tag, ClosestOnSurface),
+}
+
+impl<'a> ClosestPointSearch<'a> {
+    #[inline(always)]
+    fn offer(
+        &mut self,
+        squared_distance: f64,
+        context: &InstanceContext<'a>,
+        id: u32,
+        closest: impl FnOnce() -> Closest,
+    ) {
+        let rounded = (squared_distance.to_bits() + (1 << (IGNORED_BITS - 1))) >> IGNORED_BITS;
+        let rank = (rounded, context.path, id);
+        if rank < self.rank {
+            (self.rank, self.best) = (rank, Some((closest(), *context)));
+            self.limit(squared_distance);
+        }
+    }
+
     #[inline(always)]
     fn limit(&mut self, squared_distance: f64) {
         let far = (squared_distance * MARGIN) as f32 + f32::MIN_POSITIVE;
@@ -105,6 +144,8 @@ impl SearchState for ClosestPointSearch<'_> {
 }
 
 impl<'a> ProximitySearch<'a> for ClosestPointSearch<'a> {
+    const KINDS: PrimitiveKinds = WITH_CLOSEST_POINTS;
+
     #[inline(always)]
     fn corners(&self) -> [[f32; 3]; 2] {
         [self.position; 2]
@@ -141,17 +182,27 @@ impl<'a> ProximitySearch<'a> for ClosestPointSearch<'a> {
             if let Some(triangle) = leaf.triangle(lane as usize) {
                 let squared_distance =
                     ClosestOnTriangle::new(triangle.corners, widen(self.position)).squared_distance;
-                let rounded = (squared_distance.to_bits() + (1 << (IGNORED_BITS - 1))) >> IGNORED_BITS;
-                let rank = (rounded, leaf.placed.context.path, triangle.id());
-                if rank < self.rank {
-                    (self.rank, self.best) =
-                        (rank, Some((triangle, leaf.placed.context, leaf.placed.is_mirrored())));
-                    self.limit(squared_distance);
-                }
+                self.offer(squared_distance, &leaf.placed.context, triangle.id(), || {
+                    Closest::Triangle(triangle, leaf.placed.is_mirrored())
+                });
             }
             waiting &= !(1 << lane) & bounds.le(simd.splat(self.far)).sign_bits();
             lane = waiting.trailing_zeros();
         }
+        false
+    }
+
+    #[inline(never)]
+    fn test_other(&mut self, placed: &PlacedStructure<'a>, leaf: Child) -> bool {
+        let (structure, position, far) = (placed.context.structure, widen(self.position), self.far.into());
+        closest_points((structure, leaf), (placed.to_world, placed.time), position, far, |lane, closest| {
+            let view = structure.block.view(leaf, 0);
+            let tag = Tag::new(view.kind, view.id(lane), lane, closest.is_outside);
+            self.offer(closest.squared_distance, &placed.context, tag.id(), || {
+                Closest::Other(leaf, tag, closest)
+            });
+            self.far.into()
+        });
         false
     }
 }

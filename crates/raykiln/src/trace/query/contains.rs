@@ -40,6 +40,9 @@ impl<'a> Intersector<'a> {
 
     #[inline(always)]
     fn encloses(&self, top: &PlacedStructure<'a>, point: [f32; 3]) -> Result<bool> {
+        if self.is_in_shape(top, point) {
+            return Ok(true);
+        }
         match self.settings.fill_rule {
             FillRule::EvenOdd => {
                 Ok(self.any_mesh(top, point, |mesh| self.along_x(mesh, point, |sum| sum % 2 != 0)))

@@ -10,6 +10,7 @@ mod closest_point;
 mod contains;
 mod contains_batch;
 mod crossings;
+mod inside_shapes;
 mod intersector;
 mod overlap;
 mod point_and_box;

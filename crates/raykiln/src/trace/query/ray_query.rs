@@ -10,7 +10,7 @@ use super::intersector::Intersector;
 use crate::descriptor::PrimitiveKind;
 use crate::error::{Error, Result};
 use crate::trace::candidate::Candidate;
-use crate::trace::decision::{BestHit, Decision};
+use crate::trace::decision::{BestHit, Decision, ShapeHit};
 use crate::trace::hit::Hit;
 use crate::trace::ray::Ray;
 use crate::trace::traverse::filtered::search::Order;
@@ -37,7 +37,7 @@ fn commits_itself(candidate: &Candidate) -> bool {
 /// A search that its caller drives: Metal's `intersection_query`. See [`Tracer::query`](crate::Tracer::query).
 ///
 /// Candidates come nearest first, each once, and only while they could be nearer than the committed hit.
-/// Opaque triangles and curves commit by themselves. A query allocates only if very many candidates overlap.
+/// Opaque primitives other than boxes commit by themselves. A query allocates only if very many candidates overlap.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, Ray, Triangles};
@@ -180,11 +180,16 @@ impl<'a> RayQuery<'a> {
     /// Accepts the current candidate, a box, with the distance at which its shape is hit. Returns whether
     /// that is now the committed hit: it is not if the distance is outside the ray's range, or beyond that hit.
     pub fn commit_at(&mut self, distance: f32) -> Result<bool> {
+        self.commit_shape(ShapeHit::new(distance))
+    }
+
+    /// [`commit_at`](Self::commit_at), with the shape's normal and parameters.
+    pub fn commit_shape(&mut self, shape: ShapeHit) -> Result<bool> {
         let candidate = self.current.ok_or(Error::NoCandidate)?;
         if candidate.kind() != PrimitiveKind::BoundingBox {
             return Err(Error::WrongCandidateKind { found: candidate.kind().name() });
         }
-        Ok(self.nearest.apply(&candidate, Decision::AcceptAt(distance)))
+        Ok(self.nearest.apply(&candidate, Decision::AcceptShape(shape)))
     }
 
     /// Ends the search. The committed hit stays.

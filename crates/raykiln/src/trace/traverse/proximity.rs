@@ -1,4 +1,4 @@
-//! Takes a query through one structure of a hierarchy, and shows it the instances or the triangles near it.
+//! Takes a query through one structure of a hierarchy, and shows it the instances or the primitives near it.
 
 use std::array::from_fn;
 
@@ -72,9 +72,9 @@ impl<'a> PlacedStructure<'a> {
             #[inline(always)]
             move || {
                 let structure = self.context.structure;
-                let has_triangles = structure.kinds.contains(PrimitiveKinds::TRIANGLES);
+                let is_of_interest = structure.kinds.intersects(P::KINDS);
                 if structure.kind == StructureKind::Primitives
-                    && (!has_triangles || structure.timeline.hides(self.time))
+                    && (!is_of_interest || structure.timeline.hides(self.time))
                 {
                     return false;
                 }
@@ -99,6 +99,9 @@ impl<'a> PlacedStructure<'a> {
 
 /// A point that looks for what is nearest, with squared distances; or a box that looks for what it touches.
 pub(crate) trait ProximitySearch<'a>: SearchState + Sized {
+    /// What it looks for.
+    const KINDS: PrimitiveKinds = PrimitiveKinds::TRIANGLES;
+
     /// Its low and its high corner in world space, which are finite.
     fn corners(&self) -> [[f32; 3]; 2];
 
@@ -113,6 +116,12 @@ pub(crate) trait ProximitySearch<'a>: SearchState + Sized {
 
     /// Returns whether the search is over.
     fn test<S: Simd>(&mut self, simd: S, leaf: &Leaf<'_, 'a>) -> bool;
+
+    /// Takes a leaf of any primitives but triangles. Returns whether the search is over.
+    #[inline(always)]
+    fn test_other(&mut self, _: &PlacedStructure<'a>, _: Child) -> bool {
+        false
+    }
 }
 
 struct Leaves<'s, 'a> {
@@ -138,7 +147,7 @@ impl<'a, S: Simd, P: ProximitySearch<'a>> LeafTest<'a, S, P> for Leaves<'_, 'a> 
                 .inside(unsafe { structure.instance(child) })
                 .is_some_and(|inner| search.enter(simd, &inner))
         } else {
-            false
+            search.test_other(placed, child)
         }
     }
 }

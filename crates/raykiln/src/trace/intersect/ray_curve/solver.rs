@@ -71,7 +71,8 @@ impl<'a> Solver<'a> {
             }
         }
         let (distance, LocalContact { parameter, normal, .. }) = self.best?;
-        Some(Contact { distance, parameter, normal: self.frame.turn_back(normal) })
+        let offset = self.segment.offset_at(parameter);
+        Some(Contact { distance, parameter, offset, normal: self.frame.turn_back(normal) })
     }
 
     /// Cuts a span in seven. Returns the places of the cuts, the spheres there by channel, and the mask of

@@ -13,6 +13,8 @@ use crate::simd::{Simd, Vector, lanes};
 pub(crate) struct Contact {
     pub(crate) distance: f32,
     pub(crate) parameter: f32,
+    /// See [`Hit::curve_offset`](crate::Hit::curve_offset).
+    pub(crate) offset: f32,
     pub(crate) normal: [f32; 3],
 }
 
@@ -136,6 +138,24 @@ impl LocalSegment {
     fn end(&self, end: usize) -> (Sphere, [f64; 4]) {
         let inward = if end == 0 { self.legs[0] } else { self.legs[2].map(|channel| -channel) };
         (widen(self.points[3 * end]), widen(inward))
+    }
+
+    /// How far the ray passes beside a ribbon's axis at `parameter`, in radii. It is 0 for a round curve.
+    #[inline(always)]
+    pub(super) fn offset_at(&self, parameter: f32) -> f32 {
+        if !self.is_flat() {
+            return 0.0;
+        }
+        let u = f64::from(parameter);
+        let mix =
+            |from: Sphere, to: Sphere| from_fn(|channel| from[channel] + u * (to[channel] - from[channel]));
+        let quadratic = |[a, b, c]: [Sphere; 3]| mix(mix(a, b), mix(b, c));
+        let [a, b, c, d] = self.points.map(widen);
+        let [x, y, _, radius] = mix(quadratic([a, b, c]), quadratic([b, c, d]));
+        let [dx, dy, ..] = quadratic(self.legs.map(widen));
+        let offset = (y * dx - x * dy) / (radius * (dx * dx + dy * dy).sqrt());
+        // A ribbon has no sides where it has no width, or runs along the ray.
+        if offset.is_finite() { offset.clamp(-1.0, 1.0) as f32 + 0.0 } else { 0.0 }
     }
 
     /// Where the ray enters one sphere, or crosses the disk that stands for it in a ribbon.

@@ -11,6 +11,7 @@ use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{PrimitiveHit, Tag};
 use crate::trace::intersect::motion::LeafAt;
 use crate::trace::intersect::ray_curve::{CurvesAt, RayFrame};
+use crate::trace::intersect::ray_sphere::{Chord, SpheresAt, UnitRay};
 use crate::trace::intersect::ray_triangle::{Collector, ShearedRay};
 use crate::trace::intersect::ray_user_box::UserBoxTest;
 use crate::trace::intersect::triangle_leaf::{MovingPairs, Pairs};
@@ -22,6 +23,7 @@ pub(crate) struct PrimitiveLeaves<S: Simd, const MOVING: bool> {
     triangles: Option<ShearedRay>,
     boxes: Option<UserBoxTest<S>>,
     curves: Option<RayFrame>,
+    spheres: Option<UnitRay>,
     blend: Blend,
     /// `None` if it differs among the geometries.
     is_opaque: Option<bool>,
@@ -44,11 +46,12 @@ impl<'a, S: Simd, const MOVING: bool, const ORDER: u8> LeafTest<'a, S, InOrder<'
         InOrder(search): &mut InOrder<'_, '_, 'a, ORDER>,
     ) -> bool {
         let (leaves, context) = (opaque(self), opaque(context));
-        match leaf.primitive_kind() {
+        match context.structure.block.kind(leaf) {
             // SAFETY: the caller's promise.
             PrimitiveKind::Triangle => unsafe { leaves.test_pairs(simd, context, leaf, search) },
             PrimitiveKind::BoundingBox => leaves.test_box(simd, context, leaf, search),
             PrimitiveKind::Curve => leaves.test_curves(simd, context, leaf, search),
+            PrimitiveKind::Sphere => leaves.test_spheres(simd, context, leaf, search),
         }
     }
 }
@@ -62,7 +65,7 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         blend: Blend,
         is_opaque: Option<bool>,
     ) -> Self {
-        let mut leaves = Self { triangles: None, boxes: None, curves: None, blend, is_opaque };
+        let mut leaves = Self { triangles: None, boxes: None, curves: None, spheres: None, blend, is_opaque };
         if kinds.contains(PrimitiveKinds::TRIANGLES) {
             leaves.triangles = Some(ShearedRay::new(simd, ray));
         }
@@ -71,6 +74,9 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         }
         if kinds.contains(PrimitiveKinds::CURVES) {
             leaves.curves = Some(RayFrame::new(simd, ray));
+        }
+        if kinds.contains(PrimitiveKinds::SPHERES) {
+            leaves.spheres = Some(UnitRay::new(simd, ray));
         }
         leaves
     }
@@ -120,6 +126,7 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         let id = pod_read_unaligned::<BoxLeaf>(&stored.bytes()[..size_of::<BoxLeaf>()]).id;
         let tag = Tag::new(PrimitiveKind::BoundingBox, id, 0, true);
         search.hit().found = PrimitiveHit::new(context, leaf, tag, entry, [0.0; 2]);
+        search.hit().set_normal([0.0; 3]);
         search.offer(self.is_opaque)
     }
 
@@ -136,11 +143,46 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         for lane in SetBits(curves.candidates(simd, frame, search.range()).into()) {
             if let Some(contact) = curves.test(simd, frame, lane, search.range()) {
                 let tag = Tag::new(PrimitiveKind::Curve, curves.id(lane), lane, true);
-                search.hit().found =
-                    PrimitiveHit::new(context, leaf, tag, contact.distance, [contact.parameter, 0.0]);
-                search.hit().set_curve_normal(contact.normal);
+                search.hit().found = PrimitiveHit::new(
+                    context,
+                    leaf,
+                    tag,
+                    contact.distance,
+                    [contact.parameter, contact.offset],
+                );
+                search.hit().set_normal(contact.normal);
                 if search.offer(self.is_opaque) {
                     return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// Offers where the ray enters each sphere, and then where it leaves.
+    #[cfg_attr(optimized, inline(always))]
+    fn test_spheres(
+        &self,
+        simd: S,
+        context: &InstanceContext<'a>,
+        leaf: Child,
+        search: &mut FilteredSearch<'_, 'a>,
+    ) -> bool {
+        let Some(ray) = &self.spheres else { return false };
+        let spheres = SpheresAt::<MOVING>::new(context.structure, leaf, self.blend);
+        for lane in SetBits(spheres.candidates(simd, ray, search.range()).into()) {
+            let Some(chord) = Chord::new(&search.candidate.object_ray, spheres.sphere(lane)) else {
+                continue;
+            };
+            for (exact, enters) in chord.distances.into_iter().zip([true, false]) {
+                let (distance, [near, far]) = (exact as f32, search.range());
+                if exact >= 0.0 && near <= distance && distance <= far && !context.facing.culls_side(enters) {
+                    let tag = Tag::new(PrimitiveKind::Sphere, spheres.id(lane), lane, enters);
+                    search.hit().found = PrimitiveHit::new(context, leaf, tag, distance, [0.0; 2]);
+                    search.hit().set_normal(chord.normal(enters));
+                    if search.offer(self.is_opaque) {
+                        return true;
+                    }
                 }
             }
         }
