@@ -165,6 +165,15 @@ impl<'py> Output<'py> {
         Ok(Self { array, bytes, row_bytes })
     }
 
+    /// Fills an array again, whose last axis is that of a row.
+    ///
+    /// # Safety
+    /// An `Output` made the array, and nothing else refers to it.
+    pub unsafe fn reuse(array: Bound<'py, PyUntypedArray>) -> Self {
+        let size = array.dtype().itemsize();
+        Self { bytes: size * array.len(), row_bytes: size * array.shape()[array.ndim() - 1], array }
+    }
+
     pub fn slots(&mut self) -> Slots<'_> {
         // SAFETY: a new array is contiguous and has an address even if it is empty. Nothing else refers to it yet.
         let bytes = unsafe {

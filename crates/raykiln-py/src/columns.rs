@@ -127,9 +127,6 @@ columns! {
 }
 
 impl Column {
-    /// What a query writes if no columns are named. The first two depend on its arguments, which may change later.
-    pub const AT_ONCE: [Self; 3] = [Self::Distance, Self::Point, Self::Words];
-
     /// The attributes that follow from the words.
     pub const DEFERRED: [Self; 8] = [
         Self::Primitive,
@@ -179,6 +176,10 @@ impl<'py> Table<'py> {
             Ok((column, Output::new(dtype, shape, width)?))
         };
         columns.iter().map(output).collect::<PyResult<_>>().map(Self)
+    }
+
+    pub fn add(&mut self, column: Column, output: Output<'py>) {
+        self.0.push((column, output));
     }
 
     pub fn columns(&mut self) -> Columns<'_> {

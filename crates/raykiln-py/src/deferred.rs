@@ -21,6 +21,9 @@ const HITS_PER_TASK: usize = 8192;
 /// So many hits and their leaves fit the nearest cache.
 const HITS_PER_PIECE: usize = 64;
 
+/// An array of words is worth keeping from 1 MiB, and small enough to keep up to 64.
+const SPARE_WORDS: std::ops::RangeInclusive<usize> = 1 << 18..=1 << 24;
+
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -32,6 +35,8 @@ pub struct Target {
     pub widths: Widths,
     /// `None` once it is released.
     readers: Mutex<Option<Vec<Weak<Reader>>>>,
+    /// The words of the last large result that was dropped. Fresh pages can cost as much as tracing an image does.
+    spare: Mutex<Option<Py<PyUntypedArray>>>,
 }
 
 /// `None` once its target is released.
@@ -51,7 +56,38 @@ impl Target {
     pub fn new(structure: &AccelerationStructure) -> Result<Self> {
         let tracer = structure.tracer()?;
         let widths = Widths { depth: structure.statistics()?.levels - 1, words: tracer.words_per_hit() };
-        Ok(Self { tracer, frame: Frame::of(structure)?, widths, readers: Some(Vec::new()).into() })
+        Ok(Self {
+            tracer,
+            frame: Frame::of(structure)?,
+            widths,
+            readers: Some(Vec::new()).into(),
+            spare: None.into(),
+        })
+    }
+
+    /// A table of the columns that a query names, or else of those that let the others be looked up.
+    pub fn table<'py>(
+        &self,
+        py: Python<'py>,
+        columns: Option<Vec<Column>>,
+        shape: &[usize],
+    ) -> PyResult<Table<'py>> {
+        if let Some(columns) = columns {
+            return Table::new(py, &columns, shape, self.widths);
+        }
+        let fits = |words: &mut Py<PyUntypedArray>| {
+            words.bind(py).shape().split_last().is_some_and(|(_, rows)| rows == shape)
+        };
+        let spare = lock(&self.spare).take_if(fits);
+        let words = match spare {
+            // SAFETY: only the `Source` that left it here referred to it.
+            Some(words) => unsafe { Output::reuse(words.into_bound(py)) },
+            None => Output::new(numpy::dtype::<u32>(py), shape, Some(self.widths.words))?,
+        };
+        // These two depend on the query's arguments, which may change later.
+        let mut table = Table::new(py, &[Column::Distance, Column::Point], shape, self.widths)?;
+        table.add(Column::Words, words);
+        Ok(table)
     }
 
     /// After an error, the hits that are not yet complete still refer to it.
@@ -99,6 +135,17 @@ fn complete(py: Python, reader: &Reader) -> Result<()> {
 }
 
 pub type Answer<'py> = (Bound<'py, PyDict>, Option<Deferred>);
+
+impl Drop for Source {
+    fn drop(&mut self) {
+        Python::try_attach(|py| {
+            let words = self.words.bind(py).as_untyped();
+            if SPARE_WORDS.contains(&words.len()) {
+                *lock(&self.target.spare) = Some(words.clone().unbind());
+            }
+        });
+    }
+}
 
 impl Source {
     /// The shape of the hits, and the words of each in turn.

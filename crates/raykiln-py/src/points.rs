@@ -7,7 +7,7 @@ use raykiln::{FillRule, MeshReport, PointQuery, Tracer};
 
 use crate::arrays::Output;
 use crate::batch::{self, PointBatch};
-use crate::columns::{Column, Entry, Table};
+use crate::columns::{Column, Entry};
 use crate::deferred::Answer;
 use crate::error::{Failure, Result};
 use crate::structure::Structure;
@@ -28,8 +28,7 @@ pub fn closest_point<'py>(
 ) -> Result<Answer<'py>> {
     let (py, threads) = (threads.py(), batch::threads(threads)?);
     let (target, points) = (structure.target()?, batch.view()?);
-    let mut table =
-        Table::new(py, columns.as_deref().unwrap_or(&Column::AT_ONCE), &batch.shape, target.widths)?;
+    let mut table = target.table(py, columns, &batch.shape)?;
     let (mut rest, origin) = (table.columns(), target.frame.origin());
     let tasks = tasks(points.count(), POINTS_PER_TASK).map(|task| (rest.split_off(task.len()), task));
     workers::map(py, threads, tasks, |(mut columns, task)| {

@@ -10,7 +10,7 @@ use raykiln::{Cull, Hit, Ray, Tracer};
 
 use crate::arrays::Output;
 use crate::batch::{self, RayBatch, Rays};
-use crate::columns::{Column, Entry, Place, Table};
+use crate::columns::{Column, Entry, Place};
 use crate::deferred::{Answer, Target};
 use crate::error::Result;
 use crate::frame::{DoubleRay, Frame};
@@ -100,8 +100,7 @@ pub fn closest_hit<'py>(
 ) -> Result<Answer<'py>> {
     let (py, threads) = (threads.py(), batch::threads(threads)?);
     let (target, rays) = (structure.target()?, batch.view()?);
-    let mut table =
-        Table::new(py, columns.as_deref().unwrap_or(&Column::AT_ONCE), &batch.shape, target.widths)?;
+    let mut table = target.table(py, columns, &batch.shape)?;
     let (tracer, plan, mut rest) =
         (culling(&target, batch.cull), Plan::new(&rays, &batch.shape), table.columns());
     let tasks = tasks(rays.count(), plan.task_size).map(|task| (rest.split_off(task.len()), task));
@@ -215,7 +214,7 @@ pub fn all_hits<'py>(
     })?;
 
     let total = found.iter().map(|&(total, ..)| total).sum();
-    let mut table = Table::new(py, columns.as_deref().unwrap_or(&Column::AT_ONCE), &[total], target.widths)?;
+    let mut table = target.table(py, columns, &[total])?;
     let mut rest = table.columns();
     let tasks = found.into_iter().map(|found| (rest.split_off(found.0), found));
     workers::map(py, threads, tasks, |(mut columns, (total, task, lists, frame))| {

@@ -62,20 +62,28 @@ def test_hits_on_curves_and_moving_things_are_the_same_when_read_later():
 
 
 def test_only_what_is_read_or_asked_for_takes_memory():
-    mesh, rays = raykiln.Mesh(VERTICES, FACES), random_rays(100_000)
+    rays = random_rays(100_000)
 
     def bytes_a_ray(call):
+        mesh = raykiln.Mesh(VERTICES, FACES)
         tracemalloc.start()
         try:
-            call()
+            call(mesh)
             return round(tracemalloc.get_traced_memory()[1] / 100_000)
         finally:
             tracemalloc.stop()
 
-    assert bytes_a_ray(lambda: mesh.closest_hit(*rays, columns=())) == 8
-    assert bytes_a_ray(lambda: mesh.closest_hit(*rays, columns=["normal"])) == 8 + 12
-    unread = bytes_a_ray(lambda: mesh.closest_hit(*rays))
-    assert bytes_a_ray(lambda: mesh.closest_hit(*rays).normal) == unread + 12
+    assert bytes_a_ray(lambda mesh: mesh.closest_hit(*rays, columns=())) == 8
+    assert bytes_a_ray(lambda mesh: mesh.closest_hit(*rays, columns=["normal"])) == 8 + 12
+    unread = bytes_a_ray(lambda mesh: mesh.closest_hit(*rays))
+    assert bytes_a_ray(lambda mesh: mesh.closest_hit(*rays).normal) == unread + 12
+
+
+def test_large_results_that_come_and_go_keep_their_own_hits():
+    mesh, batches = raykiln.Mesh(VERTICES, FACES), [random_rays(70_000, seed) for seed in range(3)]
+    mesh.closest_hit(*batches[0])
+    for hits, rays in [(mesh.closest_hit(*rays), rays) for rays in batches[1:]]:
+        assert_same(hits, mesh.closest_hit(*rays, columns=NAMES))
 
 
 def test_hits_do_not_keep_their_structure():
