@@ -71,6 +71,17 @@ static inline raykiln_geometry raykiln_make_curves(uint32_t basis, const float *
     return geometry;
 }
 
+// Spheres in your memory: three floats for each centre, and one for each radius.
+static inline raykiln_geometry raykiln_make_spheres(const float *centres, const float *radii, size_t sphere_count) {
+    raykiln_geometry geometry;
+    memset(&geometry, 0, sizeof geometry);
+    geometry.kind = RAYKILN_KIND_SPHERE;
+    geometry.count = sphere_count;
+    geometry.positions = raykiln_memory(centres, sphere_count * 3 * sizeof(float));
+    geometry.radii = raykiln_memory(radii, sphere_count * sizeof(float));
+    return geometry;
+}
+
 // An instance of the child at this position, unmoved and visible to every ray.
 static inline raykiln_instance raykiln_make_instance(uint32_t child) {
     raykiln_instance instance = {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {0, 0, 0}}, 0, UINT32_MAX, 0, child};

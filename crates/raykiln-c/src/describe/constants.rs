@@ -11,7 +11,7 @@ pub const RAYKILN_USAGE_PREFER_FAST_INTERSECTION: u32 = 16;
 /// Make the structure smaller, and trace a little slower.
 pub const RAYKILN_USAGE_MINIMIZE_MEMORY: u32 = 32;
 
-/// A refit reads vertices and their transform, boxes, control points and radii.
+/// A refit reads vertices and their transform, boxes, control points, centres and radii.
 pub const RAYKILN_REFIT_VERTEX_DATA: u32 = 1;
 /// A refit reads the per-primitive data.
 pub const RAYKILN_REFIT_PER_PRIMITIVE_DATA: u32 = 2;
@@ -29,8 +29,10 @@ pub const RAYKILN_KIND_TRIANGLE: u32 = 1;
 pub const RAYKILN_KIND_BOUNDING_BOX: u32 = 2;
 /// A segment of a curve.
 pub const RAYKILN_KIND_CURVE: u32 = 3;
+/// A sphere. Metal has no such kind.
+pub const RAYKILN_KIND_SPHERE: u32 = 4;
 
-/// Triangles and curves are hit without a call of the intersection function. Boxes call it, and are told.
+/// Primitives are hit without a call of the intersection function. Only boxes call it, and are told.
 pub const RAYKILN_GEOMETRY_OPAQUE: u32 = 1;
 /// One ray calls the intersection function at most once for a primitive.
 pub const RAYKILN_GEOMETRY_NO_DUPLICATE_CALLS: u32 = 2;
@@ -162,7 +164,8 @@ same_values! {
         RAYKILN_REFIT_PER_PRIMITIVE_DATA = PER_PRIMITIVE_DATA.bits()
     }
     PrimitiveKind {
-        RAYKILN_KIND_TRIANGLE = Triangle, RAYKILN_KIND_BOUNDING_BOX = BoundingBox, RAYKILN_KIND_CURVE = Curve
+        RAYKILN_KIND_TRIANGLE = Triangle, RAYKILN_KIND_BOUNDING_BOX = BoundingBox, RAYKILN_KIND_CURVE = Curve,
+        RAYKILN_KIND_SPHERE = Sphere
     }
     VertexFormat {
         RAYKILN_FORMAT_FLOAT2 = Float2, RAYKILN_FORMAT_FLOAT3 = Float3, RAYKILN_FORMAT_FLOAT4 = Float4,

@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 
 use raykiln::command::Limits;
-use raykiln::{BoundingBoxes, Curves, Error, Geometry, IndexType, PrimitiveKind, Triangles, Usage};
+use raykiln::{BoundingBoxes, Curves, Error, Geometry, IndexType, PrimitiveKind, Spheres, Triangles, Usage};
 
 use super::constants::{
     RAYKILN_FORMAT_FLOAT, RAYKILN_FORMAT_FLOAT3, RAYKILN_GEOMETRY_NO_DUPLICATE_CALLS,
@@ -13,22 +13,22 @@ use super::range::{Medium, Need, raykiln_range};
 use crate::boundary::failure::{Failure, Result, check_flags};
 use crate::boundary::memory::{Inputs, string};
 
-/// Triangles, boxes or curves. Zeros are the defaults, and the fields of other kinds are ignored. It may grow.
+/// Triangles, boxes, curves or spheres. Zeros are the defaults, and the fields of other kinds are ignored. It may grow.
 ///
-/// `raykiln_make_triangles`, `raykiln_make_boxes` and `raykiln_make_curves` make the common ones.
+/// `raykiln_make_triangles`, `raykiln_make_boxes`, `raykiln_make_curves` and `raykiln_make_spheres` make the common ones.
 #[repr(C)]
 pub struct raykiln_geometry {
     /// A `RAYKILN_KIND_*`; 0 means triangles.
     pub kind: u32,
     /// A set of `RAYKILN_GEOMETRY_*`.
     pub flags: u32,
-    /// The number of triangles, boxes or segments.
+    /// The number of triangles, boxes, segments or spheres.
     pub count: usize,
-    /// The vertices, the control points, or the boxes as a low and a high corner of three floats each.
+    /// The vertices, the control points, the centres, or the boxes as a low and a high corner of three floats each.
     pub positions: raykiln_range,
     /// The bytes from one of those to the next; 0 packs them.
     pub stride: usize,
-    /// The `RAYKILN_FORMAT_*` of a vertex or a control point; 0 means three floats.
+    /// The `RAYKILN_FORMAT_*` of a vertex, a control point or a centre; 0 means three floats.
     pub format: u32,
     /// A `RAYKILN_INDEX_*`; 0 means 32 bits.
     pub index_type: u32,
@@ -51,7 +51,7 @@ pub struct raykiln_geometry {
     pub primitive_data_stride: usize,
     /// The number of control points of curves.
     pub point_count: usize,
-    /// A radius for each control point.
+    /// A radius for each control point or sphere.
     pub radii: raykiln_range,
     /// The bytes from one radius to the next; 0 packs them.
     pub radius_stride: usize,
@@ -70,7 +70,7 @@ pub struct raykiln_geometry {
     pub keyframe_count: usize,
     /// The positions at each keyframe.
     pub position_keyframes: *const raykiln_range,
-    /// The radii of curves at each keyframe.
+    /// The radii of curves or spheres at each keyframe.
     pub radius_keyframes: *const raykiln_range,
 }
 
@@ -134,8 +134,9 @@ impl raykiln_geometry {
         let radii =
             |keyframe| at(keyframe, (self.radii, "radii"), (self.radius_keyframes, "radius_keyframes"));
         let format = || or_default(self.format, RAYKILN_FORMAT_FLOAT3).try_into();
+        let radius_format = || or_default(self.radius_format, RAYKILN_FORMAT_FLOAT).try_into();
 
-        // The three kinds have these setters in common, but no trait.
+        // The kinds have these setters in common, but no trait.
         macro_rules! finish {
             ($geometry:ident) => {{
                 let mut geometry = $geometry
@@ -194,10 +195,7 @@ impl raykiln_geometry {
                     self.count,
                 )
                 .point_format(format()?, self.stride)
-                .radius_format(
-                    or_default(self.radius_format, RAYKILN_FORMAT_FLOAT).try_into()?,
-                    self.radius_stride,
-                )
+                .radius_format(radius_format()?, self.radius_stride)
                 .curve_type(self.curve_type.try_into()?)
                 .end_caps(self.end_caps.try_into()?);
                 if self.segment_points > 0 {
@@ -207,6 +205,15 @@ impl raykiln_geometry {
                     curves = curves.keyframe_bytes(positions(keyframe)?, radii(keyframe)?);
                 }
                 finish!(curves)
+            }
+            PrimitiveKind::Sphere => {
+                let mut spheres = Spheres::from_bytes(positions(0)?, radii(0)?, self.count)
+                    .centre_format(format()?, self.stride)
+                    .radius_format(radius_format()?, self.radius_stride);
+                for keyframe in later {
+                    spheres = spheres.keyframe_bytes(positions(keyframe)?, radii(keyframe)?);
+                }
+                finish!(spheres)
             }
             _ => Err(Failure::unknown_value("kind of primitive", self.kind)),
         }

@@ -63,7 +63,7 @@ pub struct raykiln_hit_columns {
     pub barycentrics: *mut f32,
     /// Three floats a row: the geometric normal in world space, of unit length; zeros for a miss.
     pub normals: *mut f32,
-    /// False for a miss or the back of a triangle.
+    /// False for a miss, the back of a triangle or the inside of a sphere.
     pub front_facing: *mut bool,
 }
 

@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use raykiln::{Candidate, Decision, Error, FunctionTable, PrimitiveKind, Ray};
+use raykiln::{Candidate, Decision, Error, FunctionTable, PrimitiveKind, Ray, ShapeHit};
 
 use super::hit::{Found, raykiln_hit, raykiln_ray};
 use crate::boundary::failure::{Failure, check_reserved};
@@ -19,8 +19,8 @@ pub const RAYKILN_ACCEPT: u32 = 1;
 /// The candidate is a hit, and the search ends.
 pub const RAYKILN_ACCEPT_AND_STOP: u32 = 2;
 
-/// What an intersection function or a ray query is asked about: a triangle or a curve that the ray hits and
-/// that is not opaque, or any box that it meets. raykiln owns it, and it may grow.
+/// What an intersection function or a ray query is asked about: any box that the ray meets, or another primitive
+/// that it hits and that is not opaque. raykiln owns it, and it may grow.
 #[repr(C)]
 pub struct raykiln_candidate {
     /// The bytes of this struct in the library that is running.
@@ -37,6 +37,26 @@ pub struct raykiln_candidate {
     pub ray_index: usize,
     /// 1 for a box that is opaque, or else 0.
     pub is_opaque: usize,
+    /// Zeros, which a function may overwrite before it accepts a box. It is null in a ray query, which has
+    /// `raykiln_query_commit_shape`.
+    pub shape: *mut raykiln_shape,
+}
+
+/// What you know of the shape in a box, where a ray hits it. Its 20 bytes are fixed.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct raykiln_shape {
+    /// Becomes the hit's `object_normal`. It is in the space of the `object_ray`, and of any length.
+    pub normal: [f32; 3],
+    /// Any two numbers, which become the hit's `barycentrics`.
+    pub parameters: [f32; 2],
+}
+
+impl raykiln_shape {
+    #[inline(always)]
+    pub(super) fn at(self, distance: f32) -> ShapeHit {
+        ShapeHit::new(distance).normal(self.normal).parameters(self.parameters)
+    }
 }
 
 impl raykiln_candidate {
@@ -52,6 +72,7 @@ impl raykiln_candidate {
             world_ray: ray(candidate.world_ray()),
             ray_index,
             is_opaque: candidate.is_opaque().into(),
+            shape: std::ptr::null_mut(),
         }
     }
 }
@@ -59,8 +80,9 @@ impl raykiln_candidate {
 /// Returns `RAYKILN_REJECT`, `RAYKILN_ACCEPT` or `RAYKILN_ACCEPT_AND_STOP`; anything else fails the trace.
 ///
 /// `context` was given with the function, and `payload` with the rays. For a box, set `*distance` to where the
-/// ray hits the shape in it; a distance outside the ray's range rejects. Candidates come in no fixed order, and
-/// last until the function returns. Batches and commands call it on several threads at once. It may trace rays.
+/// ray hits the shape in it; a distance outside the ray's range rejects. Its normal and parameters there can go in
+/// `*candidate->shape`. Candidates come in no fixed order, and last until the function returns.
+/// Batches and commands call it on several threads at once. It may trace rays.
 pub type raykiln_intersection_function = Option<
     unsafe extern "C" fn(
         candidate: *const raykiln_candidate,
@@ -70,7 +92,7 @@ pub type raykiln_intersection_function = Option<
     ) -> u32,
 >;
 
-/// One slot of a function table. An empty one accepts triangles and curves, and rejects boxes. It may grow.
+/// One slot of a function table. An empty one rejects boxes, and accepts the other kinds. It may grow.
 #[repr(C)]
 pub struct raykiln_function_slot {
     /// Null leaves the slot empty.
@@ -129,12 +151,16 @@ impl Function {
     #[inline]
     fn call(self, candidate: &Candidate, call: &mut Call) -> Decision {
         let (hit, mut distance) = (Found::new(Some(**candidate)), candidate.distance());
-        let shown = raykiln_candidate::new(candidate, &hit, call.ray_index);
+        let mut shape = raykiln_shape::default();
+        let shown = raykiln_candidate {
+            shape: &raw mut shape,
+            ..raykiln_candidate::new(candidate, &hit, call.ray_index)
+        };
         // SAFETY: the promise made to `new`.
         match unsafe { (self.pointer)(&shown, self.context.0, call.payload.0, &mut distance) } {
             RAYKILN_REJECT => Decision::Reject,
-            RAYKILN_ACCEPT => Decision::AcceptAt(distance),
-            RAYKILN_ACCEPT_AND_STOP => Decision::AcceptAtAndStop(distance),
+            RAYKILN_ACCEPT => Decision::AcceptShape(shape.at(distance)),
+            RAYKILN_ACCEPT_AND_STOP => Decision::AcceptShapeAndStop(shape.at(distance)),
             other => {
                 call.unknown = Some(other);
                 Decision::Reject

@@ -48,7 +48,8 @@ pub struct raykiln_hit_record {
     pub barycentrics: [f32; 2],
     pub curve_parameter: f32,
     pub object_normal: [f32; 3],
-    pub reserved: [u32; 2],
+    pub curve_offset: f32,
+    pub reserved: [u32; 1],
 }
 
 /// Where a ray met a primitive, or that it met none. It may be copied, and it may grow.
@@ -58,7 +59,7 @@ pub struct raykiln_hit {
     pub kind: u32,
     /// The t in `origin + t * direction`, through all instances; infinite for a miss.
     pub distance: f32,
-    /// The position of the triangle, the box or the segment in its geometry; `RAYKILN_NONE` for a miss.
+    /// The position of the primitive in its geometry; `RAYKILN_NONE` for a miss.
     pub primitive: u32,
     /// The geometry's position in its descriptor.
     pub geometry: u32,
@@ -68,23 +69,25 @@ pub struct raykiln_hit {
     pub user_id: u32,
     /// The position of the outermost instance, or `RAYKILN_NONE`.
     pub outermost_instance: u32,
-    /// 0 for a miss or the back of a triangle, or else 1.
+    /// 0 for a miss, the back of a triangle or the inside of a sphere, or else 1.
     pub front_facing: u32,
-    /// The weights of a triangle's second and third vertex.
+    /// The weights of a triangle's second and third vertex, or the parameters that a box's function gave.
     pub barycentrics: [f32; 2],
     /// The place along a curve's segment, from 0 to 1.
     pub curve_parameter: f32,
     /// The geometric normal in the space of the primitive's structure, not of unit length.
     pub object_normal: [f32; 3],
-    /// Zeros.
-    pub reserved: [u32; 2],
+    /// The place across a flat curve, from -1 to 1. It is positive toward `cross(tangent, direction)`.
+    pub curve_offset: f32,
+    /// Zero.
+    pub reserved: [u32; 1],
     /// What the `raykiln_hit_*` calls go by. They work while the tracer that found the hit lives.
     pub internal: [u64; 8],
 }
 
 same_layout!(raykiln_ray = Ray: origin min_distance direction max_distance mask time);
 same_layout!(raykiln_hit_record = HitRecord: kind distance primitive geometry instance user_id
-    outermost_instance front_facing barycentrics curve_parameter object_normal);
+    outermost_instance front_facing barycentrics curve_parameter object_normal curve_offset);
 same_layout!(raykiln_hit = Found:);
 const _: () = assert!(std::mem::offset_of!(raykiln_hit, internal) == size_of::<HitRecord>());
 
@@ -92,9 +95,9 @@ const _: () = assert!(std::mem::offset_of!(raykiln_hit, internal) == size_of::<H
 #[derive(Default)]
 #[repr(C)]
 pub struct raykiln_hit_details {
-    /// The geometric normal in world space, of unit length; zeros for a box.
+    /// The geometric normal in world space, of unit length; zeros for a box whose function gave none.
     pub normal: [f32; 3],
-    /// The point on a triangle in world space; zeros for other kinds.
+    /// The point on a triangle or a sphere in world space; zeros for other kinds.
     pub point: [f32; 3],
     /// A triangle's vertices in the space of its structure, at the ray's time; zeros for other kinds.
     pub object_vertices: [[f32; 3]; 3],

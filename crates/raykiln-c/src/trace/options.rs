@@ -11,11 +11,11 @@ use crate::boundary::handle::object;
 use crate::boundary::memory::Inputs;
 use crate::boundary::status::raykiln_status;
 
-/// Both faces of a triangle are hit.
+/// Both faces of a triangle or a sphere are hit.
 pub const RAYKILN_CULL_NONE: u32 = 0;
-/// Triangles that face the ray are ignored.
+/// Triangles that face the ray are ignored, and so are the outsides of spheres.
 pub const RAYKILN_CULL_FRONT: u32 = 1;
-/// Triangles that face away from the ray are ignored.
+/// Triangles that face away from the ray are ignored, and so are the insides of spheres.
 pub const RAYKILN_CULL_BACK: u32 = 2;
 
 /// The front is the side to which `cross(v1 - v0, v2 - v0)` points. The name is Metal's, for a left-handed space.
@@ -50,6 +50,8 @@ pub const RAYKILN_TRACE_CULL_TRIANGLES: u32 = 1;
 pub const RAYKILN_TRACE_CULL_BOUNDING_BOXES: u32 = 2;
 /// Rays ignore curves.
 pub const RAYKILN_TRACE_CULL_CURVES: u32 = 4;
+/// Rays ignore spheres.
+pub const RAYKILN_TRACE_CULL_SPHERES: u32 = 8;
 /// A search for the closest hit ends at the first that it accepts, which need not be the nearest.
 pub const RAYKILN_TRACE_ACCEPT_ANY: u32 = 256;
 

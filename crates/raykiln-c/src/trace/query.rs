@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use raykiln::{Candidate, Ray, RayQuery};
 
-use super::function::raykiln_candidate;
+use super::function::{raykiln_candidate, raykiln_shape};
 use super::hit::{Found, raykiln_hit, raykiln_ray};
 use super::tracer::raykiln_tracer;
 use crate::boundary::handle::{Handle, Retained, lock};
@@ -15,7 +15,7 @@ use crate::boundary::{create, entry, input, object, output};
 /// A search that you drive: Metal's `intersection_query`. It keeps its tracer alive, and calls no function.
 ///
 /// Candidates come nearest first, each once, and only while they could be nearer than the committed hit.
-/// Opaque triangles and curves commit by themselves.
+/// Opaque primitives other than boxes commit by themselves.
 pub struct raykiln_query {
     /// Borrows from the tracer, and so is dropped before it.
     state: Mutex<State>,
@@ -104,6 +104,20 @@ pub unsafe extern "C" fn raykiln_query_commit_at(
     is_committed: *mut bool,
 ) -> raykiln_status {
     entry!({ output!(is_committed).set(lock(&object!(query).state).query.commit_at(distance)?) })
+}
+
+/// As `raykiln_query_commit_at`, with the shape's normal and parameters.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn raykiln_query_commit_shape(
+    query: *mut raykiln_query,
+    distance: f32,
+    shape: *const raykiln_shape,
+    is_committed: *mut bool,
+) -> raykiln_status {
+    entry!({
+        let (is_committed, shape) = (output!(is_committed), input!(shape).at(distance));
+        is_committed.set(lock(&object!(query).state).query.commit_shape(shape)?)
+    })
 }
 
 /// Ends the search. The committed hit stays.

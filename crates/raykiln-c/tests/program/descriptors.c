@@ -55,6 +55,34 @@ void test_curves(void) {
     NEAR(height(built_from(rod), 1, 0, 0), 0.25);
     rod.curve_type = RAYKILN_CURVE_FLAT;
     NEAR(height(built_from(rod), 1, 0.1f, 0), 0);
+    // The rod runs along x and the ray down z, so their cross product points along y.
+    NEAR(closest(tracer_of(built_from(rod), NULL), down(1, -0.1f)).curve_offset, -0.4);
+}
+
+void test_spheres(void) {
+    const float centres[] = {0, 0, 0, 20, 0, 9}, radii[] = {5, 2}, later[] = {0, 0, 4, 20, 0, 9};
+    raykiln_geometry balls = raykiln_make_spheres(centres, radii, 2);
+    raykiln_tracer *tracer = tracer_of(built_from(balls), NULL);
+    raykiln_hit hit = closest(tracer, down(3, 0));
+    CHECK(hit.kind == RAYKILN_KIND_SPHERE && hit.distance == 6 && hit.front_facing);
+    CHECK(hit.object_normal[0] == 3 && hit.object_normal[2] == 4);
+    hit = closest(tracer, down(20, 0));
+    CHECK(hit.primitive == 1 && hit.distance == 3 && !hit.front_facing);
+    const raykiln_trace_options without = {.flags = RAYKILN_TRACE_CULL_SPHERES};
+    CHECK(!closest(tracer_of(built_from(balls), &without), down(3, 0)).kind);
+
+    const raykiln_range positions[] = {MEMORY(centres), MEMORY(later)}, sizes[] = {MEMORY(radii), MEMORY(radii)};
+    balls.keyframe_count = 2;
+    balls.position_keyframes = positions;
+    balls.radius_keyframes = sizes;
+    NEAR(height(built_from(balls), 3, 0, 0.5), 6);
+
+    const float interleaved[] = {9, 9, 9, 1, 0, 0, 1, 2};
+    balls = raykiln_make_spheres(NULL, NULL, 2);
+    balls.positions = MEMORY(interleaved);
+    balls.radii = raykiln_memory(interleaved + 3, 5 * sizeof(float));
+    balls.stride = balls.radius_stride = 4 * sizeof(float);
+    NEAR(height(built_from(balls), 0, 0, 0), 3);
 }
 
 void test_moving_primitives(void) {

@@ -68,6 +68,42 @@ void test_functions(void) {
     FAILS(raykiln_tracer_any_hits(tracer, rays, RAYS, NULL, are_hit), UNKNOWN_VALUE, "decision");
 }
 
+static const raykiln_shape SLOPE = {{0, 3, 4}, {0.5, -2}};
+
+static uint32_t slope_in_box(const raykiln_candidate *candidate, void *context, void *payload, float *distance) {
+    (void)context, (void)payload;
+    CHECK(candidate->shape->normal[2] == 0 && candidate->shape->parameters[1] == 0);
+    *candidate->shape = SLOPE;
+    *distance = 7;
+    return RAYKILN_ACCEPT;
+}
+
+static bool is_on_slope(raykiln_hit hit) {
+    return hit.distance == 7 && !memcmp(hit.object_normal, SLOPE.normal, sizeof SLOPE.normal) &&
+           !memcmp(hit.barycentrics, SLOPE.parameters, sizeof SLOPE.parameters);
+}
+
+void test_shapes_in_boxes(void) {
+    raykiln_tracer *tracer = tracer_of(layers(0), &(raykiln_trace_options){.function = slope_in_box});
+    raykiln_ray ray = down(0.5, 0.25);
+    CHECK(is_on_slope(closest(tracer, ray)));
+
+    float normal[3], parameters[2];
+    const raykiln_ray_columns rays = {.origins = ray.origin, .directions = ray.direction};
+    const raykiln_hit_columns columns = {.normals = normal, .barycentrics = parameters};
+    OK(raykiln_tracer_closest_hit_columns(tracer, &rays, 1, NULL, &columns));
+    CHECK(normal[1] == 0.6f && normal[2] == 0.8f && parameters[1] == -2);
+
+    const raykiln_candidate *candidate;
+    raykiln_hit hit;
+    bool is_committed;
+    MAKE(query, query, raykiln_query_create(tracer, &ray, &query));
+    OK(raykiln_query_next(query, &candidate));
+    OK(raykiln_query_commit_shape(query, 7, &SLOPE, &is_committed));
+    OK(raykiln_query_committed(query, &hit));
+    CHECK(!candidate->shape && is_committed && is_on_slope(hit));
+}
+
 static raykiln_tracer *tracer_with_table(const raykiln_function_slot *slots, size_t count, uint32_t base) {
     raykiln_function_table *table;
     OK(raykiln_function_table_create(slots, count, 1, base, &table));

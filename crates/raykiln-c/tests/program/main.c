@@ -13,6 +13,7 @@
     X(partial_refits) X(partial_refits_in_commands)                                                                \
     X(hits) X(trace_options) X(batches) X(columns) X(points_and_boxes) X(hit_lists)                                \
     X(damaged_meshes) X(functions) X(function_tables) X(ray_queries)                                               \
+    X(spheres) X(shapes_in_boxes)                                                                                  \
     X(shorter_structs) X(longer_structs)                                                                           \
     X(buffers) X(heaps) X(residency_sets)                                                                          \
     X(classic_commands) X(traces_in_commands) X(failed_commands) X(events_and_handlers) X(explicit_commands)       \

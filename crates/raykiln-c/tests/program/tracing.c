@@ -70,7 +70,7 @@ void test_trace_options(void) {
     CHECK(DISTANCE(.flags = RAYKILN_TRACE_CULL_BOUNDING_BOXES | RAYKILN_TRACE_CULL_CURVES) == 9);
     CHECK(fabs(DISTANCE(.flags = RAYKILN_TRACE_ACCEPT_ANY) - 10) == 1);
     FAILS(raykiln_tracer_with_options(plain, &(raykiln_trace_options){.cull = 3}, &none), UNKNOWN_VALUE, "cull");
-    FAILS(raykiln_tracer_with_options(plain, &(raykiln_trace_options){.flags = 8}, &none), UNKNOWN_FLAGS, "0x8");
+    FAILS(raykiln_tracer_with_options(plain, &(raykiln_trace_options){.flags = 512}, &none), UNKNOWN_FLAGS, "0x200");
 }
 
 void test_batches(void) {
