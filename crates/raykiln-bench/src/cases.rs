@@ -37,6 +37,7 @@ pub enum Work {
     TraceInstances(Kind, Calls),
     TraceFeature(Feature, Kind),
     BuildFeature(Feature),
+    PointMemory,
     /// `near_only` leaves out the points that lie anywhere around the scene.
     ClosestPoints {
         near_only: bool,
@@ -143,6 +144,10 @@ const CASES: &[Case] = &[
     case("spheres-primary", TraceFeature(Spheres, Primary), PLAIN, EMBREE),
     case("spheres-diffuse", TraceFeature(Spheres, Diffuse), PLAIN, EMBREE),
     case("spheres-build", BuildFeature(Spheres), PLAIN, EMBREE),
+    case("points-primary", TraceFeature(Points, Primary), PLAIN, EMBREE),
+    case("points-diffuse", TraceFeature(Points, Diffuse), PLAIN, EMBREE),
+    case("points-build", BuildFeature(Points), PLAIN, EMBREE),
+    case("points-memory", PointMemory, PLAIN, EMBREE),
     case("alpha-primary", TraceFeature(Alpha, Primary), PLAIN, EMBREE),
     case("alpha-diffuse", TraceFeature(Alpha, Diffuse), PLAIN, EMBREE),
     case("closest-point", ClosestPoints { near_only: false }, PLAIN, EMBREE),

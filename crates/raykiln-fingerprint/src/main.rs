@@ -28,7 +28,7 @@ impl Digest {
     }
 
     fn add_hit(&mut self, hit: &Hit) {
-        self.add([hit.distance(), hit.curve_parameter()]);
+        self.add([hit.distance(), hit.curve_parameter(), hit.curve_offset()]);
         self.add(hit.barycentrics());
         self.add([hit.object_normal(), hit.normal()]);
         self.add([hit.object_to_world(), hit.world_to_object()]);

@@ -2,7 +2,8 @@
 
 use raykiln::{
     AccelerationStructure, BoundingBoxes, ComponentTransform, CurveBasis, CurveType, Curves, EndCaps,
-    Geometry, Instance, InstanceDescriptor, MotionInstance, PrimitiveDescriptor, Result, Triangles, Usage,
+    Geometry, Instance, InstanceDescriptor, MotionInstance, PrimitiveDescriptor, Result, Spheres, Triangles,
+    Usage,
 };
 
 pub type Point = [f32; 3];
@@ -59,7 +60,7 @@ fn primitives<'a>(
     AccelerationStructure::new(&PrimitiveDescriptor::new(geometries).usage(usage))
 }
 
-/// Triangles, boxes and every sort of curve, with two keyframes if it `moves`.
+/// Triangles, boxes, spheres and every sort of curve, with two keyframes if it `moves`.
 fn medley(random: &mut Random, moves: bool, usage: Usage) -> Result<AccelerationStructure> {
     let mut first = Vec::new();
     for _ in 0..50 {
@@ -75,6 +76,8 @@ fn medley(random: &mut Random, moves: bool, usage: Usage) -> Result<Acceleration
         (triangles, cubes) = (triangles.keyframe(&last), cubes.keyframe(&boxes[1]));
     }
     let mut geometries = vec![Geometry::from(triangles), cubes.into()];
+    let spheres = Spheres::new(&last[..200], &radii);
+    geometries.push(if moves { spheres.keyframe(&first, &radii[1..]) } else { spheres }.into());
     let starts: Vec<Vec<u32>> = (0..8)
         .map(|sort| (0..6).flat_map(|strand| [0, 1, 3].map(|step| 12 * (6 * sort + strand) + step)).collect())
         .collect();

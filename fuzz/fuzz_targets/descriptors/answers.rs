@@ -43,7 +43,8 @@ fn ray(input: &mut Input, target: [f32; 3]) -> Ray {
 /// All that tells hits apart, with distances by their bits.
 fn facts(hit: &Hit) -> impl PartialEq + std::fmt::Debug + use<> {
     let [u, v] = hit.barycentrics();
-    let numbers = [hit.distance(), u, v, hit.curve_parameter()].map(|number| (number + 0.0).to_bits());
+    let numbers = [hit.distance(), u, v, hit.curve_parameter(), hit.curve_offset()]
+        .map(|number| (number + 0.0).to_bits());
     let name = (hit.instance_path().collect::<Vec<_>>(), hit.geometry(), hit.primitive());
     (hit.kind(), hit.distance(), numbers, name, hit.front_facing(), hit.primitive_data().to_vec())
 }

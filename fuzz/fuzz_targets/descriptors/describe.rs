@@ -127,14 +127,14 @@ impl<'a> Describer<'a, '_, '_, '_> {
     }
 
     fn geometry(&mut self, keyframes: usize) -> Geometry<&'a [u8]> {
-        let kind = self.shape.below(4);
+        let kind = self.shape.below(5);
         let held = self.shape.pick(&[2, 1, 0, 3, 4, 5, 8, 9, 12, 17, 33, 70]);
         let count = self.shape.usually(held);
         let format =
             if self.shape.below(4) == 3 { vertex_format(&mut self.shape) } else { VertexFormat::Float3 };
         let (stride, step) =
             self.stride(if kind == 2 { 6 } else { 3 + usize::from(format == VertexFormat::Float4) });
-        let points = [held + 2, 3 * held, held, held + 4][kind];
+        let points = [held + 2, 3 * held, held, held + 4, held][kind];
         let keyframes = keyframes + usize::from(self.shape.rarely());
         let later: Vec<_> = (1..keyframes).map(|_| self.float_buffer(points * step)).collect();
         let (first, later) = (self.float_buffer(points * step), later.into_iter());
@@ -161,6 +161,18 @@ impl<'a> Describer<'a, '_, '_, '_> {
             2 => finish!(
                 later.fold(BoundingBoxes::from_bytes(first, stride, count), BoundingBoxes::keyframe_bytes)
             ),
+            4 => {
+                let (radius_stride, radius_step) = self.stride(1);
+                let spheres = Spheres::from_bytes(first, self.radii(points * radius_step), count)
+                    .centre_format(format, stride)
+                    .radius_format(
+                        self.shape.pick(&[RadiusFormat::Float, RadiusFormat::Half]),
+                        radius_stride,
+                    );
+                finish!(later.fold(spheres, |spheres, next| {
+                    spheres.keyframe_bytes(next, self.radii(points * radius_step))
+                }))
+            }
             _ => {
                 let ((indices, index_type), basis) = (self.indices(held, points - 3), self.shape.variant(4));
                 let (radius_stride, radius_step) = self.stride(1);

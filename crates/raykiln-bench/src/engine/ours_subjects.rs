@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use bytemuck::cast_slice;
 use raykiln::{
-    AccelerationStructure, BoundingBoxes, CurveBasis, Curves, IndexType, RadiusFormat, Ray, Tracer,
+    AccelerationStructure, BoundingBoxes, CurveBasis, Curves, IndexType, RadiusFormat, Ray, Spheres, Tracer,
     Triangles, VertexFormat,
 };
 
@@ -18,6 +18,8 @@ use crate::scene::subjects::{Subject, hit_sphere, is_solid};
 pub struct BuiltSubject {
     tracer: Tracer,
     subject: Arc<Subject>,
+    /// Once compacted.
+    pub bytes: usize,
 }
 
 impl BuiltSubject {
@@ -50,11 +52,18 @@ impl BuiltSubject {
                     &BoundingBoxes::new(&spheres.iter().map(around).collect::<Vec<_>>()).into(),
                 )
             }
+            Subject::Points(spheres) => {
+                let bytes = cast_slice(spheres);
+                let spheres = Spheres::from_bytes(bytes, &bytes[12..], spheres.len());
+                let spheres =
+                    spheres.centre_format(VertexFormat::Float3, 16).radius_format(RadiusFormat::Float, 16);
+                AccelerationStructure::new(&spheres.into())
+            }
             Subject::Masked(mesh) => {
                 AccelerationStructure::new(&Triangles::new(mesh.positions(), mesh.indices()).into())
             }
         }?;
-        Ok(Self { tracer: structure.tracer()?, subject: subject.clone() })
+        Ok(Self { tracer: structure.tracer()?, subject: subject.clone(), bytes: structure.compacted_size()? })
     }
 }
 
@@ -67,7 +76,9 @@ impl Structure for BuiltSubject {
     fn trace_singly(&self, rays: &[Ray], hits: &mut [Hit], _: Query) {
         let tracer = &self.tracer;
         match &*self.subject {
-            Subject::Hair { .. } | Subject::Moving(_) => closest(rays, hits, |ray| tracer.closest_hit(ray)),
+            Subject::Hair { .. } | Subject::Moving(_) | Subject::Points(_) => {
+                closest(rays, hits, |ray| tracer.closest_hit(ray))
+            }
             Subject::Spheres(spheres) => closest(rays, hits, |ray| {
                 tracer.closest_hit_with(ray, |candidate| {
                     let ray = candidate.object_ray();

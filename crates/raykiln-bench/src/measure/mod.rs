@@ -44,6 +44,7 @@ pub fn run(options: &Options) -> Result<Vec<Row>> {
                         | Work::TraceInstances(..)
                         | Work::TraceFeature(..)
                         | Work::BuildFeature(_)
+                        | Work::PointMemory
                         | Work::Leaks
                 )
             };
@@ -125,6 +126,7 @@ fn measure(case: &Case, stage: &Stage, rays: &Rays, rounds: usize) -> Result<Opt
         }
         Work::TraceFeature(feature, kind) => subjects::speed(feature, kind, scene, rounds)?,
         Work::BuildFeature(feature) => subjects::build(feature, scene, rounds)?,
+        Work::PointMemory => subjects::point_memory(scene)?,
         Work::ClosestPoints { near_only } => points::speed(scene, near_only, rounds)?,
         Work::Build => lifecycle::build(sides, stage, rounds)?,
         Work::BuildInstances => lifecycle::build_instances(sides, stage, rounds)?,

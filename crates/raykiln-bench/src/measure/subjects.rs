@@ -13,7 +13,7 @@ use crate::engine::ours_subjects::BuiltSubject;
 use crate::rays::Kind;
 use crate::report::{Figures, Unit};
 use crate::scene::Scene;
-use crate::scene::subjects::Feature;
+use crate::scene::subjects::{Feature, POINTS};
 use crate::timing::{Entrant, race};
 
 pub fn speed(feature: Feature, kind: Kind, scene: &Scene, rounds: usize) -> Result<Figures> {
@@ -32,4 +32,12 @@ pub fn build(feature: Feature, scene: &Scene, rounds: usize) -> Result<Figures> 
     ];
     let bests = race(rounds, sides.map(|side| vec![side]))?;
     Ok(Figures::new(bests.map(|best| 1e3 * best.seconds), Unit::Milliseconds))
+}
+
+/// Embree's leaves hold only numbers, so it also needs the buffer of centres and radii for as long as it traces.
+pub fn point_memory(scene: &Scene) -> Result<Figures> {
+    let (subject, buffer) = (Arc::new(Feature::Points.of(scene)), size_of::<[f32; 4]>());
+    let bytes = [BuiltSubject::new(&subject)?.bytes, SubjectScene::kept_bytes(&subject)? + POINTS * buffer];
+    let figures = Figures::new(bytes.map(|bytes| bytes as f64 / POINTS as f64), Unit::BytesPerSphere);
+    Ok(Figures { note: format!("{buffer} of the peer's are the buffer that it shares"), ..figures })
 }

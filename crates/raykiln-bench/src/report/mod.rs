@@ -26,6 +26,8 @@ pub enum Unit {
     NanosecondsPerTriangle,
     #[serde(rename = "bytes/triangle")]
     BytesPerTriangle,
+    #[serde(rename = "bytes/sphere")]
+    BytesPerSphere,
     #[serde(rename = "leaks")]
     Leaks,
 }
@@ -35,7 +37,10 @@ impl Unit {
     fn ratio(self, ours: f64, peer: f64) -> f64 {
         match self {
             Self::MegaraysPerSecond | Self::MegapointsPerSecond | Self::GigabytesPerSecond => ours / peer,
-            Self::Milliseconds | Self::NanosecondsPerTriangle | Self::BytesPerTriangle => peer / ours,
+            Self::Milliseconds
+            | Self::NanosecondsPerTriangle
+            | Self::BytesPerTriangle
+            | Self::BytesPerSphere => peer / ours,
             // One more on each side keeps the ratio finite, and makes it 1 where neither leaks.
             Self::Leaks => (peer + 1.0) / (ours + 1.0),
         }

@@ -12,12 +12,14 @@ use crate::sampling::unit_vector;
 const STRANDS: usize = 12_500;
 pub const SEGMENTS_IN_A_STRAND: usize = 8;
 const SPHERES: usize = 100_000;
+pub const POINTS: usize = 1_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Feature {
     Hair,
     Motion,
     Spheres,
+    Points,
     Alpha,
 }
 
@@ -28,6 +30,8 @@ pub enum Subject {
     Moving([Mesh; 2]),
     /// Each a centre and a radius, for [`hit_sphere`].
     Spheres(Vec<[f32; 4]>),
+    /// The same, for each engine's own spheres.
+    Points(Vec<[f32; 4]>),
     /// Solid only where [`is_solid`] says.
     Masked(Mesh),
 }
@@ -37,14 +41,8 @@ impl Feature {
         let (size, mut random) = (scene.view.size, Rng::with_seed(7));
         match self {
             Self::Hair => hair(&places(&scene.mesh, STRANDS, &mut random), size, &mut random),
-            Self::Spheres => {
-                let places = places(&scene.mesh, SPHERES, &mut random);
-                let sphere = |&(point, _): &(Vec3, Vec3)| {
-                    let centre = point + 0.02 * size * random.f32() * unit_vector(&mut random);
-                    centre.extend(size * (0.0005 + 0.0015 * random.f32())).into()
-                };
-                Subject::Spheres(places.iter().map(sphere).collect())
-            }
+            Self::Spheres => Subject::Spheres(spheres(scene, SPHERES, &mut random)),
+            Self::Points => Subject::Points(spheres(scene, POINTS, &mut random)),
             Self::Motion => {
                 let centre = scene.bounds.centre();
                 let turn = Affine3A::from_translation(centre + 0.05 * size * Vec3::X)
@@ -76,6 +74,17 @@ fn places(mesh: &Mesh, count: usize, random: &mut Rng) -> Vec<(Vec3, Vec3)> {
         (a.lerp(b.lerp(c, side), reach), normal(&triangle).normalize_or(Vec3::Y))
     };
     (0..count).map(place).collect()
+}
+
+/// Scattered near the surface. However many they are, they hide as much of it.
+fn spheres(scene: &Scene, count: usize, random: &mut Rng) -> Vec<[f32; 4]> {
+    let (size, shrink) = (scene.view.size, (SPHERES as f32 / count as f32).sqrt());
+    let places = places(&scene.mesh, count, random);
+    let sphere = |&(point, _): &(Vec3, Vec3)| {
+        let centre = point + 0.02 * size * random.f32() * unit_vector(random);
+        centre.extend(shrink * size * (0.0005 + 0.0015 * random.f32())).into()
+    };
+    places.iter().map(sphere).collect()
 }
 
 /// Tapered strands that leave the surface, wander and droop. A segment is about 30 radii long.

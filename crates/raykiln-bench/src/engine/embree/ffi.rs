@@ -17,6 +17,7 @@ unsafe impl Sync for Handle {}
 
 pub const GEOMETRY_TRIANGLE: u32 = 0;
 pub const GEOMETRY_ROUND_BSPLINE: u32 = 32;
+pub const GEOMETRY_SPHERE_POINT: u32 = 50;
 pub const GEOMETRY_USER: u32 = 120;
 pub const GEOMETRY_INSTANCE: u32 = 121;
 pub const GEOMETRY_INSTANCE_ARRAY: u32 = 122;

@@ -28,12 +28,19 @@ impl SubjectScene {
         let kind = match **subject {
             Subject::Hair { .. } => GEOMETRY_ROUND_BSPLINE,
             Subject::Spheres(_) => GEOMETRY_USER,
+            Subject::Points(_) => GEOMETRY_SPHERE_POINT,
             Subject::Moving(_) | Subject::Masked(_) => GEOMETRY_TRIANGLE,
         };
         // SAFETY: the geometry is new and of the subject's kind, and the subject is kept with the scene.
         scene.attach(kind, |geometry| unsafe { describe(api, geometry, subject) });
         scene.commit()?;
         Ok(Self { scene, subject: subject.clone() })
+    }
+
+    /// What Embree has allocated once the scene is built.
+    pub fn kept_bytes(subject: &Arc<Subject>) -> Result<usize> {
+        // SAFETY: cases run one at a time.
+        Ok(unsafe { Device::get()?.monitor(|| Self::new(subject)) }?.kept)
     }
 }
 
@@ -58,6 +65,9 @@ unsafe fn describe(api: &Functions, geometry: Handle, subject: &Subject) {
             Subject::Hair { points, indices } => {
                 share(BUFFER_INDEX, 0, FORMAT_UINT, indices.as_ptr().cast(), 4, indices.len());
                 share(BUFFER_VERTEX, 0, FORMAT_FLOAT4, points.as_ptr().cast(), 16, points.len());
+            }
+            Subject::Points(spheres) => {
+                share(BUFFER_VERTEX, 0, FORMAT_FLOAT4, spheres.as_ptr().cast(), 16, spheres.len());
             }
             Subject::Moving(keyframes) => triangles(keyframes),
             Subject::Masked(mesh) => {
