@@ -42,6 +42,7 @@ const RENDER_EXAMPLES: &str = "\
 Examples:
   raykiln render part.stl -o part.png --up 0,0,1
   raykiln render room.glb -o room.png --eye 0,1.6,4 --at 0,1.6,0 --fov 60
+  raykiln render scan.ply -o scan.png --point-radius 0.002
   raykiln render tree.obj -o cost.png --shade cost
   raykiln render runner.glb -o run.png --animation run --frames 24";
 
@@ -116,6 +117,9 @@ pub struct ModelFile {
     /// Let a glTF file read buffers from outside its own folder
     #[arg(long, display_order = 99)]
     pub allow_outside_buffers: bool,
+    /// Take each vertex of a PLY, OBJ or OFF file as a sphere of this radius, and ignore any faces
+    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = parse_radius, display_order = 98)]
+    pub point_radius: Option<f32>,
 }
 
 #[derive(Args)]
@@ -166,7 +170,7 @@ pub struct RenderOptions {
     #[arg(long, value_enum, default_value_t = Shade::Ao)]
     pub shade: Shade,
     /// Play this glTF animation, by its name, a part of it or its number, and write an animated PNG; `info` lists them
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", conflicts_with = "point_radius")]
     pub animation: Option<String>,
     /// How many frames the animation gets [default: 30 a second, and at most 120]
     #[arg(long, value_name = "N", requires = "animation", value_parser = value_parser!(u16).range(1..=1000))]
@@ -221,7 +225,7 @@ pub enum Query {
 pub enum Field {
     /// x, y and z: the point that is hit
     Position,
-    /// nx, ny and nz: the unit normal of the triangle
+    /// nx, ny and nz: the unit normal of the surface
     Normal,
 }
 
@@ -275,6 +279,11 @@ fn parse_direction(text: &str) -> Result<Vec3, &'static str> {
         .try_normalize()
         .map(|direction| direction.as_vec3())
         .ok_or("the direction has no length")
+}
+
+fn parse_radius(text: &str) -> Result<f32, &'static str> {
+    let radius = text.parse().ok().filter(|&radius| 0.0 < radius && radius <= 1e18);
+    radius.ok_or("expected a length above 0 and at most 1e18")
 }
 
 fn parse_field_of_view(text: &str) -> Result<f32, &'static str> {

@@ -17,6 +17,7 @@ struct Figures {
     file: String,
     triangles: u64,
     stored_triangles: u64,
+    stored_spheres: usize,
     meshes: usize,
     instances: usize,
     bounds: Option<Bounds>,
@@ -93,6 +94,10 @@ impl Figures {
                 let (structures, time) = timed(|| model::build(model, &scene, usage))?;
                 (structures.root, Some(*scene), structures.sizes, Some(time))
             }
+            Model::Points(points) => {
+                let ((root, sizes), time) = timed(|| points.build(&model.file, usage))?;
+                (root, None, vec![sizes], Some(time))
+            }
             Model::Saved(root) => (root.clone(), raykiln_scene::internal::recover(&root)?, Vec::new(), None),
         };
         let measures = scene.as_ref().map(Scene::measure);
@@ -104,6 +109,7 @@ impl Figures {
             file: model.file.display().to_string(),
             triangles: totals.triangles,
             stored_triangles: census.total(|statistics| statistics.triangles) as u64,
+            stored_spheres: census.total(|statistics| statistics.spheres),
             meshes: census.total(|statistics| (statistics.levels == 1).into()),
             instances: if top.levels > 1 { top.primitives } else { 0 },
             bounds: bounds.map(|[min, max]| Bounds { min, max }),
@@ -176,6 +182,7 @@ impl Figures {
         let rows = [
             ("file", Some(self.file.clone())),
             ("triangles", Some(HumanCount(self.triangles).to_string())),
+            ("spheres", (self.stored_spheres > 0).then(|| count(self.stored_spheres))),
             ("instances", instances),
             ("inactive", inactive),
             ("bounds", bounds),

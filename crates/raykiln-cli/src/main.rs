@@ -12,6 +12,7 @@ mod memory;
 mod model;
 mod output;
 mod picture;
+mod points;
 mod progress;
 mod rays;
 mod render;

@@ -4,17 +4,19 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use raykiln::{AccelerationStructure, Usage};
 use raykiln_scene::internal::{SAVED_MAGIC, is_saved, load_unnamed, read_standard_input};
 use raykiln_scene::{Cause, Loader, Origin, Scene, Structures};
 
 use crate::arguments::ModelFile;
 use crate::census::Census;
+use crate::points::Points;
 use crate::{input, output, progress};
 
 pub enum Model {
     Mesh(Box<Scene>),
+    Points(Points),
     Saved(AccelerationStructure),
 }
 
@@ -23,10 +25,17 @@ pub fn read(model: &ModelFile, usage: Usage) -> Result<Model> {
     let (name, loader) =
         (input::name(&model.file), Loader::new().allow_outside_buffers(model.allow_outside_buffers));
     let spinner = progress::spinner(format!("reading {name}"));
+    if let Some(radius) = model.point_radius {
+        ensure!(!is_saved(&model.file), "{name} is already built, so --point-radius cannot apply");
+        return Points::read(&model.file, radius).map(Model::Points);
+    }
     let mesh = |loaded: Result<Scene, Cause>| match loaded {
         Ok(scene) => Ok(Model::Mesh(scene.into())),
         Err(cause @ Cause::OutsideFolder(_)) => {
             bail!("{name}: {cause}; if you trust the file, pass --allow-outside-buffers")
+        }
+        Err(cause @ Cause::PointsOnly(_)) => {
+            bail!("{name}: {cause}; --point-radius makes spheres of those in a PLY, OBJ or OFF file")
         }
         Err(cause) => bail!("{name}: {cause}"),
     };

@@ -37,7 +37,9 @@ impl Inventory {
     pub fn of_structure(structure: &AccelerationStructure) -> Result<Self> {
         let (statistics, origin) = (structure.statistics()?, Origin(structure.origin()));
         if statistics.triangles != statistics.primitives {
-            return Err(Failure::state("this has no vertices and faces, as it holds boxes or curves"));
+            return Err(Failure::state(
+                "this has no vertices and faces, as it holds boxes, curves or spheres",
+            ));
         }
         let numbered = structure.usage()?.contains(Usage::REFIT).then(|| structure.indices()).transpose()?;
         let (mut inventory, mut starts) = (Self::default(), structure.tracer()?.geometry_starts());

@@ -14,6 +14,7 @@ mod structure;
 mod deferred;
 mod instances;
 mod inventory;
+mod spheres;
 mod tiles;
 mod triangles;
 

@@ -16,6 +16,7 @@ use crate::deferred::Target;
 use crate::error::{Failure, Result};
 use crate::instances::{self, Records, Transforms};
 use crate::inventory::{Inventory, InventoryArrays};
+use crate::spheres::{self, LocalSpheres};
 use crate::triangles::{self, FaceArrays, Geometries};
 use crate::workers::{self, Threads};
 
@@ -43,8 +44,9 @@ struct State {
     handle: AccelerationStructure,
     /// Made by the first query after a build or a refit.
     target: Option<Arc<Target>>,
-    /// Made by the first refit of a mesh, or of a scene. After an error they are made again.
+    /// Made by the first refit of a mesh, of spheres, or of a scene. After an error they are made again.
     geometries: Option<Geometries>,
+    spheres: Option<LocalSpheres>,
     records: Option<Records>,
 }
 
@@ -68,7 +70,7 @@ fn outcome(report: Report) -> Outcome {
 
 impl Structure {
     pub fn new(handle: AccelerationStructure) -> Self {
-        Self(Mutex::new(State { handle, target: None, geometries: None, records: None }))
+        Self(Mutex::new(State { handle, target: None, geometries: None, spheres: None, records: None }))
     }
 
     /// Only a refit holds this lock without the GIL, so that no query sees its new contents with the old origin.
@@ -112,6 +114,15 @@ impl Structure {
             (vertices.rows()?, faces.0.as_array(), Usage::from_bits_retain(usage));
         workers::run_until_signal(py, threads, |signals| {
             Geometries::new(indices, faces.1).build(vertices, usage, signals).map(Self::new)
+        })
+    }
+
+    /// Each row is a centre and a radius.
+    #[staticmethod]
+    fn of_spheres(py: Python<'_>, spheres: Floats<'_>, usage: u32, threads: Threads) -> Result<Self> {
+        let (spheres, usage) = (spheres.rows()?, Usage::from_bits_retain(usage));
+        workers::run_until_signal(py, threads, |signals| {
+            LocalSpheres::default().build(spheres, usage, signals).map(Self::new)
         })
     }
 
@@ -207,6 +218,27 @@ impl Structure {
         })
     }
 
+    /// With `numbers`, only those spheres have changed.
+    fn refit_spheres(
+        &self,
+        py: Python<'_>,
+        spheres: Floats<'_>,
+        numbers: Option<PyReadonlyArray1<'_, u32>>,
+        threads: Threads,
+    ) -> Result<Outcome> {
+        let State { handle, spheres: kept, .. } = &mut *self.state()?;
+        let (spheres, numbers) = (spheres.rows()?, numbers.map(|numbers| numbers.as_array().to_vec()));
+        workers::run(py, threads, || {
+            let mut local = kept.take().unwrap_or_default();
+            let report = match numbers {
+                Some(numbers) => local.refit_some(handle, spheres, &numbers)?,
+                None => local.refit(handle, spheres)?,
+            };
+            *kept = Some(local);
+            Ok(outcome(report))
+        })
+    }
+
     fn refit_instances(
         &self,
         py: Python<'_>,
@@ -260,6 +292,12 @@ impl Structure {
         Ok(workers::run(py, None, || Inventory::of_structure(&handle))?.into_arrays(py))
     }
 
+    /// The centre and the radius of each sphere, end to end.
+    fn stored_spheres<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArray1<f64>>> {
+        let handle = self.handle()?;
+        Ok(PyArray1::from_vec(py, workers::run(py, None, || spheres::stored(&handle))?))
+    }
+
     /// The share of a mesh's faces that are too small for their distance from its origin.
     fn coarse_share(&self, vertices: Floats<'_>, faces: PyReadonlyArray2<'_, u32>) -> Result<f64> {
         Ok(triangles::coarse_share(&self.handle()?, vertices.rows()?, faces.as_array()))
@@ -306,7 +344,7 @@ impl Structure {
         Ok(self.handle()?.origin())
     }
 
-    /// The most instances on a path, which is 0 only for a mesh.
+    /// The most instances on a path, which is 0 only for a mesh or for spheres.
     #[getter]
     fn depth(&self) -> Result<usize> {
         Ok(self.handle()?.statistics()?.levels - 1)
@@ -320,6 +358,12 @@ impl Structure {
     #[getter]
     fn count(&self) -> Result<usize> {
         Ok(self.handle()?.statistics()?.primitives)
+    }
+
+    #[getter]
+    fn holds_only_spheres(&self) -> Result<bool> {
+        let statistics = self.handle()?.statistics()?;
+        Ok(statistics.spheres > 0 && statistics.spheres == statistics.primitives)
     }
 
     #[getter]

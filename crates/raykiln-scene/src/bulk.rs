@@ -64,6 +64,21 @@ impl Sample {
     }
 }
 
+/// The origin that `choose` gives to most of `count` spheres, each a centre and a radius.
+pub fn origin_of_spheres(
+    count: usize,
+    sphere: impl Fn(usize) -> [f64; 4],
+    choose: impl Fn(&mut dyn Iterator<Item = [f64; 3]>) -> Origin,
+) -> Origin {
+    let corners = |number: usize| {
+        let [centre @ .., radius] = sphere(number);
+        [-radius, radius].map(|reach| centre.map(|coordinate| coordinate + reach))
+    };
+    let usual = choose(&mut (0..count).flat_map(corners));
+    Sample::of_boxes(count, |number| Some(corners(number)))
+        .origin(usual, |bulk| choose(&mut bulk.into_iter()))
+}
+
 /// At most `most` numbers below `count`, one from each of as many equal ranges. Their places in the ranges vary, so
 /// that no pattern in a model's order can hide from them.
 pub(crate) fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> {

@@ -48,9 +48,9 @@ mod error;
 /// What the `raykiln` program and the Python package share with this crate. It is no part of the supported API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bulk::Sample;
+    pub use crate::bulk::{Sample, origin_of_spheres};
     pub use crate::file::{SAVED_MAGIC, is_saved, read, read_standard_input, unpacked};
-    pub use crate::load::load_unnamed;
+    pub use crate::load::{load_unnamed, vertices_of};
     pub use crate::origin::{origin_among, power_of_two_below};
     pub use crate::recover::{is_hidden, recover};
     pub use crate::structures::build_with_progress;

@@ -24,6 +24,22 @@ pub fn load_unnamed(loader: &Loader, bytes: Vec<u8>) -> Result<Scene, Cause> {
         .map_err(Cause::tidied)
 }
 
+/// The vertices of a PLY, OBJ or OFF file, whatever faces it has. `bytes` are unpacked, and an empty `path` stands for
+/// a file without a name.
+pub fn vertices_of(path: &Path, bytes: &[u8]) -> Result<Vec<[f64; 3]>, Cause> {
+    let unnamed = path.as_os_str().is_empty().then_some(Format::Obj);
+    let surface = match Format::of(path, bytes).or(unnamed).ok_or(Cause::UnknownFormat)? {
+        Format::Obj => obj::read(bytes),
+        Format::Ply => ply::read(bytes),
+        Format::Off => off::read(bytes),
+        Format::Stl | Format::Gltf => {
+            Err(Cause::Invalid("points are read only from PLY, OBJ and OFF".into()))
+        }
+    };
+    let vertices = surface.map_err(Cause::tidied)?.into_vertices();
+    if vertices.is_empty() { Err(Cause::Invalid("the file holds no points".into())) } else { Ok(vertices) }
+}
+
 /// Options for reading mesh files.
 ///
 /// ```no_run

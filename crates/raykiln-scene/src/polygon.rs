@@ -84,6 +84,13 @@ impl Surface {
         }
     }
 
+    pub(crate) fn into_vertices(mut self) -> Vec<[f64; 3]> {
+        if self.doubles.is_empty() {
+            self.widen();
+        }
+        self.doubles
+    }
+
     /// Checks the indices, moves what 32 bits cannot hold, and gives concave faces their true shape.
     pub(crate) fn into_mesh(mut self) -> Result<Mesh, Cause> {
         if self.triangles.is_empty() {

@@ -14,8 +14,8 @@ const MOST_NESTED: usize = 1 << 22;
 /// The active triangles of a hierarchy, counted from its root's [origin](AccelerationStructure::origin).
 ///
 /// Each primitive structure becomes a mesh whose triangles share no vertices, and each path to one an
-/// instance, whose node is the innermost user id. Gives `None` if the hierarchy holds boxes, curves or
-/// motion, or more than 2^22 instances inside other instances.
+/// instance, whose node is the innermost user id. Gives `None` if the hierarchy holds boxes, curves,
+/// spheres or motion, or more than 2^22 instances inside other instances.
 pub fn recover(root: &AccelerationStructure) -> Result<Option<Scene>> {
     let (mut recovery, origin) = (Recovery::default(), Origin(root.origin()));
     let Some(top) = recovery.read(root)? else { return Ok(None) };

@@ -81,8 +81,8 @@ pub enum Error {
     #[error("{label}: a {basis} segment cannot have {points} control points")]
     InvalidSegment { label: String, basis: String, points: usize },
 
-    /// A curve has a radius below zero.
-    #[error("{label}: control point {point} has the negative radius {radius} in keyframe {keyframe}")]
+    /// A control point or a sphere has a radius below zero.
+    #[error("{label}: point {point} has the negative radius {radius} in keyframe {keyframe}")]
     NegativeRadius { label: String, keyframe: usize, point: usize, radius: f32 },
 
     /// The geometries of one structure differ in their number of keyframes. One that stands still has 1.

@@ -35,6 +35,7 @@ pub fn run(options: &CastOptions, usage: Usage) -> Result<()> {
     let rays = read_rays(options)?;
     let root = match model {
         Model::Saved(root) => root,
+        Model::Points(points) => points.build(&options.model.file, usage)?.0,
         Model::Mesh(mut scene) => {
             if !rays.iter().all(FileRay::fits) {
                 scene.localize();

@@ -44,9 +44,17 @@ pub fn view(options: &RenderOptions, scene: &mut Scene, playback: Option<&Playba
 }
 
 /// For a structure that makes no scene.
-pub fn view_of_box(options: &RenderOptions, root: &AccelerationStructure) -> Result<View> {
-    let bounds = root.statistics()?.bounds.context("nothing in it is active")?.map(Vec3::from);
-    Ok(view_of(options, Origin(root.origin()), bounds, box_corners(bounds)))
+pub fn view_of_structure(options: &RenderOptions, root: &AccelerationStructure) -> Result<View> {
+    let (statistics, origin) = (root.statistics()?, Origin(root.origin()));
+    let bounds = statistics.bounds.context("nothing in it is active")?.map(Vec3::from);
+    if statistics.spheres < statistics.primitives || statistics.moves {
+        return Ok(view_of(options, origin, bounds, box_corners(bounds)));
+    }
+    let around = |[centre @ .., radius]: [f32; 4]| {
+        box_corners([-radius, radius].map(|reach| Vec3::from(centre) + reach))
+    };
+    let points = root.tracer()?.spheres()?.into_iter().flat_map(around);
+    Ok(view_of(options, origin, bounds, points.filter(|point| point.is_finite())))
 }
 
 /// Sees all the `points`, whose box is given.

@@ -22,7 +22,8 @@ pub fn run(options: &RenderOptions, usage: Usage) -> Result<()> {
     output::check(&options.output, output::PNG, &[&options.model.file])?;
     let lines = match model::read(&options.model, usage)? {
         Model::Mesh(mut scene) => render_mesh(options, &mut scene, usage)?,
-        Model::Saved(root) => render_saved(options, &root)?,
+        Model::Points(points) => render_built(options, &points.build(&options.model.file, usage)?.0)?,
+        Model::Saved(root) => render_built(options, &root)?,
     };
     // With `-o /dev/stdout` words would damage the picture.
     if output::is_standard_output(&options.output) {
@@ -54,12 +55,12 @@ fn render_mesh(options: &RenderOptions, scene: &mut Scene, usage: Usage) -> Resu
 }
 
 /// Returns the lines to print.
-fn render_saved(options: &RenderOptions, root: &AccelerationStructure) -> Result<Vec<String>> {
+fn render_built(options: &RenderOptions, root: &AccelerationStructure) -> Result<Vec<String>> {
     let file = options.model.file.display();
     ensure!(options.animation.is_none(), "{file}: a saved structure has no animations; give the glTF file");
     let view = match raykiln_scene::internal::recover(root)? {
         Some(mut scene) => framing::view(options, &mut scene, None),
-        None => framing::view_of_box(options, root),
+        None => framing::view_of_structure(options, root),
     };
     let view = view.with_context(|| file.to_string())?;
     model::warn_of_inactive(&options.model, root)?;

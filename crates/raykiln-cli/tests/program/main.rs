@@ -4,6 +4,7 @@ mod animation;
 mod cast;
 mod info;
 mod pictures;
+mod points;
 mod real_files;
 mod saved;
 mod survey;

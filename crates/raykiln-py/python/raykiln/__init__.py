@@ -6,8 +6,8 @@
 >>> hits.distance.tolist(), hits.primitive.tolist()
 ([1.0, inf], [0, -1])
 
-Build a `Mesh` from arrays, place meshes in a `Scene`, or `load` a file. Each is a `Structure`, which has
-the queries. `raykiln.trimesh.install()` makes raykiln trimesh's ray engine, and
+Build a `Mesh` or `Spheres` from arrays, place them in a `Scene`, or `load` a file. Each is a `Structure`,
+which has the queries. `raykiln.trimesh.install()` makes raykiln trimesh's ray engine, and
 `raykiln.open3d.RaycastingScene` stands in for Open3D's class.
 """
 
@@ -20,6 +20,7 @@ from ._mesh import Mesh
 from ._results import HitLists, Hits, MeshReport, Report
 from ._scene import Scene
 from ._sensors import lidar_rays, pinhole_rays
+from ._spheres import Spheres
 from ._structure import Structure
 
 __version__: str = _VERSION
@@ -32,6 +33,7 @@ __all__ = [
     "MeshReport",
     "Report",
     "Scene",
+    "Spheres",
     "StateError",
     "Structure",
     "lidar_rays",

@@ -152,8 +152,8 @@ def mesh(source: Any, indices: object) -> tuple[Floats, NDArray[np.uint32]]:
     return positions, faces(indices, len(positions))
 
 
-def vertices(value: ArrayLike) -> Floats:
-    return _rows("vertices", _floats("vertices", value), 3, "(n, 3)", is_list=True)
+def vertices(value: ArrayLike, name: str = "vertices") -> Floats:
+    return _rows(name, _floats(name, value), 3, "(n, 3)", is_list=True)
 
 
 def faces(value: object, vertex_count: int) -> NDArray[np.uint32]:

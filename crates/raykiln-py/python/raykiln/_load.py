@@ -8,6 +8,7 @@ from . import _arguments, _core
 from ._arguments import Preference
 from ._mesh import Mesh, Parts
 from ._scene import Scene, wrap
+from ._spheres import Spheres
 from ._structure import Path
 
 
@@ -18,7 +19,7 @@ def load(
     prefer: Preference = None,
     allow_outside_buffers: bool = False,
     threads: int | None = None,
-) -> Mesh | Scene:
+) -> Mesh | Scene | Spheres:
     """Open a mesh file and build it, or open a structure that was saved. Either comes compacted.
 
     OBJ, PLY, STL and OFF give a `Mesh`, and glTF and GLB a `Scene` in rest pose; each may be gzipped.

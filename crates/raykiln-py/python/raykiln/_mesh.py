@@ -153,15 +153,6 @@ class Mesh(Structure):
             raise ValueError(f"values has {len(array)} rows, but {self!r} has {count} vertices")
         return [(np.arange(len(primitive)), array[parts.faces[self.face_offsets[geometry] + primitive]])]
 
-    def compact(self) -> None:
-        """Give back the room that the build did not use, in place. Answers and refits are unaffected.
-
-        A scene that holds the mesh keeps the old room until it is compacted or refitted.
-        """
-        allocated, used = self._native.sizes()
-        if used < allocated:
-            self._replace(self._native.compacted())
-
     def copy(self) -> Self:
         """Make a compacted copy that can be refitted on its own."""
         mesh, parts = type(self).__new__(type(self)), self._known_parts

@@ -14,6 +14,7 @@ from ._arguments import Preference
 from ._mesh import Mesh, Parts
 from ._results import Report
 from ._snapshots import CopyOnWrite
+from ._spheres import Spheres
 from ._structure import Attributes, Structure, read_only
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _NO_TRANSFORMS, _NO_NUMBERS = np.zeros((0, 4, 4)), np.zeros(0, dtype=np.uint32)
 
 
 class Scene(Structure):
-    """Meshes and other scenes, each placed by a transform. They are shared, not copied.
+    """Meshes, spheres and other scenes, each placed by a transform. They are shared, not copied.
 
     A transform is a 4 x 4 or 3 x 4 matrix with the translation in its last column, as in trimesh::
 
@@ -208,11 +209,13 @@ def wrap(
     known: dict[int, Structure],
     parts: Sequence[Parts] = (),
     names: Sequence[str] = (),
-) -> Mesh | Scene:
+) -> Mesh | Scene | Spheres:
     """The objects for a loaded hierarchy. `known` holds those made so far, so that sharing is kept.
 
     A mesh file also gives the `parts` of each of its meshes, and the `names` of its nodes.
     """
+    if native.holds_only_spheres:
+        return Spheres.__new__(Spheres)._hold(native, None)
     if native.depth == 0:
         mesh = Mesh.__new__(Mesh)._hold(native, None, parts[0] if parts else None)
         mesh._check_precision()

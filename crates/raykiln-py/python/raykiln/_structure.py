@@ -1,4 +1,4 @@
-"""The queries and the lifecycle that meshes and scenes share."""
+"""The queries and the lifecycle that all structures share."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
 
 
 class Structure(ABC):
-    """What a `Mesh` and a `Scene` have in common.
+    """What a `Mesh`, `Spheres` and a `Scene` have in common.
 
     Every query takes arrays or nested lists of any real dtype and layout. Its arguments broadcast against
     each other, apart from the last axis of the vectors, and the answers have those leading dimensions.
@@ -328,9 +328,14 @@ class Structure(ABC):
     ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
         """For each mesh that has values, which of the hits are on it, and the values at their corners."""
 
-    @abstractmethod
     def compact(self) -> None:
-        """Give back the room that the build did not use, in place. Answers and refits are unaffected."""
+        """Give back the room that the build did not use, in place. Answers and refits are unaffected.
+
+        A scene that holds this keeps the old room until it is compacted or refitted.
+        """
+        allocated, used = self._native.sizes()
+        if used < allocated:
+            self._replace(self._native.compacted())
 
     @abstractmethod
     def copy(self) -> Self:

@@ -134,6 +134,7 @@ derive_for! {
         bytes: usize,
         primitives: usize,
         triangles: usize,
+        spheres: usize,
         geometries: usize,
         moves: bool,
         inactive: usize,

@@ -42,6 +42,8 @@ pub struct Statistics {
     pub primitives: usize,
     /// The triangles among those.
     pub triangles: usize,
+    /// The spheres among those.
+    pub spheres: usize,
     /// The geometries of a primitive structure; 0 for an instance structure.
     pub geometries: usize,
     /// Whether its primitives, its instances or its nodes have several keyframes.
@@ -70,6 +72,7 @@ impl Statistics {
             bytes: header.bytes() as usize,
             primitives: header.primitives as usize,
             triangles: header.count(PrimitiveKind::Triangle) as usize,
+            spheres: header.count(PrimitiveKind::Sphere) as usize,
             geometries: if header.kind() == StructureKind::Primitives { header.records as usize } else { 0 },
             moves: header.timeline.moves() || header.moving_instances > 0,
             inactive: header.inactive as usize,

@@ -1,9 +1,10 @@
-//! What the Python package needs of a tracer. None of it is part of the supported API.
+//! What the Python package and the program need of a tracer. None of it is part of the supported API.
 
 use super::{Lists, Tracer};
-use crate::descriptor::PrimitiveKinds;
+use crate::descriptor::{PrimitiveKind, PrimitiveKinds};
 use crate::error::Result;
-use crate::layout::StructureKind;
+use crate::fallible;
+use crate::layout::{SphereLeaf, StructureKind};
 use crate::trace::{Hit, PointQuery};
 
 #[doc(hidden)]
@@ -31,6 +32,24 @@ impl Tracer {
     /// The position of each geometry's first primitive among all those of the root.
     pub fn geometry_starts(&self) -> Vec<u32> {
         self.intersector().top.structure.geometries.iter().map(|geometry| geometry.first).collect()
+    }
+
+    /// The centre and the radius of each primitive of the root, at the first keyframe. They are NaN unless it is an
+    /// active sphere. A root of instances gives none.
+    pub fn spheres(&self) -> Result<Vec<[f32; 4]>> {
+        let root = self.intersector().top.structure;
+        if root.kind == StructureKind::Instances {
+            return Ok(Vec::new());
+        }
+        let mut spheres = fallible::filled(root.block.header().primitives as usize, [f32::NAN; 4])?;
+        let leaves =
+            root.block.leaf_slots().map(|(keyframes, slot)| root.block.view(keyframes[0].children[slot], 0));
+        for leaf in leaves.filter(|leaf| leaf.kind == PrimitiveKind::Sphere) {
+            for lane in 0..leaf.count {
+                spheres[leaf.id(lane) as usize] = SphereLeaf::sphere(leaf.bytes, leaf.count, lane);
+            }
+        }
+        Ok(spheres)
     }
 
     /// For each query, the triangles within its radius, in order. They are numbered through all the geometries of the

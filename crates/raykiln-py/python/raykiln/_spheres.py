@@ -1,0 +1,140 @@
+"""A structure of spheres."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _arguments, _core
+from ._arguments import Preference
+from ._results import Report
+from ._snapshots import CopyOnWrite
+from ._structure import Attributes, Structure
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Spheres(Structure):
+    """Spheres, such as particles or the points of a scan, built for queries. It keeps copies of its arrays.
+
+    A ray hits a sphere where it enters, with `front_facing`, and where it leaves, without. The normal points
+    outward. `closest_point` finds the nearest surface, and `contains` tells whether a point is in any sphere.
+
+    Args:
+        centres: (n, 3). Coordinates far from zero keep their precision.
+        radii: (n,), or one for all. None may be negative. Only point queries find a sphere of radius 0.
+        refit: Allows `refit`.
+        prefer: As for a `Mesh`.
+        threads: The most threads for the build; by default one for each core.
+    """
+
+    # A row of a centre and a radius for each. None until it is needed, in spheres that were saved.
+    _known_table: CopyOnWrite | None
+
+    def __init__(
+        self,
+        centres: ArrayLike,
+        radii: ArrayLike,
+        *,
+        refit: bool = False,
+        prefer: Preference = None,
+        threads: int | None = None,
+    ) -> None:
+        table = _rows(centres, radii)
+        usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
+        self._hold(_core.Structure.of_spheres(table, usage, threads), CopyOnWrite(table))
+
+    def _hold(self, native: _core.Structure, table: CopyOnWrite | None) -> Self:
+        self._attach(native)
+        self._known_table = table
+        return self
+
+    def _table(self) -> CopyOnWrite:
+        if self._known_table is None:
+            self._known_table = CopyOnWrite(self._native.stored_spheres().reshape(-1, 4))
+        return self._known_table
+
+    @property
+    def centres(self) -> NDArray[np.float64]:
+        """(n, 3), read-only, as of the last refit. From an .rkas file, those of inactive spheres are NaN."""
+        return self._table().doubles()[:, :3]
+
+    @property
+    def radii(self) -> NDArray[np.float64]:
+        """(n,), read-only, as of the last refit."""
+        return self._table().doubles()[:, 3]
+
+    def refit(
+        self,
+        centres: ArrayLike,
+        radii: ArrayLike | None = None,
+        *,
+        indices: ArrayLike | slice | None = None,
+        threads: int | None = None,
+    ) -> Report:
+        """Move the spheres, in place, as `Mesh.refit` moves vertices. It needs `refit=True`.
+
+        Args:
+            centres: (n, 3), a row for each sphere, or for each of `indices`.
+            radii: One for each row of `centres`, or one for all of them. By default they stay as they are.
+            indices: The numbers of the spheres that change. The refit then takes time for those alone.
+            threads: The most threads to use; by default one for each core.
+        """
+        self._check_refittable()
+        positions, threads = _arguments.vertices(centres, "centres"), _arguments.threads(threads)
+        table, count = self._table(), self._native.count
+        if indices is None:
+            if len(positions) != count:
+                counts = f"built with {count}, given {len(positions)}"
+                raise ValueError(f"a refit cannot change the number of spheres ({counts})")
+            rows = _rows(positions, table.array[:, 3] if radii is None else radii)
+            with self._refitting():
+                outcome = self._native.refit_spheres(rows, None, threads)
+                self._known_table = CopyOnWrite(rows)
+        else:
+            numbers = _arguments.row_numbers("indices", indices, len(positions), count)
+            rows = _rows(positions, table.array[numbers, 3] if radii is None else radii)
+            with self._refitting(), table.changed(numbers, rows) as every:
+                outcome = self._native.refit_spheres(every, numbers, threads)
+        return Report(*outcome)
+
+    def _corner_values(
+        self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
+    ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
+        array = values.get(self) if isinstance(values, dict) else values
+        if array is None:
+            return []
+        if len(array) != (count := self._native.count):
+            raise ValueError(f"values has {len(array)} rows, but {self!r} has {count}")
+        if geometry.any():
+            raise ValueError(f"{self!r} has several geometries, so a hit's primitive is no row of values")
+        return [(np.arange(len(primitive)), array[np.column_stack([primitive] * 3)])]
+
+    def copy(self) -> Self:
+        """Make a compacted copy that can be refitted on its own."""
+        table = self._known_table and CopyOnWrite(self._known_table.snapshot())
+        return type(self).__new__(type(self))._hold(self._native.compacted(), table)
+
+    def __getstate__(self) -> tuple[bytes, CopyOnWrite | None]:
+        return self._native.to_bytes(), self._known_table
+
+    def __setstate__(self, state: tuple[bytes, CopyOnWrite | None]) -> None:
+        self._hold(_core.Structure.from_bytes(state[0]), state[1])
+
+    def __repr__(self) -> str:
+        count = self._native.count
+        return f"<raykiln.Spheres of {count:,} sphere{'s' * (count != 1)}>"
+
+
+def _rows(centres: ArrayLike, radii: ArrayLike) -> NDArray[np.float64]:
+    positions, sizes = _arguments.vertices(centres, "centres"), _arguments.real_array("radii", radii)
+    if sizes.shape not in ((), (len(positions),)):
+        raise ValueError(f"radii has the shape {sizes.shape}, but the number of centres is {len(positions)}")
+    if (sizes < 0).any():
+        raise ValueError(f"radii must not be negative, but holds {np.nanmin(sizes)}")
+    rows = np.empty((len(positions), 4))
+    rows[:, :3], rows[:, 3] = positions, sizes
+    return rows
