@@ -134,15 +134,16 @@ fn commands_allocate_no_more_for_more_instances() {
     });
 }
 
-/// Calls `work` with a moving strip, a box at each of its vertices and a curve through them.
+/// Calls `work` with a moving strip, a box and a sphere at each of its vertices and a curve through them.
 fn with_every_kind<R>(count: u32, work: impl FnOnce(&Descriptor<&[u8]>) -> R) -> R {
     let (points, indices) = strip(count);
     let boxes: Vec<_> = points.iter().map(|&low| [low, low.map(|x| x + 0.5)]).collect();
     let (radii, starts) = (vec![0.25; points.len()], Vec::from_iter(0..count));
-    let geometries: [Geometry<_>; 3] = [
+    let geometries: [Geometry<_>; 4] = [
         Triangles::new(&points, &indices).keyframe(&points).into(),
         BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
         Curves::new(CurveBasis::Linear, &points, &radii, &starts).keyframe(&points, &radii).into(),
+        raykiln::Spheres::new(&points, &radii).keyframe(&points, &radii).into(),
     ];
     work(&PrimitiveDescriptor::new(geometries).usage(Usage::REFIT))
 }

@@ -9,7 +9,7 @@ use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
     AccelerationStructure, BoundingBoxes, BoxQuery, ComponentTransform, CurveBasis, Curves, Descriptor,
     FillRule, Geometry, Hit, HitColumns, Instance, InstanceDescriptor, MotionInstance, PointQuery,
-    PrimitiveDescriptor, Ray, RayColumns, Tracer, Triangles, Usage,
+    PrimitiveDescriptor, Ray, RayColumns, Spheres, Tracer, Triangles, Usage,
 };
 
 const DEFAULT_STACK: usize = 2 << 20;
@@ -108,7 +108,8 @@ fn so_do_all_kinds_in_motion() {
         let boxes: Vec<_> = points.iter().map(|&(low, size)| [low, low.map(|x| x + size)]).collect();
         let radii: Vec<_> = points.iter().flat_map(|&(_, size)| [size / 8.0; 3]).collect();
         let starts: Vec<_> = (0..count).step_by(8).map(|point| 3 * point).collect();
-        let geometries: [Geometry<_>; 3] = [
+        let geometries: [Geometry<_>; 4] = [
+            Spheres::new(&corners, &radii).keyframe(&corners, &radii).into(),
             Triangles::unindexed(&corners).keyframe(&corners).into(),
             BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
             Curves::new(CurveBasis::Linear, &corners, &radii, &starts).keyframe(&corners, &radii).into(),
@@ -142,8 +143,8 @@ fn so_do_instances_still_or_moving() {
 
 /// Four levels of two instances each, of which the second lies far off.
 fn nested(bottom: &Descriptor<&[u8]>) -> Tracer {
-    let aside = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 1000.0, 0.0]];
-    let instances = [Instance::new(0), Instance::new(0).transform(aside)];
+    let below = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 1000.0, 0.0]];
+    let instances = [Instance::new(0), Instance::new(0).transform(below)];
     let nest = |child, _| AccelerationStructure::new(&InstanceDescriptor::new([&child], &instances)).unwrap();
     (0..4).fold(AccelerationStructure::new(bottom).unwrap(), nest).tracer().unwrap()
 }
@@ -265,13 +266,15 @@ fn thirty_two_levels_are_traced_singly_in_packets_and_in_turns() {
 }
 
 #[test]
-fn thirty_two_levels_of_motion_over_curves_are_built_refitted_and_traced() {
+fn thirty_two_levels_of_motion_over_every_kind_are_built_refitted_and_traced() {
     let (points, radii) = ([-3.0, -1.0, 1.0, 3.0].map(|x| [x, 0.0, 0.0]), [0.5; 4]);
     let (boxes, corners) = ([[[-1.0; 3], [1.0; 3]]], [[-9.0, -9.0, 0.7], [9.0, -9.0, 0.7], [0.0, 9.0, 0.7]]);
-    let geometries: [Geometry<_>; 3] = [
+    let below = [[0.0, 0.0, -20.0]];
+    let geometries: [Geometry<_>; 4] = [
         Curves::new(CurveBasis::BSpline, &points, &radii, &[0_u32]).keyframe(&points, &radii).into(),
         BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
         Triangles::unindexed(&corners).keyframe(&corners).into(),
+        Spheres::new(&below, &radii).keyframe(&below, &radii).into(),
     ];
     let turns =
         [0.0, 0.01].map(|z| ComponentTransform { rotation: [0.0, 0.0, z, 1.0], ..Default::default() });
@@ -294,7 +297,11 @@ fn thirty_two_levels_of_motion_over_curves_are_built_refitted_and_traced() {
         assert!(hits[0].is_some_and(|hit| (hit.distance() - 1.5).abs() < 1e-4) && tracer.any_hit(ray));
         let mut query = tracer.query(ray);
         assert!(
-            std::iter::from_fn(|| query.next_candidate()).map(|candidate| candidate.geometry()).eq([1, 2, 0])
+            std::iter::from_fn(|| query.next_candidate())
+                .map(|candidate| candidate.geometry())
+                .eq([1, 2, 0, 3, 3])
         );
+        let in_sphere = PointQuery::new([0.0, 0.0, -20.25]).time(0.4);
+        assert!((tracer.signed_distance(in_sphere) + 0.25).abs() < 1e-4);
     });
 }

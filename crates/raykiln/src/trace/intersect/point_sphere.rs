@@ -8,6 +8,9 @@ use crate::math::{Point, dot, power_of_two, subtract, widen};
 /// Semi-axes that differ by less than this share are those of a rotation that was rounded to `f32`.
 const ROUNDNESS: f64 = power_of_two(-22) as f64;
 
+/// A bound on a distance is lowered by this share of its terms, so that its rounding never drops one side of a tie.
+const GAP_SLACK: f64 = power_of_two(-46) as f64;
+
 /// Each sweep of Jacobi's method about doubles the digits to which the axes are perpendicular.
 const MAX_SWEEPS: usize = 8;
 
@@ -85,7 +88,8 @@ impl Ellipsoid {
         let (apart, radius, [least, greatest]) =
             (subtract(position, centre), f64::from(radius), self.extremes);
         let distance = dot(apart, apart).sqrt();
-        let gap = (distance - radius * greatest).max(radius * least - distance).max(0.0);
+        let gap = (distance - radius * greatest).max(radius * least - distance);
+        let gap = (gap - GAP_SLACK * (distance + radius * greatest)).max(0.0);
         (gap * gap <= far && radius >= 0.0).then_some(())?;
 
         let local: Point = from_fn(|axis| dot(apart, self.axes[axis][0]) / self.lengths[axis]);
