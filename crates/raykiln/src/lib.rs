@@ -50,6 +50,13 @@ mod simd;
 #[doc(hidden)]
 pub mod testing;
 
+/// What raykiln's other crates share with it. It is not part of the supported API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::parallel::internal::*;
+    pub use crate::structure::exchange::{BlockFacts, export_blocks, import_blocks};
+}
+
 /// Pages of reference that belong to no single item. They exist only in the documentation.
 #[cfg(any(doc, doctest))]
 pub mod guide {
@@ -73,8 +80,6 @@ pub use descriptor::{
 pub use error::{Error, Result};
 pub use file::Loader;
 pub use math::transform::{NotAffine, Transform, TransformExt};
-#[doc(hidden)]
-pub use parallel::internal;
 pub use solid::MeshReport;
 pub use structure::{
     AccelerationStructure, Descriptor, InstanceDescriptor, PrimitiveDescriptor, Report, Sizes, Statistics,

@@ -19,6 +19,7 @@ pub(crate) struct StoredBlock<'a> {
     pub(crate) children: Vec<u32>,
     pub(crate) label: Option<String>,
     pub(crate) origin: [f64; 3],
+    pub(crate) resource_id: u64,
 }
 
 impl AccelerationStructure {
@@ -43,6 +44,7 @@ impl AccelerationStructure {
                 children: hierarchy.children(pin).iter().map(|&child| positions[child]).collect(),
                 label: pin.structure.0.given_label(),
                 origin: pin.structure.origin(),
+                resource_id: pin.structure.resource_id(),
             }
         });
         work(&blocks.collect::<Vec<_>>())

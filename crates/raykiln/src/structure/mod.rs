@@ -4,6 +4,7 @@ mod blocks;
 mod build;
 mod cell;
 mod descriptor;
+pub(crate) mod exchange;
 mod hierarchy;
 mod hook;
 mod inventory;
