@@ -17,6 +17,7 @@ Examples:
   raykiln info bunny.ply --json
   raykiln render bunny.ply -o bunny.png --size 1920x1080
   raykiln render runner.glb -o run.png --animation run
+  raykiln view runner.glb -o runner.html
   raykiln cast part.stl rays.npy -o hits.csv
   raykiln build city.obj -o city.rkas
 
@@ -45,6 +46,11 @@ Examples:
   raykiln render scan.ply -o scan.png --point-radius 0.002
   raykiln render tree.obj -o cost.png --shade cost
   raykiln render runner.glb -o run.png --animation run --frames 24";
+
+const VIEW_EXAMPLES: &str = "\
+Examples:
+  raykiln view runner.glb -o runner.html
+  raykiln view part.stl -o part.html --up 0,0,1";
 
 const CAST_EXAMPLES: &str = "\
 Examples:
@@ -82,6 +88,9 @@ pub enum Command {
     /// Draw a model, or play one of its animations
     #[command(after_help = RENDER_EXAMPLES)]
     Render(RenderOptions),
+    /// Write one HTML page that holds a model, and traces it in the browser with WebGPU
+    #[command(after_help = VIEW_EXAMPLES)]
+    View(ViewOptions),
     /// Trace a file of rays, and write their hits as CSV or .npy
     #[command(after_help = CAST_EXAMPLES)]
     Cast(CastOptions),
@@ -110,7 +119,7 @@ pub struct DemoOptions {
     pub frames: u16,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ModelFile {
     /// The mesh file; for all but `build`, also a saved .rkas file; - is standard input
     pub file: PathBuf,
@@ -189,6 +198,19 @@ pub enum Shade {
     Instances,
     /// A heat map of the nodes and leaves that each ray visits, with a legend
     Cost,
+}
+
+#[derive(Args)]
+pub struct ViewOptions {
+    #[command(flatten)]
+    pub model: ModelFile,
+    /// The page to write
+    #[arg(short, long, value_name = "OUT.html")]
+    pub output: PathBuf,
+    /// The direction that is up, around which the camera orbits
+    #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_direction)]
+    #[arg(default_value = "0,1,0")]
+    pub up: Vec3,
 }
 
 #[derive(Args)]

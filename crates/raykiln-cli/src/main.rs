@@ -16,6 +16,7 @@ mod points;
 mod progress;
 mod rays;
 mod render;
+mod view;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -51,6 +52,7 @@ fn run(arguments: Arguments) -> Result<()> {
         Command::Build(options) => build::run(options, usage),
         Command::Info(options) => info::run(options, usage),
         Command::Render(options) => render::run(options, usage),
+        Command::View(options) => view::run(options, usage),
         Command::Cast(options) => cast::run(options, usage),
     }
 }

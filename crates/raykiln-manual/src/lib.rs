@@ -16,6 +16,7 @@ pages! {
     scene_readme "crates/raykiln-scene/README.md",
     command_buffers "docs/command-buffers.md",
     geometry "docs/geometry.md",
+    gpu "docs/gpu.md",
     intersection "docs/intersection.md",
     library "docs/library.md",
     mesh_files "docs/mesh-files.md",

@@ -57,9 +57,18 @@ pub fn write_png(
     path: &Path,
     size: Size,
     frames: impl Into<Frames>,
-    mut draw: impl FnMut(u16) -> Result<Vec<Colour>>,
+    draw: impl FnMut(u16) -> Result<Vec<Colour>>,
 ) -> Result<()> {
-    let frames @ Frames { count, .. } = frames.into();
+    let bytes = encode_png(size, frames.into(), draw)?;
+    output::write_to(Some(path), |output| Ok(output.write_all(&bytes)?))
+}
+
+pub fn encode_png(
+    size: Size,
+    frames: Frames,
+    mut draw: impl FnMut(u16) -> Result<Vec<Colour>>,
+) -> Result<Vec<u8>> {
+    let count = frames.count;
     let mut bytes = Vec::new();
     let mut encoder = Encoder::new(&mut bytes, size.width as u32, size.height as u32);
     encoder.set_color(ColorType::Rgb);
@@ -78,5 +87,5 @@ pub fn write_png(
         writer.write_image_data(draw(frame)?.as_flattened())?;
     }
     writer.finish()?;
-    output::write_to(Some(path), |output| Ok(output.write_all(&bytes)?))
+    Ok(bytes)
 }

@@ -6,7 +6,7 @@ pub mod sampling;
 mod tiles;
 
 pub use camera::{Camera, Lens};
-pub use encoding::{Colour, Frames, to_srgb, write_png};
+pub use encoding::{Colour, Frames, encode_png, to_srgb, write_png};
 use glam::Vec3A;
 use raykiln::Ray;
 pub use tiles::{Pixel, map_tiles, tile_count};

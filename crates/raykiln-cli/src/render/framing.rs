@@ -43,8 +43,11 @@ pub fn view(options: &RenderOptions, scene: &mut Scene, playback: Option<&Playba
     Ok(View { depths, ..view })
 }
 
-/// For a structure that makes no scene.
+/// A structure that makes no scene is framed by its spheres, or else by its box.
 pub fn view_of_structure(options: &RenderOptions, root: &AccelerationStructure) -> Result<View> {
+    if let Some(mut scene) = raykiln_scene::internal::recover(root)? {
+        return view(options, &mut scene, None);
+    }
     let (statistics, origin) = (root.statistics()?, Origin(root.origin()));
     let bounds = statistics.bounds.context("nothing in it is active")?.map(Vec3::from);
     if statistics.spheres < statistics.primitives || statistics.moves {

@@ -1,9 +1,9 @@
 //! `raykiln render`: a still picture of a model, or a glTF animation played by refitting.
 
-mod framing;
+pub mod framing;
 mod legend;
 mod occlusion;
-mod painter;
+pub mod painter;
 mod playback;
 
 use anyhow::{Context, Result, ensure};
@@ -58,11 +58,7 @@ fn render_mesh(options: &RenderOptions, scene: &mut Scene, usage: Usage) -> Resu
 fn render_built(options: &RenderOptions, root: &AccelerationStructure) -> Result<Vec<String>> {
     let file = options.model.file.display();
     ensure!(options.animation.is_none(), "{file}: a saved structure has no animations; give the glTF file");
-    let view = match raykiln_scene::internal::recover(root)? {
-        Some(mut scene) => framing::view(options, &mut scene, None),
-        None => framing::view_of_structure(options, root),
-    };
-    let view = view.with_context(|| file.to_string())?;
+    let view = framing::view_of_structure(options, root).with_context(|| file.to_string())?;
     model::warn_of_inactive(&options.model, root)?;
     Ok(paint(options, view, Frames::from(1), |_| Ok(root.tracer()?))?.into_iter().collect())
 }

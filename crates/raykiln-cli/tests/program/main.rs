@@ -9,6 +9,7 @@ mod real_files;
 mod saved;
 mod survey;
 mod usage;
+mod view;
 mod warnings;
 
 use std::path::PathBuf;
