@@ -23,4 +23,5 @@ pages! {
     queries "docs/queries.md",
     saving "docs/saving.md",
     tutorial "docs/tutorial.md",
+    updates "docs/updates.md",
 }

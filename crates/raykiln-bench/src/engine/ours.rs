@@ -1,5 +1,7 @@
 //! raykiln, through its public API.
 
+use std::ops::Range;
+
 use anyhow::Result;
 use glam::Affine3A;
 use raykiln::{
@@ -65,16 +67,18 @@ pub fn full_hit(hit: Option<&raykiln::Hit>) -> Hit {
 }
 
 /// One call for the whole slice into results that are allocated beforehand, then a pass that reads them all.
-fn batch<'a, T: Copy + Sync + 'a>(
+pub fn batch<'a, T: Copy + Sync + 'a>(
     mut results: Vec<T>,
     call: impl Fn(&mut [T]) -> raykiln::Result<()> + 'a,
     read: impl Fn(&T) -> Hit + Sync + 'a,
+    finish: impl Fn(Range<usize>, &mut [Hit]) + Sync + 'a,
 ) -> Way<'a> {
     Way::new("batch", move |sink| {
         call(&mut results)?;
         if sink.is_some() {
             deliver(results.len(), sink, |range, hits| {
-                hits.iter_mut().zip(&results[range]).for_each(|(hit, result)| *hit = read(result));
+                hits.iter_mut().zip(&results[range.clone()]).for_each(|(hit, result)| *hit = read(result));
+                finish(range, hits);
             });
         }
         Ok(())
@@ -95,12 +99,14 @@ impl Structure for Built {
                 vec![false; rays.len()],
                 |blocked| tracer.any_hits(rays, blocked),
                 |&blocked| Hit::occlusion(blocked),
+                |_, _| (),
             )
         } else {
             batch(
                 vec![None; rays.len()],
                 |hits| tracer.closest_hits(rays, hits),
                 |hit| full_hit(hit.as_ref()),
+                |_, _| (),
             )
         }]
     }

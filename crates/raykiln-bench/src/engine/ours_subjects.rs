@@ -1,17 +1,18 @@
 //! Curves, motion, boxes and intersection functions in raykiln.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
 use bytemuck::cast_slice;
 use raykiln::{
-    AccelerationStructure, BoundingBoxes, CurveBasis, Curves, IndexType, RadiusFormat, Ray, Spheres, Tracer,
-    Triangles, VertexFormat,
+    AccelerationStructure, BoundingBoxes, Candidate, CurveBasis, Curves, IndexType, RadiusFormat, Ray,
+    Spheres, Tracer, Triangles, VertexFormat,
 };
 
-use super::ours::full_hit;
-use super::{Hit, Structure, one_by_one};
-use crate::rays::Query;
+use super::ours::{batch, full_hit};
+use super::{Hit, Structure, Way, one_by_one};
+use crate::rays::{Query, RaySet};
 use crate::scene::subjects::{Subject, hit_sphere, is_solid};
 
 /// A structure for closest hits, with the subject that its function reads.
@@ -80,21 +81,36 @@ impl Structure for BuiltSubject {
                 closest(rays, hits, |ray| tracer.closest_hit(ray))
             }
             Subject::Spheres(spheres) => closest(rays, hits, |ray| {
-                tracer.closest_hit_with(ray, |candidate| {
-                    let ray = candidate.object_ray();
-                    hit_sphere(
-                        spheres[candidate.primitive() as usize],
-                        ray.origin.into(),
-                        ray.direction.into(),
-                    )
-                })
+                tracer.closest_hit_with(ray, |candidate| on_sphere(spheres, candidate))
             }),
-            Subject::Masked(_) => closest(rays, hits, |ray| {
-                tracer.closest_hit_with(ray, |candidate| {
-                    is_solid(candidate.primitive(), candidate.barycentrics())
-                })
-            }),
+            Subject::Masked(_) => closest(rays, hits, |ray| tracer.closest_hit_with(ray, passes_alpha)),
         }
         self.subject.complete(rays, hits);
     }
+
+    fn batches<'a>(&'a self, RaySet { rays, .. }: &'a RaySet) -> Vec<Way<'a>> {
+        let tracer = &self.tracer;
+        let call = move |hits: &mut [_]| match &*self.subject {
+            Subject::Hair { .. } | Subject::Moving(_) | Subject::Points(_) => tracer.closest_hits(rays, hits),
+            Subject::Spheres(spheres) => {
+                tracer.closest_hits_with(rays, hits, |_, candidate| on_sphere(spheres, candidate))
+            }
+            Subject::Masked(_) => {
+                tracer.closest_hits_with(rays, hits, |_, candidate| passes_alpha(candidate))
+            }
+        };
+        let finish = |range: Range<usize>, hits: &mut [Hit]| self.subject.complete(&rays[range], hits);
+        vec![batch(vec![None; rays.len()], call, |hit| full_hit(hit.as_ref()), finish)]
+    }
+}
+
+#[inline]
+fn on_sphere(spheres: &[[f32; 4]], candidate: &Candidate) -> Option<f32> {
+    let ray = candidate.object_ray();
+    hit_sphere(spheres[candidate.primitive() as usize], ray.origin.into(), ray.direction.into())
+}
+
+#[inline]
+fn passes_alpha(candidate: &Candidate) -> bool {
+    is_solid(candidate.primitive(), candidate.barycentrics())
 }

@@ -28,8 +28,11 @@ pub fn check(ours: &mut Way, peer: &mut [Way], set: &RaySet, extent: f32) -> Res
     let our_hits = collect(ours, count)?;
     for way in peer {
         let peer_hits = collect(way, count)?;
-        let differing: Vec<_> =
-            (0..count).filter(|&ray| !agree(&our_hits[ray], &peer_hits[ray], extent)).collect();
+        let differs = |&ray: &usize| {
+            let hits @ [ours, peer] = [&our_hits[ray], &peer_hits[ray]];
+            !agree(ours, peer, extent) && !grazes_or_leaves(hits, set.rays[ray].direction.into())
+        };
+        let differing: Vec<_> = (0..count).filter(differs).collect();
         if differing.len() as f64 > TOLERATED_SHARE * count as f64 {
             let first = differing[0];
             bail!(
@@ -73,6 +76,14 @@ fn agree(ours: &Hit, peer: &Hit, extent: f32) -> bool {
 fn grazes_an_edge(hit: &Hit) -> bool {
     let [u, v] = hit.barycentrics;
     hit.primitive != NO_ID && u.min(v).min(1.0 - u - v) < 0.01
+}
+
+/// The same for the nearer of two hits on round shapes: it lies in the outermost hundredth of the radius. Or the
+/// ray starts inside a strand, whose surface only Embree sees from there.
+fn grazes_or_leaves([ours, peer]: [&Hit; 2], direction: Vec3) -> bool {
+    let nearer = if ours.distance < peer.distance { ours } else { peer };
+    nearer.barycentrics[0].is_nan()
+        && Vec3::from(nearer.normal).normalize().dot(direction.normalize()) > -0.14
 }
 
 #[cfg(test)]

@@ -93,6 +93,9 @@ impl Run {
                 let all = cliffs::measure(oddity, self.rounds).context(case.name)?;
                 all.into_iter().for_each(|(scene, figures)| self.record(scene, case.name, figures));
             }
+            if case.work == Work::DiagonalHair {
+                self.record("strands", case.name, subjects::diagonal_hair(self.rounds).context(case.name)?);
+            }
             for (scene, count) in updates::WORLDS {
                 let figures = match case.work {
                     Work::MoveInstances(movers) => updates::move_instances(movers, count, self.rounds),
@@ -124,7 +127,7 @@ fn measure(case: &Case, stage: &Stage, rays: &Rays, rounds: usize) -> Result<Opt
             let structures = both(sides, |engine| stage.top_level(engine))?;
             tracing::speed(&structures, &*rays.through_field(kind)?, calls, setup::FIELD_EXTENT, rounds)?
         }
-        Work::TraceFeature(feature, kind) => subjects::speed(feature, kind, scene, rounds)?,
+        Work::TraceFeature(feature, kind, calls) => subjects::speed(feature, (kind, calls), scene, rounds)?,
         Work::BuildFeature(feature) => subjects::build(feature, scene, rounds)?,
         Work::PointMemory => subjects::point_memory(scene)?,
         Work::ClosestPoints { near_only } => points::speed(scene, near_only, rounds)?,
@@ -136,7 +139,11 @@ fn measure(case: &Case, stage: &Stage, rays: &Rays, rounds: usize) -> Result<Opt
         Work::Duplicate | Work::Compact => lifecycle::copy(&scene.mesh, case, rounds)?,
         Work::Leaks => return leaks::count(sides, stage),
         Work::MoveRegion => updates::move_region(scene, rounds)?,
-        Work::SmallBuilds | Work::MoveInstances(_) | Work::DeformOne | Work::Cliff(_) => return Ok(None),
+        Work::SmallBuilds
+        | Work::DiagonalHair
+        | Work::MoveInstances(_)
+        | Work::DeformOne
+        | Work::Cliff(_) => return Ok(None),
     };
     Ok(Some(figures))
 }

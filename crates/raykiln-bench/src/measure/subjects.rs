@@ -10,18 +10,37 @@ use crate::cases::Calls;
 use crate::engine::Structure;
 use crate::engine::embree::SubjectScene;
 use crate::engine::ours_subjects::BuiltSubject;
-use crate::rays::Kind;
+use crate::rays::{Kind, Query, RaySet};
 use crate::report::{Figures, Unit};
 use crate::scene::Scene;
-use crate::scene::subjects::{Feature, POINTS};
+use crate::scene::subjects::{Feature, POINTS, STRANDS_EXTENT, Subject, diagonal_strands};
 use crate::timing::{Entrant, race};
 
-pub fn speed(feature: Feature, kind: Kind, scene: &Scene, rounds: usize) -> Result<Figures> {
-    let subject = Arc::new(feature.of(scene));
-    let sides: [Rc<dyn Structure>; 2] =
-        [Rc::new(BuiltSubject::new(&subject)?), Rc::new(SubjectScene::new(&subject)?)];
+fn both_sides(subject: Subject) -> Result<[Rc<dyn Structure>; 2]> {
+    let subject = Arc::new(subject);
+    Ok([Rc::new(BuiltSubject::new(&subject)?), Rc::new(SubjectScene::new(&subject)?)])
+}
+
+pub fn diagonal_hair(rounds: usize) -> Result<Figures> {
+    let (hair, rays) = diagonal_strands();
+    tracing::speed(
+        &both_sides(hair)?,
+        &RaySet { rays, query: Query::Closest },
+        Calls::Single,
+        STRANDS_EXTENT,
+        rounds,
+    )
+}
+
+pub fn speed(
+    feature: Feature,
+    (kind, calls): (Kind, Calls),
+    scene: &Scene,
+    rounds: usize,
+) -> Result<Figures> {
+    let sides = both_sides(feature.of(scene))?;
     let rays = setup::make_rays(kind, &scene.view, &[], || Ok(sides[1].clone()))?;
-    tracing::speed(&sides, &rays, Calls::Single, scene.bounds.diagonal(), rounds)
+    tracing::speed(&sides, &rays, calls, scene.bounds.diagonal(), rounds)
 }
 
 pub fn build(feature: Feature, scene: &Scene, rounds: usize) -> Result<Figures> {

@@ -3,7 +3,8 @@
 use std::f32::consts::TAU;
 
 use fastrand::Rng;
-use glam::{Affine3A, Vec3};
+use glam::{Affine3A, Quat, Vec3};
+use raykiln::Ray;
 
 use super::Scene;
 use crate::mesh::Mesh;
@@ -99,6 +100,25 @@ fn hair(roots: &[(Vec3, Vec3)], size: f32, random: &mut Rng) -> Subject {
         }
     }
     Subject::Hair { points, indices }
+}
+
+/// The diagonal of the block of [`diagonal_strands`].
+pub const STRANDS_EXTENT: f32 = 45.0;
+
+/// A block of 50,000 straight, nearly parallel strands that run along (1, 1, 1), and random rays inside it. A segment is
+/// a thousand radii long.
+pub fn diagonal_strands() -> (Subject, Vec<Ray>) {
+    let (turn, random) = (Quat::from_rotation_arc(Vec3::Z, Vec3::ONE.normalize()), &mut Rng::with_seed(8));
+    let mut within =
+        |reach: [f32; 3]| turn * Vec3::from(reach.map(|reach| reach * (2.0 * random.f32() - 1.0)));
+    let (mut points, mut indices) = (Vec::new(), Vec::new());
+    for _ in 0..50_000 {
+        let (middle, step) = (within([10.0, 10.0, 2.5]), within([0.08, 0.08, 0.0]) + turn * (4.0 * Vec3::Z));
+        indices.extend((points.len() as u32..).take(SEGMENTS_IN_A_STRAND));
+        points.extend((-5..=5).map(|number| (middle + number as f32 * step).extend(0.004).to_array()));
+    }
+    let ray = |_| Ray::new(within([10.0, 10.0, 14.0]).into(), within([1.0; 3]).normalize().into());
+    (Subject::Hair { points, indices }, (0..20_000).map(ray).collect())
 }
 
 /// Where a ray enters a sphere, whatever its range.

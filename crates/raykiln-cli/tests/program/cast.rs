@@ -35,7 +35,7 @@ fn assert_refused(rays: impl AsRef<[u8]>, cause: &str) {
     folder.assert_fails("cast square.obj rays", 1, &format!("rays: {cause}"));
 }
 
-fn npy(element: &str, fortran_order: &str, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
+pub fn npy(element: &str, fortran_order: &str, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
     let header =
         format!("{{'descr': '{element}', 'fortran_order': {fortran_order}, 'shape': {shape}, }}  \n");
     let start = [b"\x93NUMPY\x01\0".as_slice(), &(header.len() as u16).to_le_bytes(), header.as_bytes()];

@@ -3,6 +3,7 @@
 mod animation;
 mod cast;
 mod info;
+mod manual;
 mod pictures;
 mod points;
 mod real_files;

@@ -28,7 +28,8 @@ pub(super) fn emit<S: Simd>(
     let emitter = Emitter { simd, source, tree, references, item_bytes, keyframes, progress };
     let written = emitter.subtree(Tree::ROOT, &mut block.tree.reborrow());
     let fit = Fit { bounds: tree.at(Tree::ROOT).bounds(simd), area: written.area, inactive: 0 };
-    (block.header.bounds, block.header.cost) = (fit.bounds.corners(), fit.cost());
+    block.set_bounds(fit.bounds.corners(), 1);
+    block.header.cost = fit.cost();
     (block.header.leaves, block.header.depth) = (written.leaves, written.depth);
 }
 

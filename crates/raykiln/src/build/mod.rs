@@ -60,6 +60,7 @@ pub(crate) fn build_primitives<S: Simd>(
     destination: &mut [u8],
     progress: &Progress,
 ) -> Result<(), Cancelled> {
+    PrimitiveSource::choose_space(geometries, &mut header);
     let source = &PrimitiveSource::new(geometries, &header);
     let (references, spare) = carve(scratch, header.max_items());
     let mut counts = [0; PrimitiveKind::COUNT];
@@ -86,7 +87,6 @@ pub(crate) fn build_primitives<S: Simd>(
         (counts[kind.index()], header.inactive) = (items, header.inactive + inactive);
     }
     header.opaque_geometries = geometries.iter().filter(|geometry| geometry.is_opaque).count() as u32;
-    header.drift = if header.is_static_triangles() { 0.0 } else { PrimitiveSource::DRIFT };
     let mut block =
         build_tree(simd, source, header, &Header::groups(counts), scratch, destination, progress)?;
     block.table().copy_from_slice(table);

@@ -24,8 +24,15 @@ impl<'a> Block<'a> {
         from_bytes(&self.0[offset..][..size_of::<T>()])
     }
 
-    pub(crate) fn root(self) -> &'a Node {
-        self.read(Child::ROOT.offset())
+    /// One keyframe of the root, with its boxes in the structure's own space. `room` takes them if they are stored in
+    /// another.
+    #[inline(always)]
+    pub(crate) fn root<'r>(self, keyframe: usize, room: &'r mut Option<Node>) -> &'r Node
+    where
+        'a: 'r,
+    {
+        let stored = self.read(Child::ROOT.keyframe(keyframe).offset());
+        self.header().shear.get().map_or(stored, |shear| room.insert(shear.undo(stored)))
     }
 
     pub(crate) fn table<Record: Pod>(self) -> &'a [Record] {
@@ -123,6 +130,22 @@ impl<'a> BlockMut<'a> {
         let (header, nodes) = front[..sections.nodes.end].split_at_mut(sections.nodes.start);
         let tree = Region::new(cast_slice_mut(nodes), sections.nodes.start, leaves, sections.leaves.start);
         Self { header: from_bytes_mut(header), tree, table, data }
+    }
+
+    /// Sets the header's bounds, given the union of the root's boxes in its first `keyframes`.
+    pub(crate) fn set_bounds(&mut self, union: [[f32; 3]; 2], keyframes: usize) {
+        self.header.bounds = union;
+        let Some(shear) = self.header.shear.get() else { return };
+        let [mut low, mut high] = EMPTY_BOX;
+        for keyframe in 0..keyframes {
+            for (axis, [lows, highs]) in
+                shear.undo(self.tree.node(Child::ROOT.keyframe(keyframe))).planes.iter().enumerate()
+            {
+                low[axis] = lows.iter().fold(low[axis], |least, &plane| least.min(plane));
+                high[axis] = highs.iter().fold(high[axis], |most, &plane| most.max(plane));
+            }
+        }
+        self.header.bounds = [low, high];
     }
 
     pub(crate) fn table<Record: Pod>(&mut self) -> &mut [Record] {

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::leaves::InstanceLeaf;
+use super::shear::StoredShear;
 use crate::descriptor::{PrimitiveKind, Usage};
 use crate::math::{Keyframe, Timeline, Track, power_of_two};
 
@@ -52,7 +53,9 @@ pub(crate) struct Header {
     first_counts: [u32; 3],
     pub(crate) opaque_geometries: u32,
     later_counts: [u32; 5],
-    unused: [u32; 3],
+    unused: u32,
+    /// The space of the nodes' boxes. Only a structure of nothing but curves has one of its own.
+    pub(crate) shear: StoredShear,
     /// Zeros. Unused child slots name these as a leaf, which no ray can hit.
     pub(super) empty_leaf: [u32; 24],
 }
@@ -191,6 +194,19 @@ impl Header {
                 // A structure that holds nothing has the slots of boxes.
                 held.map(bytes).max().unwrap_or(bytes(PrimitiveKind::BoundingBox))
             }
+        }
+    }
+
+    pub(crate) fn holds_only(&self, kind: PrimitiveKind) -> bool {
+        PrimitiveKind::ALL.into_iter().all(|other| self.holds(other) == (other == kind))
+    }
+
+    /// A box around all those of the root as they are stored.
+    pub(super) fn stored_bounds(&self) -> [[f32; 3]; 2] {
+        if self.shear == StoredShear::NONE {
+            self.bounds
+        } else {
+            [[-self.magnitude(); 3], [self.magnitude(); 3]]
         }
     }
 

@@ -18,6 +18,7 @@ mod node;
 mod records;
 mod region;
 mod sections;
+mod shear;
 mod validate;
 
 pub(crate) use block::{Block, BlockMut, empty_block};
@@ -30,4 +31,5 @@ pub(crate) use leaves::{
 pub(crate) use node::{Child, Node, WIDTH};
 pub(crate) use records::{GeometryRecord, InstanceRecord};
 pub(crate) use region::Region;
+pub(crate) use shear::{BoxShear, StoredShear};
 pub(crate) use validate::{Damage, Summary, require, validate, validate_contents};

@@ -2,10 +2,10 @@
 //!
 //! Write M for the instance's linear part, N for its inverse and T for its translation, and take magnitudes of all
 //! elements. A ray o + t·d hits a point P. The products that take its origin and its direction inside each err by 3u, and
-//! the triangle test there by 4u. Back outside, that is
+//! the triangle test there by 3u across the ray. Back outside, that is
 //!
 //! ```text
-//! 10u·M·N·t·d + (u + 4u·M·N)·(P - T)
+//! 9u·M·N·t·d + (u + 4u·M·N)·(P - T)
 //! ```
 //!
 //! where the last terms also count the subtraction of T and the rounding of N. The first term grows with the ray's way,
@@ -18,8 +18,8 @@
 use crate::math::{PADDING, power_of_two};
 use crate::simd::Real;
 
-/// The 10u of one level, in paddings.
-pub(super) const LEVEL_DRIFT: f32 = 1.25;
+/// The 9u of one level, in paddings.
+pub(super) const LEVEL_DRIFT: f32 = 1.13;
 
 /// A ray carries the drift of an instance that magnifies its own rounding, and its child's drift, by at most this.
 const CARRIED: [f32; 2] = [2.0, 4.0];

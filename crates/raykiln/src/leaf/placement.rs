@@ -118,7 +118,8 @@ impl Placements {
     /// child better than their union would.
     #[inline(always)]
     fn offsets<S: Simd>(&self, simd: S, lane: usize, child: Block) -> Option<Bounds<S>> {
-        let stored = &child.root().planes;
+        let mut room = None;
+        let stored = &child.root(0, &mut room).planes;
         let is_used = simd.load(&stored[0][0]).le(simd.load(&stored[0][1]));
         let first = SetBits(is_used.sign_bits().into()).next()? % WIDTH;
         let (mut planes, mut rows) = ([[is_used; 2]; 3], [simd.splat(0.0); 4]);

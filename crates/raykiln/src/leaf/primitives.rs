@@ -3,7 +3,7 @@
 use bytemuck::cast_slice_mut;
 
 use super::boxes::BoxSource;
-use super::curves::{CurveSource, spread_ends};
+use super::curves::{CurveSource, SHEARED_DRIFT, spread_ends};
 use super::shapes::{DRIFT, Shapes};
 use super::source::{Fit, Frame, Reference, Source};
 use super::spheres::SphereSource;
@@ -49,14 +49,25 @@ impl<'a> PrimitiveSource<'a> {
     /// The second word of an item that is no pair is this plus its kind. No lane id is so large.
     const NO_PAIR: u32 = 1 << 31;
 
-    pub(crate) const DRIFT: f32 = DRIFT;
+    /// Chooses the space of a new structure's boxes, and gives it the drift that goes with that and with its kinds.
+    pub(crate) fn choose_space(geometries: &[Geometry<&[u8]>], header: &mut Header) {
+        if header.holds_only(PrimitiveKind::Curve) {
+            let middle = CurveSource::new(numbered(geometries), header.keyframes() / 2, None);
+            header.shear = middle.best_shear(header.primitives as usize);
+        }
+        header.drift = match header.shear.get() {
+            Some(_) => SHEARED_DRIFT,
+            None if header.is_static_triangles() => 0.0,
+            None => DRIFT,
+        };
+    }
 
     /// The buffers that give the positions must have been checked.
     pub(crate) fn new(geometries: &'a [Geometry<&'a [u8]>], header: &Header) -> Self {
         let keyframe = |number| KeyframeShapes {
             triangles: TriangleSource::new(Meshes::new(numbered(geometries), number), header),
             boxes: BoxSource::new(numbered(geometries), number),
-            curves: CurveSource::new(numbered(geometries), number),
+            curves: CurveSource::new(numbered(geometries), number, header.shear.get()),
             spheres: SphereSource::new(numbered(geometries), number),
         };
         Self {

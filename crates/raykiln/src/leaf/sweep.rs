@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::instance_input::InstanceInput;
 use crate::descriptor::DecodedInstance;
-use crate::layout::{Block, Child, Node};
+use crate::layout::Block;
 use crate::math::transform::Affine;
 use crate::math::{PADDING, Pose, Timeline, dot};
 
@@ -97,7 +97,8 @@ impl MotionPath<'_> {
             return [0.0; 6];
         }
         let at = |keyframe: f64| -> Planes {
-            let root: &Node = self.child.read(Child::ROOT.keyframe(keyframe as usize).offset());
+            let mut room = None;
+            let root = self.child.root(keyframe as usize, &mut room);
             from_fn(|plane| {
                 let sign = if plane < 3 { -1.0 } else { 1.0 };
                 root.planes[plane % 3][plane / 3]

@@ -140,7 +140,8 @@ impl MarkedTree {
             bounds = bounds.union(root);
             cost += Fit { bounds: root, area: self.areas[number], inactive: 0 }.cost();
         }
-        (block.header.bounds, block.header.cost) = (bounds.corners(), cost / count as f32);
+        block.set_bounds(bounds.corners(), count);
+        block.header.cost = cost / count as f32;
         self.marked.drain(..).for_each(|node| self.masks[node as usize] = 0);
         fits_all
     }

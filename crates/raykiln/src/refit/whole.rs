@@ -30,7 +30,8 @@ pub(crate) fn refit_while<S: Simd>(
         (bounds, block.header.inactive) = (bounds.union(fit.bounds), fit.inactive);
         cost += fit.cost();
     }
-    (block.header.bounds, block.header.cost) = (bounds.corners(), cost / count as f32);
+    block.set_bounds(bounds.corners(), count);
+    block.header.cost = cost / count as f32;
 }
 
 struct Refitter<'a, S, L> {

@@ -76,7 +76,7 @@ impl AccelerationStructure {
                     check_for_refit(geometries, built.block(), options, &|_| true)?;
                     let mut block = open(contents, other.as_deref());
                     if options.contains(RefitOptions::VERTEX_DATA) {
-                        let source = PrimitiveSource::new(geometries, &given);
+                        let source = PrimitiveSource::new(geometries, block.header);
                         dispatch!(backend, simd => refit(simd, &source, &mut block));
                     }
                     if options.contains(RefitOptions::PER_PRIMITIVE_DATA) {

@@ -93,6 +93,14 @@ impl From<Option<f32>> for Decision {
 }
 
 impl Decision {
+    /// Whether it accepts a triangle, and whether it then ends the search.
+    #[inline(always)]
+    pub(crate) fn effects(self) -> [bool; 2] {
+        let stops =
+            matches!(self, Self::AcceptAndStop | Self::AcceptAtAndStop(_) | Self::AcceptShapeAndStop(_));
+        [!matches!(self, Self::Reject), stops]
+    }
+
     /// Without a function, all kinds are hit but boxes.
     #[inline]
     pub(crate) fn by_default(candidate: &Candidate) -> Self {

@@ -6,7 +6,8 @@ use super::segment_index::SegmentEntry;
 use super::settings::Facing;
 use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
 use crate::layout::{
-    Block, Child, CurveLeaf, CurveShape, GeometryRecord, InstanceLeaf, InstanceRecord, Node, StructureKind,
+    Block, Child, CurveLeaf, CurveShape, GeometryRecord, InstanceLeaf, InstanceRecord, Node, StoredShear,
+    StructureKind,
 };
 use crate::math::Timeline;
 use crate::math::bezier::Points;
@@ -26,6 +27,7 @@ pub(crate) struct StructureView<'a> {
     pub(crate) kind: StructureKind,
     pub(crate) magnitude: f32,
     pub(crate) drift: f32,
+    pub(crate) shear: StoredShear,
     /// Whether all its children are primitive structures, so that each instance is one path.
     pub(crate) is_flat: bool,
     pub(crate) has_one_geometry: bool,
@@ -53,6 +55,7 @@ impl<'a> StructureView<'a> {
             kind,
             magnitude,
             drift,
+            shear: header.shear,
             is_flat,
             has_one_geometry: header.records == 1,
             has_moving_instances: header.moving_instances > 0,

@@ -141,6 +141,14 @@ impl<'a> Hit<'a> {
         Self { found, hierarchy, stored: [0.0; 3], time }
     }
 
+    /// Writes this, or `None` if it is [no hit](PrimitiveHit::none). That takes no branch: every hit is written whole,
+    /// and a miss then overwrites its mark.
+    #[inline(always)]
+    pub(crate) fn write(self, answer: &mut Option<Self>) {
+        *answer = Some(self);
+        *std::hint::select_unpredictable(self.found.tag == Tag::NONE, answer, &mut None) = None;
+    }
+
     #[inline(always)]
     pub(crate) fn set_normal(&mut self, normal: [f32; 3]) {
         self.stored = normal;

@@ -39,3 +39,4 @@ pub use ray::Ray;
 pub(crate) use settings::Settings;
 pub use settings::{Cull, FillRule, Opacity, Winding};
 pub use traverse::depth_first::Work;
+pub(crate) use traverse::tasks::Answers;

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::simd::Backend;
 use crate::structure::{AccelerationStructure, Pinned};
 use crate::trace::{
-    Candidate, Cull, Decision, Hit, Intersector, Opacity, Ray, RayQuery, Settings, Winding, Work,
+    Answers, Candidate, Cull, Decision, Hit, Intersector, Opacity, Ray, RayQuery, Settings, Winding, Work,
 };
 
 /// Traces rays against a structure and all below it. A ray takes no lock and allocates nothing.
@@ -168,7 +168,7 @@ impl Tracer {
 
     /// The [`closest_hit`](Self::closest_hit) of each ray, found on all the threads of the current pool.
     ///
-    /// For triangles that stand still, this is quicker than single rays even on one thread, most of all if rays
+    /// This is quicker than single rays even on one thread, most of all if rays
     /// that are neighbours in the slice are also neighbours in space, such as those of a small tile of pixels.
     ///
     /// # Errors
@@ -188,7 +188,8 @@ impl Tracer {
     }
 
     /// [`closest_hit_with`](Self::closest_hit_with) for each ray, on all the threads of the current pool.
-    /// `function` is given the ray's position with each candidate.
+    /// `function` is given the ray's position with each candidate. Rays take turns, so its calls for one ray need not
+    /// follow each other, but they all come from one thread.
     ///
     /// # Errors
     /// [`Error::BatchLengthMismatch`](crate::Error::BatchLengthMismatch) if the slices differ in length.
@@ -198,9 +199,8 @@ impl Tracer {
         hits: &mut [Option<Hit<'a>>],
         function: impl Fn(usize, &Candidate<'a>) -> D + Sync,
     ) -> Result<()> {
-        Intersector::each(rays, hits, |number, &ray| {
-            self.closest_hit_with(ray, |candidate| function(number, candidate))
-        })
+        let function = &|number, candidate: &Candidate<'a>| function(number, candidate).into();
+        self.intersector().filtered_batch(rays, Answers::Closest(hits), function)
     }
 
     /// [`any_hit_with`](Self::any_hit_with) for each ray; see [`closest_hits_with`](Self::closest_hits_with).
@@ -213,9 +213,8 @@ impl Tracer {
         hits: &mut [bool],
         function: impl Fn(usize, &Candidate<'a>) -> D + Sync,
     ) -> Result<()> {
-        Intersector::each(rays, hits, |number, &ray| {
-            self.any_hit_with(ray, |candidate| function(number, candidate))
-        })
+        let function = &|number, candidate: &Candidate<'a>| function(number, candidate).into();
+        self.intersector().filtered_batch(rays, Answers::Any(hits), function)
     }
 
     /// What [`closest_hit`](Self::closest_hit) visits for this ray.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 
-use raykiln::AccelerationStructure;
+use raykiln::{AccelerationStructure, CurveBasis, Curves, Ray};
 
 use crate::raw::{self, Parts, RawFile, field, word};
 use crate::samples::{self, INACTIVE_CELL, Sample};
@@ -38,6 +38,32 @@ fn write_all() {
         structure.set_origin(ORIGIN).unwrap();
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         structure.save(path).unwrap();
+    }
+    let points: Vec<_> =
+        (0..STRANDS).flat_map(|strand| [0.0, 8.0].map(|way| on_strand(strand, way))).collect();
+    let (radii, firsts) = (vec![0.125; points.len()], Vec::from_iter((0..2 * STRANDS).step_by(2)));
+    let hair = AccelerationStructure::new(&Curves::new(CurveBasis::Linear, &points, &radii, &firsts).into());
+    hair.unwrap().save(path(CURRENT, "slanted-hair")).unwrap();
+}
+
+const STRANDS: u32 = 40;
+
+fn on_strand(strand: u32, way: f32) -> [f32; 3] {
+    [way, strand as f32 - 0.5 * way, 0.0]
+}
+
+#[test]
+fn sheared_boxes_are_stored_as_specified_and_open() {
+    let bytes = read(2, "slanted-hair");
+    let block = RawFile::parse(&bytes).root().clone();
+    assert_eq!(bytemuck::cast::<_, [i16; 4]>([word(&block, 152), word(&block, 156)]), [0, -8192, 0, 1]);
+    let structure = AccelerationStructure::from_bytes(&bytes).unwrap();
+    structure.validate().unwrap();
+    let tracer = structure.tracer().unwrap();
+    for strand in 0..STRANDS {
+        let [x, y, _] = on_strand(strand, 7.0);
+        let hit = tracer.closest_hit(Ray::new([x, y, 1.0], [0.0, 0.0, -1.0])).unwrap();
+        assert!(hit.primitive() == strand && (hit.distance() - 0.875).abs() < 1e-4, "{hit:?}");
     }
 }
 

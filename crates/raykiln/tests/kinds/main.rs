@@ -10,6 +10,7 @@ mod model;
 mod sampling;
 mod ways;
 
+mod batches;
 mod boxes;
 mod curves;
 mod fast_movers;
@@ -24,6 +25,7 @@ mod partial;
 mod query;
 mod records;
 mod shape_hits;
+mod slanted_hair;
 mod solids;
 mod spheres;
 mod strand_lists;

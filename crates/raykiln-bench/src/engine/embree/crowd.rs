@@ -16,14 +16,11 @@ pub struct Crowd<'a> {
 }
 
 impl<'a> Crowd<'a> {
-    /// Each is dynamic and of low quality, which is the quickest to commit.
+    /// Each is dynamic and of low quality, which is the quickest to commit. An array that is itself of low quality is
+    /// left out, because Embree 4.4 crashes when it traces one.
     pub fn all(mesh: &Mesh, records: &'a [Instance]) -> Result<Vec<Self>> {
         let child = Scene::new(mesh, Mode::Default)?;
-        let ways = [
-            ("an array", true, QUALITY_LOW),
-            ("a refitted array", true, QUALITY_REFIT),
-            ("a geometry each", false, QUALITY_LOW),
-        ];
+        let ways = [("a refitted array", true, QUALITY_REFIT), ("a geometry each", false, QUALITY_LOW)];
         ways.into_iter()
             .map(|(name, is_array, quality)| Self::new(&child, records, name, is_array, quality))
             .collect()

@@ -84,32 +84,33 @@ pub struct BoundsArguments {
     pub bounds: *mut [[f32; 4]; 2],
 }
 
-/// `RTCIntersectFunctionNArguments` for one ray.
+/// `RTCIntersectFunctionNArguments`. The record is a [`RayHit`] of so many lanes.
 #[repr(C)]
 pub struct IntersectArguments {
     pub valid: *mut i32,
     pub user_data: *const c_void,
     pub primitive: u32,
     pub context: *const c_void,
-    pub record: *mut RayHit<1>,
+    pub record: *mut f32,
     pub lanes: u32,
     pub geometry: u32,
 }
 
-/// The start of `RTCHit`.
+/// The start of `RTCHitN`.
 #[repr(C)]
-pub struct FilteredHit {
-    pub normal: [f32; 3],
-    pub barycentrics: [f32; 2],
-    pub primitive: u32,
+pub struct FilteredHit<const LANES: usize> {
+    pub normal: [[f32; LANES]; 3],
+    pub barycentrics: [[f32; LANES]; 2],
+    pub primitive: [u32; LANES],
 }
 
-/// The start of `RTCFilterFunctionNArguments`, for one ray.
+/// `RTCFilterFunctionNArguments`. The hit is a [`FilteredHit`] of so many lanes.
 #[repr(C)]
 pub struct FilterArguments {
     pub valid: *mut i32,
     pub user_data_context_and_ray: [*const c_void; 3],
-    pub hit: *const FilteredHit,
+    pub hit: *const c_void,
+    pub lanes: u32,
 }
 
 /// `RTCPointQuery`.

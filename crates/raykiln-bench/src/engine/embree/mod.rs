@@ -152,19 +152,34 @@ impl Drop for Scene {
     }
 }
 
+impl Scene {
+    /// Single rays and each kind of packet. `finish` sees the hits of every run of rays.
+    fn batches_then<'a>(
+        &'a self,
+        set: &'a RaySet,
+        finish: impl Fn(&[Ray], &mut [Hit]) + Copy + Sync + 'a,
+    ) -> Vec<Way<'a>> {
+        let single = Way::to_slice("single rays", set, move |rays, hits| {
+            self.trace_rays(rays, hits, set.query);
+            finish(rays, hits);
+        });
+        let packets = self.packets(usize::MAX).map(|(name, is_wide, flags)| {
+            Way::to_slice(name, set, move |rays, hits| {
+                self.trace_packets(rays, hits, set.query, is_wide, flags);
+                finish(rays, hits);
+            })
+        });
+        [single].into_iter().chain(packets).collect()
+    }
+}
+
 impl Structure for Scene {
     fn trace_singly(&self, rays: &[Ray], hits: &mut [Hit], query: Query) {
         self.trace_rays(rays, hits, query);
     }
 
     fn batches<'a>(&'a self, set: &'a RaySet) -> Vec<Way<'a>> {
-        let single = Way::to_slice("single rays", set, |rays, hits| self.trace_rays(rays, hits, set.query));
-        let packets = self.packets(usize::MAX).map(|(name, is_wide, flags)| {
-            Way::to_slice(name, set, move |rays, hits| {
-                self.trace_packets(rays, hits, set.query, is_wide, flags)
-            })
-        });
-        [single].into_iter().chain(packets).collect()
+        self.batches_then(set, |_, _| ())
     }
 
     fn small_batches<'a>(&'a self, set: &'a RaySet, size: usize) -> Vec<Way<'a>> {

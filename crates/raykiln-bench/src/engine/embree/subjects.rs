@@ -10,9 +10,9 @@ use raykiln::Ray;
 use super::Scene;
 use super::device::Device;
 use super::ffi::*;
-use crate::engine::{Hit, Structure};
+use crate::engine::{Hit, Structure, Way};
 use crate::mesh::Mesh;
-use crate::rays::Query;
+use crate::rays::{Query, RaySet};
 use crate::scene::subjects::{Subject, hit_sphere, is_solid};
 
 /// A scene for closest hits, with the subject whose buffers it reads.
@@ -92,32 +92,79 @@ unsafe extern "C" fn bound_sphere(arguments: &BoundsArguments) {
     }
 }
 
-unsafe extern "C" fn intersect_sphere(arguments: &IntersectArguments) {
-    // SAFETY: as in `bound_sphere`. Only single rays are traced, so the record has one lane.
-    let (sphere, record) = unsafe {
-        (*arguments.user_data.cast::<[f32; 4]>().add(arguments.primitive as usize), &mut *arguments.record)
+/// Calls the copy of a function that is compiled for Embree's number of lanes.
+macro_rules! in_lanes {
+    ($function:ident($arguments:ident)) => {
+        match $arguments.lanes {
+            1 => $function::<1>($arguments),
+            4 => $function::<4>($arguments),
+            8 => $function::<8>($arguments),
+            _ => $function::<16>($arguments),
+        }
     };
-    let [origin, direction] = [record.origin, record.direction].map(|[[x], [y], [z]]| Vec3::new(x, y, z));
-    if let Some(distance) = hit_sphere(sphere, origin, direction)
-        && (record.near[0]..=record.far[0]).contains(&distance)
-    {
-        (record.far, record.primitive, record.geometry) =
-            ([distance], [arguments.primitive], [arguments.geometry]);
+}
+
+/// The lanes whose flag is set.
+///
+/// # Safety
+/// `valid` holds so many flags.
+#[inline]
+unsafe fn active<const LANES: usize>(valid: *const i32) -> impl Iterator<Item = usize> {
+    // SAFETY: the caller's promise.
+    let flags = unsafe { &*valid.cast::<[i32; LANES]>() };
+    let mut mask = (0..LANES).fold(0_u32, |mask, lane| mask | u32::from(flags[lane] != 0) << lane);
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then_some(mask.trailing_zeros() as usize % LANES);
+        mask &= mask.wrapping_sub(1);
+        lane
+    })
+}
+
+unsafe extern "C" fn intersect_sphere(arguments: &IntersectArguments) {
+    unsafe fn intersect<const LANES: usize>(arguments: &IntersectArguments) {
+        // SAFETY: as in `bound_sphere`. The record has so many lanes, in the rows of a `RayHit`, but may be less aligned.
+        let (sphere, rows, lanes) = unsafe {
+            let sphere = *arguments.user_data.cast::<[f32; 4]>().add(arguments.primitive as usize);
+            (sphere, &mut *arguments.record.cast::<[[f32; LANES]; 19]>(), active::<LANES>(arguments.valid))
+        };
+        let [ox, oy, oz, near, dx, dy, dz, _, far, .., primitive, geometry] = rows;
+        for lane in lanes {
+            let (origin, direction) =
+                (Vec3::new(ox[lane], oy[lane], oz[lane]), Vec3::new(dx[lane], dy[lane], dz[lane]));
+            if let Some(distance) = hit_sphere(sphere, origin, direction)
+                && (near[lane]..=far[lane]).contains(&distance)
+            {
+                far[lane] = distance;
+                [primitive[lane], geometry[lane]] =
+                    [arguments.primitive, arguments.geometry].map(f32::from_bits);
+            }
+        }
     }
+    // SAFETY: Embree gives 1, 4, 8 or 16 lanes.
+    unsafe { in_lanes!(intersect(arguments)) }
 }
 
 unsafe extern "C" fn filter_by_alpha(arguments: &FilterArguments) {
-    // SAFETY: only single rays are traced, so there is one flag and one hit.
-    unsafe {
-        if !is_solid((*arguments.hit).primitive, (*arguments.hit).barycentrics) {
-            *arguments.valid = 0;
+    unsafe fn filter<const LANES: usize>(arguments: &FilterArguments) {
+        // SAFETY: there are so many flags and hits.
+        unsafe {
+            let FilteredHit::<LANES> { barycentrics: [u, v], primitive, .. } = &*arguments.hit.cast();
+            for lane in active::<LANES>(arguments.valid) {
+                *arguments.valid.add(lane) = -i32::from(is_solid(primitive[lane], [u[lane], v[lane]]));
+            }
         }
     }
+    // SAFETY: Embree gives 1, 4, 8 or 16 lanes.
+    unsafe { in_lanes!(filter(arguments)) }
 }
 
 impl Structure for SubjectScene {
     fn trace_singly(&self, rays: &[Ray], hits: &mut [Hit], _: Query) {
         self.scene.trace_rays(rays, hits, Query::Closest);
         self.subject.complete(rays, hits);
+    }
+
+    fn batches<'a>(&'a self, set: &'a RaySet) -> Vec<Way<'a>> {
+        self.scene.batches_then(set, |rays, hits| self.subject.complete(rays, hits))
     }
 }

@@ -1,14 +1,14 @@
 //! The command that traces a buffer of rays.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::command::resources::BufferRange;
 use crate::descriptor::PrimitiveKinds;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::memory::Storage;
 use crate::parallel;
 use crate::structure::AccelerationStructure;
-use crate::trace::{Candidate, Cull, Decision, Hit, HitRecord, Opacity, Ray, Winding};
+use crate::trace::{Candidate, Cull, Decision, HitRecord, Opacity, Ray, Winding};
 use crate::tracer::{FunctionTable, Tracer};
 
 /// The rays that are copied out, traced and written back together. They stay in the cache meanwhile.
@@ -102,53 +102,50 @@ impl TraceOptions {
             let (first, count) = (start / size, answers.len() / size);
             let rays = rays[first * size_of::<Ray>()..].chunks_exact(size_of::<Ray>()).take(count);
             let rays: Vec<Ray> = rays.map(bytemuck::pod_read_unaligned).collect();
-            match &self.function {
-                None => self.answer_batch(tracer, &rays, answers),
-                Some(function) => (first..).zip(rays).zip(answers.chunks_mut(size)).try_for_each(
-                    |((number, ray), answer)| {
-                        self.answer_one(tracer, ray, &|candidate| function(number, candidate), answer)
-                    },
-                ),
-            }
+            self.answer_batch(tracer, (first, &rays), answers)
         };
         parallel::map_chunks(answers, CHUNK_RAYS * size, chunk, Result::and)
     }
 
-    fn answer_batch(&self, tracer: &Tracer, rays: &[Ray], answers: &mut [u8]) -> Result<()> {
-        if self.is_occlusion {
-            answers.fill(0);
-            return tracer.any_hits(rays, bytemuck::checked::cast_slice_mut(answers));
-        }
-        let mut hits = vec![None; rays.len()];
-        tracer.closest_hits(rays, &mut hits)?;
-        answers.chunks_mut(size_of::<HitRecord>()).zip(hits).for_each(|(answer, hit)| write(hit, answer));
-        Ok(())
-    }
-
-    fn answer_one(
+    /// `first` is the position of these rays among all.
+    fn answer_batch(
         &self,
         tracer: &Tracer,
-        ray: Ray,
-        function: &dyn Fn(&Candidate) -> Result<Decision>,
-        answer: &mut [u8],
+        (first, rays): (usize, &[Ray]),
+        answers: &mut [u8],
     ) -> Result<()> {
-        let mut outcome = Ok(());
-        let decide = |candidate: &Candidate| {
-            function(candidate).unwrap_or_else(|error| {
-                outcome = Err(error);
-                Decision::AcceptAndStop
-            })
-        };
-        match self.is_occlusion {
-            true => answer[0] = tracer.any_hit_with(ray, decide).into(),
-            false => write(tracer.closest_hit_with(ray, decide), answer),
+        let failure = Mutex::new(None::<(usize, Error)>);
+        let function = self.function.as_ref().map(|function| {
+            |number: usize, candidate: &Candidate| {
+                function(first + number, candidate).unwrap_or_else(|error| {
+                    let mut failure = failure.lock().unwrap_or_else(PoisonError::into_inner);
+                    if failure.as_ref().is_none_or(|&(earlier, _)| number < earlier) {
+                        *failure = Some((number, error));
+                    }
+                    Decision::AcceptAndStop
+                })
+            }
+        });
+        if self.is_occlusion {
+            answers.fill(0);
+            let flags = bytemuck::checked::cast_slice_mut(answers);
+            match function {
+                Some(function) => tracer.any_hits_with(rays, flags, function)?,
+                None => tracer.any_hits(rays, flags)?,
+            }
+        } else {
+            let mut hits = vec![None; rays.len()];
+            match function {
+                Some(function) => tracer.closest_hits_with(rays, &mut hits, function)?,
+                None => tracer.closest_hits(rays, &mut hits)?,
+            }
+            for (answer, hit) in answers.chunks_mut(size_of::<HitRecord>()).zip(hits) {
+                answer.copy_from_slice(bytemuck::bytes_of(&HitRecord::from(hit)));
+            }
         }
-        outcome
+        let failure = failure.into_inner().unwrap_or_else(PoisonError::into_inner);
+        failure.map_or(Ok(()), |(_, error)| Err(error))
     }
-}
-
-fn write(hit: Option<Hit>, answer: &mut [u8]) {
-    answer.copy_from_slice(bytemuck::bytes_of(&HitRecord::from(hit)));
 }
 
 impl std::fmt::Debug for TraceOptions {

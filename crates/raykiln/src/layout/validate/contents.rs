@@ -32,7 +32,8 @@ pub(crate) fn validate_contents(block: Block) -> Result<(), Damage> {
 /// One keyframe of the leaf at `offset`, with its box.
 fn check_leaf(block: Block, offset: usize, leaf: LeafView, [low, high]: [[f32; 3]; 2]) -> Result<(), Damage> {
     let check_inside = |lane: usize| {
-        let points = leaf.extremes(lane);
+        let shear = block.header().shear.get();
+        let points = leaf.extremes(lane).map(|point| shear.map_or(point, |shear| shear.apply(point)));
         // The box of a split triangle holds only a part of it.
         let exempt = block.header().may_split() || points.as_flattened().iter().any(|value| value.is_nan());
         let inside = |point: &[f32; 3]| (0..3).all(|axis| (low[axis]..=high[axis]).contains(&point[axis]));

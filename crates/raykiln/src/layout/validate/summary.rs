@@ -4,7 +4,9 @@ use super::{Damage, Summary, require};
 use crate::descriptor::{CurveBasis, CurveType, EndCaps, PrimitiveKind, RadiusFormat, VertexFormat};
 use crate::layout::bound::{MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
 use crate::layout::node::EMPTY_BOX;
-use crate::layout::{Block, GeometryRecord, Header, InstanceLeaf, InstanceRecord, StructureKind};
+use crate::layout::{
+    Block, GeometryRecord, Header, InstanceLeaf, InstanceRecord, StoredShear, StructureKind,
+};
 use crate::math::Timeline;
 
 /// No build gives more. Within it the padding of a ray is finite, so that it misses every empty box.
@@ -38,6 +40,11 @@ fn check_header(header: &Header) -> Result<(), Damage> {
     rule(header.tree_bytes() <= MAX_TREE_BYTES as u128, "the tree is out of the reach of offsets")?;
     rule(header.empty_leaf == [0; 24], "the empty leaf is not empty")?;
     rule((0.0..=MAX_DRIFT).contains(&header.drift), "the drift is out of range")?;
+    let is_of_curves = header.kind() == StructureKind::Primitives && header.holds_only(PrimitiveKind::Curve);
+    rule(
+        header.shear.is_sound() && (is_of_curves || header.shear == StoredShear::NONE),
+        "the shear makes no sense",
+    )?;
     rule(header.cost >= 1.0 && header.built_cost >= 1.0, "the cost is out of range")?;
     let [low, high] = header.bounds;
     let is_box =

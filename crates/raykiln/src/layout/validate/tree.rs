@@ -198,7 +198,8 @@ impl<'a, S: Simd> Walk<'a, S> {
     fn boxes(&self, keyframes: &[Node], parent: Option<ParentSlot>, offset: usize) -> Result<u32, Damage> {
         let (simd, mut always_empty) = (self.simd, 0);
         for (number, node) in keyframes.iter().enumerate() {
-            let outer = parent.map_or(self.header.bounds, |(parent, slot)| parent[number].corners(slot));
+            let outer = parent
+                .map_or_else(|| self.header.stored_bounds(), |(parent, slot)| parent[number].corners(slot));
             let [mut inside, mut empty] = [simd.splat_bits(!0); 2];
             for (axis, [low, high]) in node.planes.iter().enumerate() {
                 let (low, high) = (simd.load(low), simd.load(high));

@@ -3,7 +3,7 @@
 
 use super::ray_node::{BoxTest, Entries, NodeTest, Planes, SavedNodeTest};
 use super::slab::{Slab, is_ordinary};
-use crate::layout::{Child, Node};
+use crate::layout::{BoxShear, Child, Node};
 use crate::math::PADDING;
 use crate::simd::{Eight, Lanes, SIGN_BIT, Simd, Vector};
 use crate::trace::hierarchy::StructureView;
@@ -45,6 +45,20 @@ impl SlowSide {
 pub(crate) fn widening<S: Simd>(simd: S, speeds: S::Vector, structure: &StructureView) -> S::Vector {
     let [x, y, z] = speeds.spread();
     (x + y + z) * simd.splat(structure.drift * PADDING)
+}
+
+impl<S: Simd> LocalRay<S> {
+    /// The ray in the space of a structure's boxes. `None` if it is invalid and that space is sheared.
+    #[inline(always)]
+    pub(crate) fn among_boxes(&self, simd: S, structure: &StructureView) -> Option<Self> {
+        let Some(BoxShear { axis, slopes: [x, y, z] }) = structure.shear.get() else { return Some(*self) };
+        let (slopes, axis) = (simd.load_halves([x, y, z, z], [x, y, z, z]), simd.splat_bits(axis as u32));
+        let mut vectors = [self.origin, self.direction];
+        for vector in &mut vectors {
+            *vector = (*vector - slopes * vector.permute(axis)) * simd.splat(0.5);
+        }
+        self.is_valid(simd).then_some(Self { origin: vectors[0], direction: vectors[1], ..*self })
+    }
 }
 
 impl<S: Simd> ConeTest<S> {

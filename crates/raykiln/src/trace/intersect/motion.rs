@@ -29,11 +29,14 @@ impl<S: Simd> BlendedTest<S> {
         (ray, saved): (ConeTest<S>, SavedConeTest),
         blend: Blend,
     ) -> (Self, SavedBlendedTest) {
-        (Self::at(simd, ray, blend), SavedBlendedTest(saved, blend))
+        // SAFETY: the caller's promise.
+        (unsafe { Self::at(simd, ray, blend) }, SavedBlendedTest(saved, blend))
     }
 
+    /// # Safety
+    /// As for [`BlendedTest::new`].
     #[inline(always)]
-    fn at(simd: S, ray: ConeTest<S>, blend: Blend) -> Self {
+    pub(crate) unsafe fn at(simd: S, ray: ConeTest<S>, blend: Blend) -> Self {
         Self { ray, weights: [simd.splat(1.0 - blend.weight), simd.splat(blend.weight)], blend }
     }
 }
@@ -43,7 +46,8 @@ impl<S: Simd> BoxTest<S> for BlendedTest<S> {
 
     #[inline(always)]
     fn resume(simd: S, SavedBlendedTest(ray, blend): &Self::Saved) -> Self {
-        Self::at(simd, ConeTest::resume(simd, ray), *blend)
+        // SAFETY: the saved test was made with this promise.
+        unsafe { Self::at(simd, ConeTest::resume(simd, ray), *blend) }
     }
 
     #[cfg_attr(optimized, inline(always))]

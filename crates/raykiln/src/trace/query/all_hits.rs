@@ -61,7 +61,7 @@ impl<'a> Intersector<'a> {
     fn stream_hits(&self, rays: &[Ray]) -> Vec<(u32, PrimitiveHit)> {
         let list = RefCell::new(Vec::with_capacity(4 * rays.len()));
         let mut job = AllRays { numbers: 0..rays.len(), list: &list };
-        dispatch_widest!(self.backend, simd => stream::trace(simd, &self.top, rays, &mut job));
+        dispatch_widest!(self.backend, simd => stream::trace::<_, { stream::SLOTS }>(simd, &self.top, rays, &mut job));
         // A counting sort.
         let (list, mut starts) = (list.into_inner(), vec![0; rays.len() + 1]);
         list.iter().for_each(|&(number, _)| starts[number as usize + 1] += 1);
@@ -94,7 +94,7 @@ struct AllRays<'l> {
     list: &'l RefCell<Vec<(u32, PrimitiveHit)>>,
 }
 
-impl<'l> Job for AllRays<'l> {
+impl<'l> Job<'_> for AllRays<'l> {
     type Search = EveryHit<'l>;
 
     #[inline(always)]

@@ -9,12 +9,13 @@ use crate::trace::hierarchy::{Hierarchy, InstanceContext};
 use crate::trace::hit::Hit;
 use crate::trace::ray::{LocalRay, Ray};
 use crate::trace::settings::Settings;
-use crate::trace::traverse::batch;
 use crate::trace::traverse::collector::{AnyHit, ClosestHit, Counted, OneHit};
 use crate::trace::traverse::depth_first::Work;
+use crate::trace::traverse::filtered::batch::Filtering;
 use crate::trace::traverse::filtered::search::{Filter, FilteredSearch, Order};
 use crate::trace::traverse::filtered::structures::search_structure;
 use crate::trace::traverse::single;
+use crate::trace::traverse::tasks::{Answers, trace_filtered, trace_static};
 
 /// The rays of one task in a batch that is traced ray by ray.
 const RAYS_PER_TASK: usize = 256;
@@ -153,24 +154,44 @@ impl<'a> Intersector<'a> {
     }
 
     pub(crate) fn closest_hits(&self, rays: &[Ray], hits: &mut [Option<Hit<'a>>]) -> Result<()> {
-        self.batch::<ClosestHit>(rays, hits, |ray| self.hit_by_default(ray, Order::NearestFirst))
+        match self.is_static_triangles {
+            true => self.static_batch::<ClosestHit>(rays, hits),
+            false => self.filtered_batch(rays, Answers::Closest(hits), &|_, candidate| {
+                Decision::by_default(candidate)
+            }),
+        }
     }
 
     pub(crate) fn any_hits(&self, rays: &[Ray], hits: &mut [bool]) -> Result<()> {
-        self.batch::<AnyHit>(rays, hits, |ray| self.hit_by_default(ray, Order::Any).is_some())
+        match self.is_static_triangles {
+            true => self.static_batch::<AnyHit>(rays, hits),
+            false => {
+                self.filtered_batch(rays, Answers::Any(hits), &|_, candidate| Decision::by_default(candidate))
+            }
+        }
     }
 
-    fn batch<Q: OneHit<'a>>(
+    fn static_batch<Q: OneHit<'a>>(&self, rays: &[Ray], answers: &mut [Q::Answer]) -> Result<()> {
+        check_lengths(rays.len(), answers.len())?;
+        dispatch_widest!(self.backend, simd => trace_static::<_, Q>(simd, &self.top, rays, answers));
+        Ok(())
+    }
+
+    /// `function` is given the position of each candidate's ray.
+    #[inline(never)]
+    pub(crate) fn filtered_batch(
         &self,
         rays: &[Ray],
-        answers: &mut [Q::Answer],
-        alone: impl Fn(&Ray) -> Q::Answer + Sync,
+        answers: Answers<'_, 'a>,
+        function: &(dyn Fn(usize, &Candidate<'a>) -> Decision + Sync),
     ) -> Result<()> {
-        if !self.is_static_triangles {
-            return Self::each(rays, answers, |_, ray| alone(ray));
-        }
-        check_lengths(rays.len(), answers.len())?;
-        dispatch_widest!(self.backend, simd => batch::trace::<_, Q>(simd, &self.top, rays, answers));
+        let (count, accepts_any) = match &answers {
+            Answers::Closest(hits) => (hits.len(), self.settings.accepts_any),
+            Answers::Any(flags) => (flags.len(), true),
+        };
+        check_lengths(rays.len(), count)?;
+        let filtering = &Filtering { settings: Settings { accepts_any, ..self.settings }, function };
+        dispatch_widest!(self.backend, simd => trace_filtered(simd, &self.top, filtering, rays, answers));
         Ok(())
     }
 

@@ -1,7 +1,6 @@
 //! What a traversal of static triangles keeps of the hits that it finds.
 
 use std::cell::RefCell;
-use std::hint::select_unpredictable;
 
 use super::depth_first::{SearchState, Work};
 use crate::trace::hierarchy::Hierarchy;
@@ -107,11 +106,9 @@ impl<'a> OneHit<'a> for ClosestHit {
         (self.0.tag != Tag::NONE).then_some(Hit::new(hierarchy, self.0, 0.0))
     }
 
-    /// Without a branch: every hit is written whole, and a miss then overwrites its mark.
     #[inline(always)]
     fn write(&self, hierarchy: &'a Hierarchy<'a>, answer: &mut Option<Hit<'a>>) {
-        *answer = Some(Hit::new(hierarchy, self.0, 0.0));
-        *select_unpredictable(self.0.tag == Tag::NONE, answer, &mut None) = None;
+        Hit::new(hierarchy, self.0, 0.0).write(answer);
     }
 }
 

@@ -55,13 +55,29 @@ pub(crate) trait LeafTest<'a, S: Simd, G> {
 pub(crate) fn traverse<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S, G>, G: SearchState>(
     simd: S,
     context: &InstanceContext<'a>,
+    boxes: (B, B::Saved),
+    leaves: &L,
+    search: &mut G,
+) -> bool {
+    // SAFETY: every structure has a root.
+    unsafe { traverse_from(simd, (context, Child::ROOT), boxes, leaves, search) }
+}
+
+/// [`traverse`] for all below one child.
+///
+/// # Safety
+/// `start` is the root of the structure of `context`, or a child that one of its nodes names.
+#[inline(always)]
+pub(crate) unsafe fn traverse_from<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S, G>, G: SearchState>(
+    simd: S,
+    (context, start): (&InstanceContext<'a>, Child),
     (mut boxes, saved): (B, B::Saved),
     leaves: &L,
     search: &mut G,
 ) -> bool {
     let (structure, mut stack) = (*context.structure, Stack::new());
     stack.mark_end(0);
-    let (mut child, mut height, mut far) = (Child::ROOT, 1, simd.splat(search.far()));
+    let (mut child, mut height, mut far) = (start, 1, simd.splat(search.far()));
     loop {
         let at_leaf = loop {
             if !child.is_node() {

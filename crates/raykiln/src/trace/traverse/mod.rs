@@ -9,7 +9,8 @@
 //! | [`stream`] | The other rays of a batch, which take turns to hide each other's waits for memory | Its own |
 //! | [`half_lines`] | A batch of points that ask whether they are inside one mesh | Its own |
 
-pub(crate) mod batch;
+mod batch;
+mod batch_search;
 mod child_order;
 pub(crate) mod collector;
 pub(crate) mod depth_first;
@@ -21,3 +22,4 @@ pub(crate) mod single;
 mod single_mesh;
 mod stack;
 pub(crate) mod stream;
+pub(crate) mod tasks;

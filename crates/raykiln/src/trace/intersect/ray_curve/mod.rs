@@ -13,7 +13,7 @@ use self::solver::Solver;
 use self::surface::{Contact, LocalSegment};
 use super::motion::LeafAt;
 use crate::layout::{CurveLeaf, CurveShape, Segment};
-use crate::simd::{Simd, Vector, opaque};
+use crate::simd::{Simd, Vector, opaque, prefetch_all};
 
 /// A leaf of curves at a ray's time.
 #[derive(Clone, Copy)]
@@ -36,6 +36,19 @@ impl<const MOVING: bool> CurvesAt<'_, MOVING> {
         meets(simd, ends, [radius; 2], [near * frame.length, far * frame.length]) & self.0.mask()
     }
 
+    /// Starts to fetch the first of some segments, or without any the leaf itself.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, lanes: u32) {
+        let offset = if lanes == 0 { 0 } else { self.offset(lanes.trailing_zeros() as usize) };
+        prefetch_all(self.0.bytes().as_ptr().wrapping_add(offset), size_of::<Segment>() + 32);
+    }
+
+    /// That of a segment in the leaf.
+    #[inline(always)]
+    fn offset(&self, lane: usize) -> usize {
+        self.0.count * CurveLeaf::ROWS * size_of::<f32>() + lane * size_of::<Segment>()
+    }
+
     pub(crate) fn id(&self, lane: usize) -> u32 {
         CurveLeaf::segments(self.0.bytes(), self.0.count)[lane].id
     }
@@ -52,7 +65,7 @@ impl<const MOVING: bool> CurvesAt<'_, MOVING> {
             #[inline(always)]
             || {
                 let shape: CurveShape = CurveLeaf::shapes(self.0.bytes(), self.0.count)[lane];
-                let offset = self.0.count * CurveLeaf::ROWS * size_of::<f32>() + lane * size_of::<Segment>();
+                let offset = self.offset(lane);
                 let [front, back] = [self.0.load(simd, offset), self.0.load(simd, offset + 32)];
                 let onward = self.0.load(simd, offset + 48).swap_halves();
                 let segment = LocalSegment::new(simd, frame, shape, [front, back, onward]);

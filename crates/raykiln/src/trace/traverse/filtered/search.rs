@@ -44,17 +44,35 @@ impl<'j, 'a> FilteredSearch<'j, 'a> {
         window: Option<[f32; 2]>,
         filter: Filter<'j, 'a>,
     ) -> Option<Self> {
-        let [near, limit] = ray.checked_range().filter(|_| !(ray.time.is_nan() && top.hierarchy.moves))?;
+        let [near, limit] = Self::range_of(top, ray)?;
         let [skipped, far] =
             window.map_or([near, limit], |[from, to]| [from.max(near).abs(), to.min(limit).abs()]);
         let ray = opaque(ray);
+        Some(Self { skipped, ..Self::resumed(top, settings, [ray, ray], [near, far], filter) })
+    }
+
+    /// The least and the greatest distance of a hit; `None` if the ray's range or its time is invalid.
+    #[inline(always)]
+    pub(crate) fn range_of(top: &InstanceContext, ray: &Ray) -> Option<[f32; 2]> {
+        ray.checked_range().filter(|_| !(ray.time.is_nan() && top.hierarchy.moves))
+    }
+
+    /// A search whose valid ray has come as far as `context`.
+    #[inline(always)]
+    pub(super) fn resumed(
+        context: &InstanceContext<'a>,
+        settings: &'j Settings,
+        [object_ray, world_ray]: [&Ray; 2],
+        [near, far]: [f32; 2],
+        filter: Filter<'j, 'a>,
+    ) -> Self {
         let candidate = Candidate {
-            hit: Hit::new(top.hierarchy, PrimitiveHit::none(0.0), ray.time),
-            object_ray: *ray,
-            world_ray: *ray,
+            hit: Hit::new(context.hierarchy, PrimitiveHit::none(0.0), world_ray.time),
+            object_ray: *object_ray,
+            world_ray: *world_ray,
             is_opaque: false,
         };
-        Some(Self { candidate, skipped, near, far, filter, settings, work: Work::default() })
+        Self { candidate, skipped: near, near, far, filter, settings, work: Work::default() }
     }
 
     #[inline(always)]

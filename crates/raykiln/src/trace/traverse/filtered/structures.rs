@@ -1,7 +1,8 @@
 //! Takes a search through the levels of a hierarchy. Each kind of structure has a kernel of its own.
 
 use super::leaves::PrimitiveLeaves;
-use super::search::{FilteredSearch, InOrder};
+use super::search::{FilteredSearch, InOrder, Order};
+use crate::descriptor::PrimitiveKinds;
 use crate::layout::{Child, StructureKind};
 use crate::math::Blend;
 use crate::simd::Simd;
@@ -9,7 +10,7 @@ use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::cone_node::ConeTest;
 use crate::trace::intersect::motion::BlendedTest;
 use crate::trace::ray::LocalRay;
-use crate::trace::traverse::depth_first::{LeafTest, traverse};
+use crate::trace::traverse::depth_first::{LeafTest, traverse_from};
 
 /// Searches the structure of `context`, in whose space the search's candidate holds the ray. Returns whether the
 /// search is over.
@@ -19,11 +20,55 @@ pub(crate) fn search_structure<'a, S: Simd, const ORDER: u8>(
     context: &InstanceContext<'a>,
     search: &mut FilteredSearch<'_, 'a>,
 ) -> bool {
-    match (context.structure.kind, context.structure.timeline.moves()) {
-        (StructureKind::Primitives, false) => primitives::<S, ORDER, false>(simd, context, search),
-        (StructureKind::Primitives, true) => primitives::<S, ORDER, true>(simd, context, search),
-        (StructureKind::Instances, false) => instances::<S, ORDER, false>(simd, context, search),
-        (StructureKind::Instances, true) => instances::<S, ORDER, true>(simd, context, search),
+    // SAFETY: every structure has a root.
+    unsafe { search_subtree::<S, ORDER>(simd, context, Child::ROOT, search) }
+}
+
+/// [`search_structure`] for all below one child.
+///
+/// # Safety
+/// `start` is the root of the structure of `context`, or a child that one of its nodes names.
+#[inline(always)]
+pub(super) unsafe fn search_subtree<'a, S: Simd, const ORDER: u8>(
+    simd: S,
+    context: &InstanceContext<'a>,
+    start: Child,
+    search: &mut FilteredSearch<'_, 'a>,
+) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match (context.structure.kind, context.structure.timeline.moves()) {
+            (StructureKind::Primitives, false) => primitives::<S, ORDER, false>(simd, context, start, search),
+            (StructureKind::Primitives, true) => primitives::<S, ORDER, true>(simd, context, start, search),
+            (StructureKind::Instances, false) => instances::<S, ORDER, false>(simd, context, start, search),
+            (StructureKind::Instances, true) => instances::<S, ORDER, true>(simd, context, start, search),
+        }
+    }
+}
+
+/// [`search_structure`] for one leaf of primitives, which needs only the test of its own kind.
+///
+/// # Safety
+/// One of the nodes of `context` names the leaf, and there is a blend from its timeline if it moves.
+#[inline(always)]
+pub(super) unsafe fn search_leaf<'a, S: Simd>(
+    simd: S,
+    context: &InstanceContext<'a>,
+    leaf: Child,
+    (blend, is_opaque): (Option<Blend>, Option<bool>),
+    search: &mut FilteredSearch<'_, 'a>,
+) -> bool {
+    let kinds = PrimitiveKinds::from(context.structure.block.kind(leaf)) - search.settings.culled_kinds;
+    let ray = search.local_ray(simd);
+    let search = &mut InOrder::<{ Order::Any as u8 }>(search);
+    // SAFETY: the caller's promise.
+    unsafe {
+        match blend {
+            Some(blend) => PrimitiveLeaves::<S, true>::new(simd, &ray, kinds, blend, is_opaque)
+                .test(simd, context, leaf, search),
+            None => PrimitiveLeaves::<S, false>::new(simd, &ray, kinds, Blend::only(0), is_opaque)
+                .test(simd, context, leaf, search),
+        }
     }
 }
 
@@ -32,33 +77,37 @@ fn blend_at<const MOVING: bool>(context: &InstanceContext, search: &FilteredSear
     if MOVING { context.structure.timeline.blend(search.time()) } else { Blend::only(0) }
 }
 
+/// # Safety
+/// As for [`search_subtree`].
 #[inline(always)]
-fn traverse_structure<'s, 'j, 'a, S: Simd, const ORDER: u8, const MOVING: bool>(
+unsafe fn traverse_structure<'s, 'j, 'a, S: Simd, const ORDER: u8, const MOVING: bool>(
     simd: S,
-    context: &InstanceContext<'a>,
+    place @ (context, _): (&InstanceContext<'a>, Child),
     (ray, blend): (&LocalRay<S>, Blend),
     leaves: &impl LeafTest<'a, S, InOrder<'s, 'j, 'a, ORDER>>,
     search: &'s mut FilteredSearch<'j, 'a>,
 ) -> bool {
-    let ray = LocalRay { near: search.skipped, ..*ray };
+    let Some(ray) = (LocalRay { near: search.skipped, ..*ray }).among_boxes(simd, context.structure) else {
+        return false;
+    };
     let Some((boxes, saved)) = ConeTest::new(simd, &ray, context.structure) else { return false };
-    if MOVING {
-        traverse(
-            simd,
-            context,
-            // SAFETY: the blend comes from this structure's timeline.
-            unsafe { BlendedTest::new(simd, (boxes, saved), blend) },
-            leaves,
-            &mut InOrder(search),
-        )
-    } else {
-        traverse(simd, context, (boxes, saved), leaves, &mut InOrder(search))
+    // SAFETY: the caller's promise, and the blend comes from this structure's timeline.
+    unsafe {
+        if MOVING {
+            let boxes = BlendedTest::new(simd, (boxes, saved), blend);
+            traverse_from(simd, place, boxes, leaves, &mut InOrder(search))
+        } else {
+            traverse_from(simd, place, (boxes, saved), leaves, &mut InOrder(search))
+        }
     }
 }
 
-fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
+/// # Safety
+/// As for [`search_subtree`].
+unsafe fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
     simd: S,
     context: &InstanceContext<'a>,
+    start: Child,
     search: &mut FilteredSearch<'_, 'a>,
 ) -> bool {
     simd.call(
@@ -72,21 +121,31 @@ fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
             let (ray, blend) = (search.local_ray(simd), blend_at::<MOVING>(context, search));
             let is_opaque = search.settings.opacity.within(context.options).or(structure.is_opaque);
             let leaves = PrimitiveLeaves::<S, MOVING>::new(simd, &ray, kinds, blend, is_opaque);
-            traverse_structure::<S, ORDER, MOVING>(simd, context, (&ray, blend), &leaves, search)
+            // SAFETY: the caller's promise.
+            unsafe {
+                traverse_structure::<S, ORDER, MOVING>(simd, (context, start), (&ray, blend), &leaves, search)
+            }
         },
     )
 }
 
-fn instances<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
+/// # Safety
+/// As for [`search_subtree`].
+unsafe fn instances<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
     simd: S,
     context: &InstanceContext<'a>,
+    start: Child,
     search: &mut FilteredSearch<'_, 'a>,
 ) -> bool {
     simd.call(
         #[inline(always)]
         move || {
             let (ray, blend) = (search.local_ray(simd), blend_at::<MOVING>(context, search));
-            traverse_structure::<S, ORDER, MOVING>(simd, context, (&ray, blend), &InstanceLeaves(ray), search)
+            let leaves = InstanceLeaves(ray);
+            // SAFETY: the caller's promise.
+            unsafe {
+                traverse_structure::<S, ORDER, MOVING>(simd, (context, start), (&ray, blend), &leaves, search)
+            }
         },
     )
 }

@@ -6,10 +6,29 @@ use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{PrimitiveHit, Tag};
 use crate::trace::ray::MAX_DISTANCE;
 
+/// The triangles of one leaf that some rays of a group hit.
+#[derive(Clone, Copy)]
+pub(crate) struct LeafHits<L> {
+    pub(super) lanes: u32,
+    /// Never -0.
+    pub(super) distance: L,
+    pub(super) barycentrics: [L; 2],
+    pub(super) tag: L,
+    pub(super) leaf: Child,
+}
+
+impl<L: Lanes> LeafHits<L> {
+    #[inline(always)]
+    pub(super) fn get(&self, lane: usize, context: &InstanceContext) -> PrimitiveHit {
+        let (tag, [u, v]) = (Tag(self.tag.lane(lane).to_bits()), &self.barycentrics);
+        PrimitiveHit::new(context, self.leaf, tag, self.distance.lane(lane), [u.lane(lane), v.lane(lane)])
+    }
+}
+
 /// The fields of a [`PrimitiveHit`] in lanes, with each ray's range.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub(super) struct HitGroup<L> {
+pub(crate) struct HitGroup<L> {
     /// Never -0.
     pub(super) near: L,
     /// That of the hit, or the ray's greatest. It is negative for a ray that needs no more.
@@ -74,20 +93,27 @@ impl<L: Lanes> HitGroup<L> {
         self.write(1 << lane, values, hit.leaf, hit.structure, hit.path);
     }
 
-    /// Takes those of the hits in `lanes` that win. None is farther than [`HitGroup::far`].
+    /// The distance of the best hit in one lane, if it has one.
     #[inline(always)]
-    pub(super) fn offer(
-        &mut self,
-        mut lanes: u32,
-        values @ (distance, _, tag): (L, [L; 2], L),
-        leaf: Child,
-        context: &InstanceContext,
-    ) {
-        for lane in SetBits((lanes & !distance.lt(self.far)).into()) {
-            let rank = (context.path, Tag(tag.lane(lane).to_bits()).id());
+    pub(super) fn nearest(&self, lane: usize) -> Option<f32> {
+        (Tag(self.tag.lane(lane).to_bits()) != Tag::NONE).then_some(self.far.lane(lane))
+    }
+
+    /// The lanes whose hit is better than the best so far. None is farther than [`HitGroup::far`].
+    #[inline(always)]
+    pub(super) fn winners(&self, found: &LeafHits<L>, context: &InstanceContext) -> u32 {
+        let mut lanes = found.lanes;
+        for lane in SetBits((lanes & !found.distance.lt(self.far)).into()) {
+            let rank = (context.path, Tag(found.tag.lane(lane).to_bits()).id());
             lanes ^= u32::from(rank >= self.get(lane).rank()) << lane;
         }
-        self.write(lanes, values, leaf, context.structure.number, context.path);
+        lanes
+    }
+
+    #[inline(always)]
+    pub(super) fn take(&mut self, found: LeafHits<L>, context: &InstanceContext) {
+        let LeafHits { lanes, distance, barycentrics, tag, leaf } = found;
+        self.write(lanes, (distance, barycentrics, tag), leaf, context.structure.number, context.path);
     }
 
     #[inline(always)]

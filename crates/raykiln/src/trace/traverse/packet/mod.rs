@@ -3,26 +3,33 @@
 //! A frustum around them all goes through the nodes, and a child is entered only with the rays that meet its box.
 //! Whatever is done for each ray is done in lanes: its set-up, its box tests and its triangle tests. The rays
 //! may differ in their signs and in their fastest axes.
+//!
+//! Searches that filter go alone through whatever moves and through leaves of other kinds. They also do so where a packet
+//! of other searches would give up, since they must not start again.
 
 mod beam;
 mod boxes;
+mod filtering;
 mod groups;
 mod hits;
+mod searches;
 mod triangles;
 
 use self::boxes::{Frustum, Slabs};
+pub(super) use self::filtering::FilteredLanes;
 use self::groups::{Groups, groups_in, lanes_of};
 use self::hits::HitGroup;
+pub(super) use self::searches::InLanes;
+use self::searches::{Group, Searches};
 use self::triangles::ShearedPacket;
-use super::collector::{OneHit, Wants};
-use super::single;
+use super::collector::Wants;
 use super::stack::Stack;
-use crate::layout::{Child, InstanceLeaf, Node, StructureKind, WIDTH};
-use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch, prefetch_all};
-use crate::trace::hierarchy::InstanceContext;
+use crate::layout::{Child, InstanceLeaf, Node, StoredShear, StructureKind, WIDTH};
+use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch_all};
+use crate::trace::hierarchy::{InstanceContext, StructureView};
 use crate::trace::intersect::ray_node::ENTRY_SLACK;
 use crate::trace::intersect::triangle_leaf::Pairs;
-use crate::trace::ray::{LocalRay, Ray, RayGroup};
+use crate::trace::ray::{Ray, RayGroup};
 
 pub(super) const MAX_RAYS: usize = 64;
 
@@ -47,7 +54,7 @@ const MAX_LOSS: i32 = 150;
 
 /// How a packet ended.
 #[derive(PartialEq)]
-pub(super) enum Outcome {
+pub(crate) enum Outcome {
     Answered,
     /// The rays would have been quicker in a stream.
     AnsweredAtALoss,
@@ -56,7 +63,8 @@ pub(super) enum Outcome {
 }
 
 /// What is the same at every level.
-struct Packet<'r, L: Lanes> {
+struct Packet<'r, L: Lanes, K> {
+    searches: &'r mut K,
     rays: &'r [Ray],
     hits: Groups<L, HitGroup<L>>,
     /// An entry is a node's word plus one of its slots, so that the child's box can be found again.
@@ -67,16 +75,23 @@ struct Packet<'r, L: Lanes> {
     levels: u32,
 }
 
-/// There is an answer for each ray, and from 1 to [`MAX_RAYS`] of them.
+/// Whether the rays of a packet can share the tests of a structure's nodes. At different times they share no boxes.
 #[inline(always)]
-pub(super) fn trace<'a, S: Simd, H: OneHit<'a>>(
+pub(super) fn suits(structure: &StructureView) -> bool {
+    !structure.timeline.moves() && structure.shear == StoredShear::NONE
+}
+
+/// The top [`suits`] packets. There is a search for each ray, and from 1 to [`MAX_RAYS`] of them.
+#[inline(always)]
+pub(super) fn trace<'a, S: Simd>(
     simd: S,
     top: &InstanceContext<'a>,
     rays: &[Ray],
-    answers: &mut [H::Answer],
+    searches: &mut impl Searches<'a>,
 ) -> Outcome {
     let (mut groups, mut active) = (Groups::<S::Lanes, _>::new(), 0);
-    let mut packet = Packet { rays, hits: Groups::new(), stack: Stack::new(), balance: 0, levels: 0 };
+    let mut packet =
+        Packet { searches, rays, hits: Groups::new(), stack: Stack::new(), balance: 0, levels: 0 };
     for (number, rays) in rays.chunks(S::Lanes::COUNT).enumerate() {
         let (group, ranges) = RayGroup::load(simd.splat_lanes(0.0), rays);
         let (hits, is_valid) = HitGroup::new(ranges);
@@ -85,29 +100,17 @@ pub(super) fn trace<'a, S: Simd, H: OneHit<'a>>(
         groups.push(group);
         packet.hits.push(hits);
     }
-    if !packet.trace_structure::<S, H>(simd, top, &groups, active, 0) {
+    if !packet.trace_structure(simd, top, &groups, active, 0) {
         return Outcome::GaveUp;
     }
-    for (answers, hits) in answers.chunks_mut(S::Lanes::COUNT).zip(packet.hits.iter()) {
-        if H::WANTS == Wants::Closest {
-            let rows = hits.rows();
-            for (lane, answer) in answers.iter_mut().enumerate() {
-                prefetch(std::ptr::from_ref(answer).wrapping_add(MAX_RAYS).cast());
-                H::resume(rows.get(lane)).write(top.hierarchy, answer);
-            }
-        } else {
-            for (lane, answer) in answers.iter_mut().enumerate() {
-                H::resume(hits.get(lane)).write(top.hierarchy, answer);
-            }
-        }
-    }
+    packet.searches.finish(&packet.hits);
     if packet.balance < 0 { Outcome::AnsweredAtALoss } else { Outcome::Answered }
 }
 
-impl<L: Lanes> Packet<'_, L> {
+impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
     /// Traces the `active` rays through the structure of `context`, in whose space `rays` holds them. The stack is
     /// free from `bottom` on. Returns `false` if the packet gives up.
-    fn trace_structure<'a, S: Simd<Lanes = L>, H: OneHit<'a>>(
+    fn trace_structure<S: Simd<Lanes = L>>(
         &mut self,
         simd: S,
         context: &InstanceContext<'a>,
@@ -137,7 +140,7 @@ impl<L: Lanes> Packet<'_, L> {
                 if structure.kind == StructureKind::Primitives {
                     sheared.add(rays);
                     // Shadow rays are seldom close enough for that to pay.
-                    if let Some(axis) = sheared.common_axis(active).filter(|_| H::WANTS == Wants::Closest) {
+                    if let Some(axis) = sheared.common_axis(active).filter(|_| K::WANTS == Wants::Closest) {
                         beam = frustum.beam(simd, axis);
                     }
                 }
@@ -151,7 +154,7 @@ impl<L: Lanes> Packet<'_, L> {
                     unsafe {
                         let entries = opaque(&frustum).test(simd, structure.node(child), simd.splat(far));
                         height =
-                            self.stack.push_slots(simd, height, child, &entries, H::WANTS == Wants::Closest);
+                            self.stack.push_slots(simd, height, child, &entries, K::WANTS == Wants::Closest);
                     }
                     loop {
                         if height == bottom {
@@ -160,7 +163,7 @@ impl<L: Lanes> Packet<'_, L> {
                         height -= 1;
                         // SAFETY: the entry was written above, from a node of this structure.
                         let (node, slot) = unsafe {
-                            if H::WANTS == Wants::Closest && self.stack.distance(height) > far * ENTRY_SLACK {
+                            if K::WANTS == Wants::Closest && self.stack.distance(height) > far * ENTRY_SLACK {
                                 continue;
                             }
                             let entry = self.stack.child(height);
@@ -172,14 +175,18 @@ impl<L: Lanes> Packet<'_, L> {
                             opaque(&frustum).rays_through(simd, &slabs, &self.hits, (node, slot), structure)
                                 & active;
                         self.balance += met.count_ones() as i32 - (BOX_COST + rays.len() as i32);
-                        if self.balance < -MAX_LOSS {
+                        if !K::FILTERS && self.balance < -MAX_LOSS {
                             return false;
                         } else if met == 0 {
                             continue;
+                        }
+                        // SAFETY: a node of this structure names the child.
+                        if K::FILTERS && unsafe { self.is_for_single_rays(structure, child, height) } {
+                            // SAFETY: a node of this structure names the child.
+                            unsafe { self.visit_alone(simd, (context, child), rays, met) };
                         } else if child.is_node() {
                             break;
-                        }
-                        if child.is_pairs() {
+                        } else if child.is_pairs() {
                             // SAFETY: a node of this structure names the leaf.
                             let pairs = unsafe { Pairs::new(structure, child) };
                             self.balance += met.count_ones() as i32 - LEAF_COST * groups_in::<L>(met) as i32;
@@ -190,18 +197,14 @@ impl<L: Lanes> Packet<'_, L> {
                             if triangles == 0 {
                                 continue;
                             }
-                            let is_hit = if H::WANTS == Wants::Closest {
-                                sheared.intersect::<true>((pairs, triangles), met, context, &mut self.hits)
-                            } else {
-                                sheared.intersect::<false>((pairs, triangles), met, context, &mut self.hits)
-                            };
-                            if !is_hit {
+                            let leaf = (context, pairs, triangles);
+                            if !sheared.intersect(simd, leaf, (rays, met), &mut self.hits, self.searches) {
                                 continue;
                             }
                         } else if child.is_single() {
                             // SAFETY: a node of this structure names the instance.
                             let instance = unsafe { structure.instance(child) };
-                            if !self.trace_instance::<S, H>(simd, context, instance, (rays, met), height) {
+                            if !self.trace_instance(simd, context, instance, (rays, met), height) {
                                 return false;
                             }
                         }
@@ -213,6 +216,40 @@ impl<L: Lanes> Packet<'_, L> {
                 }
             },
         )
+    }
+
+    /// Whether searches that filter are to take a child one by one, with the stack at this height.
+    ///
+    /// # Safety
+    /// One of the structure's nodes names the child.
+    #[inline(always)]
+    unsafe fn is_for_single_rays(&self, structure: &StructureView, child: Child, height: usize) -> bool {
+        let is_other_leaf =
+            structure.kind == StructureKind::Primitives && !child.is_node() && !child.is_pairs();
+        let moves = structure.kind == StructureKind::Instances
+            && child.is_single()
+            // SAFETY: the child is an instance, and comes from a node of this structure.
+            && unsafe { structure.instance(child) }.options.contains(InstanceLeaf::MOVING);
+        self.balance < -MAX_LOSS || height + WIDTH > CAPACITY || is_other_leaf || moves
+    }
+
+    /// # Safety
+    /// As for [`Searches::visit_alone`].
+    #[inline(always)]
+    unsafe fn visit_alone<S: Simd<Lanes = L>>(
+        &mut self,
+        simd: S,
+        (context, child): (&InstanceContext<'a>, Child),
+        rays: &[RayGroup<L>],
+        active: u64,
+    ) {
+        for number in SetBits(active) {
+            let (group, lane) = (number / L::COUNT, number % L::COUNT);
+            let group =
+                &mut Group { context, first: number - lane, rays: &rays[group], hits: &mut self.hits[group] };
+            // SAFETY: the caller's promise.
+            unsafe { self.searches.visit_alone(simd, group, (lane, self.rays[number].mask), child) };
+        }
     }
 
     /// The greatest distance that is of interest to any of the `active` rays.
@@ -227,7 +264,7 @@ impl<L: Lanes> Packet<'_, L> {
 
     /// [`Packet::trace_structure`] for the child of an instance of `context`.
     #[inline(always)]
-    fn trace_instance<'a, S: Simd<Lanes = L>, H: OneHit<'a>>(
+    fn trace_instance<S: Simd<Lanes = L>>(
         &mut self,
         simd: S,
         context: &InstanceContext<'a>,
@@ -245,21 +282,15 @@ impl<L: Lanes> Packet<'_, L> {
         for group in rays {
             inside.push(group.inside(instance));
         }
-        if active.count_ones() >= MIN_RAYS_PER_INSTANCE && self.levels < MAX_LEVELS {
+        let is_for_packets = active.count_ones() >= MIN_RAYS_PER_INSTANCE && self.levels < MAX_LEVELS;
+        if is_for_packets && (!K::FILTERS || suits(inner.structure)) {
             (self.balance, self.levels) = (self.balance - INSTANCE_COST, self.levels + 1);
-            let is_answered = self.trace_structure::<S, H>(simd, &inner, &inside, active, bottom);
+            let is_answered = self.trace_structure(simd, &inner, &inside, active, bottom);
             self.levels -= 1;
             return is_answered;
         }
-        for number in SetBits(active) {
-            let (group, lane) = (number / L::COUNT, number % L::COUNT);
-            let hits = &mut self.hits[group];
-            let range = [hits.near.lane(lane), hits.far.lane(lane)];
-            let ray = LocalRay::of_lane(simd, &inside[group], lane, range, self.rays[number].mask);
-            let mut search = H::resume(hits.get(lane));
-            single::trace(simd, &inner, &ray, &mut search);
-            hits.set(lane, search.best());
-        }
+        // SAFETY: every structure has a root.
+        unsafe { self.visit_alone(simd, (&inner, Child::ROOT), &inside, active) };
         true
     }
 }

@@ -1,15 +1,15 @@
 //! A packet against a leaf of triangles, with one ray in each lane.
 
 use super::groups::{Groups, lanes_of};
-use super::hits::HitGroup;
-use crate::simd::{Lanes, SetBits};
+use super::hits::{HitGroup, LeafHits};
+use super::searches::{Group, Searches};
+use crate::simd::{Lanes, SetBits, Simd};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::Tag;
 use crate::trace::intersect::ray_triangle_doubt;
 use crate::trace::intersect::triangle_leaf::{Axes, Pairs, TriangleLeaf};
 use crate::trace::intersect::triangle_math::{Clearance, Crossing, Shear, edge_function, may_pass};
 use crate::trace::ray::RayGroup;
-use crate::trace::traverse::collector::AnyHit;
 
 /// A group of rays, each in the order of its own [`Axes`].
 #[derive(Clone, Copy)]
@@ -51,12 +51,13 @@ impl<L: Lanes> ShearedPacket<L> {
 
     /// Gives each of `rays` its hits among the `triangles` of a leaf. Returns whether any has one.
     #[cfg_attr(optimized, inline(always))]
-    pub(super) fn intersect<const CLOSEST: bool>(
+    pub(super) fn intersect<'a, S: Simd<Lanes = L>>(
         &self,
-        (pairs, triangles): (Pairs, u32),
-        mut rays: u64,
-        context: &InstanceContext,
+        simd: S,
+        (context, pairs, triangles): (&InstanceContext<'a>, Pairs, u32),
+        (groups, mut rays): (&[RayGroup<L>], u64),
         hits: &mut [HitGroup<L>],
+        searches: &mut impl Searches<'a>,
     ) -> bool {
         let mut is_hit = false;
         while rays != 0 {
@@ -66,8 +67,9 @@ impl<L: Lanes> ShearedPacket<L> {
             let lanes = lanes_of::<L>(rays & self.by_axis[axis.min(2)], group);
             rays ^= u64::from(lanes) << (group * L::COUNT);
             let leaf = (pairs, Axes::with_fastest(axis));
-            is_hit |=
-                self.groups[group].intersect::<CLOSEST>(leaf, triangles, lanes, context, &mut hits[group]);
+            let whole =
+                &mut Group { context, first: group * L::COUNT, rays: &groups[group], hits: &mut hits[group] };
+            is_hit |= self.groups[group].intersect(simd, (leaf, triangles), lanes, whole, searches);
         }
         is_hit
     }
@@ -113,15 +115,15 @@ impl<L: Lanes> ShearedGroup<L> {
     /// The rays in `lanes` all have these axes. Each takes its own next candidate, so one exact test serves rays
     /// that hit different triangles.
     #[inline(always)]
-    fn intersect<const CLOSEST: bool>(
+    fn intersect<'a, S: Simd<Lanes = L>>(
         &self,
-        (pairs, axes): (Pairs, Axes),
-        triangles: u32,
+        simd: S,
+        ((pairs, axes), triangles): ((Pairs, Axes), u32),
         mut lanes: u32,
-        context: &InstanceContext,
-        hits: &mut HitGroup<L>,
+        group: &mut Group<'_, 'a, L>,
+        searches: &mut impl Searches<'a>,
     ) -> bool {
-        let (rows, mut is_hit) = (pairs.coordinates(axes), false);
+        let (rows, context, mut is_hit) = (pairs.coordinates(axes), group.context, false);
         let mut candidates = self.candidates(rows, pairs.lanes(), triangles);
         loop {
             let negated = candidates.splat(0.0).sub_bits(candidates);
@@ -154,17 +156,14 @@ impl<L: Lanes> ShearedGroup<L> {
             }
             let Crossing { distance, barycentrics, against_normal } = crossing;
             let found = lanes
-                & hits.near.le(distance)
-                & distance.le(hits.far)
+                & group.hits.near.le(distance)
+                & distance.le(group.hits.far)
                 & !context.facing.culls(against_normal);
             is_hit |= found != 0;
-            if CLOSEST {
-                let tag = Tag::triangles(id, lane, context.facing.is_front(against_normal));
-                hits.offer(found, (distance.abs(), barycentrics, tag), pairs.child(), context);
-            } else {
-                hits.far = hits.far.blend(found, distance.splat(AnyHit::FOUND));
-                lanes &= !found;
-            }
+            let tag = Tag::triangles(id, lane, context.facing.is_front(against_normal));
+            let found =
+                LeafHits { lanes: found, distance: distance.abs(), barycentrics, tag, leaf: pairs.child() };
+            lanes &= !searches.offer(simd, group, found);
         }
     }
 

@@ -3,10 +3,10 @@
 use super::slot::{SLOTS, ShortStack, Slot};
 use crate::layout::{Child, WIDTH};
 use crate::simd::{Lanes, MAX_LANES, Real, SetBits, Simd};
-use crate::trace::intersect::ray_triangle::{Collector, hit};
-use crate::trace::intersect::triangle_leaf::TriangleLeaf;
+use crate::trace::intersect::ray_triangle::hit;
+use crate::trace::intersect::ray_triangle_doubt;
 use crate::trace::intersect::triangle_math::{Clearance, Crossing, Shear};
-use crate::trace::traverse::collector::HitSearch;
+use crate::trace::traverse::batch_search::BatchSearch;
 
 /// The lowest of some lanes of a leaf, for the ray of a slot.
 #[derive(Clone, Copy)]
@@ -55,10 +55,10 @@ impl Candidates {
     /// # Safety
     /// Each slot that was added exists, and is still in the structure of its leaf, which is one of pairs.
     #[inline(always)]
-    pub(super) unsafe fn decide<S: Simd, H: HitSearch>(
+    pub(super) unsafe fn decide<'a, S: Simd, H: BatchSearch<'a>>(
         &mut self,
         simd: S,
-        slots: &mut [Slot<H>],
+        slots: &mut [Slot<'a, H>],
         stacks: &mut [ShortStack],
         children: &mut [Child; SLOTS],
     ) {
@@ -86,10 +86,11 @@ impl Candidates {
             let (mut crossing, lanes) = (Crossing::new(triangle, origin, direction), (1 << count) - 1);
             for lane in SetBits((lanes & !crossing.is_certain(&Clearance::new(sheared), direction[2])).into())
             {
-                let (candidate, slot) = (group[lane], &slots[usize::from(group[lane].slot)]);
-                // SAFETY: the caller's promise.
-                crossing
-                    .set(lane, slot.sheared.decide(unsafe { slot.pairs(candidate.leaf) }, candidate.lane()));
+                let slot = &slots[usize::from(group[lane].slot)];
+                let ([origin @ .., _], [direction @ .., _]) = (slot.sheared.origin, slot.sheared.direction);
+                let triangle =
+                    self.vertices.each_ref().map(|corner| corner.each_ref().map(|row| row.0[lane]));
+                crossing.set(lane, ray_triangle_doubt::decide(triangle, origin, direction));
             }
             let Crossing { distance, barycentrics: [u, v], against_normal } = crossing;
             let hits =
@@ -99,17 +100,19 @@ impl Candidates {
                 let (index, against_normal) = (usize::from(candidate.slot), against_normal >> lane);
                 let (slot, distance) = (&mut slots[index], distance.lane(lane));
                 // Another triangle of the same leaf may just have been hit.
-                if slot.context.facing.culls(against_normal) & 1 != 0
-                    || distance > Collector::far(&slot.search)
-                {
+                if slot.context.facing.culls(against_normal) & 1 != 0 || distance > slot.search.far() {
                     continue;
                 }
                 let crossing =
                     Crossing { distance, barycentrics: [u.lane(lane), v.lane(lane)], against_normal };
                 // SAFETY: the caller's promise.
                 let pairs = unsafe { slot.pairs(candidate.leaf) };
-                let is_over = slot.search.offer(hit(&slot.context, pairs, candidate.lane(), crossing));
-                children[index] = slot.pop_again(simd, &mut stacks[index], is_over);
+                let far = slot.search.far();
+                let is_over =
+                    slot.search.offer(&slot.context, hit(&slot.context, pairs, candidate.lane(), crossing));
+                if !H::FILTERS || slot.search.far() != far {
+                    children[index] = slot.pop_again(simd, &mut stacks[index], is_over);
+                }
             }
             first += count;
         }
@@ -121,20 +124,23 @@ impl Candidates {
     /// # Safety
     /// As for [`Candidates::decide`].
     #[inline(always)]
-    unsafe fn gather<H: HitSearch>(&mut self, first: usize, most: usize, slots: &[Slot<H>]) -> usize {
+    unsafe fn gather<'a, H: BatchSearch<'a>>(
+        &mut self,
+        first: usize,
+        most: usize,
+        slots: &[Slot<'a, H>],
+    ) -> usize {
         let mut count = 0;
         while count < most && first + count < self.count {
             let candidate = self.queue[first + count];
             let slot = &slots[usize::from(candidate.slot)];
             // SAFETY: the caller's promise.
-            let triangle =
-                unsafe { slot.pairs(candidate.leaf) }.vertices(candidate.lane(), slot.sheared.axes);
+            let triangle = unsafe { slot.triangle(candidate.leaf, candidate.lane()) };
             for (row, &coordinate) in self.vertices.as_flattened_mut().iter_mut().zip(triangle.as_flattened())
             {
                 row.0[count] = coordinate;
             }
-            (self.ranges[0].0[count], self.ranges[1].0[count]) =
-                (slot.sheared.near, Collector::far(&slot.search));
+            (self.ranges[0].0[count], self.ranges[1].0[count]) = (slot.sheared.near, slot.search.far());
             self.add(candidate.slot.into(), candidate.leaf, (candidate.lanes & (candidate.lanes - 1)).into());
             count += 1;
         }

@@ -1,20 +1,30 @@
 //! One ray of a stream, and the steps that it takes.
 
+use crate::descriptor::PrimitiveKinds;
 use crate::layout::{Child, InstanceLeaf, Node, StructureKind, WIDTH};
 use crate::simd::{Simd, Vector, prefetch};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::cone_node::{ConeTest, SavedConeTest, SlowSide};
-use crate::trace::intersect::ray_node::{ENTRY_SLACK, NodeTest, SavedNodeTest};
-use crate::trace::intersect::ray_triangle::{Collector, ShearedRay};
-use crate::trace::intersect::triangle_leaf::Pairs;
+use crate::trace::intersect::motion::BlendedTest;
+use crate::trace::intersect::ray_node::{BoxTest, ENTRY_SLACK, NodeTest, SavedNodeTest};
+use crate::trace::intersect::ray_triangle::ShearedRay;
+use crate::trace::intersect::triangle_leaf::{MovingPairs, Pairs, TriangleLeaf};
 use crate::trace::ray::{LocalRay, Ray};
-use crate::trace::traverse::collector::{HitSearch, Wants};
-use crate::trace::traverse::single;
+use crate::trace::traverse::batch_search::BatchSearch;
+use crate::trace::traverse::collector::Wants;
 
-/// The rays in flight. More would crowd the nearest cache, and a small thread's stack.
-pub(super) const SLOTS: usize = 48;
+/// The most rays in flight. More would crowd the nearest cache, and a small thread's stack.
+pub(crate) const SLOTS: usize = 48;
 
-/// Far less than the deepest tree can need, but enough for nearly every ray. The others start again, alone.
+/// How the slots of one loop test their nodes.
+#[derive(PartialEq)]
+pub(super) enum Boxes {
+    Ray,
+    Cone,
+    Blended,
+}
+
+/// Far less than the deepest tree can need, but enough for nearly every ray. The others go on alone.
 const CAPACITY: usize = if cfg!(feature = "testing") { 24 } else { 48 };
 
 /// The children that a ray has still to visit, and where it enters them. The first entry marks the end of the
@@ -70,14 +80,14 @@ pub(super) struct Slot<'a, H> {
     /// Where the child that the ray visits was taken from the stack. All below is still to be visited.
     height: usize,
     pub(super) context: InstanceContext<'a>,
-    /// Is kept up only under a top of instances.
+    /// Is not kept up under a top without drift.
     slow: SlowSide,
     /// The ray's position in the batch.
     pub(super) number: usize,
     has_overflowed: bool,
 }
 
-impl<'a, H: HitSearch> Slot<'a, H> {
+impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
     /// A slot at the end of no ray.
     #[inline(always)]
     pub(super) fn idle<S: Simd>(simd: S, top: &InstanceContext<'a>, search: H) -> Self {
@@ -108,15 +118,15 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     ) -> Child {
         (self.number, self.search, self.has_overflowed, self.height) = (number, search, false, 0);
         let Some(ray) = ray else { return Child::END };
-        let is_aimed = match top.structure.kind {
-            StructureKind::Primitives => self.aim(simd, top, &ray),
-            StructureKind::Instances => self.move_to(simd, top, &ray),
+        let is_aimed = match H::FILTERS || top.structure.kind == StructureKind::Instances {
+            true => self.move_to(simd, top, &ray),
+            false => self.aim(simd, top, &ray),
         };
         self.height = is_aimed.into();
         if is_aimed { Child::ROOT } else { Child::END }
     }
 
-    /// Prepares the tests of a ray in the mesh of `context`. Returns whether the ray is valid there.
+    /// Prepares the tests of a ray in the static mesh of `context`. Returns whether the ray is valid there.
     #[inline(always)]
     fn aim<S: Simd>(&mut self, simd: S, context: &InstanceContext, ray: &LocalRay<S>) -> bool {
         let Some((_, slabs)) = NodeTest::new(simd, ray, context.structure) else { return false };
@@ -124,18 +134,27 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         true
     }
 
-    /// [`Slot::aim`] for a top of instances, or for a mesh below it.
+    /// [`Slot::aim`] for any structure. Returns `false`, with nothing changed, if the ray is to pass it by.
     #[inline(always)]
     fn move_to<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
-        match context.structure.kind {
-            StructureKind::Primitives if self.aim(simd, context, ray) => {
-                self.slow = SlowSide::of_ray(&self.boxes)
-            }
-            StructureKind::Primitives => return false,
-            StructureKind::Instances => match ConeTest::new(simd, ray, context.structure) {
-                Some((_, SavedConeTest(boxes, slow))) => (self.boxes, self.slow) = (boxes, slow),
-                None => return false,
-            },
+        let (structure, is_mesh) = (context.structure, context.structure.kind == StructureKind::Primitives);
+        let (boxes, slow) = if is_mesh && !(H::FILTERS && structure.drift > 0.0) {
+            let Some((_, boxes)) = NodeTest::new(simd, ray, structure) else { return false };
+            (boxes, SlowSide::of_ray(&boxes))
+        } else {
+            let among_boxes = if H::FILTERS { ray.among_boxes(simd, structure) } else { Some(*ray) };
+            let Some(ray) = &among_boxes else { return false };
+            let Some((_, SavedConeTest(boxes, slow))) = ConeTest::new(simd, ray, structure) else {
+                return false;
+            };
+            (boxes, slow)
+        };
+        if !self.search.aim(simd, context, ray) {
+            return false;
+        }
+        (self.boxes, self.slow) = (boxes, slow);
+        if is_mesh && (!H::FILTERS || structure.kinds.contains(PrimitiveKinds::TRIANGLES)) {
+            self.sheared = ShearedRay::new(simd, ray);
         }
         (self.context, self.block) = (*context, context.structure.block.0.as_ptr());
         true
@@ -158,8 +177,18 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     pub(super) fn pop(&mut self, stack: &ShortStack) -> Child {
         self.height -= 1;
         let child = stack.children[self.height];
+        let (keyframe, lines) =
+            self.search.blend().map_or((0, 0..0), |blend| (blend.near.min(blend.other), 4..8));
+        let start = self.block.wrapping_add(child.0 as usize + keyframe * size_of::<Node>());
         for line in 0..4 {
-            prefetch(self.block.wrapping_add(child.0 as usize + 64 * line));
+            prefetch(start.wrapping_add(64 * line));
+        }
+        // The rows of a leaf of curves seldom start on a line.
+        if H::FILTERS {
+            prefetch(start.wrapping_add(255));
+        }
+        for line in lines {
+            prefetch(start.wrapping_add(64 * line));
         }
         child
     }
@@ -167,23 +196,30 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     /// Returns the next child.
     ///
     /// # Safety
-    /// `node` is the root of the slot's structure, or a node that one of its nodes names.
+    /// `node` is the root of the slot's structure, or a node that one of its nodes names. The boxes are blended if that
+    /// moves.
     #[inline(always)]
-    pub(super) unsafe fn visit_node<S: Simd, const HAS_INSTANCES: bool>(
+    pub(super) unsafe fn visit_node<S: Simd, const BOXES: u8>(
         &mut self,
         simd: S,
         stack: &mut ShortStack,
         node: Child,
     ) -> Child {
         if self.height > CAPACITY - WIDTH {
-            return self.overflow();
+            // SAFETY: the caller's promise.
+            return if H::FILTERS { unsafe { self.visit_alone(simd, stack, node) } } else { self.overflow() };
         }
-        // SAFETY: the caller's promise.
-        let node: &Node = unsafe { &*self.block.add(node.0 as usize).cast() };
-        let far = simd.splat(Collector::far(&self.search));
-        let entries = match HAS_INSTANCES {
-            true => ConeTest::widened(simd, &self.boxes, &self.slow).test(simd, node, far),
-            false => self.boxes.resume(simd).test(simd, node, far),
+        let (far, cone) = (simd.splat(self.search.far()), ConeTest::widened(simd, &self.boxes, &self.slow));
+        // SAFETY: the caller's promise, and the search's blend is that of the slot's structure.
+        let (node, entries) = unsafe {
+            if BOXES == Boxes::Blended as u8 {
+                let blend = self.search.blend().unwrap_unchecked();
+                BlendedTest::at(simd, cone, blend).visit(simd, self.context.structure, node, far)
+            } else {
+                let node: &Node = &*self.block.add(node.0 as usize).cast();
+                let is_cone = BOXES == Boxes::Cone as u8;
+                (node, if is_cone { cone.test(simd, node, far) } else { cone.slabs.test(simd, node, far) })
+            }
         };
         let children = node.child_lanes(simd);
         if H::WANTS == Wants::Closest {
@@ -194,6 +230,27 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         }
         self.height += entries.hits().count_ones() as usize;
         self.pop(stack)
+    }
+
+    /// Searches all below a child without the other rays, and returns the next child.
+    ///
+    /// # Safety
+    /// The search filters, and the child is the root of the slot's structure or one that its nodes name.
+    #[inline(always)]
+    pub(super) unsafe fn visit_alone<S: Simd>(
+        &mut self,
+        simd: S,
+        stack: &mut ShortStack,
+        child: Child,
+    ) -> Child {
+        let far = self.search.far();
+        // SAFETY: the caller's promise, and the search is aimed where the slot is.
+        let is_over = unsafe { self.search.visit_alone(simd, &self.context, child) };
+        if self.search.far() == far {
+            return self.pop(stack);
+        }
+        self.height -= 1;
+        self.pop_again(simd, stack, is_over)
     }
 
     #[cold]
@@ -217,7 +274,35 @@ impl<'a, H: HitSearch> Slot<'a, H> {
     #[inline(always)]
     pub(super) unsafe fn candidates<S: Simd>(&self, simd: S, leaf: Child) -> u32 {
         // SAFETY: the caller's promise.
-        self.sheared.candidates(simd, unsafe { self.pairs(leaf) }).1
+        unsafe {
+            match self.moving_pairs(leaf) {
+                Some(pairs) => self.sheared.candidates(simd, pairs).1,
+                None => self.sheared.candidates(simd, self.pairs(leaf)).1,
+            }
+        }
+    }
+
+    /// The triangle in one lane of a leaf, in the order of the ray's axes.
+    ///
+    /// # Safety
+    /// As for [`Slot::pairs`].
+    #[inline(always)]
+    pub(super) unsafe fn triangle(&self, leaf: Child, lane: usize) -> [[f32; 3]; 3] {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match self.moving_pairs(leaf) {
+                Some(pairs) => pairs.vertices(lane, self.sheared.axes),
+                None => self.pairs(leaf).vertices(lane, self.sheared.axes),
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`Slot::pairs`].
+    #[inline(always)]
+    unsafe fn moving_pairs(&self, leaf: Child) -> Option<MovingPairs<'a>> {
+        // SAFETY: the caller's promise, and the search's blend is that of the slot's structure.
+        Some(unsafe { MovingPairs::new(self.context.structure, leaf, self.search.blend()?) })
     }
 
     /// Chooses the next child again after a hit, which may have ended the search or ruled out what was popped.
@@ -226,7 +311,7 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         self.height = if is_over {
             1
         } else if H::WANTS == Wants::Closest {
-            stack.trim(simd, self.height + 1, Collector::far(&self.search))
+            stack.trim(simd, self.height + 1, self.search.far())
         } else {
             self.height + 1
         };
@@ -241,16 +326,20 @@ impl<'a, H: HitSearch> Slot<'a, H> {
         stack: &mut ShortStack,
         top: &InstanceContext<'a>,
         instance: &InstanceLeaf,
-        ray: &LocalRay<S>,
+        (ray, time): (&LocalRay<S>, f32),
     ) -> Child {
         let Some(inner) = top.enter(instance, ray.mask) else { return self.pop(stack) };
-        let ray = ray.inside(simd, instance);
+        let mut room = None;
+        let posed = if H::FILTERS { top.structure.posed(instance, time, &mut room) } else { Some(instance) };
+        let Some(instance) = posed else { return self.pop(stack) };
+        let local = ray.inside(simd, instance);
         if inner.structure.kind == StructureKind::Instances {
-            let is_over = single::trace(simd, &inner, &ray, &mut self.search);
+            let is_over = self.search.trace_alone(simd, &inner, &local);
+            self.search.aim(simd, top, ray);
             self.height -= 1;
             return self.pop_again(simd, stack, is_over);
         }
-        if !self.move_to(simd, &inner, &ray) {
+        if !self.move_to(simd, &inner, &local) {
             return self.pop(stack);
         }
         (stack.children[self.height], stack.distances[self.height]) = (Child::END, 0.0);
