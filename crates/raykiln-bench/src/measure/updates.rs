@@ -103,11 +103,13 @@ pub fn move_instances(movers: Movers, count: usize, rounds: usize) -> Result<Fig
 fn against_embree(
     ours: &AccelerationStructure,
     descriptor: &Descriptor<&[u8]>,
-    crowds: Vec<Crowd>,
+    mut crowds: Vec<Crowd>,
     rays: &[Ray],
     rounds: usize,
 ) -> Result<Figures> {
-    for crowd in &crowds {
+    for crowd in &mut crowds {
+        // The first commit was a build.
+        crowd.update()?;
         let (tracer, mut hits) = (ours.tracer()?, vec![Hit::MISS; rays.len()]);
         crowd.top.trace_singly(rays, &mut hits, Query::Closest);
         let differing =

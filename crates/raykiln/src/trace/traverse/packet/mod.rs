@@ -49,6 +49,9 @@ const BOX_COST: i32 = 2;
 const LEAF_COST: i32 = 4;
 const INSTANCE_COST: i32 = 20;
 
+/// What it spends on each ray that takes a leaf of curves or spheres alone. A stream screens those far more quickly.
+const LONE_LEAF_COST: i32 = 4;
+
 /// A packet that has lost this many steps gives up.
 const MAX_LOSS: i32 = 150;
 
@@ -184,6 +187,9 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                         if K::FILTERS && unsafe { self.is_for_single_rays(structure, child, height) } {
                             // SAFETY: a node of this structure names the child.
                             unsafe { self.visit_alone(simd, (context, child), rays, met) };
+                            if !(child.is_node() || child.is_single()) {
+                                self.balance -= LONE_LEAF_COST * met.count_ones() as i32;
+                            }
                         } else if child.is_node() {
                             break;
                         } else if child.is_pairs() {
