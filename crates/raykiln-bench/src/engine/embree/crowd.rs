@@ -16,23 +16,15 @@ pub struct Crowd<'a> {
 }
 
 impl<'a> Crowd<'a> {
-    /// Each is dynamic and of low quality, which is the quickest to commit. An array that is itself of low quality is
-    /// left out, because Embree 4.4 crashes when it traces one.
+    /// Each scene is dynamic and of low quality, which is the quickest to commit. An array keeps its default quality: in
+    /// Embree 4.4, tracing one of low quality crashes, and refitting one gives every instance the box of the first.
     pub fn all(mesh: &Mesh, records: &'a [Instance]) -> Result<Vec<Self>> {
         let child = Scene::new(mesh, Mode::Default)?;
-        let ways = [("a refitted array", true, QUALITY_REFIT), ("a geometry each", false, QUALITY_LOW)];
-        ways.into_iter()
-            .map(|(name, is_array, quality)| Self::new(&child, records, name, is_array, quality))
-            .collect()
+        let ways = [("an array", true), ("a geometry each", false)];
+        ways.into_iter().map(|(name, is_array)| Self::new(&child, records, name, is_array)).collect()
     }
 
-    fn new(
-        child: &Scene,
-        records: &'a [Instance],
-        name: &'static str,
-        is_array: bool,
-        quality: u32,
-    ) -> Result<Self> {
+    fn new(child: &Scene, records: &'a [Instance], name: &'static str, is_array: bool) -> Result<Self> {
         let (mut top, api) = (Scene::empty(child.device, &child.mesh)?, &child.device.functions);
         // SAFETY: no other thread knows the scene yet.
         unsafe {
@@ -46,7 +38,6 @@ impl<'a> Crowd<'a> {
             // the records outlive the scene.
             top.attach(kind, |geometry| unsafe {
                 (api.rtcSetGeometryInstancedScene)(geometry, child.handle);
-                (api.rtcSetGeometryBuildQuality)(geometry, quality);
                 if is_array {
                     let (format, first, stride) =
                         (FORMAT_FLOAT3X4_COLUMN_MAJOR, records.as_ptr().cast(), size_of::<Instance>());
