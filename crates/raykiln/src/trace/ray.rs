@@ -161,6 +161,12 @@ impl<S: Simd> LocalRay<S> {
     }
 
     #[inline(always)]
+    pub(crate) fn narrow(&self) -> LocalRay<S::Narrow> {
+        let Self { origin, direction, near, limit, mask } = *self;
+        LocalRay { origin, direction, near, limit, mask }
+    }
+
+    #[inline(always)]
     pub(crate) fn is_valid(&self, simd: S) -> bool {
         let (origin, direction, limit) =
             (simd.abs(self.origin), simd.abs(self.direction), simd.splat(MAX_COMPONENT));

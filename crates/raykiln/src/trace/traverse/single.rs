@@ -74,8 +74,7 @@ pub(crate) fn trace<S: Simd>(
     ray: &LocalRay<S>,
     search: &mut impl HitSearch,
 ) -> bool {
-    let LocalRay { origin, direction, near, limit, mask } = *ray;
-    let ray = &LocalRay { origin, direction, near, limit, mask };
+    let ray = &ray.narrow();
     match context.structure.kind {
         StructureKind::Primitives => call_mesh(simd.narrow(), context, ray, search),
         StructureKind::Instances => call_instances(simd.narrow(), context, ray, search),

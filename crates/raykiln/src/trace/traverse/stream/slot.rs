@@ -137,6 +137,23 @@ impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
     /// [`Slot::aim`] for any structure. Returns `false`, with nothing changed, if the ray is to pass it by.
     #[inline(always)]
     fn move_to<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
+        // With every kind in it, that is too much code to have at each of its uses.
+        if H::FILTERS {
+            self.call_prepare(simd.narrow(), context, &ray.narrow())
+        } else {
+            self.prepare(simd, context, ray)
+        }
+    }
+
+    fn call_prepare<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
+        simd.call(
+            #[inline(always)]
+            || self.prepare(simd, context, ray),
+        )
+    }
+
+    #[inline(always)]
+    fn prepare<S: Simd>(&mut self, simd: S, context: &InstanceContext<'a>, ray: &LocalRay<S>) -> bool {
         let (structure, is_mesh) = (context.structure, context.structure.kind == StructureKind::Primitives);
         let (boxes, slow) = if is_mesh && !(H::FILTERS && structure.drift > 0.0) {
             let Some((_, boxes)) = NodeTest::new(simd, ray, structure) else { return false };
@@ -169,7 +186,7 @@ impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
     /// Whether the ray has ended because its stack was full.
     #[inline(always)]
     pub(super) fn has_overflowed(&self) -> bool {
-        self.has_overflowed
+        !H::FILTERS && self.has_overflowed
     }
 
     /// Takes the next child from the stack, and starts to fetch it.
@@ -207,7 +224,11 @@ impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
     ) -> Child {
         if self.height > CAPACITY - WIDTH {
             // SAFETY: the caller's promise.
-            return if H::FILTERS { unsafe { self.visit_alone(simd, stack, node) } } else { self.overflow() };
+            return if H::FILTERS {
+                unsafe { self.spill(simd.narrow(), stack, node) }
+            } else {
+                self.overflow()
+            };
         }
         let (far, cone) = (simd.splat(self.search.far()), ConeTest::widened(simd, &self.boxes, &self.slow));
         // SAFETY: the caller's promise, and the search's blend is that of the slot's structure.
@@ -251,6 +272,19 @@ impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
         }
         self.height -= 1;
         self.pop_again(simd, stack, is_over)
+    }
+
+    /// [`Slot::visit_alone`] for a node whose children the stack has no room for.
+    ///
+    /// # Safety
+    /// As for that.
+    #[cold]
+    unsafe fn spill<S: Simd>(&mut self, simd: S, stack: &mut ShortStack, node: Child) -> Child {
+        // SAFETY: the caller's promise.
+        simd.call(
+            #[inline(always)]
+            || unsafe { self.visit_alone(simd, stack, node) },
+        )
     }
 
     #[cold]
@@ -335,7 +369,9 @@ impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
         let local = ray.inside(simd, instance);
         if inner.structure.kind == StructureKind::Instances {
             let is_over = self.search.trace_alone(simd, &inner, &local);
-            self.search.aim(simd, top, ray);
+            if H::FILTERS && !is_over {
+                self.move_to(simd, top, ray);
+            }
             self.height -= 1;
             return self.pop_again(simd, stack, is_over);
         }
