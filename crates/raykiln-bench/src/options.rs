@@ -115,7 +115,7 @@ mod tests {
 
     #[test]
     fn cases_are_selected_once_and_in_order() {
-        let cases = parse("--cases refit,s*-batch,shadow-batch").unwrap().cases();
+        let cases = parse("--cases refit,sh*batch,shadow-batch").unwrap().cases();
         let names: Vec<_> = cases.iter().map(|case| case.name).collect();
         assert_eq!(names, ["shuffled-batch", "shadow-batch", "refit"]);
         assert_eq!(parse("").unwrap().cases().len(), cases::all().count());

@@ -14,6 +14,9 @@ use raykiln::{
 
 const DEFAULT_STACK: usize = 2 << 20;
 
+/// The promise of 64 KiB is for release builds, so only they take the time for the largest inputs.
+const IS_RELEASE: bool = cfg!(all(optimized, not(debug_assertions)));
+
 fn on_threads(threads: usize, stack_bytes: usize, work: impl Fn() + Sync) {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(stack_bytes).build().unwrap();
     for set in instruction_sets() {
@@ -78,7 +81,7 @@ fn nested_clusters(each: usize, last: usize) -> Vec<([f32; 3], f32)> {
 
 /// One that fits the scratch on the stack, one with a deep tree, and one that forks all the way down.
 fn shapes() -> [Vec<([f32; 3], f32)>; 3] {
-    let large = if cfg!(optimized) { nested_clusters(300, 70_000) } else { nested_clusters(130, 3000) };
+    let large = if IS_RELEASE { nested_clusters(300, 70_000) } else { nested_clusters(130, 3000) };
     [nested_clusters(3, 3), nested_clusters(40, 40), large]
 }
 
@@ -198,7 +201,7 @@ fn every_query_through_four_levels_of_instances_needs_a_small_stack() {
         BoundingBoxes::new(&boxes).keyframe(&boxes).into(),
     ];
     // The first half make packets, and the others point every which way.
-    let (count, mut rng) = (if cfg!(optimized) { 40_000 } else { 2000 }, fastrand::Rng::with_seed(2));
+    let (count, mut rng) = (if IS_RELEASE { 40_000 } else { 2000 }, fastrand::Rng::with_seed(2));
     let ray = |n: usize| {
         let [x, y] = [(); 2].map(|()| if 2 * n < count { 0.01 } else { 4.0 * rng.f32() - 2.0 });
         Ray::new([n as f32 / count as f32, 0.0, 1.0], [x, y, -1.0])
@@ -214,7 +217,7 @@ fn every_query_through_four_levels_of_instances_needs_a_small_stack() {
 fn so_does_a_batch_of_points_in_one_mesh() {
     let corners = [[0.0, 0.0, 0.0], [4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 4.0]];
     let faces = [[0_u32, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]];
-    let points = vec![PointQuery::new([0.5; 3]); if cfg!(optimized) { 200_000 } else { 2000 }];
+    let points = vec![PointQuery::new([0.5; 3]); if IS_RELEASE { 200_000 } else { 2000 }];
     on_small_stacks(|| {
         for (count, rule) in [(4, FillRule::EvenOdd), (4, FillRule::Auto), (3, FillRule::Auto)] {
             let mesh = AccelerationStructure::new(&Triangles::new(&corners, &faces[..count]).into()).unwrap();

@@ -32,7 +32,10 @@ impl<'a> Block<'a> {
         'a: 'r,
     {
         let stored = self.read(Child::ROOT.keyframe(keyframe).offset());
-        self.header().shear.get().map_or(stored, |shear| room.insert(shear.undo(stored)))
+        let Some(shear) = self.header().shear.get() else { return stored };
+        let root = room.insert(*stored);
+        shear.undo(&mut root.planes);
+        root
     }
 
     pub(crate) fn table<Record: Pod>(self) -> &'a [Record] {
@@ -138,9 +141,9 @@ impl<'a> BlockMut<'a> {
         let Some(shear) = self.header.shear.get() else { return };
         let [mut low, mut high] = EMPTY_BOX;
         for keyframe in 0..keyframes {
-            for (axis, [lows, highs]) in
-                shear.undo(self.tree.node(Child::ROOT.keyframe(keyframe))).planes.iter().enumerate()
-            {
+            let mut planes = self.tree.node(Child::ROOT.keyframe(keyframe)).planes;
+            shear.undo(&mut planes);
+            for (axis, [lows, highs]) in planes.iter().enumerate() {
                 low[axis] = lows.iter().fold(low[axis], |least, &plane| least.min(plane));
                 high[axis] = highs.iter().fold(high[axis], |most, &plane| most.max(plane));
             }

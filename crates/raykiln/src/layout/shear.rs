@@ -6,8 +6,6 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::node::{EMPTY_BOX, Node, WIDTH};
-
 /// Maps a point p to `(p - slopes · p[axis]) / 2`. No slope exceeds 1, so no coordinate grows.
 #[derive(Clone, Copy)]
 pub(crate) struct BoxShear {
@@ -64,18 +62,16 @@ impl BoxShear {
         self.slopes.map(|slope| 0.5 * (1.0 + slope * slope).sqrt())
     }
 
-    /// A node whose boxes hold those of `node`, in the structure's own space.
+    /// Makes the boxes of a node, given by axis, side and slot, into ones that hold them in the structure's own space.
     #[cold]
-    pub(super) fn undo(&self, node: &Node) -> Node {
-        let mut undone = *node;
-        for slot in (0..WIDTH).filter(|&slot| node.corners(slot) != EMPTY_BOX) {
-            let [low, high] = node.corners(slot).map(|corner| corner.map(f64::from));
-            for (axis, [lows, highs]) in undone.planes.iter_mut().enumerate() {
-                let [a, b] = [low, high].map(|corner| f64::from(self.slopes[axis]) * corner[self.axis]);
-                lows[slot] = ((2.0 * (low[axis] + a.min(b))) as f32).next_down();
-                highs[slot] = ((2.0 * (high[axis] + a.max(b))) as f32).next_up();
+    pub(super) fn undo<const SLOTS: usize>(&self, planes: &mut [[[f32; SLOTS]; 2]; 3]) {
+        let along = planes[self.axis];
+        for slot in (0..SLOTS).filter(|&slot| along[0][slot] <= along[1][slot]) {
+            for ([lows, highs], slope) in planes.iter_mut().zip(self.slopes) {
+                let [a, b] = along.map(|side| f64::from(slope) * f64::from(side[slot]));
+                lows[slot] = ((2.0 * (f64::from(lows[slot]) + a.min(b))) as f32).next_down();
+                highs[slot] = ((2.0 * (f64::from(highs[slot]) + a.max(b))) as f32).next_up();
             }
         }
-        undone
     }
 }

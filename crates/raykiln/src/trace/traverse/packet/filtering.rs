@@ -2,7 +2,7 @@
 
 use bytemuck::bytes_of;
 
-use super::MAX_RAYS;
+use super::groups::MAX_RAYS;
 use super::hits::{HitGroup, LeafHits};
 use super::searches::{Group, Searches};
 use crate::descriptor::PrimitiveKinds;

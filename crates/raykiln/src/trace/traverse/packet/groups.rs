@@ -5,6 +5,8 @@ use std::ops::{Deref, DerefMut};
 
 use crate::simd::Lanes;
 
+pub(crate) const MAX_RAYS: usize = 64;
+
 /// As many items as a packet has groups of rays. What a small packet does not use costs nothing.
 pub(super) struct Groups<L: Lanes, T: Copy> {
     /// The first `count` are initialised.

@@ -17,6 +17,7 @@ mod triangles;
 
 use self::boxes::{Frustum, Slabs};
 pub(super) use self::filtering::FilteredLanes;
+pub(super) use self::groups::MAX_RAYS;
 use self::groups::{Groups, groups_in, lanes_of};
 use self::hits::HitGroup;
 pub(super) use self::searches::InLanes;
@@ -30,8 +31,6 @@ use crate::trace::hierarchy::{InstanceContext, StructureView};
 use crate::trace::intersect::ray_node::ENTRY_SLACK;
 use crate::trace::intersect::triangle_leaf::Pairs;
 use crate::trace::ray::{Ray, RayGroup};
-
-pub(super) const MAX_RAYS: usize = 64;
 
 /// The entries of the stack that all levels share. A packet that needs more gives up.
 const CAPACITY: usize = if cfg!(feature = "testing") { 40 } else { 256 };

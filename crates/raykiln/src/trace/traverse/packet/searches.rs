@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::MAX_RAYS;
+use super::groups::MAX_RAYS;
 use super::hits::{HitGroup, LeafHits};
 use crate::layout::Child;
 use crate::simd::{Lanes, Real, Simd, prefetch};

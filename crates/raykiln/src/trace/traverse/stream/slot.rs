@@ -223,12 +223,11 @@ impl<'a, H: BatchSearch<'a>> Slot<'a, H> {
         node: Child,
     ) -> Child {
         if self.height > CAPACITY - WIDTH {
+            if !H::FILTERS {
+                return self.overflow();
+            }
             // SAFETY: the caller's promise.
-            return if H::FILTERS {
-                unsafe { self.spill(simd.narrow(), stack, node) }
-            } else {
-                self.overflow()
-            };
+            return unsafe { self.spill(simd.narrow(), stack, node) };
         }
         let (far, cone) = (simd.splat(self.search.far()), ConeTest::widened(simd, &self.boxes, &self.slow));
         // SAFETY: the caller's promise, and the search's blend is that of the slot's structure.
