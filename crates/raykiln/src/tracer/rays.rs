@@ -99,7 +99,7 @@ impl Tracer {
     }
 
     /// Makes every search for the closest hit end at the first that it accepts, which need not be the
-    /// nearest, and may differ between builds. Where no hit is needed, [`any_hit`](Self::any_hit) is quicker.
+    /// nearest, and may differ between builds and between a batch and a single ray. Where no hit is needed, [`any_hit`](Self::any_hit) is quicker.
     #[must_use]
     pub fn accept_any(self, accepts_any: bool) -> Self {
         self.with(|settings| settings.accepts_any = accepts_any)

@@ -8,6 +8,8 @@
 //! | [`packet`] | Neighbouring rays of a [`batch`], which share their way through the tree | Its own |
 //! | [`stream`] | The other rays of a batch, which take turns to hide each other's waits for memory | Its own |
 //! | [`half_lines`] | A batch of points that ask whether they are inside one mesh | Its own |
+//!
+//! Packets and streams serve both static triangles and searches that filter. [`tasks`] starts either kind.
 
 mod batch;
 mod batch_search;
