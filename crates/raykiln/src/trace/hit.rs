@@ -141,12 +141,17 @@ impl<'a> Hit<'a> {
         Self { found, hierarchy, stored: [0.0; 3], time }
     }
 
-    /// Writes this, or `None` if it is [no hit](PrimitiveHit::none). That takes no branch: every hit is written whole,
-    /// and a miss then overwrites its mark.
+    /// Writes a new hit, or `None` for [no hit](PrimitiveHit::none). That takes no branch: every hit is written whole, and a
+    /// miss then overwrites its mark. A `Hit` that is made beforehand would be copied in other pieces, and stall.
     #[inline(always)]
-    pub(crate) fn write(self, answer: &mut Option<Self>) {
-        *answer = Some(self);
-        *std::hint::select_unpredictable(self.found.tag == Tag::NONE, answer, &mut None) = None;
+    pub(crate) fn write(
+        hierarchy: &'a Hierarchy<'a>,
+        found: &PrimitiveHit,
+        time: f32,
+        answer: &mut Option<Self>,
+    ) {
+        *answer = Some(Self::new(hierarchy, *found, time));
+        *std::hint::select_unpredictable(found.tag == Tag::NONE, answer, &mut None) = None;
     }
 
     #[inline(always)]

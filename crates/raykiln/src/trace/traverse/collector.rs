@@ -108,7 +108,7 @@ impl<'a> OneHit<'a> for ClosestHit {
 
     #[inline(always)]
     fn write(&self, hierarchy: &'a Hierarchy<'a>, answer: &mut Option<Hit<'a>>) {
-        Hit::new(hierarchy, self.0, 0.0).write(answer);
+        Hit::write(hierarchy, &self.0, 0.0, answer);
     }
 }
 

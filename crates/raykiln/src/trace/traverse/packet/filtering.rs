@@ -152,7 +152,8 @@ impl<'a> Searches<'a> for FilteredLanes<'_, 'a> {
         for (first, hits) in (0..self.rays.len()).step_by(L::COUNT).zip(hits) {
             let (rows, count) = (hits.rows(), L::COUNT.min(self.rays.len() - first));
             for lane in SetBits(!(self.written >> first) & ((1 << count) - 1)) {
-                self.hit(first + lane, rows.get(lane)).write(&mut self.answers[first + lane]);
+                let (time, answer) = (self.rays[first + lane].time, &mut self.answers[first + lane]);
+                Hit::write(self.top.hierarchy, &rows.get(lane), time, answer);
             }
         }
     }
