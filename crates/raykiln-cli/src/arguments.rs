@@ -65,7 +65,7 @@ Examples:
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
-    /// How many threads to use [default: one for each core]
+    /// How many threads to use, up to 1024 [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     #[arg(display_order = 100)]
     pub threads: Option<u16>,
@@ -89,6 +89,17 @@ pub enum Command {
     #[command(after_help = RENDER_EXAMPLES)]
     Render(RenderOptions),
     /// Write one HTML page that holds a model, and traces it in the browser with WebGPU
+    ///
+    /// To orbit, drag with the mouse or one finger. To pan, drag with Shift, the right button or two fingers. To zoom,
+    /// scroll or pinch. A click or a tap names the instance and the triangle, and gives the point in the file's
+    /// coordinates. For glTF it adds the name of the node, or else of its mesh. The page also shows its camera as
+    /// options for `render`.
+    ///
+    /// The colours show ambient occlusion, which refines to 256 samples while the camera rests; normals; or a heat map
+    /// of the nodes and leaves that a ray visits.
+    ///
+    /// The page is a third larger than the structures. The program warns above 128 MiB of structures, which not every
+    /// GPU can bind. The page has been tested in Chromium on a software driver only.
     #[command(after_help = VIEW_EXAMPLES)]
     View(ViewOptions),
     /// Trace a file of rays, and write their hits as CSV or .npy
@@ -111,10 +122,10 @@ pub struct DemoOptions {
     /// The animated PNG to write
     #[arg(short, long, value_name = "FILE", default_value = "demo.png")]
     pub output: PathBuf,
-    /// Width and height in pixels
+    /// Width and height in pixels, up to 16384 each
     #[arg(long, value_name = "WxH", default_value = "640x360", value_parser = parse_size)]
     pub size: Size,
-    /// How many frames the loop has; 1 gives a still picture
+    /// How many frames the loop has, up to 1000; 1 gives a still picture
     #[arg(long, value_name = "N", default_value_t = 32, value_parser = value_parser!(u16).range(1..=1000))]
     pub frames: u16,
 }
@@ -159,10 +170,10 @@ pub struct RenderOptions {
     /// The PNG to write
     #[arg(short, long, value_name = "OUT.png")]
     pub output: PathBuf,
-    /// Width and height in pixels
+    /// Width and height in pixels, up to 16384 each
     #[arg(long, value_name = "WxH", default_value = "1024x768", value_parser = parse_size)]
     pub size: Size,
-    /// Where the camera is [default: where it sees the whole model]
+    /// Where the camera is [default: in front (+Z), to the right and above, where it sees the whole model]
     #[arg(long, value_name = "X,Y,Z", allow_hyphen_values = true, value_parser = parse_point)]
     pub eye: Option<DVec3>,
     /// The point that the camera looks at [default: the middle of the model]
@@ -179,24 +190,31 @@ pub struct RenderOptions {
     #[arg(long, value_enum, default_value_t = Shade::Ao)]
     pub shade: Shade,
     /// Play this glTF animation, by its name, a part of it or its number, and write an animated PNG; `info` lists them
+    ///
+    /// The picture loops at the animation's own speed, up to 60 frames a second. The structures are built once and
+    /// refitted for each frame. One whose refit reports a degradation of 1.5 or more is built again, and the program
+    /// prints both counts. The camera stands still, where it sees every frame. All frames share one scale of depth, and
+    /// the first frame's scale of cost.
     #[arg(long, value_name = "NAME", conflicts_with = "point_radius")]
     pub animation: Option<String>,
-    /// How many frames the animation gets [default: 30 a second, and at most 120]
+    /// How many frames to spread from the start to just before the end, up to 1000 [default: 30 a second, and at most 120]
     #[arg(long, value_name = "N", requires = "animation", value_parser = value_parser!(u16).range(1..=1000))]
     pub frames: Option<u16>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Shade {
-    /// Clay, with ambient occlusion
+    /// Clay, with ambient occlusion from 64 more rays a pixel
     Ao,
-    /// The normal on the side that is seen: X, Y and Z as red, green and blue
+    /// The world-space normal on the side that is seen: X, Y and Z as red, green and blue, each 255 (n + 1) / 2; a miss
+    /// is black
     Normals,
-    /// The distance from the eye: white is near
+    /// The distance from the eye, linearly from 255 (nearest) to 38 (farthest), which are printed; a miss is black
     Depth,
     /// A colour for each instance
     Instances,
-    /// A heat map of the nodes and leaves that each ray visits, with a legend
+    /// A heat map of the nodes and leaves that each ray visits, misses included; its scale covers 99.9% of the pixels,
+    /// is printed, and is drawn in a picture of at least 148x76
     Cost,
 }
 
@@ -218,6 +236,35 @@ pub struct CastOptions {
     #[command(flatten)]
     pub model: ModelFile,
     /// A .npy or CSV file with 6 columns (origin, direction) or 8 (then min and max distance); - is standard input
+    ///
+    /// CSV may be separated by commas, semicolons, tabs, bars or spaces, and may have decimal commas. A quoted cell may
+    /// hold separators and line breaks. A title, a row of units, blank rows and # comments are skipped. Every other row
+    /// below the header is a ray or an error.
+    ///
+    /// A header may give the columns in any order, and may leave out either distance. A name counts only as a whole,
+    /// but case, punctuation and a unit as in `ox (mm)` do not matter.
+    ///
+    /// The origin is `ox`, `origin_x`, `origin[0]`, `px`, `pos_x`, `start_x`, `from_x` or `x0`, and so on for y and z.
+    /// Without those, it is `x` or `x1`.
+    ///
+    /// The direction is `dx`, `dir_x`, `direction_x` or `vx`. Without those, it is `nx` or `normal_x`; without those
+    /// too, `i,j,k` or `u,v,w`.
+    ///
+    /// The least distance is `tmin`, `min`, `min_distance`, `min_range`, `near` or `t0`. The greatest is `tmax`, `max`,
+    /// `max_distance`, `max_range`, `far`, `t1` or `range`.
+    ///
+    /// A column is skipped if it is named `id`, `index`, `row`, `number`, `name`, `label`, `note`, `comment`, `remark`
+    /// or `description`, or has no name. Any other could be a part of the ray, so it is refused, unless all eight
+    /// values are named.
+    ///
+    /// These are read with a warning. A header with no known name is read by position. Where the first column is
+    /// skipped, a whole row whose label is like `#1` is a ray; to make it a comment, put a space after the #. A row
+    /// whose label is `total` or `sum` is a ray. A row between two rays whose cells are all empty is skipped, and gets
+    /// no number.
+    ///
+    /// These are ambiguous, and are refused: `1,250`, where nothing else shows what the comma means; a first row of
+    /// `0,1,2,3,4,5`, which pandas writes as a header; a header with `end_x` in place of a direction, or with two names
+    /// for one value; and a quote that does not close before the next ray.
     pub rays: PathBuf,
     /// What each column of RAYS holds, whatever its header says: ox, oy, oz, dx, dy, dz, tmin, tmax or skip
     #[arg(long, value_name = "NAMES", allow_hyphen_values = true, value_parser = Columns::parse)]
@@ -237,7 +284,7 @@ pub struct CastOptions {
 pub enum Query {
     /// The nearest hit in the ray's range
     Closest,
-    /// Some hit in the ray's range
+    /// Some hit in the ray's range; no faster than closest, whose hit it gives
     Any,
     /// Every hit in the ray's range, nearest first: a row for each, and none for a miss
     All,
@@ -247,7 +294,7 @@ pub enum Query {
 pub enum Field {
     /// x, y and z: the point that is hit
     Position,
-    /// nx, ny and nz: the unit normal of the surface
+    /// nx, ny and nz: the unit normal in world space; it is the face's own, whichever side is hit
     Normal,
 }
 

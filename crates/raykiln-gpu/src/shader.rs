@@ -31,6 +31,9 @@ const TRACING: [&str; 7] = [
 /// | `RaykilnHit` | `is_hit`; `distance`, `primitive`, `geometry`, `instance`, `user_id`, `outermost_instance`, `front_facing`, `barycentrics` and `object_normal` as in a [`HitRecord`](raykiln::HitRecord); the unit `normal` in world space; and `steps`, the nodes and leaves that were visited |
 /// | `RAYKILN_NONE` | The number of an instance or a primitive that there is not |
 ///
+/// As on the CPU, an instance's options override a ray's flags, an invalid ray misses, and hits at equal distances go to
+/// the lowest path and id. `steps` is set also after a miss.
+///
 /// Both structs may gain fields, so make a ray with `raykiln_ray`. All other names start with `rk_`, `Rk` or `RK_`, and may
 /// change in any version.
 pub fn wgsl(group: u32, binding: u32) -> String {

@@ -80,6 +80,9 @@ impl Loader {
     }
 
     /// Lowers the most that a file may hold, unpack to, or (for glTF) decode to, from 4 GiB.
+    ///
+    /// In glTF the limit covers the sum of the external buffers, decompressed streams, decoded arrays and instances. A
+    /// part counts each time that it is read or copied.
     #[must_use]
     pub fn max_bytes(self, bytes: u64) -> Self {
         Self { max_bytes: bytes.min(MAX_BYTES), ..self }
@@ -88,6 +91,47 @@ impl Loader {
     /// Reads the triangles of a mesh file.
     ///
     /// All formats but OBJ are known by their contents if the name does not tell.
+    ///
+    /// # Text
+    ///
+    /// Text may be UTF-8, UTF-16, UTF-32 or a legacy code page, with or without a byte-order mark, and with any line
+    /// ends, spacing, `#` comments and blank lines. Keywords may be in any case. glTF's JSON has neither comments nor a
+    /// choice of case. An OBJ vertex's weight or colour is ignored. In an OFF file with nothing but positions, lines
+    /// may break anywhere.
+    ///
+    /// # Faces
+    ///
+    /// A concave face of over 2,048 corners is cut in O(n log n) time. Smaller faces, and those that cross themselves,
+    /// are cut by ear clipping, whose time can grow as the cube of the corners if the face is crafted. So one that
+    /// crosses itself in places may have 32,768 corners. One of over 64 corners that crosses itself all over has no
+    /// shape, and becomes a fan.
+    ///
+    /// # glTF
+    ///
+    /// - Primitives may be triangles, strips or fans. Accessors may be strided, sparse or quantised. One without a
+    ///   buffer view may have 2^20 elements, unless it is a morph target.
+    /// - A buffer may be in the GLB, in a `data:` URI, or in a file, whose name may be percent-encoded. A gzipped
+    ///   file's external buffers are read as they are.
+    /// - A node that a scale of 0 presses into a plane gets a flat copy of its mesh, and is hit. It stays inactive if
+    ///   it is pressed to a line or a point, if its mesh deforms, or if an animation scales it or turns it within a
+    ///   flattened parent.
+    /// - A required extension that concerns materials, textures, lights, audio, metadata, selecting or hovering is
+    ///   ignored.
+    ///
+    /// # What is refused
+    ///
+    /// Each of these is an error that names its cause:
+    ///
+    /// - A file that holds less than it declares, names a missing vertex or has a cycle of nodes. What it declares is
+    ///   not allocated.
+    /// - A PLY, STL or OFF file that holds more than it declares. A binary STL file may end in blanks or in a few
+    ///   words, but only if its numbers show that no stray byte has shifted them. Stray bytes that move only zeros, or
+    ///   only the low bits of the last facet, cannot be seen.
+    /// - A comma in a number, since it may mark decimals or thousands.
+    /// - A Git LFS pointer in place of a file.
+    /// - Binary OFF, and OBJ's free-form surfaces and `call`.
+    /// - glTF 1.0, a `minVersion` above 2.0, any other required extension that is unknown, and meshopt's octahedral and
+    ///   colour filters on geometry.
     ///
     /// # Errors
     /// If the file cannot be read, is broken, is too large or needs what is not supported; see [`Cause`]. A file

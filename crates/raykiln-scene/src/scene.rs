@@ -76,7 +76,9 @@ impl Scene {
     /// Where the zero of the scene's local coordinates lies in the file's. Structures and
     /// [`flatten`](Self::flatten) are in local coordinates, so rays must be moved to them.
     ///
-    /// It is zero unless the scene lies [far away](Origin::near) and 32-bit floats would round it.
+    /// It is zero unless the scene lies [far away](Origin::near) and 32-bit floats would round it. If most faces lie
+    /// more than 64 times their own spread from that origin, as beside a stray face at zero, the origin is chosen for
+    /// those faces alone.
     pub fn origin(&self) -> Origin {
         self.origin
     }

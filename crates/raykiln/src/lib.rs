@@ -14,7 +14,7 @@
 //! | decide what is hit | [`Tracer::closest_hit_with`], [`FunctionTable`], [`RayQuery`] |
 //! | record commands and run them in the background | [`command`] |
 //! | use other vertex formats or instance records | [`guide::inputs`] |
-//! | port from Metal | [`guide::metal_names`] |
+//! | port from Metal | [`guide::metal_names`], [`guide::metal_misuse`] |
 //!
 //! The search box also knows the main names of Metal, Vulkan, DXR and Embree.
 
@@ -68,6 +68,11 @@ pub mod guide {
     pub mod metal_names {
         #![doc = include_str!("guide/metal_names.md")]
         use crate::{command::*, *};
+    }
+
+    pub mod metal_misuse {
+        #![doc = include_str!("guide/metal_misuse.md")]
+        use crate::*;
     }
 }
 

@@ -53,6 +53,9 @@ impl<'a> Update<'a> {
     /// A [`Transform`] for each instance of a structure, packed, in the order of its descriptor.
     ///
     /// Masks, options, ids and children stay. An instance with a singular transform is inactive until a later refit.
+    ///
+    /// The GPU inverts transforms in `f32`, so it also takes one for singular if it stretches a slanted direction about
+    /// 100,000 times more than another. An element beyond 2^60, or an axis shorter than 2^-60, makes it inactive too.
     pub fn transforms(instances: &'a AccelerationStructure, transforms: BufferSlice<'a>) -> Self {
         Self { structure: instances, buffer: transforms, contents: Contents::Transforms }
     }

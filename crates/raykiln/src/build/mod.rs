@@ -1,11 +1,19 @@
 //! The builder.
 //!
-//! Triangles are joined in pairs, and perhaps split. A binary tree is grown over these references from
-//! the top, improved by moving its largest subtrees, and collapsed to nodes of eight. All that happens
-//! in scratch; only the last step writes the destination. It cannot fail, and can be cancelled only if the
-//! destination held nothing.
+//! 1. `pairing` joins triangles that share an edge. Equal positions count as one vertex, unless a refit might part
+//!    them.
+//! 2. `presplit` cuts the boxes of large pairs, for `PREFER_FAST_INTERSECTION` only.
+//! 3. `top_down` grows a binary tree over these references. Near the depth cap, it halves them instead of searching for
+//!    a split. Where kinds are mixed, each gets a subtree of its own, since a leaf holds one kind.
+//! 4. `reinsert` moves the largest subtrees to where the total area is least. It runs on one thread.
+//! 5. `collapse` merges the binary nodes into nodes of eight.
+//! 6. `emit` writes the block.
 //!
-//! What moves gets the tree of one moment, and then a refit for each keyframe.
+//! All but the last step happen in scratch. That step cannot fail, and can be cancelled only if the destination held
+//! nothing.
+//!
+//! What moves gets the tree of the middle of its motion, and then a refit for each keyframe. If things pass through
+//! each other and spoil that tree, those of the two ends are tried.
 
 mod binning;
 mod caps;

@@ -7,7 +7,8 @@ use super::kind::PrimitiveKind;
 
 /// Boxes around shapes that an intersection function defines. `B` is where their bytes live.
 ///
-/// A box whose low corner lies above its high one on some axis stands as the point at its centre.
+/// A ray meets a box in its faces, edges and corners, and from inside. A box may be flat, or a point. One whose low
+/// corner lies above its high one on some axis stands as the point at its centre.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, BoundingBoxes, Ray};

@@ -12,7 +12,8 @@ use super::radii::Radii;
 ///
 /// Each index starts one segment, which is one primitive and takes consecutive control points from there.
 /// A segment continues the strand of the one before it if its index is 1 higher; for
-/// [`CurveBasis::Bezier`], if it starts at that segment's last point. An inactive segment parts its strand in two.
+/// [`CurveBasis::Bezier`], if it starts at that segment's last point. An inactive segment parts its strand in two,
+/// each with its caps.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, CurveBasis, Curves, EndCaps, Ray};
@@ -27,6 +28,21 @@ use super::radii::Radii;
 /// assert!((hit.curve_parameter() - 0.25).abs() < 1e-6);
 /// # Ok::<(), raykiln::Error>(())
 /// ```
+///
+/// # What a ray hits
+///
+/// - Only the outside is hit, so an open end shows nothing. From inside, a ray may hit an overlapping part of the
+///   strand.
+/// - A flat curve is hit where the ray passes closest to it, if that is within the radius. Seen along its tangent, it
+///   has no sharp depth. [`EndCaps::Sphere`] rounds its ends.
+/// - Segments join without a crack. A kink gets a round elbow, which belongs to the segment before it.
+/// - A ray hits a segment once, at its nearest entry within the range. If a function rejects that, the segment is
+///   passed.
+/// - A hit is within 2^-10 of the widest radius of the true surface, plus 32 roundings of the coordinates and of the
+///   ray's origin.
+/// - A radius may be 0, but a strand with no radius anywhere is never hit. A negative radius is an error.
+///
+/// The reported bounds of a structure of slanted, parallel strands may be somewhat larger than the strands.
 #[doc(alias = "hair")]
 #[doc(alias = "MTLAccelerationStructureCurveGeometryDescriptor")]
 #[doc(alias = "RTC_GEOMETRY_TYPE_ROUND_BEZIER_CURVE")]

@@ -105,6 +105,13 @@ pub struct DefaultInstance {
 ///
 /// It is inactive if a keyframe is not finite, or if all are singular. Otherwise it is missed only at
 /// the instants when it is singular.
+///
+/// An instance structure keeps 2 to 17 keyframes of its boxes, as many as the motion needs and its size allows. Motion
+/// records get four times the room of plain ones, so use them, with one keyframe, also for still instances of children
+/// whose paths bend.
+///
+/// A refit may change all of a motion record, but cannot replace plain records with motion records. It keeps the number
+/// of keyframes of the boxes, so if nothing moved at the build, each box spans a whole path.
 #[doc(alias("MTLAccelerationStructureMotionInstanceDescriptor"))]
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]

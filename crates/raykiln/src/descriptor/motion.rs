@@ -21,6 +21,9 @@ metal_enum! {
 /// When keyframes apply. They are evenly spaced from the start to the end, and a ray sees the two around
 /// its [time](crate::Ray::time) blended. The default runs from 0 to 1, and clamps.
 ///
+/// A thing with one keyframe stands still, whatever this says. A primitive that is inactive in one keyframe is inactive
+/// at all times.
+///
 /// ```
 /// use raykiln::{AccelerationStructure, BorderMode, Motion, PrimitiveDescriptor, Ray, Triangles};
 ///

@@ -9,8 +9,17 @@ use super::radii::Radii;
 
 /// Spheres, such as particles or the points of a scan. `B` is where their bytes live.
 ///
-/// A ray hits a sphere where it enters and where it leaves. The outside is the front, and the normal points outward.
-/// A sphere of radius 0 is a point, which only closest-point queries find. A negative radius is an error.
+/// A ray hits a sphere where it enters and where it leaves. If an intersection function rejects the entry, it is
+/// offered the exit. The outside is the front, whatever the winding, and the normal points outward. A sphere of radius
+/// 0 is a point, which only closest-point queries find. A negative radius is an error.
+///
+/// A hit is decided in `f64`, to about 2^-52 of its distance from the ray's origin. An instance first rounds the ray to
+/// `f32` in its own space. [`point`](crate::Hit::point) and [`secondary_origin`](crate::Hit::secondary_origin) start
+/// from the centre and the normal, so they are as exact for a far sphere as for a near one.
+///
+/// [`closest_point`](crate::Tracer::closest_point) finds the nearest surface, even one that lies in another sphere, and
+/// also where an instance has made an ellipsoid. [`contains`](crate::Tracer::contains) is true in any sphere. Overlaps
+/// and winding numbers see only triangles.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, Ray, Spheres};

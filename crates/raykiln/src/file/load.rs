@@ -15,6 +15,9 @@ use crate::structure::AccelerationStructure;
 /// A damaged file gives an error. A crafted one gives an error, or structures on which every call gives an
 /// answer or an error. Those answers may lose hits, unless [`validate`](AccelerationStructure::validate) passes too.
 ///
+/// A length that a file merely claims is never allocated: the room for a stream is at most 256 KiB, or eight times what
+/// has arrived.
+///
 /// ```
 /// use raykiln::{AccelerationStructure, Loader, Triangles};
 ///

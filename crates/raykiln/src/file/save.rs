@@ -22,10 +22,16 @@ impl AccelerationStructure {
     /// A child that no instance names never stops a save. If it is empty or stale, or would make the hierarchy
     /// too deep, a structure without primitives is stored in its place.
     ///
-    /// The bytes go to a new file in the same folder, which is synced and then renamed. So if the save fails or
-    /// the process is killed, a file that was at `path` is still whole. A symbolic link is followed.
+    /// The bytes go to a new file in the same folder, which is synced and then renamed. So if the save fails or the
+    /// process is killed, a file that was at `path` is still whole. A symbolic link is followed, and the permissions
+    /// are kept.
+    ///
+    /// A failure removes the new file. On Linux that has no name until just before the rename, so a kill leaves nothing
+    /// behind. Elsewhere, or without `O_TMPFILE`, a kill leaves a file `.raykiln-*.tmp`.
+    ///
     /// On Windows, a file that is mapped may have to be renamed out of the way first. It then stays in the folder as
-    /// `.raykiln-*.old` until a later such save can delete it.
+    /// `.raykiln-*.old` until a later such save can delete it. A kill between the two renames leaves both files whole,
+    /// but neither under its name.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, Ray, Triangles};

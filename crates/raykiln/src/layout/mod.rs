@@ -9,6 +9,17 @@
 //! | leaves | primitives or instances; those of a node, then those of each subtree in turn |
 //! | table | a record for each geometry, or for each instance |
 //! | data | the per-primitive data of each geometry in turn; or the tracks and keyframes of motion records |
+//!
+//! # Recovering the input
+//!
+//! Saved files must keep opening, so a later layout has to be able to rebuild a structure from a block of this one. The
+//! primitives are the first copy of each id in the leaves, after the geometry's transform. The indices of refittable
+//! triangles are the vertex numbers there, rotated as the vertices are. The instances are the records and tracks, with
+//! the masks and options of the leaves. A refit must find the usage, the timeline and the geometry records unchanged.
+//!
+//! Lost are the coordinates of inactive primitives, the masks and options of instances that are in no leaf, unused
+//! vertices, the labels of geometries, and the indices and original control points of curves. No hit depends on those,
+//! and a refit reads them from its descriptor.
 
 mod block;
 mod bound;

@@ -6,6 +6,9 @@
 //! A kernel is written once, generic over [`Simd`], and marked `#[inline(always)]` so that it is
 //! compiled inside [`Simd::run`], where the set's instructions are enabled.
 //!
+//! The back end is chosen once for a command or a tracer. The trait is raykiln's own, because traversal needs lane
+//! permutes, prefetches, and control over which products are fused.
+//!
 //! Without optimisation, nothing that is inlined shares stack slots, and the recursive kernels would overflow
 //! a thread's stack. So the operations here, and the largest steps of those kernels, are inlined only
 //! under `cfg(optimized)`.

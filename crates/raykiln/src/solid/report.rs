@@ -16,7 +16,8 @@ pub struct MeshReport {
     pub open_edges: usize,
     /// The triangles that have the vertices of an earlier one, in any order.
     pub repeated_faces: usize,
-    /// The triangles without an area: two corners are equal, or all three lie in a line.
+    /// The triangles without an area: two corners are equal, or all three lie in a line. One that seals a T-junction
+    /// counts as a face at its edges, and a stray one does not.
     pub degenerate_faces: usize,
 }
 

@@ -10,7 +10,7 @@ type Function<'f, P> = Box<dyn Fn(&Candidate, &mut P) -> Decision + Send + Sync 
 /// Intersection functions that share a payload `P` for each ray.
 ///
 /// A candidate calls the slot at the sum of its geometry's and its innermost instance's function offsets.
-/// An empty slot accepts triangles and curves, as Metal's built-in opaque functions do, and rejects boxes.
+/// An empty slot accepts triangles, curves and spheres, as Metal's built-in opaque functions do, and rejects boxes.
 ///
 /// ```
 /// use raykiln::{AccelerationStructure, FunctionTable, PrimitiveKind, Ray, Triangles};

@@ -11,11 +11,20 @@ use crate::trace::{
 };
 
 impl Tracer {
-    /// Every hit on a triangle or a curve, nearest first. The first is the [`closest_hit`](Self::closest_hit).
+    /// Every hit on a triangle, a curve or a sphere, sorted by distance, instance path, geometry and primitive. The
+    /// first is the [`closest_hit`](Self::closest_hit).
     ///
-    /// A ray through an edge or a vertex that triangles of one primitive structure share gets one entry for it,
-    /// also if it only touches there. Triangles that lie on top of each other get one each. Each entry into a strand
-    /// of curves is one hit, however many of its segments meet there.
+    /// - An edge or a vertex that triangles of one primitive structure share is listed once. Equal positions are
+    ///   enough, also across geometries. So is a T-junction whose vertex lies exactly on the long edge, though rounding
+    ///   can open a crack there unless a triangle seals it.
+    /// - A silhouette that the ray only touches, or the edge of an open mesh, is listed once or, by rounding, not at
+    ///   all.
+    /// - Overlapping triangles in one plane, sheets however close, and the surfaces of different instances are each
+    ///   listed.
+    /// - A sphere is listed twice: where the ray enters it, and where it leaves.
+    /// - Each entry into a strand of curves is listed once, and walls buried in their own strand are not. A segment
+    ///   that is entered twice gives only its first entry. For this the tracer makes an index, of 16 bytes a segment,
+    ///   when a list first needs it.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, Ray, Triangles};
@@ -51,6 +60,8 @@ impl Tracer {
     ///
     /// This and the other queries of points and boxes see every active triangle, whatever the tracer culls,
     /// and no curve or box. This one sees the surfaces of spheres, and [`contains`](Self::contains) their insides.
+    ///
+    /// Distances are computed in `f64`, exactly for thin triangles, and then rounded.
     ///
     /// ```
     /// use raykiln::{AccelerationStructure, PointQuery, Triangles};
@@ -89,9 +100,9 @@ impl Tracer {
     /// Whether a point is inside a mesh or on its surface. For a closed mesh this is decided exactly, for either
     /// orientation. One that may be damaged needs [`FillRule::Auto`].
     ///
-    /// Each primitive structure is one solid, by the [`fill_rule`](Self::fill_rule), and instances and
-    /// spheres are united.
-    /// The radius plays no part. An invalid query is outside.
+    /// Each primitive structure is one solid, by the [`fill_rule`](Self::fill_rule), and instances and spheres are
+    /// united. Under the exact rules the answer for an open mesh is not meaningful, though it is never "inside" beyond
+    /// the convex hull. The radius plays no part. An invalid query is outside.
     ///
     /// The rules that serve open meshes allocate at first use, as [`winding_number`](Self::winding_number) does.
     #[inline]
@@ -101,7 +112,9 @@ impl Tracer {
 
     /// [`contains`](Self::contains) for each query, on all the threads of the current pool.
     ///
-    /// In one mesh that stands still, this is quicker than single queries even on one thread.
+    /// In one mesh that stands still, this is quicker than single queries even on one thread. It is quickest if that
+    /// mesh is under no instance, and was built without `PREFER_FAST_INTERSECTION`. There [`FillRule::Auto`] also skips
+    /// the winding number at points where the holes are too small to change the answer.
     ///
     /// # Errors
     /// [`Error::BatchLengthMismatch`] if the slices differ in length, and
@@ -124,7 +137,8 @@ impl Tracer {
     /// The distance of the [`closest_point`](Self::closest_point), negated if the mesh
     /// [`contains`](Self::contains) the query.
     ///
-    /// It is infinite, with that sign, if nothing is within the radius, and NaN for an invalid query.
+    /// It is +0 on the surface, infinite with that sign if nothing is within the radius, and NaN for an invalid query.
+    /// The closest point may be buried in another solid.
     #[inline]
     pub fn signed_distance(&self, query: impl Into<PointQuery>) -> f32 {
         or_abort(self.intersector().signed_distance(&query.into()))
@@ -142,8 +156,13 @@ impl Tracer {
     /// The generalised winding number: the signed solid angle of all triangles, over that of a sphere. It is 1 inside a
     /// closed mesh whose normals point out, 0 outside, and changes smoothly across a hole. An invalid query gives NaN.
     ///
-    /// Instances add up, and a mirrored one keeps its sign. Distant triangles are taken together, so the answer is off by
-    /// about 0.001. The radius plays no part.
+    /// Instances add up in world space, and a mirrored one keeps its sign. A triangle adds nothing at a point on it.
+    /// The radius plays no part.
+    ///
+    /// Distant triangles are taken together, by expansions of the second order (Barill and others, "Fast Winding
+    /// Numbers for Soups and Clouds", 2018), so the answer is off by about 0.001. The expansions take 1,184 bytes for
+    /// each node, and [`FillRule::Auto`] makes its own for an open mesh. What moves is summed triangle by triangle or
+    /// instance by instance, and so are instances that a mask sees only in part.
     ///
     /// What this needs is made at first use, and stays with each structure until that is written. If the system refuses
     /// the memory, a single query aborts as a `Vec` does. A batch, even an empty one, makes it and returns an error instead.

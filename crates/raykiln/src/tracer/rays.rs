@@ -74,7 +74,7 @@ impl Tracer {
         self
     }
 
-    /// Sets which triangles are ignored. By default, none is.
+    /// Sets which faces of triangles and spheres are ignored. By default, none is.
     #[must_use]
     pub fn cull(self, cull: Cull) -> Self {
         self.with(|settings| settings.facing.cull = cull)
@@ -107,7 +107,7 @@ impl Tracer {
 
     /// The nearest hit. Among hits at one distance, the lowest instance path, geometry and primitive wins.
     ///
-    /// Without an intersection function, all triangles and curves count, and no box does.
+    /// Without an intersection function, all triangles, curves and spheres count, and no box does.
     #[doc(alias("intersect", "rtcIntersect1", "cast_ray"))]
     #[inline]
     pub fn closest_hit(&self, ray: Ray) -> Option<Hit<'_>> {
@@ -123,7 +123,7 @@ impl Tracer {
 
     /// The nearest hit that is opaque, or that the intersection `function` accepts.
     ///
-    /// It is asked about each box that the ray meets, and about each triangle and curve that is hit and not
+    /// It is asked about each box that the ray meets, and about each other primitive that is hit and not
     /// opaque, in no fixed order, unless a nearer hit is already known. What it captures is its payload.
     ///
     /// ```
@@ -162,6 +162,9 @@ impl Tracer {
     }
 
     /// Starts a search whose candidates the caller takes one at a time.
+    ///
+    /// It searches again after its first 3 candidates, and then after every 16. After passing over about a thousand, it
+    /// gathers the rest on the heap, so that n overlapping boxes take n log n steps.
     pub fn query(&self, ray: Ray) -> RayQuery<'_> {
         RayQuery::new(self.intersector(), ray)
     }

@@ -1,4 +1,4 @@
-//! The misuses of `docs/metal.md`, by number. Each test makes the mistake, and then corrects it.
+//! The misuses of `src/guide/metal_misuse.md`, by number. Each test makes the mistake, and then corrects it.
 
 mod descriptors;
 mod memory;
