@@ -38,7 +38,7 @@ use self::progress::BuildPhase;
 pub(crate) use self::progress::{Callback, Cancelled, Progress};
 use self::tree::Tree;
 use crate::descriptor::{Geometry, PrimitiveKind, Usage, numbered};
-use crate::layout::{Block, BlockMut, GeometryRecord, Group, Header};
+use crate::layout::{Block, BlockMut, GeometryRecord, Group, Header, WIDTH};
 use crate::leaf::{InstanceSource, PrimitiveSource, Reference, Source, write_data};
 use crate::math::Bounds;
 use crate::memory::{ALIGNMENT, carve};
@@ -87,9 +87,14 @@ pub(crate) fn build_primitives<S: Simd>(
             for (reference, id) in own.iter_mut().zip(ids) {
                 *reference = Reference::new(simd, Bounds::empty(simd), PrimitiveSource::words(kind, id));
             }
-            let inactive = measure(simd, own, header.keeps_inactive(), progress, |_, words| {
-                (source.bounds_at(simd, words, 0.0), words)
-            })?;
+            let inactive = measure(
+                simd,
+                own,
+                header.keeps_inactive(),
+                progress,
+                #[inline(always)]
+                |_, group| place_at(simd, source, group, 0.0),
+            )?;
             (gaps::close(own).items, inactive)
         };
         (counts[kind.index()], header.inactive) = (items, header.inactive + inactive);
@@ -141,7 +146,13 @@ pub(crate) fn build_instances<S: Simd>(
         header.keeps_inactive(),
         progress,
         #[inline(always)]
-        |number, _| (source.bounds(simd, number), [number, 0]),
+        |first, group| {
+            let numbers = first..first + group.len() as u32;
+            let boxes = source.bounds(simd, numbers.clone());
+            for ((reference, number), bounds) in group.iter_mut().zip(numbers).zip(boxes) {
+                *reference = Reference::new(simd, bounds, [number, 0]);
+            }
+        },
     )?;
     let group = Group { items: gaps::close(references).items, leaf_capacity: 1 };
     source.weigh_motion(simd, &references[..group.items]);
@@ -150,14 +161,23 @@ pub(crate) fn build_instances<S: Simd>(
     Ok(())
 }
 
-/// Gives each reference the box and the words that `item` makes of its position and its words. Returns the
-/// number of inactive ones, which become gaps unless they are to be kept.
+/// Gives each reference the box that its item has at this share of the motion.
+#[inline(always)]
+fn place_at<S: Simd>(simd: S, source: &impl Source, references: &mut [Reference], share: f64) {
+    for reference in references {
+        *reference =
+            Reference::new(simd, source.bounds_at(simd, reference.words(), share), reference.words());
+    }
+}
+
+/// Has `place` write each group of up to eight references, given its position. Returns the number of inactive ones, which
+/// become gaps unless they are to be kept.
 fn measure<S: Simd>(
     simd: S,
     references: &mut [Reference],
     keeps_inactive: bool,
     progress: &Progress,
-    item: impl Fn(u32, [u32; 2]) -> (Bounds<S>, [u32; 2]) + Sync,
+    place: impl Fn(u32, &mut [Reference]) + Sync,
 ) -> Result<u32, Cancelled> {
     let chunk = |start: usize, chunk: &mut [Reference]| {
         if !progress.advance(chunk.len()) {
@@ -167,10 +187,9 @@ fn measure<S: Simd>(
             #[inline(always)]
             || {
                 let mut inactive = 0;
-                for (number, reference) in (start as u32..).zip(chunk) {
-                    let (bounds, words) = item(number, reference.words());
-                    *reference = Reference::new(simd, bounds, words);
-                    if reference.is_inactive() {
+                for (first, group) in (start as u32..).step_by(WIDTH).zip(chunk.chunks_mut(WIDTH)) {
+                    place(first, group);
+                    for reference in group.iter_mut().filter(|reference| reference.is_inactive()) {
                         inactive += 1;
                         *reference = if keeps_inactive { *reference } else { gaps::marker(1) };
                     }
@@ -199,9 +218,14 @@ fn build_tree<'a, S: Simd>(
     // Returns the cost of the tree at this share of the motion, and over all of it.
     let mut build_at = |share: f64| {
         if source.moves() {
-            measure(simd, references, true, progress, |_, words| {
-                (source.bounds_at(simd, words, share), words)
-            })?;
+            measure(
+                simd,
+                references,
+                true,
+                progress,
+                #[inline(always)]
+                |_, group| place_at(simd, source, group, share),
+            )?;
         }
         let grown = write_tree(simd, source, header, groups, (references, spare), destination, progress)?;
         Ok((grown, Block(destination).header().cost))
@@ -275,6 +299,8 @@ fn write_tree<S: Simd>(
             // This fills the keyframes, and takes the lent boxes away again. It counts only what is in the tree.
             refit_while(simd, source, &mut block, &|items| progress.advance(items));
             block.header.inactive += if header.keeps_inactive() { 0 } else { header.inactive };
+        } else if progress.advance(0) {
+            source.complete_leaves(simd, block.tree.leaves());
         }
         grown
     })

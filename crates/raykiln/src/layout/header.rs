@@ -49,11 +49,13 @@ pub(crate) struct Header {
     /// The keyframes of the nodes. In a primitive structure they are also those of the leaves. In an
     /// instance structure they span all the motion in it, and the builder chooses their number.
     pub(crate) timeline: Timeline,
-    /// The primitives of each of [`PrimitiveKind::ALL`] start here, and go on in `later_counts`.
+    /// The primitives of each of [`PrimitiveKind::ALL`] start here, and go on in `later_counts`. An instance structure has
+    /// the corners of its [`Skewed`] instances in the first three words of each.
     first_counts: [u32; 3],
     pub(crate) opaque_geometries: u32,
     later_counts: [u32; 5],
-    unused: u32,
+    /// That of the [`Skewed`] instances, or 0 without any.
+    pub(crate) skewed_drift: f32,
     /// The space of the nodes' boxes. Only a structure of nothing but curves has one of its own.
     pub(crate) shear: StoredShear,
     /// Zeros. Unused child slots name these as a leaf, which no ray can hit.
@@ -63,6 +65,15 @@ pub(crate) struct Header {
 // Saved files fix these places.
 const _: () = assert!(size_of::<Header>() == 256 && std::mem::offset_of!(Header, opaque_geometries) == 124);
 const _: () = assert!(PrimitiveKind::COUNT <= 8, "the header has no room for the count of this kind");
+
+/// The instances that magnify rounding beyond their structure's drift, all together.
+#[derive(Clone, Copy)]
+pub(crate) struct Skewed {
+    /// What a ray needs that may meet one.
+    pub(crate) drift: f32,
+    /// The low and the high corner of their boxes, at all times.
+    pub(crate) bounds: [[f32; 3]; 2],
+}
 
 /// Items that may share a leaf.
 #[derive(Clone, Copy)]
@@ -149,9 +160,23 @@ impl Header {
     #[inline(always)]
     pub(crate) fn count(&self, kind: PrimitiveKind) -> u32 {
         match kind.index().checked_sub(self.first_counts.len()) {
+            _ if self.kind() == StructureKind::Instances => 0,
             Some(later) => self.later_counts[later],
             None => self.first_counts[kind.index()],
         }
+    }
+
+    pub(crate) fn skewed(&self) -> Option<Skewed> {
+        let [x, y, z, ..] = self.later_counts;
+        let bounds = bytemuck::cast([self.first_counts, [x, y, z]]);
+        (self.skewed_drift > 0.0).then_some(Skewed { drift: self.skewed_drift, bounds })
+    }
+
+    /// Only for an instance structure.
+    pub(crate) fn set_skewed(&mut self, skewed: Option<Skewed>) {
+        let Skewed { drift, bounds } = skewed.unwrap_or(Skewed { drift: 0.0, bounds: Zeroable::zeroed() });
+        let [low, [x, y, z]]: [[u32; 3]; 2] = bytemuck::cast(bounds);
+        (self.skewed_drift, self.first_counts, self.later_counts) = (drift, low, [x, y, z, 0, 0]);
     }
 
     pub(super) fn counts(&self) -> [u32; PrimitiveKind::COUNT] {

@@ -34,7 +34,7 @@ mod validate;
 
 pub(crate) use block::{Block, BlockMut, empty_block};
 pub(crate) use bound::{MAX_DEPTH, MAX_KEYFRAMES, MAX_LEVELS, MAX_PRIMITIVES, MAX_TREE_BYTES, max_records};
-pub(crate) use header::{Group, Header, StructureKind};
+pub(crate) use header::{Group, Header, Skewed, StructureKind};
 pub(crate) use leaves::{
     BoxLeaf, CurveLeaf, CurveShape, InstanceLeaf, LaneId, LeafHead, LeafView, PairLeaf, PairView, Segment,
     SphereLeaf,

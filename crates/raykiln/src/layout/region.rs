@@ -54,6 +54,10 @@ impl<'a> Region<'a> {
         &mut self.leaves[leaf.offset() - self.leaf_offset..]
     }
 
+    pub(crate) fn leaves(&mut self) -> &mut [u8] {
+        self.leaves
+    }
+
     /// Cuts this many nodes and bytes of leaves off the front.
     #[inline(always)]
     pub(crate) fn take_front(&mut self, nodes: usize, leaf_bytes: usize) -> Self {

@@ -1,11 +1,11 @@
 //! Leaves that place another structure.
 
 use std::array::from_fn;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
+use std::ops::Range;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
+use super::drift::Drifts;
 use super::instance_input::InstanceInput;
 use super::instance_summary::{InstanceSummary, paths_through};
 use super::moving_terms::MovingTerms;
@@ -16,10 +16,14 @@ use crate::descriptor::{DecodedInstance, InstanceOptions, MatrixLayout, STANDARD
 use crate::layout::{Block, BlockMut, Child, Header, InstanceLeaf, InstanceRecord, Region, WIDTH};
 use crate::math::transform::IDENTITY;
 use crate::math::{Bounds, Keyframe, Track};
-use crate::simd::{SetBits, Simd, prefetch_all};
+use crate::parallel;
+use crate::simd::{SetBits, Simd, Vector, prefetch_all};
 
 /// A whole refit fetches the record of the leaf this many ahead, and the child of the one half as far.
 const LEAVES_AHEAD: usize = 24;
+
+/// Fewer leaves are not worth handing to another thread.
+const PARALLEL_LEAVES: usize = if cfg!(feature = "testing") { 100 } else { 4096 };
 
 /// The headers and the roots of no more children than this stay in the cache.
 const CACHED_CHILDREN: usize = 256;
@@ -40,18 +44,28 @@ pub(crate) struct InstanceSource<'a> {
     summary: InstanceSummary,
     /// The most keyframes that the nodes should get. With one, each box holds a whole path.
     keyframes: usize,
-    drift: AtomicU32,
+    /// What the instances need that have been fitted so far.
+    pub(crate) drifts: Drifts,
 }
 
 /// What the records of some leaves say, by lane.
 struct Group<'a> {
     matrices: [&'a [u8; 48]; WIDTH],
     layout: MatrixLayout,
+    blocks: [Option<Block<'a>>; WIDTH],
     headers: [&'a Header; WIDTH],
-    children: [u32; WIDTH],
-    visibility: [(u32, InstanceOptions); WIDTH],
-    /// The mask of the instances that move, or whose children do.
-    moving: u32,
+    /// The mask, the child, the number and the options, as an active leaf has them.
+    words: [[u32; WIDTH]; 4],
+    /// The mask of the instances that have a child, and stand still with it.
+    still: u32,
+}
+
+/// The leaves that a whole refit has filled ahead of the nodes. A node has about half as many as are filled at once.
+pub(crate) struct FilledLeaves<S: Simd> {
+    /// The offset of the first.
+    start: usize,
+    count: usize,
+    boxes: [Bounds<S>; WIDTH],
 }
 
 /// Stands in the lanes that have no child.
@@ -66,7 +80,7 @@ impl<'a> InstanceSource<'a> {
     ) -> Self {
         let mask_bits = if usage.contains(Usage::EXTENDED_LIMITS) { u32::MAX } else { STANDARD_MASK_BITS };
         let keyframes = summary.timeline.keyframes as usize;
-        Self { input, children, mask_bits, summary, keyframes, drift: 0.into() }
+        Self { input, children, mask_bits, summary, keyframes, drifts: Drifts::new() }
     }
 
     /// Lets the nodes stand still if the motion matters too little to store and fit them several times. `references`
@@ -97,12 +111,6 @@ impl<'a> InstanceSource<'a> {
         }
     }
 
-    /// The drift that the instances need which have been stored so far, in a structure whose nodes move or not.
-    pub(crate) fn drift(&self, nodes_move: bool) -> f32 {
-        // Blending the boxes of the nodes adds to the error of a ray, even at an instance that stands still.
-        f32::from_bits(self.drift.load(Relaxed)) + f32::from(nodes_move)
-    }
-
     /// Writes the table, the data and the header's summary of the children. The leaves must be written.
     pub(crate) fn write_table(self, block: &mut BlockMut) {
         if !self.input.moves() {
@@ -118,7 +126,7 @@ impl<'a> InstanceSource<'a> {
             }
         }
         self.summary.write(block.header);
-        block.header.drift = self.drift(block.header.timeline.moves());
+        self.drifts.write(block.header, true);
     }
 
     fn write_records(&self, records: &mut [InstanceRecord], get: impl Fn(usize) -> DecodedInstance) {
@@ -130,74 +138,91 @@ impl<'a> InstanceSource<'a> {
         }
     }
 
-    /// The box of an instance at all times, which is empty if it is inactive.
+    /// The boxes at all times of one to eight instances. Those of inactive ones are empty.
     #[inline(always)]
-    pub(crate) fn bounds<S: Simd>(&self, simd: S, number: u32) -> Bounds<S> {
-        let mut bounds = [Bounds::empty(simd); WIDTH];
-        self.fill(simd, &mut [InstanceLeaf { instance: number, ..InstanceLeaf::zeroed() }], &mut bounds);
-        bounds[0]
+    pub(crate) fn bounds<S: Simd>(&self, simd: S, numbers: Range<u32>) -> [Bounds<S>; WIDTH] {
+        let (mut leaves, mut boxes) = ([InstanceLeaf::zeroed(); WIDTH], [Bounds::empty(simd); WIDTH]);
+        let leaves = &mut leaves[..numbers.len()];
+        leaves.iter_mut().zip(numbers).for_each(|(leaf, number)| leaf.instance = number);
+        self.fill(simd, leaves, &mut boxes);
+        boxes
     }
 
-    /// Fills from one to eight leaves, which name their instances, and gives their boxes at all times.
+    /// Fills from one to eight leaves, which name their instances, and gives their boxes at all times. One costs nearly as
+    /// much as eight.
     #[inline(never)]
-    fn fill<S: Simd>(&self, simd: S, leaves: &mut [InstanceLeaf], boxes: &mut [Bounds<S>; WIDTH]) {
+    pub(crate) fn fill<S: Simd>(&self, simd: S, leaves: &mut [InstanceLeaf], boxes: &mut [Bounds<S>; WIDTH]) {
         simd.run(
             #[inline(always)]
             || {
-                let (mut decoded, mut drift) = (None, 0.0);
+                let mut decoded = None;
                 let group = self.gather(leaves, &mut decoded);
-                let placements = Placements::new(simd, (group.matrices, group.layout), group.headers);
-                for (lane, (leaf, bounds)) in leaves.iter_mut().zip(boxes).enumerate() {
-                    let (number, child, (mask, options)) =
-                        (leaf.instance, group.children[lane], group.visibility[lane]);
-                    let placed = match self.children.get(child as usize) {
-                        Some(_) if group.moving >> lane & 1 == 1 => self.place_moving(simd, number, leaf),
-                        Some(&child) => placements.place(simd, lane, child, leaf),
-                        None => None,
-                    };
-                    let mask = mask & self.mask_bits;
-                    if let Some((placed, needed)) = placed {
-                        (leaf.instance, leaf.child, leaf.mask) = (number, child, mask);
-                        leaf.options |= options | InstanceLeaf::ACTIVE;
-                        (*bounds, drift) = (placed, if needed > drift { needed } else { drift });
-                    } else {
-                        (*leaf, *bounds) =
-                            (InstanceLeaf::inactive(number, child, (mask, options)), Bounds::empty(simd));
-                    }
+                let placed =
+                    Placements::new(simd, (group.matrices, group.layout), (&group.blocks, group.headers));
+                let still = placed.active & group.still;
+                placed.write(simd, &group.words, leaves);
+                *boxes = placed.boxes;
+                for lane in SetBits((!still & !(u32::MAX << leaves.len())).into()).map(|lane| lane % WIDTH) {
+                    boxes[lane] =
+                        self.fill_other(simd, group.words.map(|words| words[lane]), &mut leaves[lane]);
                 }
-                // Positive floats are ordered as their bits are. Reading first keeps the cache line shared.
-                if drift.to_bits() > self.drift.load(Relaxed) {
-                    self.drift.fetch_max(drift.to_bits(), Relaxed);
+                self.drifts.add_carried((placed.carried & simd.expand_mask(still)).reduce_max().first());
+                for lane in SetBits((placed.skewed & still).into()) {
+                    self.drifts.add_skewed(placed.needed[lane % WIDTH], placed.boxes[lane % WIDTH]);
                 }
             },
         );
     }
 
-    /// The boxes of some leaves at one keyframe of the nodes. Those of inactive ones are empty.
+    /// [`InstanceSource::fill`] for an instance that moves or is inactive, given the `words` of its [`Group`].
     #[inline(always)]
-    fn refit<S: Simd>(&self, simd: S, leaves: &mut [InstanceLeaf], frame: Frame) -> [Bounds<S>; WIDTH] {
-        let mut boxes = [Bounds::empty(simd); WIDTH];
-        if frame.number == 0 {
-            self.fill(simd, leaves, &mut boxes);
-        }
-        for (leaf, bounds) in leaves.iter().zip(&mut boxes).take_while(|_| frame.count > 1) {
-            if leaf.options.contains(InstanceLeaf::ACTIVE) {
-                *bounds = self.follow(simd, leaf.instance, frame);
-            }
-        }
-        boxes
-    }
-
-    /// [`Source::refit_leaves`] for one leaf, with nothing fetched ahead.
-    #[inline(always)]
-    pub(crate) fn refit_one<S: Simd>(
+    fn fill_other<S: Simd>(
         &self,
         simd: S,
-        region: &mut Region,
-        leaf: Child,
+        [mask, child, number, options]: [u32; 4],
+        leaf: &mut InstanceLeaf,
+    ) -> Bounds<S> {
+        let options = InstanceOptions::from_bits_retain(options);
+        let Some(bounds) = self.place_moving(simd, number, leaf) else {
+            *leaf = InstanceLeaf::inactive(number, child, (mask, options - InstanceLeaf::ACTIVE));
+            return Bounds::empty(simd);
+        };
+        (leaf.instance, leaf.child, leaf.mask) = (number, child, mask);
+        leaf.options |= options;
+        bounds
+    }
+
+    /// Fills the first of `leaves`, which are followed by those that will come next. Returns how many.
+    #[inline(always)]
+    fn fill_first<S: Simd>(
+        &self,
+        simd: S,
+        leaves: &mut [InstanceLeaf],
+        boxes: &mut [Bounds<S>; WIDTH],
+    ) -> usize {
+        let count = leaves.len().min(WIDTH);
+        self.fetch_ahead(leaves);
+        self.fill(simd, &mut leaves[..count], boxes);
+        count
+    }
+
+    /// The fit at one keyframe of the nodes of a leaf that has been filled. `filled` gives its box at all times, and is
+    /// asked only at the first keyframe.
+    #[inline(always)]
+    pub(crate) fn fit<S: Simd>(
+        &self,
+        simd: S,
+        (region, leaf): (&mut Region, Child),
         frame: Frame,
+        filled: impl FnOnce(&mut Region) -> Bounds<S>,
     ) -> Fit<S> {
-        let [bounds, ..] = self.refit(simd, &mut cast_slice_mut(region.leaf(leaf))[..1], frame);
+        let mut bounds = if frame.number == 0 { filled(region) } else { Bounds::empty(simd) };
+        if frame.count > 1 {
+            let leaf: &InstanceLeaf = &cast_slice(region.leaf(leaf))[0];
+            if leaf.options.contains(InstanceLeaf::ACTIVE) {
+                bounds = self.follow(simd, leaf.instance, frame);
+            }
+        }
         Fit::leaf(bounds, bounds.is_empty().into())
     }
 
@@ -211,10 +236,10 @@ impl<'a> InstanceSource<'a> {
         let mut group = Group {
             matrices: [bytemuck::cast_ref(&IDENTITY); WIDTH],
             layout: self.input.layout(),
+            blocks: [None; WIDTH],
             headers: [&NO_HEADER; WIDTH],
-            children: [InstanceLeaf::NO_CHILD; WIDTH],
-            visibility: [(0, InstanceOptions::empty()); WIDTH],
-            moving: 0,
+            words: [[0; WIDTH]; 4],
+            still: 0,
         };
         if self.input.moves() {
             (*decoded, group.layout) = (Some(self.decode(leaves)), MatrixLayout::ColumnMajor);
@@ -226,11 +251,16 @@ impl<'a> InstanceSource<'a> {
                     (self.input.get_still(leaf.instance as usize), self.input.matrix(leaf.instance as usize))
                 }
             };
-            (group.matrices[lane], group.visibility[lane]) = (matrix, self.input.visibility(&instance, leaf));
+            let (mask, options) = self.input.visibility(&instance, leaf);
+            let child = instance.child.unwrap_or(InstanceLeaf::NO_CHILD);
+            let words =
+                [mask & self.mask_bits, child, leaf.instance, (options | InstanceLeaf::ACTIVE).bits()];
+            group.words.iter_mut().zip(words).for_each(|(lanes, word)| lanes[lane] = word);
+            group.matrices[lane] = matrix;
             if let Some(child) = instance.child {
                 let block = self.children[child as usize];
-                (group.children[lane], group.headers[lane]) = (child, block.header());
-                group.moving |= u32::from(is_moving(&instance.track, block)) << lane;
+                (group.blocks[lane], group.headers[lane]) = (Some(block), block.header());
+                group.still |= u32::from(!is_moving(&instance.track, block)) << lane;
             }
         }
         group
@@ -245,10 +275,10 @@ impl<'a> InstanceSource<'a> {
         decoded
     }
 
-    /// Starts to fetch what `count` leaves will need that come later among `leaves`.
+    /// Starts to fetch what eight leaves will need that come later among `leaves`.
     #[inline(always)]
-    fn fetch_ahead(&self, leaves: &[InstanceLeaf], count: usize) {
-        let ahead = |distance: usize| leaves.iter().skip(distance).take(count);
+    fn fetch_ahead(&self, leaves: &[InstanceLeaf]) {
+        let ahead = |distance: usize| leaves.iter().skip(distance).take(WIDTH);
         prefetch_all(leaves.as_ptr().wrapping_add(2 * LEAVES_AHEAD), WIDTH);
         ahead(LEAVES_AHEAD).for_each(|leaf| self.input.prefetch(leaf.instance));
         if self.children.len() > CACHED_CHILDREN {
@@ -268,14 +298,10 @@ impl<'a> InstanceSource<'a> {
         Some(work(&MotionPath { input: &self.input, instance: &self.input.get(number as usize), child }))
     }
 
-    /// [`Placements::place`] for an instance that moves, or whose child does.
+    /// Fills `leaf` with the transform and zeros, and returns the box. `None` unless the instance is active, and it or its
+    /// child moves.
     #[inline(never)]
-    fn place_moving<S: Simd>(
-        &self,
-        simd: S,
-        number: u32,
-        leaf: &mut InstanceLeaf,
-    ) -> Option<(Bounds<S>, f32)> {
+    fn place_moving<S: Simd>(&self, simd: S, number: u32, leaf: &mut InstanceLeaf) -> Option<Bounds<S>> {
         self.along_path(number, |path| {
             *leaf = InstanceLeaf::zeroed();
             let (mut planes, mut terms) = ([f64::NEG_INFINITY; 6], MovingTerms::default());
@@ -290,7 +316,9 @@ impl<'a> InstanceSource<'a> {
                 leaf.set_transform(&path.instance.transform)?;
             }
             let is_active = terms.is_ever_regular() && terms.is_in_range();
-            is_active.then(|| (terms.padded(simd, path.child, planes), terms.drift(path.child)))
+            let bounds = is_active.then(|| terms.padded(simd, path.child, planes))?;
+            terms.add_drift(path.child, bounds, &self.drifts);
+            Some(bounds)
         })?
     }
 
@@ -318,7 +346,7 @@ impl<'a> InstanceSource<'a> {
     fn still_bounds<S: Simd>(&self, simd: S, number: u32) -> Bounds<S> {
         simd.run(
             #[inline(always)]
-            || self.bounds(simd, number).padded_for_blending(simd),
+            || self.bounds(simd, number..number + 1)[0].padded_for_blending(simd),
         )
     }
 }
@@ -329,6 +357,8 @@ fn is_moving(track: &Track, child: Block) -> bool {
 }
 
 impl Source for InstanceSource<'_> {
+    type Ahead<S: Simd> = FilledLeaves<S>;
+
     fn moves(&self) -> bool {
         self.keyframes > 1
     }
@@ -351,33 +381,55 @@ impl Source for InstanceSource<'_> {
     }
 
     #[inline(always)]
-    fn prefetch(&self, item: &Reference) {
-        self.input.prefetch(item.words()[0]);
-    }
+    fn prefetch(&self, _: &Reference) {}
 
     #[inline(always)]
-    fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
+    fn write_leaf<S: Simd>(&self, _: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child {
         let leaf: &mut [InstanceLeaf] = cast_slice_mut(bytes);
-        leaf[0].instance = items[0].words()[0];
-        self.fill(simd, leaf, &mut [Bounds::empty(simd); WIDTH]);
+        leaf[0] = InstanceLeaf { instance: items[0].words()[0], ..InstanceLeaf::zeroed() };
         Child::single(offset)
+    }
+
+    fn complete_leaves<S: Simd>(&self, simd: S, leaves: &mut [u8]) {
+        parallel::for_chunks(cast_slice_mut(leaves), PARALLEL_LEAVES, |_, leaves: &mut [InstanceLeaf]| {
+            let mut boxes = [Bounds::empty(simd); WIDTH];
+            for first in (0..leaves.len()).step_by(WIDTH) {
+                self.fill_first(simd, &mut leaves[first..], &mut boxes);
+            }
+        });
+    }
+
+    fn ahead<S: Simd>(simd: S) -> FilledLeaves<S> {
+        FilledLeaves { start: 0, count: 0, boxes: [Bounds::empty(simd); WIDTH] }
     }
 
     #[inline(always)]
     fn refit_leaves<S: Simd>(
         &self,
         simd: S,
-        region: &mut Region,
+        (region, ahead): (&mut Region, &mut FilledLeaves<S>),
         (children, mask): (&[Child; WIDTH], u64),
         frame: Frame,
         mut fitted: impl FnMut(usize, Fit<S>),
     ) {
-        let Some(first) = SetBits(mask).next() else { return };
-        let (bytes, count) = (region.leaf(children[first % WIDTH]), mask.count_ones() as usize);
-        self.fetch_ahead(cast_slice(bytes), count);
-        let boxes = self.refit(simd, &mut cast_slice_mut(bytes)[..count], frame);
-        for (slot, &bounds) in SetBits(mask).zip(&boxes) {
-            fitted(slot % WIDTH, Fit::leaf(bounds, bounds.is_empty().into()));
+        for slot in SetBits(mask).map(|slot| slot % WIDTH) {
+            let leaf = children[slot];
+            let fit = self.fit(
+                simd,
+                (region, leaf),
+                frame,
+                #[inline(always)]
+                |region| {
+                    let mut lane = leaf.offset().wrapping_sub(ahead.start) / size_of::<InstanceLeaf>();
+                    if lane >= ahead.count {
+                        ahead.count =
+                            self.fill_first(simd, cast_slice_mut(region.leaf(leaf)), &mut ahead.boxes);
+                        (ahead.start, lane) = (leaf.offset(), 0);
+                    }
+                    ahead.boxes[lane % WIDTH]
+                },
+            );
+            fitted(slot, fit);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use bytemuck::Zeroable;
 
-use super::drift::{HORIZON, LEVEL_DRIFT, MAX_DRIFT, MAX_MAGNIFICATION, limits};
+use super::drift::{Drifts, HORIZON, LEVEL_DRIFT, MAX_DRIFT, MAX_MAGNIFICATION, limits};
 use super::sweep::{Moment, Planes};
 use crate::layout::{Block, InstanceLeaf};
 use crate::math::{Bounds, MAX_COORDINATE, PADDING, ROUNDING};
@@ -58,18 +58,29 @@ impl MovingTerms {
     }
 
     fn needed(&self, child: Block) -> f32 {
-        TURN * (LEVEL_DRIFT * self.magnifications[0].max(1.0) + self.magnifications[1] * child.header().drift)
+        let below = child.header().drift.max(child.header().skewed_drift);
+        TURN * (LEVEL_DRIFT * self.magnifications[0].max(1.0) + self.magnifications[1] * below)
     }
 
-    pub(super) fn drift(&self, child: Block) -> f32 {
+    fn carried(&self, child: Block) -> f32 {
         self.needed(child).min((TURN * limits_of(child)[0]).min(MAX_DRIFT))
+    }
+
+    /// Adds what an instance needs that has these `bounds` at all times.
+    pub(super) fn add_drift<S: Simd>(&self, child: Block, bounds: Bounds<S>, drifts: &Drifts) {
+        let (carried, needed) = (self.carried(child), self.needed(child));
+        drifts.add_carried(carried);
+        if carried < needed && needed <= MAX_DRIFT {
+            drifts.add_skewed(needed, bounds);
+        }
     }
 
     /// The rounding of the blended transform, and the blending of the nodes with its weight, each take a padding of
     /// the coordinates.
     pub(super) fn padded<S: Simd>(&self, simd: S, child: Block, planes: Planes) -> Bounds<S> {
+        // These terms may be those of a part of the path, so the box takes the excess even if rays carry it.
         let excess =
-            (self.needed(child).min(limits_of(child)[1]) - self.drift(child)).max(0.0) * PADDING * HORIZON;
+            (self.needed(child).min(limits_of(child)[1]) - self.carried(child)).max(0.0) * PADDING * HORIZON;
         let own = TURN * (1.0 + self.magnifications[0]) * 5.0 * ROUNDING;
         let growth = f64::from(2.0 * PADDING) * self.magnitude
             + f64::from(own) * self.extent

@@ -2,142 +2,208 @@
 
 use std::mem::offset_of;
 
-use bytemuck::{Pod, Zeroable, bytes_of};
+use bytemuck::{Pod, bytes_of};
 
-use super::drift::{HORIZON, LEVEL_DRIFT, MAX_MAGNIFICATION, limits};
+use super::drift::{HORIZON, LEVEL_DRIFT, MAX_DRIFT, MAX_MAGNIFICATION, limits};
 use crate::descriptor::MatrixLayout;
 use crate::layout::{Block, Header, InstanceLeaf, WIDTH};
 use crate::math::transform::IDENTITY;
 use crate::math::{Bounds, MAX_COORDINATE, ONE_ROUNDING, PADDING, ROUNDING, cross};
-use crate::simd::{Arithmetic, Eight, SetBits, Simd, Vector};
+use crate::simd::{Arithmetic, Eight, Simd, Vector, lanes, opaque};
 
 /// Up to eight instances that stand still, one in each lane.
-pub(super) struct Placements {
-    /// By column, then row.
-    matrix: [[[f32; WIDTH]; 3]; 4],
-    /// The columns of the inverse and the translation, and for each box its growth and that by each unit of its size.
-    /// These are transposed, so that the three values of an instance lie together.
-    triples: [[[[f32; 4]; 2]; 4]; 6],
-    drift: [f32; WIDTH],
-    /// The mask of the lanes whose transform is regular and in range.
-    regular: u32,
+pub(super) struct Placements<S: Simd> {
+    /// The columns of the inverse, and the translation.
+    columns: [[S::Vector; 3]; 4],
+    pub(super) boxes: [Bounds<S>; WIDTH],
+    /// The mask of the lanes whose transform is regular, and whose box is in range. The others hold anything.
+    pub(super) active: u32,
+    /// The drift that every ray must carry.
+    pub(super) carried: S::Vector,
+    /// The mask of the lanes whose `needed` drift is left to the rays that pass near them.
+    pub(super) skewed: u32,
+    pub(super) needed: [f32; WIDTH],
 }
 
-impl Placements {
+impl<S: Simd> Placements<S> {
+    /// A lane without a child has a header of zeros.
     #[inline(always)]
-    pub(super) fn new<S: Simd>(
+    pub(super) fn new(
         simd: S,
         (matrices, layout): ([&[u8; 48]; WIDTH], MatrixLayout),
+        (children, headers): (&[Option<Block>; WIDTH], [&Header; WIDTH]),
+    ) -> Self {
+        let [linear @ .., translation] = gather_matrices(simd, matrices, layout);
+        let (inverse, is_regular) = invert(simd, linear);
+        let mut offsets = offsets(simd, &linear, children);
+        let Margins { growth, excess, carried, needed, is_skewed, is_in_range } =
+            Margins::new(simd, [linear, inverse], headers);
+
+        // An instance of nothing stands as a point, to which a refit may bring a child's primitives.
+        let (zero, is_empty) = (simd.splat(0.0), offsets[0][0].le(simd.splat(f32::NEG_INFINITY)));
+        let mut size = zero;
+        for row in 0..3 {
+            for side in &mut offsets {
+                side[row] = is_empty.select(zero, side[row]);
+            }
+            size = size.max(offsets[0][row] + offsets[1][row]);
+        }
+        let (mut planes, mut is_near) = ([[zero; 4]; 2], is_regular);
+        for row in 0..3 {
+            let growth = (growth[row] + excess[row] * size).min(simd.splat(MAX_COORDINATE));
+            for (side, moved) in [simd.negate(translation[row]), translation[row]].into_iter().enumerate() {
+                // The limit leaves room for the child's padding.
+                is_near = is_near & simd.abs(offsets[side][row] + moved).le(simd.splat(2.0 * MAX_COORDINATE));
+                let placed = (offsets[side][row] + growth) + moved;
+                planes[side][row] = placed + Bounds::padding(simd, placed, zero);
+            }
+        }
+        // Unlike a maximum, a sum keeps a NaN.
+        let [moved, ..] = magnitudes(simd, [translation; 3]);
+        let is_active =
+            is_regular & is_in_range & sum(moved).le(simd.splat(3.0 * MAX_COORDINATE)) & (is_near | is_empty);
+
+        Self {
+            columns: [inverse[0], inverse[1], inverse[2], translation],
+            boxes: interleave(planes, Bounds),
+            active: is_active.sign_bits(),
+            carried,
+            skewed: is_skewed.sign_bits(),
+            needed: needed.to_array(),
+        }
+    }
+
+    /// Writes the leaves of active instances. `words` are their masks, children, numbers and options.
+    #[inline(always)]
+    pub(super) fn write(&self, simd: S, words: &[[u32; WIDTH]; 4], leaves: &mut [InstanceLeaf]) {
+        let mut rows = [[self.carried; 4]; 4];
+        for ((row, [x, y, z]), words) in rows.iter_mut().zip(self.columns).zip(words) {
+            *row = [x, y, z, simd.load_bits(words)];
+        }
+        let fronts = interleave([rows[0], rows[1]], |half| half);
+        let backs = interleave([rows[2], rows[3]], |half| half);
+        for (leaf, (front, back)) in leaves.iter_mut().zip(fronts.iter().zip(&backs)) {
+            let halves: &mut [[f32; 8]; 2] = bytemuck::cast_mut(leaf);
+            (halves[0], halves[1]) = (front.to_array(), back.to_array());
+        }
+    }
+}
+
+/// For each lane, what `wrap` makes of its values in these eight vectors.
+#[inline(always)]
+fn interleave<V: Vector, T: Copy>([front, back]: [[V; 4]; 2], wrap: impl Fn(V) -> T) -> [T; WIDTH] {
+    let (front, back) = (Vector::transpose_halves(front), Vector::transpose_halves(back));
+    let mut lanes = [wrap(front[0]); WIDTH];
+    for lane in 0..4 {
+        lanes[lane] = wrap(front[lane].low_halves(back[lane]));
+        lanes[lane + 4] = wrap(front[lane].high_halves(back[lane]));
+    }
+    lanes
+}
+
+/// The box of each child under the linear part, as its negated low corner and its high corner. It is empty if there is none.
+/// The eight boxes of the child's root hug a turned child better than their union would.
+#[inline(always)]
+fn offsets<S: Simd>(
+    simd: S,
+    linear: &[[S::Vector; 3]; 3],
+    children: &[Option<Block>; WIDTH],
+) -> [[S::Vector; 3]; 2] {
+    let nothing = simd.splat(f32::NEG_INFINITY);
+    // The signs are read apart from the factors, as integers.
+    let signs = opaque(linear);
+    // By row, then lane: four candidates for the negated low plane, and four for the high one.
+    let mut candidates = [[nothing; WIDTH]; 3];
+    for (lane, child) in children.iter().enumerate() {
+        let (Some(child), mut room) = (child, None) else { continue };
+        let planes = &child.root(0, &mut room).planes;
+        // Were these planes known to be in registers, the choices below would become branches.
+        let [low, high] = opaque(&planes[0]);
+        let is_used = simd.load(low).le(simd.load(high));
+        for row in 0..3 {
+            let (mut lows, mut highs) = ([nothing; 3], [nothing; 3]);
+            for column in 0..3 {
+                let factor = linear[column][row].as_array()[lane];
+                let lesser = usize::from(signs[column][row].as_array()[lane].is_sign_negative());
+                lows[column] = simd.load(&planes[column][lesser]) * simd.splat(factor);
+                highs[column] = simd.load(&planes[column][lesser ^ 1]) * simd.splat(factor);
+            }
+            let (low, high) =
+                (is_used.select(simd.negate(sum(lows)), nothing), is_used.select(sum(highs), nothing));
+            candidates[row][lane] = low.low_halves(high).max(low.high_halves(high));
+        }
+    }
+    let mut offsets = [[nothing; 3]; 2];
+    for (row, [a, b, c, d, e, f, g, h]) in candidates.into_iter().enumerate() {
+        let front = pairwise_max(pairwise_max(a, b), pairwise_max(c, d));
+        let back = pairwise_max(pairwise_max(e, f), pairwise_max(g, h));
+        (offsets[0][row], offsets[1][row]) = (front.low_halves(back), front.high_halves(back));
+    }
+    offsets
+}
+
+/// In each half: the greater lane of each pair of `a`, then of `b`.
+#[inline(always)]
+fn pairwise_max<V: Vector>(a: V, b: V) -> V {
+    a.shuffle::<{ lanes(0, 2, 0, 2) }>(b).max(a.shuffle::<{ lanes(1, 3, 1, 3) }>(b))
+}
+
+/// What rounding asks of each lane.
+struct Margins<V> {
+    /// Of its box along each axis, and that by each unit of its size.
+    growth: [V; 3],
+    excess: [V; 3],
+    /// As in [`Placements`].
+    carried: V,
+    needed: V,
+    is_skewed: V,
+    /// Whether no part of its box can overflow.
+    is_in_range: V,
+}
+
+impl<V: Vector> Margins<V> {
+    #[inline(always)]
+    fn new<S: Simd<Vector = V>>(
+        simd: S,
+        [linear, inverse]: [[[V; 3]; 3]; 2],
         children: [&Header; WIDTH],
     ) -> Self {
-        let matrix @ [linear @ .., translation] = gather_matrices(simd, matrices, layout);
-        let (inverse, mut is_regular) = invert(simd, linear);
         let (outward, inward, zero) = (magnitudes(simd, linear), magnitudes(simd, inverse), simd.splat(0.0));
-        let [moved, ..] = magnitudes(simd, [translation; 3]);
         let ChildTerms { inside, drift: below, carried, covered } = ChildTerms::gather(simd, children);
-        let extents = times(outward, inside);
-        // Unlike a maximum, a sum keeps a NaN. With finite extents, no part of a box can overflow.
-        is_regular = is_regular
-            & sum(moved).le(simd.splat(3.0 * MAX_COORDINATE))
-            & sum(extents).le(simd.splat(f32::MAX / 2.0));
-
-        let (most, mut round_trip, mut is_identity) = (simd.splat(MAX_MAGNIFICATION), outward, is_regular);
+        let (most, mut round_trip, mut departure) = (simd.splat(MAX_MAGNIFICATION), outward, zero);
         for column in 0..3 {
             round_trip[column] = times(outward, inward[column]);
             for row in 0..3 {
                 round_trip[column][row] = round_trip[column][row].min(most);
-                let difference = linear[column][row] - simd.splat(IDENTITY[column][row]);
-                is_identity = is_identity & simd.abs(difference).le(zero);
+                departure = departure | (linear[column][row] - simd.splat(IDENTITY[column][row]));
             }
         }
+        let (extents, is_identity) = (times(outward, inside), simd.abs(departure).le(zero));
         let (widest, returned) =
             (sum(inward[0]).max(sum(inward[1])).max(sum(inward[2])), times(round_trip, extents));
-        let (mut drift, mut growth, mut excess) = (zero, [zero; 3], [zero; 3]);
+        let (mut needs, mut growth, mut excess) = ([zero; 3], [zero; 3], [zero; 3]);
         for row in 0..3 {
             let own = round_trip[0][row].max(round_trip[1][row]).max(round_trip[2][row]);
             let passed_on = (sum([outward[0][row], outward[1][row], outward[2][row]]) * widest).min(most);
-            let needed = own * simd.splat(LEVEL_DRIFT) + passed_on * below;
-            drift = drift.max(needed.min(carried));
-            excess[row] = (needed.min(covered) - needed.min(carried)) * simd.splat(PADDING * HORIZON);
+            needs[row] = own * simd.splat(LEVEL_DRIFT) + passed_on * below;
             // Placing the box takes 3u of the extents, and growing it one more. The identity rounds nothing itself.
             let turned = (extents[row] + returned[row]) * simd.splat(5.0 * ROUNDING);
             growth[row] = is_identity.select(extents[row] * simd.splat(2.0 * ONE_ROUNDING), turned);
         }
-
-        let mut placements = Self {
-            matrix: Zeroable::zeroed(),
-            triples: Zeroable::zeroed(),
-            drift: drift.to_array(),
-            regular: is_regular.sign_bits(),
-        };
-        for (lanes, vector) in placements.matrix.as_flattened_mut().iter_mut().zip(matrix.as_flattened()) {
-            *lanes = vector.to_array();
-        }
-        let triples = [inverse[0], inverse[1], inverse[2], translation, growth, excess];
-        for (rows, [x, y, z]) in placements.triples.iter_mut().zip(triples) {
-            for (row, lanes) in rows.iter_mut().zip(Vector::transpose_halves([x, y, z, zero])) {
-                *row = bytemuck::cast(lanes.to_array());
-            }
-        }
-        placements
-    }
-
-    #[inline(always)]
-    fn triple(&self, which: usize, lane: usize) -> [f32; 4] {
-        self.triples[which][lane % 4][lane / 4 % 2]
-    }
-
-    /// Fills `leaf` with the transform of one instance and zeros. Returns its box and its drift; `None` if it is inactive.
-    #[inline(always)]
-    pub(super) fn place<S: Simd>(
-        &self,
-        simd: S,
-        lane: usize,
-        child: Block,
-        leaf: &mut InstanceLeaf,
-    ) -> Option<(Bounds<S>, f32)> {
-        (self.regular >> lane & 1 == 1).then_some(())?;
-        *bytemuck::cast_mut(leaf) =
-            [self.triple(0, lane), self.triple(1, lane), self.triple(2, lane), self.triple(3, lane)];
-        let (translation, drift) = (Bounds::point(simd, self.triple(3, lane)), self.drift[lane % WIDTH]);
-        // An instance of nothing stands as a point, to which a refit may bring a child's primitives.
-        let Some(offsets) = self.offsets(simd, lane % WIDTH, child) else {
-            return Some((translation.padded(simd), drift));
-        };
-        // The limit leaves room for the child's padding.
-        let is_in_range = simd.abs(offsets.0 + translation.0).le(simd.splat(2.0 * MAX_COORDINATE));
-        (is_in_range.sign_bits() == 0xFF).then_some(())?;
-        let (growth, excess) = (self.triple(4, lane), self.triple(5, lane));
-        let growth =
-            simd.load_halves(growth, growth) + simd.load_halves(excess, excess) * offsets.longest_side();
-        let placed = (offsets.0 + growth.min(simd.splat(MAX_COORDINATE))) + translation.0;
-        Some((Bounds(placed + Bounds::padding(simd, placed, simd.splat(0.0))), drift))
-    }
-
-    /// The box of the child under the linear part; `None` if it has none. The eight boxes of the child's root hug a turned
-    /// child better than their union would.
-    #[inline(always)]
-    fn offsets<S: Simd>(&self, simd: S, lane: usize, child: Block) -> Option<Bounds<S>> {
-        let mut room = None;
-        let stored = &child.root(0, &mut room).planes;
-        let is_used = simd.load(&stored[0][0]).le(simd.load(&stored[0][1]));
-        let first = SetBits(is_used.sign_bits().into()).next()? % WIDTH;
-        let (mut planes, mut rows) = ([[is_used; 2]; 3], [simd.splat(0.0); 4]);
-        for (plane, lanes) in planes.as_flattened_mut().iter_mut().zip(stored.as_flattened()) {
-            *plane = is_used.select(simd.load(lanes), simd.splat(lanes[first]));
-        }
+        let needed = needs[0].max(needs[1]).max(needs[2]);
+        let is_carried = needed.le(simd.splat(MAX_DRIFT));
         for row in 0..3 {
-            let (mut lows, mut highs) = ([is_used; 3], [is_used; 3]);
-            for (column, [low, high]) in planes.into_iter().enumerate() {
-                let factor = simd.splat(self.matrix[column][row][lane]);
-                (lows[column], highs[column]) =
-                    ((low * factor).min(high * factor), (low * factor).max(high * factor));
-            }
-            let (low, high) = (simd.negate(sum(lows)), sum(highs));
-            rows[row] = low.low_halves(high).max(low.high_halves(high));
+            let share = (needs[row].min(covered) - needs[row].min(carried)) * simd.splat(PADDING * HORIZON);
+            excess[row] = is_carried.select(zero, share);
         }
-        let [a, b, c, d] = Vector::transpose_halves(rows);
-        Some(Bounds(a.max(b).max(c.max(d))))
+        Self {
+            growth,
+            excess,
+            carried: needed.min(carried),
+            needed,
+            is_skewed: is_carried & carried.lt(needed),
+            is_in_range: sum(extents).le(simd.splat(f32::MAX / 2.0)),
+        }
     }
 }
 
@@ -145,6 +211,7 @@ impl Placements {
 struct ChildTerms<V> {
     /// Its largest magnitude on each axis.
     inside: [V; 3],
+    /// The most that any ray needs in it.
     drift: V,
     /// Its [`limits`].
     carried: V,
@@ -164,11 +231,10 @@ impl<V: Vector> ChildTerms<V> {
             // That is 0 for an empty box.
             inside[axis] = simd.negate(low[axis]).max(high[axis]).max(simd.splat(0.0));
         }
-        let [carried, covered] = limits(
-            Eight(simd, drift),
-            Eight(simd, words_at(simd, children, offset_of!(Header, levels))[0].to_floats()),
-        );
-        Self { inside, drift, carried: carried.1, covered: covered.1 }
+        let [levels, ..] = words_at(simd, children, offset_of!(Header, levels));
+        let [skewed_drift, ..] = words_at(simd, children, offset_of!(Header, skewed_drift));
+        let [carried, covered] = limits(Eight(simd, drift), Eight(simd, levels.to_floats()));
+        Self { inside, drift: drift.max(skewed_drift), carried: carried.1, covered: covered.1 }
     }
 }
 

@@ -187,6 +187,10 @@ fn spread_inactive(words: &mut [u32], words_per_keyframe: usize) {
 }
 
 impl Source for PrimitiveSource<'_> {
+    type Ahead<S: Simd> = ();
+
+    fn ahead<S: Simd>(_: S) {}
+
     fn moves(&self) -> bool {
         !self.later.is_empty()
     }
@@ -227,7 +231,7 @@ impl Source for PrimitiveSource<'_> {
     fn refit_leaves<S: Simd>(
         &self,
         simd: S,
-        region: &mut Region,
+        (region, ()): (&mut Region, &mut ()),
         (children, mask): (&[Child; WIDTH], u64),
         frame: Frame,
         mut fitted: impl FnMut(usize, Fit<S>),

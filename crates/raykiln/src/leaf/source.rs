@@ -8,6 +8,9 @@ use crate::simd::Simd;
 
 /// The input of a build or a refit, after its checks.
 pub(crate) trait Source: Sync {
+    /// What one thread's refit keeps from the leaves of one node to those of the next.
+    type Ahead<S: Simd>;
+
     /// Whether the boxes of the items depend on the time.
     fn moves(&self) -> bool;
 
@@ -23,12 +26,17 @@ pub(crate) trait Source: Sync {
     /// Fills `bytes`, which lie at `offset` in the block, with a leaf of these items.
     fn write_leaf<S: Simd>(&self, simd: S, items: &[Reference], offset: usize, bytes: &mut [u8]) -> Child;
 
+    /// Adds to all the leaves of a block what [`Source::write_leaf`] has left out. A refit does that too.
+    fn complete_leaves<S: Simd>(&self, _simd: S, _leaves: &mut [u8]) {}
+
+    fn ahead<S: Simd>(simd: S) -> Self::Ahead<S>;
+
     /// Fits the leaves in the slots of `mask`, which lie in a row in `region`, to one keyframe of the nodes. `fitted` is
     /// given each with its slot. The first keyframe comes first, and reads again what the leaves hold.
     fn refit_leaves<S: Simd>(
         &self,
         simd: S,
-        region: &mut Region,
+        region_and_ahead: (&mut Region, &mut Self::Ahead<S>),
         children_and_mask: (&[Child; WIDTH], u64),
         frame: Frame,
         fitted: impl FnMut(usize, Fit<S>),

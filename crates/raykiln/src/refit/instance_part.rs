@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use bytemuck::{cast_slice, cast_slice_mut, from_bytes_mut};
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut, from_bytes_mut};
 
-use super::marked::{MarkedTree, NodeSlot};
+use super::marked::{MarkedTree, NodeSlot, Upcoming};
 use crate::descriptor::{DecodedInstance, InstanceReader};
 use crate::error::Result;
 use crate::fallible;
-use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, require};
+use crate::layout::{Block, BlockMut, Child, InstanceLeaf, InstanceRecord, Region, WIDTH, require};
 use crate::leaf::{InstanceInput, InstanceSource, InstanceSummary, paths_through};
-use crate::math::{Keyframe, Timeline, Track};
+use crate::math::{Bounds, Keyframe, Timeline, Track};
 use crate::simd::{Simd, prefetch_all};
 
 /// What a record needs is fetched this many records ahead.
@@ -116,6 +116,39 @@ fn keyframes_of(track: &Track) -> Range<usize> {
     track.first as usize..track.first as usize + count
 }
 
+/// Fills marked leaves eight at a time, and keeps their boxes until their turns.
+struct FilledAhead<S: Simd> {
+    boxes: [Bounds<S>; WIDTH],
+    lanes: Range<usize>,
+}
+
+impl<S: Simd> FilledAhead<S> {
+    /// The box of the first of `upcoming`.
+    #[inline(always)]
+    fn next(
+        &mut self,
+        simd: S,
+        source: &InstanceSource,
+        region: &mut Region,
+        upcoming: Upcoming,
+    ) -> Bounds<S> {
+        if self.lanes.is_empty() {
+            let (mut places, mut leaves) = ([Child::UNUSED; WIDTH], [InstanceLeaf::zeroed(); WIDTH]);
+            self.lanes = 0..upcoming.list(simd, region, &mut places);
+            let leaves = &mut leaves[self.lanes.clone()];
+            leaves.iter_mut().zip(places).for_each(|(leaf, place)| *leaf = *leaf_at(region, place));
+            source.fill(simd, leaves, &mut self.boxes);
+            leaves.iter().zip(places).for_each(|(leaf, place)| *leaf_at(region, place) = *leaf);
+        }
+        self.boxes[self.lanes.next().expect("the leaf is upcoming itself") % WIDTH]
+    }
+}
+
+#[inline(always)]
+fn leaf_at<'r>(region: &'r mut Region, leaf: Child) -> &'r mut InstanceLeaf {
+    from_bytes_mut(&mut region.leaf(leaf)[..size_of::<InstanceLeaf>()])
+}
+
 pub(crate) struct InstancePart {
     tree: MarkedTree,
     /// For each instance.
@@ -205,6 +238,7 @@ impl InstancePart {
         let (table, data) = (std::mem::take(&mut block.table), std::mem::take(&mut block.data));
         let (input, summary) = (stored(table, data), InstanceSummary::of(block.header));
         let source = InstanceSource::new(input, children, summary, block.header.usage());
+        let mut filled = FilledAhead { boxes: [Bounds::empty(simd); WIDTH], lanes: 0..0 };
         let has_fitted_all = simd.run(
             #[inline(always)]
             || {
@@ -212,13 +246,19 @@ impl InstancePart {
                     simd,
                     block,
                     #[inline(always)]
-                    |region, leaf, frame| source.refit_one(simd, region, leaf, frame),
+                    |region, leaf, frame, upcoming| {
+                        source.fit(
+                            simd,
+                            (region, leaf),
+                            frame,
+                            #[inline(always)]
+                            |region| filled.next(simd, &source, region, upcoming),
+                        )
+                    },
                 )
             },
         );
-        // More drift than is needed loses no hit.
-        let drift = source.drift(block.header.timeline.moves());
-        block.header.drift = if has_fitted_all { drift } else { drift.max(block.header.drift) };
+        source.drifts.write(block.header, has_fitted_all);
         Ok(high_masks)
     }
 
@@ -264,7 +304,7 @@ impl InstancePart {
             high_masks += isize::from(record.has_high_mask != 0) - isize::from(earlier.has_high_mask != 0);
             // Until it is fitted, the leaf only carries the mask and the options.
             let waiting = InstanceLeaf::inactive(number, record.child, (instance.mask, instance.options));
-            *from_bytes_mut(&mut block.tree.leaf(leaf)[..size_of::<InstanceLeaf>()]) = waiting;
+            *leaf_at(&mut block.tree, leaf) = waiting;
             self.tree.mark(slot);
         }
         high_masks

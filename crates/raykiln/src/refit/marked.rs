@@ -60,6 +60,34 @@ pub(super) struct MarkedTree {
     marks_all: bool,
 }
 
+/// The marked leaves from one on, in the order in which they are fitted.
+pub(super) struct Upcoming<'a> {
+    tree: &'a MarkedTree,
+    turn: usize,
+    slot: usize,
+}
+
+impl Upcoming<'_> {
+    /// Writes the first of them to `leaves`, and returns how many.
+    #[inline(always)]
+    pub(super) fn list<S: Simd>(self, simd: S, region: &mut Region, leaves: &mut [Child; WIDTH]) -> usize {
+        let (mut count, mut slots) = (0, u64::MAX << self.slot);
+        for &number in &self.tree.marked[self.turn..] {
+            let node = region.node(self.tree.node(number as usize));
+            for slot in SetBits(slots & node.occupants(simd).1 & u64::from(self.tree.masks[number as usize]))
+            {
+                leaves[count % WIDTH] = node.children[slot % WIDTH];
+                count += 1;
+                if count == WIDTH {
+                    return count;
+                }
+            }
+            slots = u64::MAX;
+        }
+        count
+    }
+}
+
 impl MarkedTree {
     pub(super) fn new(block: Block) -> Result<Self> {
         let (nodes, keyframes) = (block.header().nodes as usize, block.header().keyframes());
@@ -122,7 +150,7 @@ impl MarkedTree {
         &mut self,
         simd: S,
         block: &mut BlockMut,
-        fit_leaf: impl Fn(&mut Region, Child, Frame) -> Fit<S>,
+        mut fit_leaf: impl FnMut(&mut Region, Child, Frame, Upcoming) -> Fit<S>,
     ) -> bool {
         let fits_all = self.add_what_is_unknown(simd, block);
         self.marked.sort_unstable_by(|a, b| b.cmp(a));
@@ -133,7 +161,7 @@ impl MarkedTree {
             for turn in 0..self.marked.len() {
                 self.fetch_ahead(block, turn, number);
                 let own =
-                    self.fit_node(simd, block, (turn, Frame { number, count }), &mut waiting, &fit_leaf);
+                    self.fit_node(simd, block, (turn, Frame { number, count }), &mut waiting, &mut fit_leaf);
                 waiting.push(own);
             }
             let Some(root) = waiting.pop() else { return fits_all };
@@ -192,14 +220,14 @@ impl MarkedTree {
         block: &mut BlockMut,
         (turn, frame): (usize, Frame),
         waiting: &mut Vec<Bounds<S>>,
-        fit_leaf: &impl Fn(&mut Region, Child, Frame) -> Fit<S>,
+        fit_leaf: &mut impl FnMut(&mut Region, Child, Frame, Upcoming) -> Fit<S>,
     ) -> Bounds<S> {
         let number = self.marked[turn] as usize;
         let (mask, word) = (u64::from(self.masks[number]), self.node(number).keyframe(frame.number));
         let node = block.tree.node(word);
         let (children, mut boxes, (nodes, _)) = (node.children, node.boxes(simd), node.occupants(simd));
         for slot in SetBits(mask & !nodes).map(|slot| slot % WIDTH) {
-            let fit = fit_leaf(&mut block.tree, children[slot], frame);
+            let fit = fit_leaf(&mut block.tree, children[slot], frame, Upcoming { tree: self, turn, slot });
             boxes[slot] = fit.bounds;
             // While nothing is inactive, the counts need not be fetched.
             if frame.number == 0 && fit.inactive + block.header.inactive > 0 {

@@ -58,7 +58,7 @@ impl PrimitivePart {
                         simd,
                         block,
                         #[inline(always)]
-                        |region, leaf, frame| source.measure(simd, leaf, region.leaf(leaf), frame),
+                        |region, leaf, frame, _| source.measure(simd, leaf, region.leaf(leaf), frame),
                     )
                 },
             );

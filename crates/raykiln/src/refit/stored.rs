@@ -21,7 +21,7 @@ pub(crate) fn refit_stored<S: Simd>(simd: S, bytes: &mut [u8], children: &[Block
         let source = InstanceSource::new(input, children, InstanceSummary::of(&header), header.usage());
         let block = &mut BlockMut::open(bytes);
         refit(simd, &source, block);
-        block.header.drift = source.drift(false);
+        source.drifts.write(block.header, true);
         if !header.keeps_inactive() {
             // Those are in no leaf, so the refit has not met them.
             block.header.inactive = header.inactive;
@@ -36,7 +36,7 @@ pub(crate) fn refit_stored<S: Simd>(simd: S, bytes: &mut [u8], children: &[Block
                     simd,
                     &mut BlockMut::open(bytes),
                     #[inline(always)]
-                    |region, leaf, frame| source.measure(simd, leaf, region.leaf(leaf), frame),
+                    |region, leaf, frame, _| source.measure(simd, leaf, region.leaf(leaf), frame),
                 )
             },
         );

@@ -26,7 +26,7 @@ pub(crate) fn refit_while<S: Simd>(
     let items = block.header.items as usize;
     for number in (0..count).take_while(|&number| number == 0 || advance(items)) {
         let refitter = Refitter { simd, source, frame: Frame { number, count }, advance };
-        let fit = refitter.root(&mut block.tree, Child::ROOT);
+        let fit = refitter.start(&mut block.tree, Child::ROOT);
         (bounds, block.header.inactive) = (bounds.union(fit.bounds), fit.inactive);
         cost += fit.cost();
     }
@@ -58,25 +58,31 @@ impl<S: Simd> FittedChildren<S> {
 }
 
 impl<S: Simd, L: Source> Refitter<'_, S, L> {
+    /// One thread's first [`Refitter::root`].
+    #[inline(always)]
+    fn start(&self, region: &mut Region, node: Child) -> Fit<S> {
+        self.root(region, &mut L::ahead(self.simd), node)
+    }
+
     /// Refits a subtree that is the last in `region`, and most of it.
     #[inline(never)]
-    fn root(&self, region: &mut Region, node: Child) -> Fit<S> {
+    fn root(&self, region: &mut Region, ahead: &mut L::Ahead<S>, node: Child) -> Fit<S> {
         self.simd.run(
             #[inline(always)]
-            || self.subtree(region, node, true),
+            || self.subtree(region, ahead, node, true),
         )
     }
 
     /// Only a [`Refitter::root`] can be shared among threads.
     #[cfg_attr(optimized, inline(always))]
-    fn subtree(&self, region: &mut Region, node: Child, is_root: bool) -> Fit<S> {
+    fn subtree(&self, region: &mut Region, ahead: &mut L::Ahead<S>, node: Child, is_root: bool) -> Fit<S> {
         let simd = self.simd;
         let mut fitted = FittedChildren { boxes: [Bounds::empty(simd); WIDTH], area: 0.0, inactive: 0 };
         let children = region.node(node).children;
         let (nodes, leaves) = region.node(node).occupants(simd);
-        self.leaves(region, &children, leaves, &mut fitted);
+        self.leaves(region, ahead, &children, leaves, &mut fitted);
         if nodes != 0 {
-            self.subtrees(region, (node, &children), nodes, is_root, &mut fitted);
+            self.subtrees(region, ahead, (node, &children), nodes, is_root, &mut fitted);
         }
         let node = region.node(node.keyframe(self.frame.number));
         node.children = children;
@@ -89,6 +95,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
     fn leaves(
         &self,
         region: &mut Region,
+        ahead: &mut L::Ahead<S>,
         children: &[Child; WIDTH],
         mask: u64,
         fitted: &mut FittedChildren<S>,
@@ -99,7 +106,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
                 let Self { simd, source, frame, .. } = *self;
                 source.refit_leaves(
                     simd,
-                    region,
+                    (region, ahead),
                     (children, mask),
                     frame,
                     #[inline(always)]
@@ -116,6 +123,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
     fn subtrees(
         &self,
         region: &mut Region,
+        ahead: &mut L::Ahead<S>,
         (node, children): (Child, &[Child; WIDTH]),
         mut mask: u64,
         is_root: bool,
@@ -133,7 +141,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
                 if second.is_some_and(|second| front.take_last_subtree(children[second]).is_large()) {
                     return self.subtrees_in_parallel(region, children, mask, fitted);
                 }
-                fitted.set(first, &self.root(&mut front, children[first]));
+                fitted.set(first, &self.root(&mut front, ahead, children[first]));
                 mask &= mask - 1;
             }
         }
@@ -141,7 +149,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
             #[inline(always)]
             move || {
                 for slot in SetBits(mask) {
-                    fitted.set(slot % WIDTH, &self.subtree(region, children[slot % WIDTH], false));
+                    fitted.set(slot % WIDTH, &self.subtree(region, ahead, children[slot % WIDTH], false));
                 }
             },
         );
@@ -162,7 +170,7 @@ impl<S: Simd, L: Source> Refitter<'_, S, L> {
         }
         parallel::for_chunks(jobs, 1, |slot, job| {
             if let [Some((region, fit))] = job {
-                *fit = self.root(region, children[slot]);
+                *fit = self.start(region, children[slot]);
             }
         });
         for (slot, job) in jobs.iter().enumerate() {

@@ -28,6 +28,7 @@ pub(crate) struct StructureView<'a> {
     pub(crate) magnitude: f32,
     pub(crate) drift: f32,
     pub(crate) shear: StoredShear,
+    pub(crate) has_skewed_instances: bool,
     /// Whether all its children are primitive structures, so that each instance is one path.
     pub(crate) is_flat: bool,
     pub(crate) has_one_geometry: bool,
@@ -57,6 +58,7 @@ impl<'a> StructureView<'a> {
             drift,
             shear: header.shear,
             is_flat,
+            has_skewed_instances: header.skewed().is_some(),
             has_one_geometry: header.records == 1,
             has_moving_instances: header.moving_instances > 0,
             kinds: PrimitiveKind::ALL

@@ -55,6 +55,8 @@ fn a_header_must_agree_with_the_rest() {
         ("moving", field::KEYFRAMES + 4, NAN, "keyframes"),
         ("triangles", field::DRIFT, NAN, "drift"),
         ("triangles", field::DRIFT, f32::MAX.to_bits(), "drift"),
+        ("triangles", field::SKEWED_DRIFT, 1_f32.to_bits(), "skewed"),
+        ("nested", field::SKEWED_DRIFT, NAN, "skewed"),
         ("triangles", field::BOUNDS, NAN, "bounds"),
         ("triangles", field::LEVELS, 2, "contradicts the header"),
         ("triangles", field::PATHS, 0, "contradicts the header"),

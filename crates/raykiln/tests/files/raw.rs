@@ -91,6 +91,7 @@ pub mod field {
     pub const KEYFRAMES: usize = 96;
     pub const COUNTS: usize = 112;
     pub const LATER_COUNTS: usize = 128;
+    pub const SKEWED_DRIFT: usize = 148;
 }
 
 pub const ROOT: usize = 256;

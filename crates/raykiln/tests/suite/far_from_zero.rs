@@ -2,12 +2,17 @@
 
 use fastrand::Rng;
 use glam::{Affine3A, Vec3, vec3};
-use raykiln::{Ray, Usage};
+use raykiln::testing::{instruction_sets, with_instruction_set};
+use raykiln::{AccelerationStructure, Change, InstanceDescriptor, Ray, Usage};
 
-use crate::support::harness::{Settings, agreed_hits, assert_found_again, build, check, hit_count};
+use crate::support::harness::{
+    Context, Found, History, MODES, Settings, assert_same_hits, build, hit_count, realize, trace,
+};
 use crate::support::meshes::{self, Mesh};
 use crate::support::random::{self, point};
-use crate::support::scene::Scene;
+use crate::support::rays::towards;
+use crate::support::reference;
+use crate::support::scene::{Scene, instance};
 
 /// Objects are this large, which is 20 ulps of [`FAR`].
 const SIZE: f32 = 0.16;
@@ -70,6 +75,24 @@ fn a_far_scene_or_a_far_origin_adds_few_steps() {
     }
 }
 
+/// The hits on which every mode agrees, and every instruction set in a built and a refitted tree. These rays visit much, so
+/// not all pairs of the two are tried. Each hit must also be found with its ray's range shrunk to its distance.
+fn agreed_and_found_again(scene: &Scene, rays: &[Ray]) -> Vec<Option<Found>> {
+    let found = trace(&build(scene, Usage::empty()).tracer().unwrap(), rays);
+    let hits = rays.iter().zip(&found).filter_map(|(ray, hit)| Some((ray, hit.as_ref()?)));
+    let shrunk = hits.map(|(ray, hit)| (ray.range(hit.distance.0, hit.distance.0), Some(hit.clone())));
+    let (all, expected): (Vec<_>, Vec<_>) = rays.iter().copied().zip(found.clone()).chain(shrunk).unzip();
+    for (rank, set) in instruction_sets().into_iter().enumerate() {
+        let few = [(Usage::empty(), History::Built), (Usage::REFIT, History::Refitted)];
+        for &(usage, history) in if rank == 0 { &MODES[..] } else { &few } {
+            let _context = Context(format!("{set:?}, {usage:?}, {history:?}"));
+            let tracer = with_instruction_set(set, || realize(scene, usage, history).tracer().unwrap());
+            assert_same_hits(&all, &trace(&tracer, &all), &expected);
+        }
+    }
+    found
+}
+
 #[test]
 fn no_hit_is_lost_far_from_zero_or_from_far_away() {
     for (centre, distance) in [(Vec3::splat(FAR), 2.0), (Vec3::ZERO, FAR), (vec3(-3e6, 1e3, 0.0), 3e6)] {
@@ -84,9 +107,9 @@ fn no_hit_is_lost_far_from_zero_or_from_far_away() {
             (&places[..], rays(centre, distance).concat().into_iter().filter(passes).collect::<Vec<_>>());
         let nested = Scene::from(pebble()).placed([Affine3A::from_rotation_x(1.0)]).placed(places.to_vec());
         for scene in [flattened(places), Scene::from(pebble()).placed(places.to_vec()), nested] {
-            let found = check(&scene, &rays);
+            let found = agreed_and_found_again(&scene, &rays);
+            reference::confirm(&scene, &rays, Settings::DEFAULT, &found);
             assert!(hit_count(&found) > 40);
-            assert_found_again(&scene, &rays, Settings::DEFAULT, &found);
         }
     }
 }
@@ -106,17 +129,44 @@ fn a_skewed_instance_pads_only_itself() {
 }
 
 #[test]
-fn a_skewed_instance_gives_the_same_hits_in_every_tree_within_its_horizon() {
+fn a_strongly_skewed_instance_gives_the_same_hits_in_every_tree_within_its_horizon() {
     let rng = &mut Rng::with_seed(5);
     let skewed = |_| {
-        let squash = Affine3A::from_scale(vec3(1.0, 1.0, 1e-3)) * Affine3A::from_quat(random::rotation(rng));
+        let squash = Affine3A::from_scale(vec3(1.0, 1.0, 3e-4)) * Affine3A::from_quat(random::rotation(rng));
         Affine3A::from_translation(point(rng).with_z(0.0)) * squash
     };
     let scene = Scene::from(meshes::bumpy_sphere(6)).placed((0..20).map(skewed).collect::<Vec<_>>());
-    let rays: Vec<_> = (0..600)
-        .map(|_| crate::support::rays::towards(4e3 * point(rng), 2.0 * point(rng).with_z(0.0)))
-        .collect();
-    let found = agreed_hits(&scene, &rays, Settings::DEFAULT);
-    assert!(hit_count(&found) > 200);
-    assert_found_again(&scene, &rays, Settings::DEFAULT, &found);
+    let rays: Vec<_> = (0..300).map(|_| towards(4e3 * point(rng), 2.0 * point(rng).with_z(0.0))).collect();
+    assert!(hit_count(&agreed_and_found_again(&scene, &rays)) > 100);
+}
+
+/// Rounding moves these rays by about half a pebble inside the skewed one.
+#[test]
+fn rays_from_afar_allow_for_a_skewed_instance_at_every_level_and_after_a_partial_refit() {
+    let (rng, eye) = (&mut Rng::with_seed(6), vec3(9e2, 6e2, 3e3));
+    let skewed_at = |place: Vec3| {
+        let squash = Affine3A::from_translation(place) * Affine3A::from_scale(vec3(1.0, 1.0, 0.003));
+        squash * Affine3A::from_rotation_x(0.7) * Affine3A::from_rotation_y(0.6)
+    };
+    let (mut field, spots) = (places(Vec3::ZERO)[..40].to_vec(), [vec3(9.0, 0.0, 0.0), vec3(0.0, -9.0, 0.0)]);
+    let mut near = |spot: Vec3| towards(eye, spot + SIZE * point(rng).with_z(0.0));
+    let rays: Vec<_> = spots.iter().flat_map(|&spot| [spot; 256]).map(&mut near).collect();
+
+    field[0] = skewed_at(spots[0]);
+    let scene = Scene::from(pebble()).placed(field.clone());
+    for scene in [&scene, &scene.clone().placed([Affine3A::IDENTITY])] {
+        assert!(hit_count(&agreed_and_found_again(scene, &rays)) > 20);
+    }
+
+    let structure = build(&scene, Usage::REFIT);
+    field[1] = skewed_at(spots[1]);
+    let records: Vec<_> = field.iter().copied().map(instance).collect();
+    let descriptor = InstanceDescriptor::new([], &records).usage(Usage::REFIT);
+    // The first fits every instance.
+    for number in [2, 1] {
+        structure.refit_part(&descriptor, &[Change::instance(number)]).unwrap();
+    }
+    let loaded = AccelerationStructure::from_bytes(&structure.to_bytes().unwrap()).unwrap();
+    let expected = agreed_and_found_again(&Scene::from(pebble()).placed(field), &rays);
+    assert_same_hits(&rays, &trace(&loaded.tracer().unwrap(), &rays), &expected);
 }

@@ -25,10 +25,10 @@ fn a_box_allows_for_the_size_of_its_triangle() {
 }
 
 /// Rounding moves a ray by about the size of a speck as it enters the instance. Its hits must be those that it has
-/// when other specks widen the instance's box.
-fn assert_the_box_hides_no_hit(eye: Vec3, place: Vec3, moves: bool) {
+/// when other specks widen the instance's box. The instance is turned, and then flattened to `flatness`.
+fn assert_the_box_hides_no_hit(eye: Vec3, place: Vec3, flatness: f32, moves: bool) {
     let rng = &mut Rng::with_seed(1);
-    let size = f32::EPSILON * eye.distance(place) / 2.0;
+    let size = f32::EPSILON * eye.distance(place) / 2.0 / flatness;
     let speck = meshes::cube(-size, size);
     let outliers: Mesh = meshes::lattice(-1..=1)
         .filter(|corner| corner.abs() == Vec3::ONE)
@@ -38,9 +38,11 @@ fn assert_the_box_hides_no_hit(eye: Vec3, place: Vec3, moves: bool) {
         .map(|mesh| AccelerationStructure::new(&PrimitiveDescriptor::new([mesh.triangles()])).unwrap());
     let mut hits = 0;
     for _ in 0..100 {
-        let transform = Affine3A::from_rotation_translation(random::rotation(rng), place);
-        let rays: Vec<_> =
-            (0..64).map(|_| rays::towards(eye, place + 3.0 * size * point(rng)).time(0.3)).collect();
+        let squash = Affine3A::from_translation(place) * Affine3A::from_scale(vec3(1.0, 1.0, flatness));
+        let transform = squash * Affine3A::from_quat(random::rotation(rng));
+        let rays: Vec<_> = (0..64)
+            .map(|_| rays::towards(eye, squash.transform_point3(3.0 * size * point(rng))).time(0.3))
+            .collect();
         let [tight, wide] = children.each_ref().map(|child| {
             let (still, keyframes) = ([instance(transform)], [transform.to_cols_array_2d(); 2]);
             let moving = [MotionInstance::new(0, 0, 2)];
@@ -50,6 +52,7 @@ fn assert_the_box_hides_no_hit(eye: Vec3, place: Vec3, moves: bool) {
             };
             let tracer = AccelerationStructure::new(&descriptor).unwrap().tracer().unwrap();
             let is_speck = |ray: &Ray| tracer.all_hits(*ray).iter().any(|hit| hit.primitive() < 12);
+            trace(&tracer, &rays);
             rays.iter().map(is_speck).collect::<Vec<_>>()
         });
         assert_eq!(tight, wide, "{transform}");
@@ -61,14 +64,21 @@ fn assert_the_box_hides_no_hit(eye: Vec3, place: Vec3, moves: bool) {
 #[test]
 fn the_box_of_an_instance_allows_for_a_far_origin() {
     for moves in [false, true] {
-        assert_the_box_hides_no_hit(1e6 * Vec3::X, Vec3::ZERO, moves);
+        assert_the_box_hides_no_hit(1e6 * Vec3::X, Vec3::ZERO, 1.0, moves);
     }
 }
 
 #[test]
 fn the_box_of_an_instance_allows_for_a_far_translation() {
     for moves in [false, true] {
-        assert_the_box_hides_no_hit(Vec3::ZERO, 1e6 * Vec3::X, moves);
+        assert_the_box_hides_no_hit(Vec3::ZERO, 1e6 * Vec3::X, 1.0, moves);
+    }
+}
+
+#[test]
+fn a_skewed_instance_hides_no_hit_from_any_distance() {
+    for (flatness, moves) in [(0.1, false), (0.02, true), (0.004, false)] {
+        assert_the_box_hides_no_hit(vec3(3e5, 2e5, 1e6), Vec3::ZERO, flatness, moves);
     }
 }
 

@@ -40,6 +40,11 @@ fn check_header(header: &Header) -> Result<(), Damage> {
     rule(header.tree_bytes() <= MAX_TREE_BYTES as u128, "the tree is out of the reach of offsets")?;
     rule(header.empty_leaf == [0; 24], "the empty leaf is not empty")?;
     rule((0.0..=MAX_DRIFT).contains(&header.drift), "the drift is out of range")?;
+    let most_skewed = if header.kind() == StructureKind::Instances { MAX_DRIFT } else { 0.0 };
+    rule(
+        (0.0..=most_skewed).contains(&header.skewed_drift),
+        "the drift of skewed instances is out of range",
+    )?;
     let is_of_curves = header.kind() == StructureKind::Primitives && header.holds_only(PrimitiveKind::Curve);
     rule(
         header.shear.is_sound() && (is_of_curves || header.shear == StoredShear::NONE),
@@ -118,9 +123,8 @@ fn check_instances(block: Block, children: &[Summary]) -> Result<(), Damage> {
         require(u128::from(record.first_path) == paths, offset, "the paths are not those of the children")?;
         paths += u128::from(child.map_or(1, |child| child.paths));
     }
-    let agrees = paths == header.paths.into()
-        && header.records == header.primitives
-        && (header.counts(), header.opaque_geometries) == ([0; PrimitiveKind::COUNT], 0);
+    let agrees =
+        paths == header.paths.into() && header.records == header.primitives && header.opaque_geometries == 0;
     require(agrees, sections.table.start, CONTRADICTION)?;
 
     let ((tracks, keyframes), mut moving) = (block.motion(), 0);

@@ -1,9 +1,11 @@
 //! The test of a cone against boxes: of the rays of a packet, or of one ray with
 //! [drift](crate::layout::Header::drift), whose error grows on every axis as it goes.
 
+use std::array::from_fn;
+
 use super::ray_node::{BoxTest, Entries, NodeTest, Planes, SavedNodeTest};
 use super::slab::{Slab, is_ordinary};
-use crate::layout::{BoxShear, Child, Node};
+use crate::layout::{BoxShear, Child, Header, Node, Skewed};
 use crate::math::PADDING;
 use crate::simd::{Eight, Lanes, SIGN_BIT, Simd, Vector};
 use crate::trace::hierarchy::StructureView;
@@ -42,9 +44,43 @@ impl SlowSide {
 
 /// How much faster or slower along any axis its drift can make a ray with these speeds.
 #[inline(always)]
-pub(crate) fn widening<S: Simd>(simd: S, speeds: S::Vector, structure: &StructureView) -> S::Vector {
+pub(crate) fn widening<S: Simd>(simd: S, speeds: S::Vector, drift: f32) -> S::Vector {
     let [x, y, z] = speeds.spread();
-    (x + y + z) * simd.splat(structure.drift * PADDING)
+    (x + y + z) * simd.splat(drift * PADDING)
+}
+
+/// The drift that some rays need. Their origins and their directions each lie between the two halves of a vector.
+#[inline(always)]
+pub(crate) fn drift<V: Vector>(structure: &StructureView, [origins, directions]: [V; 2]) -> f32 {
+    if structure.has_skewed_instances {
+        return drift_among_skewed(structure.block.header(), origins.to_array(), directions.to_array());
+    }
+    structure.drift
+}
+
+/// Rays stay clear of the box of the skewed instances if their lines do so as seen along some axis.
+#[cold]
+#[inline(never)]
+fn drift_among_skewed(header: &Header, origins: [f32; 8], directions: [f32; 8]) -> f32 {
+    let Some(Skewed { drift, bounds: [low, high] }) = header.skewed() else { return header.drift };
+    let middle_and_half =
+        |a: f32, b: f32| [f64::from(a).midpoint(b.into()), (f64::from(a) - f64::from(b)).abs() / 2.0];
+    let headings: [_; 3] = from_fn(|axis| middle_and_half(directions[axis], directions[axis + 4]));
+    let ways: [_; 3] = from_fn(|axis| {
+        let ([centre, half], [origin, spread]) =
+            (middle_and_half(low[axis], high[axis]), middle_and_half(origins[axis], origins[axis + 4]));
+        [centre - origin, half + spread]
+    });
+    let growth =
+        f64::from(drift * 1.01 * PADDING) * ways.iter().map(|[way, half]| way.abs() + half).sum::<f64>();
+    let is_clear = |(i, j): (usize, usize)| {
+        let slack = |[way, half]: [f64; 2], [heading, spread]: [f64; 2]| {
+            (half + growth) * (heading.abs() + spread) + way.abs() * spread
+        };
+        (ways[i][0] * headings[j][0] - ways[j][0] * headings[i][0]).abs()
+            > slack(ways[i], headings[j]) + slack(ways[j], headings[i])
+    };
+    if [(0, 1), (1, 2), (2, 0)].into_iter().any(is_clear) { header.drift } else { drift.max(header.drift) }
 }
 
 impl<S: Simd> LocalRay<S> {
@@ -70,7 +106,7 @@ impl<S: Simd> ConeTest<S> {
         structure: &StructureView,
     ) -> Option<(Self, SavedConeTest)> {
         let (speeds, signs) = (simd.abs(ray.direction), ray.direction & simd.splat_bits(SIGN_BIT));
-        let widening = widening(simd, speeds, structure);
+        let widening = widening(simd, speeds, drift(structure, [ray.origin, ray.direction]));
         let (origin, open) = (Eight(simd, ray.origin), (speeds - widening).sign_bits());
         let (fast, slow) =
             (Eight(simd, (speeds + widening) ^ signs), Eight(simd, (speeds - widening) ^ signs));

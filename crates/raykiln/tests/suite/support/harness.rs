@@ -144,7 +144,7 @@ pub fn refit(structure: &AccelerationStructure, scene: &Scene, usage: Usage) -> 
     report
 }
 
-fn realize(scene: &Scene, usage: Usage, history: History) -> AccelerationStructure {
+pub fn realize(scene: &Scene, usage: Usage, history: History) -> AccelerationStructure {
     let children: Vec<_> = scene.children().iter().map(|child| realize(child, usage, history)).collect();
     let (structure, report) = history.realize(|is_disguised, command| {
         is_disguised.then(|| disguised(scene)).as_ref().unwrap_or(scene).describe(&children, usage, command)

@@ -7,7 +7,7 @@ use crate::layout::Node;
 use crate::math::{ONE_ROUNDING, PADDING};
 use crate::simd::{Eight, Lanes, Real, Simd, Vector};
 use crate::trace::hierarchy::StructureView;
-use crate::trace::intersect::cone_node::{ConeTest, widening};
+use crate::trace::intersect::cone_node::{ConeTest, drift, widening};
 use crate::trace::intersect::ray_node::{Entries, NodeTest, PlaneRows};
 use crate::trace::intersect::slab::Slab;
 use crate::trace::intersect::triangle_leaf::Axes;
@@ -23,6 +23,7 @@ pub(super) struct Frustum<S: Simd> {
     cone: ConeTest<S>,
     /// The mask of the axes on which all rays run backward, so that their first plane is the high one.
     backward: u32,
+    drift: f32,
     /// Of the origins and of the directions: the greatest in the low half, and the least in the high one.
     extremes: [S::Vector; 2],
 }
@@ -63,8 +64,8 @@ impl<S: Simd> Frustum<S> {
             let [x, y, z] = [least[0].reduce_min(), least[1].reduce_min(), least[2].reduce_min()];
             *extremes = simd.load_halves([a, b, c, c], [x, y, z, z]);
         }
-        let [origin, direction] = extremes;
-        let widening = widening(simd, simd.abs(direction).max(simd.abs(direction.swap_halves())), structure);
+        let ([origin, direction], drift) = (extremes, drift(structure, extremes));
+        let widening = widening(simd, simd.abs(direction).max(simd.abs(direction.swap_halves())), drift);
         let direction = without_negative_zero(Eight(
             simd,
             direction + (widening ^ simd.load_halves([0.0; 4], [-0.0; 4])),
@@ -86,6 +87,7 @@ impl<S: Simd> Frustum<S> {
         Self {
             cone: ConeTest { slabs: NodeTest { axes, near, rows }, exit_reciprocals, open },
             backward,
+            drift,
             extremes,
         }
     }
@@ -143,7 +145,6 @@ impl<S: Simd> Frustum<S> {
         slabs: &[[Slab<S::Lanes>; 3]],
         hits: &[HitGroup<S::Lanes>],
         (node, slot): (&Node, usize),
-        structure: &StructureView,
     ) -> u64 {
         let mut planes = [[simd.splat_lanes(0.0); 2]; 3];
         for axis in 0..3 {
@@ -151,8 +152,8 @@ impl<S: Simd> Frustum<S> {
                 planes[axis][side] = simd.splat_lanes(self.cone.slabs.rows.planes(node, axis)[side][slot]);
             }
         }
-        if structure.drift > 0.0 {
-            let grown = self.grown(simd, node.corners(slot), structure);
+        if self.drift > 0.0 {
+            let grown = self.grown(simd, node.corners(slot));
             for axis in 0..3 {
                 for side in 0..2 {
                     planes[axis][side] =
@@ -169,14 +170,12 @@ impl<S: Simd> Frustum<S> {
 
     /// The low and the high corner of a box, in halves, grown by the drift of a ray on its longest way there.
     #[inline(always)]
-    fn grown(&self, simd: S, [[a, b, c], [x, y, z]]: [[f32; 3]; 2], structure: &StructureView) -> [f32; 8] {
+    fn grown(&self, simd: S, [[a, b, c], [x, y, z]]: [[f32; 3]; 2]) -> [f32; 8] {
         let corners = simd.load_halves([a, b, c, c], [x, y, z, z]);
         let ways = simd.abs(corners - self.extremes[0]);
         let [x, y, z] = ways.max(ways.swap_halves()).spread();
-        let growth = (x + y + z).mul_add(
-            simd.splat(structure.drift * 1.01 * PADDING),
-            simd.abs(corners) * simd.splat(ONE_ROUNDING),
-        );
+        let growth = (x + y + z)
+            .mul_add(simd.splat(self.drift * 1.01 * PADDING), simd.abs(corners) * simd.splat(ONE_ROUNDING));
         (corners + simd.negate(growth).low_halves(growth)).to_array()
     }
 }

@@ -174,8 +174,7 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                         child = node.children[slot];
                         prefetch_all(structure.near(child), size_of::<Node>());
                         let met =
-                            opaque(&frustum).rays_through(simd, &slabs, &self.hits, (node, slot), structure)
-                                & active;
+                            opaque(&frustum).rays_through(simd, &slabs, &self.hits, (node, slot)) & active;
                         self.balance += met.count_ones() as i32 - (BOX_COST + rays.len() as i32);
                         if !K::FILTERS && self.balance < -MAX_LOSS {
                             return false;
