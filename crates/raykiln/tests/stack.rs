@@ -214,16 +214,18 @@ fn every_query_through_four_levels_of_instances_needs_a_small_stack() {
 }
 
 #[test]
-fn so_does_a_batch_of_points_in_one_mesh() {
+fn so_does_a_batch_of_points_in_a_mesh_alone_or_under_instances() {
     let corners = [[0.0, 0.0, 0.0], [4.0, 0.0, 0.0], [0.0, 4.0, 0.0], [0.0, 0.0, 4.0]];
     let faces = [[0_u32, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]];
     let points = vec![PointQuery::new([0.5; 3]); if IS_RELEASE { 200_000 } else { 2000 }];
     on_small_stacks(|| {
         for (count, rule) in [(4, FillRule::EvenOdd), (4, FillRule::Auto), (3, FillRule::Auto)] {
-            let mesh = AccelerationStructure::new(&Triangles::new(&corners, &faces[..count]).into()).unwrap();
+            let mesh = Triangles::new(&corners, &faces[..count]).into();
             let mut inside = vec![false; points.len()];
-            mesh.tracer().unwrap().fill_rule(rule).contains_points(&points, &mut inside).unwrap();
-            assert!(!inside.contains(&false));
+            for tracer in [AccelerationStructure::new(&mesh).unwrap().tracer().unwrap(), nested(&mesh)] {
+                tracer.fill_rule(rule).contains_points(&points, &mut inside).unwrap();
+                assert!(!inside.contains(&false));
+            }
         }
     });
 }

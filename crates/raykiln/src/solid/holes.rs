@@ -16,7 +16,30 @@ use crate::simd::{SetBits, Simd, Vector};
 /// Testing more would take as long as finding the winding number.
 const MAX_HOLES: usize = 512;
 
-pub(crate) struct Holes(Vec<EightHoles>);
+pub(crate) struct Holes {
+    groups: Vec<EightHoles>,
+    /// Over the square of a point's distance from the mesh's box, this bounds its [`Exposure::share`].
+    pub(crate) squared_reach: f32,
+}
+
+/// What the holes mean for one point.
+pub(crate) struct Exposure {
+    /// The half lines that miss the fans: bit 2a for that down axis a, and bit 2a + 1 for that up it.
+    pub(crate) clear_lines: u32,
+    /// Twice the most that the fans can add to the winding number.
+    pub(crate) share: f32,
+}
+
+impl Exposure {
+    /// The rest of 1 is for rounding.
+    pub(crate) const HARMLESS: f32 = 0.99;
+
+    /// The half lines whose crossings decide.
+    #[inline(always)]
+    pub(crate) fn deciding_lines(&self) -> u32 {
+        if self.share < Self::HARMLESS { self.clear_lines } else { 0 }
+    }
+}
 
 #[derive(Clone, Copy)]
 struct EightHoles {
@@ -46,7 +69,7 @@ impl Holes {
 
         let empty =
             EightHoles { planes: [[[f32::INFINITY; 8], [f32::NEG_INFINITY; 8]]; 3], per_reach: [1.0; 8] };
-        let mut groups = Vec::new();
+        let (mut groups, mut whole_area) = (Vec::new(), 0.0);
         for (number, rim) in boundary.chunk_by(|one, other| one.0 == other.0).enumerate() {
             if number == MAX_HOLES {
                 return Ok(None);
@@ -65,20 +88,22 @@ impl Holes {
                 area += f64::from(times) * dot(cross(from, to), cross(from, to)).sqrt() / 2.0;
             }
             per_reach[lane] = ((TAU / area).sqrt() as f32).min(f32::MAX);
+            whole_area += area;
         }
-        Ok(Some(Self(groups)))
+        Ok(Some(Self { groups, squared_reach: ((whole_area / TAU) as f32).max(f32::MIN_POSITIVE) }))
     }
 
-    /// The half lines from `point` whose crossings decide: bit 2a for that down axis a, and bit 2a + 1 for that up it.
+    /// It holds wherever within `error` the point lies on each axis.
     #[cfg_attr(optimized, inline(always))]
-    pub(crate) fn deciding_half_lines<S: Simd>(&self, simd: S, point: [f32; 3]) -> u32 {
+    pub(crate) fn exposure<S: Simd>(&self, simd: S, point: [f32; 3], error: f32) -> Exposure {
+        let [least, most] = [point.map(|value| value - error), point.map(|value| value + error)];
         let zero = simd.splat(0.0);
         let (mut shares, mut lines) = (zero, 0b11_1111);
-        for EightHoles { planes, per_reach } in &self.0 {
+        for EightHoles { planes, per_reach } in &self.groups {
             let (mut gaps, mut squared) = ([zero; 3], zero);
             for (axis, [low, high]) in planes.iter().enumerate() {
-                let value = simd.splat(point[axis]);
-                gaps[axis] = (simd.load(low) - value).max(value - simd.load(high));
+                gaps[axis] =
+                    (simd.load(low) - simd.splat(most[axis])).max(simd.splat(least[axis]) - simd.load(high));
                 let reaches = gaps[axis].max(zero) * simd.load(per_reach);
                 squared = squared + reaches * reaches;
             }
@@ -87,15 +112,14 @@ impl Holes {
             let [x, y, z] = gaps;
             for lane in SetBits(x.min(y).max(x.max(y).min(z)).le(zero).sign_bits().into()) {
                 let reaches = |axis: usize| {
-                    u32::from(planes[axis][0][lane] <= point[axis])
-                        | u32::from(point[axis] <= planes[axis][1][lane]) << 1
+                    u32::from(planes[axis][0][lane] <= most[axis])
+                        | u32::from(least[axis] <= planes[axis][1][lane]) << 1
                 };
                 for axis in (0..3).filter(|axis| reaches((axis + 1) % 3) & reaches((axis + 2) % 3) == 0b11) {
                     lines &= !(reaches(axis) << (2 * axis));
                 }
             }
         }
-        // The rest of 1 is for rounding.
-        if shares.to_array().iter().sum::<f32>() < 0.99 { lines } else { 0 }
+        Exposure { clear_lines: lines, share: shares.to_array().iter().sum() }
     }
 }

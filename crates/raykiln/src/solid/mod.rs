@@ -23,6 +23,7 @@ mod topology;
 
 pub(crate) use cache::{Orientation, SolidCache};
 pub(crate) use expansions::{Expansions, NodeExpansions};
+pub(crate) use holes::Exposure;
 pub(crate) use moments::PRODUCTS;
 pub use report::MeshReport;
 pub(crate) use report::Survey;

@@ -4,11 +4,8 @@ use std::alloc::{Layout, handle_alloc_error};
 
 use super::{Lists, Tracer};
 use crate::error::{Error, Result};
-use crate::parallel;
 use crate::solid::{MeshReport, Orientation};
-use crate::trace::{
-    BoxQuery, ClosestPoint, FillRule, Hit, Intersector, Overlap, PointQuery, Ray, check_lengths,
-};
+use crate::trace::{BoxQuery, ClosestPoint, FillRule, Hit, Intersector, Overlap, PointQuery, Ray};
 
 impl Tracer {
     /// Every hit on a triangle, a curve or a sphere, sorted by distance, instance path, geometry and primitive. The
@@ -112,7 +109,7 @@ impl Tracer {
 
     /// [`contains`](Self::contains) for each query, on all the threads of the current pool.
     ///
-    /// In one mesh that stands still, this is quicker than single queries even on one thread. It is quickest if that
+    /// Among triangles that stand still, this is quicker than single queries even on one thread. It is quickest if that
     /// mesh is under no instance, and was built without `PREFER_FAST_INTERSECTION`. There [`FillRule::Auto`] also skips
     /// the winding number at points where the holes are too small to change the answer.
     ///
@@ -120,18 +117,8 @@ impl Tracer {
     /// [`Error::BatchLengthMismatch`] if the slices differ in length, and
     /// [`Error::OutOfMemory`] if the system refuses the memory that the fill rule needs.
     pub fn contains_points(&self, queries: &[PointQuery], inside: &mut [bool]) -> Result<()> {
-        check_lengths(queries.len(), inside.len())?;
-        self.intersector().prepare_fill_rule()?;
-        parallel::for_chunks(inside, 4 * Intersector::AT_ONCE, |start, inside| {
-            let pieces = queries[start..][..inside.len()].chunks(Intersector::AT_ONCE);
-            for (queries, inside) in pieces.zip(inside.chunks_mut(Intersector::AT_ONCE)) {
-                let answers = self.intersector().contains_at_once(queries);
-                for ((inside, answer), &query) in inside.iter_mut().zip(answers).zip(queries) {
-                    *inside = answer.unwrap_or_else(|| self.contains(query));
-                }
-            }
-        });
-        Ok(())
+        self.intersector()
+            .classify(queries, inside, |query, known| known.unwrap_or_else(|| self.contains(*query)))
     }
 
     /// The distance of the [`closest_point`](Self::closest_point), negated if the mesh
@@ -141,7 +128,7 @@ impl Tracer {
     /// The closest point may be buried in another solid.
     #[inline]
     pub fn signed_distance(&self, query: impl Into<PointQuery>) -> f32 {
-        or_abort(self.intersector().signed_distance(&query.into()))
+        or_abort(self.intersector().signed_distance(&query.into(), None))
     }
 
     /// The [`signed_distance`](Self::signed_distance) of each query, on all the threads of the current pool.
@@ -149,8 +136,9 @@ impl Tracer {
     /// # Errors
     /// Those of [`contains_points`](Self::contains_points).
     pub fn signed_distances(&self, queries: &[PointQuery], distances: &mut [f32]) -> Result<()> {
-        self.intersector().prepare_fill_rule()?;
-        Intersector::each(queries, distances, |_, &query| self.signed_distance(query))
+        let intersector = self.intersector();
+        intersector
+            .classify(queries, distances, |query, known| or_abort(intersector.signed_distance(query, known)))
     }
 
     /// The generalised winding number: the signed solid angle of all triangles, over that of a sphere. It is 1 inside a

@@ -2,7 +2,9 @@
 
 use fastrand::Rng;
 use glam::{Affine3A, Quat, Vec3, vec3};
-use raykiln::{AccelerationStructure, FillRule, Instance, InstanceDescriptor, PrimitiveDescriptor, Usage};
+use raykiln::{
+    AccelerationStructure, FillRule, Instance, InstanceDescriptor, PointQuery, PrimitiveDescriptor, Usage,
+};
 
 use crate::interiors::{assert_inside, is_within, reversed};
 use crate::support::harness::{self, in_every_way};
@@ -237,6 +239,75 @@ fn instances_of_open_meshes_add_up_and_are_united_with_closed_ones() {
     assert_inside(scene, FillRule::Auto, &clear, |p| {
         [0.0, 1.0, 5.0].iter().any(|by| is_within(p - by, 0.0, 4.0))
     });
+}
+
+#[test]
+fn among_few_or_many_instances_a_batch_goes_by_the_exact_winding_numbers() {
+    let (rng, sphere) = (&mut Rng::with_seed(4), meshes::bumpy_sphere(6));
+    let pricked =
+        Mesh::from_iter(sphere.corners().enumerate().filter(|(n, _)| n % 40 != 7).map(|(_, face)| face));
+    let bowl = Mesh::from_iter(sphere.corners().filter(|&[a, ..]| a.z < 0.5));
+    // The smallest spread puts more half lines in a batch than it has room for.
+    for (mesh, count, spread) in [
+        (&pricked, 1, 0.0),
+        (&pricked, 9, 3.0),
+        (&pricked, 12, 0.1),
+        (&bowl, 5, 2.0),
+        (&sphere, 40, 6.0),
+        (&pricked, 140, 12.0),
+    ] {
+        let place = |number: usize| {
+            let scale = vec3(if number % 2 == 0 { -1.0 } else { 1.0 }, 1.0, [1.0, 1.0, 3.0][number % 3]);
+            let turn = Quat::from_scaled_axis(3.0 * random::point(rng));
+            Affine3A::from_scale_rotation_translation(scale, turn, spread * random::point(rng))
+        };
+        let scene = Scene::from(mesh.clone()).placed((0..count).map(place).collect::<Vec<_>>());
+        let scene = scene.placed([Affine3A::from_rotation_x(1.0)]);
+        let triangles = placed::triangles(&scene, !0);
+        let number = |point| {
+            let parts = triangles.chunks(mesh.indices.len()).map(|part| exact_winding_number(part, point));
+            let (sum, most) =
+                parts.fold((0.0, 0.0_f64), |(sum, most), part| (sum + part, most.max(part.abs())));
+            most.max(f64::abs(sum))
+        };
+        let numbers = points_around(rng, &triangles, 300).into_iter().map(|point| (point, number(point)));
+        let clear: Vec<_> = numbers.filter(|(_, number)| (number - 0.5).abs() > 0.02).collect();
+        let points: Vec<_> = clear.iter().map(|&(point, _)| point).collect();
+        assert_inside(scene, FillRule::Auto, &points, |p| {
+            clear.iter().any(|&(q, number)| q == p && number > 0.5)
+        });
+    }
+}
+
+#[test]
+fn a_batch_among_instances_answers_as_single_queries_do_within_rounding_of_the_surface() {
+    let rng = &mut Rng::with_seed(5);
+    for (count, distance) in [(3, 1.0), (3, 1e4), (30, 5.0)] {
+        let mut place = |child: u32| {
+            let transform =
+                Affine3A::from_translation(distance * random::point(rng)) * random::transform(rng);
+            Instance { child: child % 2, ..instance(transform).mask(1 + child % 3) }
+        };
+        let children = [meshes::cube(0.0, 1.0), double_sided(&meshes::bumpy_sphere(4).map(|p| p + 50.0))];
+        let scene = Scene::group(children.map(Scene::from), (0..count).map(&mut place).collect::<Vec<_>>());
+        let triangles = placed::triangles(&scene, !0);
+        let query = |number: usize| {
+            let [a, b, c] = triangles[rng.usize(..triangles.len())].corners;
+            let point = a.lerp(b, rng.f64()).lerp(c, [0.0, 1.0, rng.f64(), rng.f64()][number % 4]).as_vec3();
+            let point =
+                point + random::point(rng) * [0.0, 1e-7, 1e-5][number % 3] * point.abs().max_element();
+            let mask = if number < 600 { [!0, 1, 2][number / 50 % 3] } else { rng.u32(..4) };
+            PointQuery::new(if number % 97 == 0 { [f32::NAN; 3] } else { point.into() }).mask(mask)
+        };
+        let queries: Vec<_> = (0..800).map(query).collect();
+        let found = in_every_way(&scene, |tracer| {
+            let (tracer, mut inside) = (tracer.clone().fill_rule(FillRule::Auto), vec![false; queries.len()]);
+            tracer.contains_points(&queries, &mut inside).unwrap();
+            assert_eq!(inside, Vec::from_iter(queries.iter().map(|&query| tracer.contains(query))));
+            inside
+        });
+        assert!(found.contains(&true) && found.contains(&false));
+    }
 }
 
 #[test]

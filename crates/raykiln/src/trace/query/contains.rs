@@ -31,11 +31,13 @@ impl<'a> Intersector<'a> {
         self.placed_top(query).map_or(Ok(false), |top| self.encloses(&top, query.position))
     }
 
-    pub(crate) fn signed_distance(&self, query: &PointQuery) -> Result<f32> {
+    /// `is_inside` is the answer of [`contains`](Self::contains), if that is known.
+    pub(crate) fn signed_distance(&self, query: &PointQuery, is_inside: Option<bool>) -> Result<f32> {
         let Some(top) = self.placed_top(query) else { return Ok(f32::NAN) };
         let distance = self.closest_point(query).map_or(f32::INFINITY, |closest| closest.distance());
+        let is_inside = is_inside.map_or_else(|| self.encloses(&top, query.position), Ok)?;
         // Subtracting gives the surface +0.
-        Ok(if self.encloses(&top, query.position)? { 0.0 - distance } else { distance })
+        Ok(if is_inside { 0.0 - distance } else { distance })
     }
 
     #[inline(always)]
@@ -76,7 +78,7 @@ impl<'a> Intersector<'a> {
     /// own box. The shorter goes first, and settles most points.
     #[inline(always)]
     fn along_x(&self, mesh: &PlacedStructure<'a>, point: [f32; 3], is_inside: impl Fn(i32) -> bool) -> bool {
-        let mut line = shortest_half_line(mesh, point, ALONG_X);
+        let mut line = shortest_half_line(mesh.rough_bounds(), point, ALONG_X);
         for _ in 0..2 {
             match self.crossings(mesh, line, None) {
                 None => return true,
@@ -94,7 +96,7 @@ impl<'a> Intersector<'a> {
             let topology =
                 mesh.context.structure.solid.topology.get().filter(|topology| topology.report.is_closed);
             topology.is_some_and(|topology| {
-                let line = shortest_half_line(mesh, point, ALL_HALF_LINES);
+                let line = shortest_half_line(mesh.rough_bounds(), point, ALL_HALF_LINES);
                 self.crossings(mesh, line, Some(topology)).is_none_or(|sum| sum % 2 != 0)
             })
         };
@@ -107,11 +109,10 @@ impl<'a> Intersector<'a> {
         if let Some(topology @ Topology { holes: Some(holes), .. }) =
             top.context.structure.solid.topology.get()
         {
-            let lines = dispatch!(self.backend, simd => simd.run(#[inline(always)] || holes.deciding_half_lines(simd, point)));
+            let lines = dispatch!(self.backend, simd => simd.run(#[inline(always)] || holes.exposure(simd, point, 0.0))).deciding_lines();
             if lines != 0 {
-                return Ok(
-                    self.crossings(top, shortest_half_line(top, point, lines), Some(topology)) != Some(0)
-                );
+                let line = shortest_half_line(top.rough_bounds(), point, lines);
+                return Ok(self.crossings(top, line, Some(topology)) != Some(0));
             }
         }
         // Open meshes may be parts of one shell, or overlap while one is inside out.
@@ -122,8 +123,8 @@ impl<'a> Intersector<'a> {
 
 /// Of the half lines in `allowed`, the one that leaves the mesh's box soonest. This only saves time.
 #[inline(always)]
-pub(super) fn shortest_half_line(mesh: &PlacedStructure, origin: [f32; 3], allowed: u32) -> HalfLine {
-    let ([low, high], mut best) = (mesh.rough_bounds(), u32::MAX);
+pub(super) fn shortest_half_line([low, high]: [[f32; 3]; 2], origin: [f32; 3], allowed: u32) -> HalfLine {
+    let mut best = u32::MAX;
     for line in 0..6 {
         let length =
             if line % 2 == 0 { origin[line / 2] - low[line / 2] } else { high[line / 2] - origin[line / 2] };

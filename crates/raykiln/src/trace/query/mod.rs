@@ -9,6 +9,7 @@ mod all_hits;
 mod closest_point;
 mod contains;
 mod contains_batch;
+mod contains_instances;
 mod crossings;
 mod inside_shapes;
 mod intersector;
@@ -20,7 +21,7 @@ mod winding_number;
 mod within;
 
 pub use closest_point::ClosestPoint;
-pub(crate) use intersector::{Intersector, check_lengths};
+pub(crate) use intersector::Intersector;
 pub use overlap::Overlap;
 pub use point_and_box::{BoxQuery, PointQuery};
 pub use ray_query::RayQuery;

@@ -1,10 +1,10 @@
-//! Takes many half lines through one mesh, breadth first.
+//! Takes many half lines through their meshes, breadth first.
 //!
 //! Counting crossings needs no order and has no early end. So each step only appends to a list of nodes and to one of
 //! leaves, without a branch to guess, and the steps of a list wait for memory at the same time.
 
 use crate::layout::{Child, WIDTH};
-use crate::simd::{SetBits, Simd, Vector};
+use crate::simd::{Backend, SetBits, Simd, Vector, dispatch};
 use crate::solid::Topology;
 use crate::trace::hierarchy::StructureView;
 use crate::trace::intersect::half_line::HalfLine;
@@ -19,12 +19,31 @@ const WAITING: usize = 64;
 /// The entries of a list. A half line that finds one full is left in doubt.
 const CAPACITY: usize = 6 * WAITING;
 
+/// A half line in the space of a mesh.
+#[derive(Clone, Copy)]
+pub(crate) struct MeshLine<'a> {
+    pub(crate) mesh: &'a StructureView<'a>,
+    /// With this, each triangle counts by its weight.
+    pub(crate) topology: Option<&'a Topology>,
+    pub(crate) line: HalfLine,
+    /// The count must hold wherever within this the origin lies on each axis. It covers one more rounding of that.
+    pub(crate) error: f32,
+}
+
 /// The triangles that a half line crosses whose normals point along its axis, less the others.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Count {
-    pub(crate) sum: i32,
+    sum: i32,
     /// If not 0, the sum means nothing, and the half line must be taken again alone.
-    pub(crate) doubts: u32,
+    doubts: u32,
+}
+
+impl Count {
+    /// Whether the sum is odd, or else whether it is not 0. `None` if it is in doubt.
+    #[inline(always)]
+    pub(crate) fn is_inside(&self, is_by_parity: bool) -> Option<bool> {
+        (self.doubts == 0).then_some(self.sum & if is_by_parity { 1 } else { !0 } != 0)
+    }
 }
 
 /// Nodes or leaves, each with the number of the half line that has reached it.
@@ -51,23 +70,28 @@ impl List {
     }
 }
 
-/// With a `topology`, each triangle counts by its weight. One that was split counts more than once.
+/// A triangle that was split counts more than once.
 ///
 /// # Safety
-/// `mesh` is a primitive structure that holds only triangles, which stand still.
+/// Each mesh is a primitive structure that holds only triangles, which stand still.
+#[inline(never)]
+pub(crate) unsafe fn count(backend: Backend, lines: &[MeshLine]) -> [Count; HALF_LINES] {
+    // SAFETY: the caller's promise.
+    dispatch!(backend, simd => simd.call(#[inline(always)] || unsafe { count_with(simd, lines) }))
+}
+
+/// # Safety
+/// As for [`count`].
 #[cfg_attr(optimized, inline(always))]
-pub(crate) unsafe fn count<S: Simd>(
-    simd: S,
-    mesh: &StructureView,
-    topology: Option<&Topology>,
-    lines: &[HalfLine],
-) -> [Count; HALF_LINES] {
+unsafe fn count_with<S: Simd>(simd: S, lines: &[MeshLine]) -> [Count; HALF_LINES] {
     let (mut counts, mut boxes) = ([Count::default(); HALF_LINES], [[[0.0; 3]; 2]; HALF_LINES]);
-    boxes.iter_mut().zip(lines).for_each(|(corners, line)| *corners = line.corners());
+    for (corners, MeshLine { line, error, .. }) in boxes.iter_mut().zip(lines) {
+        let [low, high] = line.corners();
+        *corners = [low.map(|plane| plane - error), high.map(|plane| plane + error)];
+    }
     let mut lists = [List::EMPTY; 3];
     let [mut nodes, mut next, leaves] = lists.each_mut();
     let (mut waiting, mut unstarted) = (0, 0..lines.len() as u32);
-    let topology = topology.filter(|topology| topology.has_weights());
     loop {
         for line in unstarted.by_ref().take(WAITING.saturating_sub(waiting)) {
             (nodes.children[waiting], nodes.lines[waiting]) = (Child::ROOT.0, line);
@@ -82,8 +106,8 @@ pub(crate) unsafe fn count<S: Simd>(
                 counts[line].doubts = 1;
                 continue;
             }
-            // SAFETY: `child` is the root or comes from one of the mesh's nodes.
-            let (node, [low, high]) = (unsafe { mesh.node(child) }, &boxes[line]);
+            // SAFETY: `child` is the root or comes from one of the nodes of the line's mesh.
+            let (node, [low, high]) = (unsafe { lines[line].mesh.node(child) }, &boxes[line]);
             let mut is_touched = simd.splat_bits(!0);
             for (axis, [lows, highs]) in node.planes.iter().enumerate() {
                 is_touched = is_touched
@@ -96,15 +120,16 @@ pub(crate) unsafe fn count<S: Simd>(
             leaf_count = leaves.append(leaf_count, children, touched & !inner, line as u32);
         }
         for (child, line) in leaves.entries(leaf_count) {
+            let (count, &MeshLine { mesh, topology, ref line, error }) = (&mut counts[line], &lines[line]);
             // SAFETY: one of the mesh's nodes names it in a slot that is not empty, and all its leaves hold pairs.
-            let (pairs, count, line) = (unsafe { Pairs::new(mesh, child) }, &mut counts[line], &lines[line]);
+            let pairs = unsafe { Pairs::new(mesh, child) };
             let (mut rows, spare) = (pairs.rows(simd, line.axes()), spare_lanes(simd, pairs));
             for row in rows.as_flattened_mut() {
                 *row = *row | spare;
             }
-            let screened = line.screen(simd, rows, [simd.splat(0.0); 3], pairs.mask());
+            let screened = line.screen(simd, rows, [simd.splat(error); 3], pairs.mask());
             count.doubts |= screened.doubtful;
-            match topology {
+            match topology.filter(|topology| topology.has_weights()) {
                 None => {
                     count.sum += 2 * (screened.crossed & screened.leaves).count_ones() as i32
                         - screened.crossed.count_ones() as i32
