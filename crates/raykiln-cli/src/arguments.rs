@@ -259,8 +259,8 @@ pub struct CastOptions {
     ///
     /// These are read with a warning. A header with no known name is read by position. Where the first column is
     /// skipped, a whole row whose label is like `#1` is a ray; to make it a comment, put a space after the #. A row
-    /// whose label is `total` or `sum` is a ray. A row between two rays whose cells are all empty is skipped, and gets
-    /// no number.
+    /// whose label is `total` or `sum` is a ray. A row before a ray whose cells are all empty is skipped, and gets no
+    /// number.
     ///
     /// These are ambiguous, and are refused: `1,250`, where nothing else shows what the comma means; a first row of
     /// `0,1,2,3,4,5`, which pandas writes as a header; a header with `end_x` in place of a direction, or with two names

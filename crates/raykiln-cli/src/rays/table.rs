@@ -17,18 +17,19 @@ pub fn read(bytes: &[u8], given: Option<&Columns>) -> Result<RayFile, Cause> {
     let Some(columns) = read_head(&mut rows, given, &mut file.warnings)? else { return Ok(file) };
 
     let (mut fields, mut numbers, mut is_first) = (Fields::default(), Numbers::default(), true);
-    let (mut empty_row, mut gap, mut marked, mut total) = (None, None, None, None);
+    let [mut empty_row, mut gap, mut marked, mut remark, mut total] = [None; 5];
     while let Some(line) = rows.next(&mut fields)? {
         if is_marked(&line) {
             let has_error = columns.fit(fields.len()) && fields.iter().take(1).any(is_spreadsheet_error);
             if is_labelled_ray(&columns, &fields) {
                 marked = marked.or(Some(line.number));
             } else if !has_error {
+                remark = remark.or(is_whole_with_label(&columns, &fields).then_some(line.number));
                 continue;
             }
         }
         if fields.is_empty() {
-            empty_row = empty_row.or(Some(line.number)).filter(|_| !is_first);
+            empty_row = empty_row.or(Some(line.number));
             continue;
         }
         if is_first && is_units(&fields) {
@@ -67,6 +68,7 @@ pub fn read(bytes: &[u8], given: Option<&Columns>) -> Result<RayFile, Cause> {
     let doubts = [
         (gap, "rows whose cells are all empty are skipped, and get no number"),
         (marked, "a whole row whose label starts with # is read as a ray; start a comment with \"# \""),
+        (remark, "a whole row that starts with # is skipped as a comment, and gets no number"),
         (total, "a row that looks like a total is read as a ray"),
     ];
     file.warnings
@@ -179,9 +181,13 @@ fn is_marked(line: &Line) -> bool {
 
 /// Whether a row that begins with `#` is a ray with a label such as `#1`.
 fn is_labelled_ray(columns: &Columns, fields: &Fields) -> bool {
+    matches!(fields.iter().next(), Some([b'#', b'!'..=0xff, ..])) && is_whole_with_label(columns, fields)
+}
+
+/// Whether a row has all its columns and some values, and its first column is skipped.
+fn is_whole_with_label(columns: &Columns, fields: &Fields) -> bool {
     let mut values = columns.0.iter().zip(fields.iter()).filter(|(place, _)| place.is_some());
-    let has_label = columns.0[0].is_none() && matches!(fields.iter().next(), Some([b'#', b'!'..=0xff, ..]));
-    has_label && columns.fit(fields.len()) && values.any(|(_, field)| looks_like_value(field))
+    columns.0[0].is_none() && columns.fit(fields.len()) && values.any(|(_, field)| looks_like_value(field))
 }
 
 /// Whether it is a row of units, or a rule of dashes.

@@ -263,6 +263,13 @@ fn no_row_vanishes() {
         cast_warned("square.obj", table("", ["", ",,,,,\n", ""], none), "line 3: rows whose cells"),
         ROWS
     );
+    for (text, warning) in [
+        (table("ox,oy,oz,dx,dy,dz\n,,,,,", none, none), "line 2: rows whose cells"),
+        (table(first, ["# 1,0,0,1,0,0,-1\na,", "b,", "c,"], none), "line 2: a whole row that starts with #"),
+        (table(first, ["a,", "#,0,0,1,0,0,-1\nb,", "c,"], none), "line 3: a whole row that starts with #"),
+    ] {
+        assert_eq!(cast_warned("square.obj", text, warning), ROWS);
+    }
     assert_eq!(
         cast_warned("square.obj", table(first, ["a,", "b,", "Total,"], none), "line 4: a row that"),
         ROWS
