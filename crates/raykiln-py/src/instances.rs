@@ -10,6 +10,9 @@ use crate::changes::{has_left_origin, is_most, runs};
 use crate::error::{Failure, Result};
 use crate::workers::Signals;
 
+/// Anchors that lie farther than this from the origin of the instances' boxes get their own.
+const FAR_ANCHORS: f64 = 4096.0;
+
 /// From a child's true coordinates to its parent's, as four columns.
 pub type World = [[f64; 3]; 4];
 
@@ -57,7 +60,17 @@ pub fn place(
             .then(|| corners.map(|corner| world.transform_point3(corner.into()).to_array()))
     };
     let usual = origin_among((0..instances.len()).filter_map(corners).flatten());
-    let origin = Sample::of_boxes(instances.len(), corners).origin(usual, origin_among);
+    let of_boxes = Sample::of_boxes(instances.len(), corners).origin(usual, origin_among);
+    // A stray face stretches a child's box, but its origin stays with most of its faces, and so anchors them.
+    let anchor = |number: usize| {
+        let child = corners(number).and(Some(instances[number].child as usize))?;
+        let ([low, high], world) = (boxes[child]?, DAffine3::from_cols_array_2d(&transforms.get(number)));
+        let within = DVec3::from(origins[child].0).max(low.into()).min(high.into());
+        Some([world.transform_point3(within).to_array(); 2])
+    };
+    let of_anchors = Sample::of_boxes(instances.len(), anchor).origin(of_boxes, origin_among);
+    let is_far = !DVec3::from(of_anchors.0).abs_diff_eq(of_boxes.0.into(), FAR_ANCHORS);
+    let origin = if is_far { of_anchors } else { of_boxes };
     for (number, instance) in instances.iter_mut().enumerate() {
         instance.transform =
             origin.transform_to_local(child_origin(&origins, instance), &transforms.get(number));

@@ -113,6 +113,16 @@ def test_strays_at_zero_cost_no_precision(make, route, tmp_path):
     assert_is_the_torus(route(make(SURVEY), tmp_path), SURVEY)
 
 
+@pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
+@pytest.mark.parametrize("moved", [0 * SURVEY, SURVEY * 0.3, SURVEY], ids=["not moved", "partly", "wholly"])
+def test_a_stray_face_costs_the_scenes_above_its_mesh_no_precision(moved, route, tmp_path):
+    place = SURVEY - moved
+    vertices = np.vstack([VERTICES + place, np.eye(3) - moved])
+    mesh = raykiln.Mesh(vertices, np.vstack([FACES, len(VERTICES) + np.arange(3)]))
+    scene = raykiln.Scene(raykiln.Scene(mesh, placed(moved, 0)))
+    assert_is_the_torus(route(scene, tmp_path), SURVEY)
+
+
 def test_a_spike_to_zero_costs_no_precision(tmp_path):
     built = with_stray([0, 1, -3])(SURVEY)
     lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in built.vertices.tolist()]
