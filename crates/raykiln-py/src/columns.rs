@@ -40,8 +40,13 @@ macro_rules! columns {
         }
 
         impl Column {
-            pub fn named(name: &str) -> PyResult<Self> {
-                match name {
+            fn named(name: &Bound<PyString>) -> PyResult<Self> {
+                // Python's literals are interned, and their addresses are far quicker to read than their text.
+                $(if name.is(Self::$column.name(name.py())) {
+                    return Ok(Self::$column);
+                })*
+                let name = name.to_cow()?;
+                match &*name {
                     $($name => Ok(Self::$column),)*
                     "instance_path" => Ok(Self::InstancePath),
                     _ => Err(PyValueError::new_err(format!("there is no column '{name}'"))),
@@ -119,7 +124,8 @@ columns! {
     FrontFacing = "front_facing": bool = false, hit.front_facing();
     // Those of Open3D.
     SingleDistance = "t_hit": f32 = f32::INFINITY, place.distance() as f32;
-    SinglePoint = "points": f32[3] = f32::NAN, place.point().map(|coordinate| coordinate as f32);
+    DistanceOrNan = "distances": f32 = f32::NAN, place.distance() as f32;
+    SinglePoint = "points": f32[3] = 0.0, place.point().map(|coordinate| coordinate as f32);
     PrimitiveId = "primitive_ids": u32 = u32::MAX, hit.primitive();
     GeometryId = "geometry_ids": u32 = u32::MAX, hit.geometry();
     UvOrZero = "primitive_uvs": f32[2] = 0.0, hit.barycentrics();
@@ -144,7 +150,7 @@ impl FromPyObject<'_, '_> for Column {
     type Error = PyErr;
 
     fn extract(name: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
-        Self::named(&name.cast::<PyString>()?.to_cow()?)
+        Self::named(&*name.cast::<PyString>()?)
     }
 }
 

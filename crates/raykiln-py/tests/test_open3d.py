@@ -37,7 +37,7 @@ def arrays(answer):
 
 
 def assert_agree(found, expected):
-    assert found.keys() == expected.keys()
+    assert list(found) == list(expected)
     for name in expected:
         assert_allclose(found[name], expected[name], rtol=0, atol=1e-4, err_msg=name, strict=True)
 
@@ -85,6 +85,12 @@ def test_closest_points_are_open3ds_but_for_ties():
     assert_agree(*({name: a[is_within] for name, a in answer.items()} for answer in (found, expected)))
 
 
+@pytest.mark.parametrize("name", ["compute_closest_points", "compute_distance", "compute_occupancy"])
+def test_a_point_with_a_nan_has_open3ds_answer(name):
+    points = np.float32([[np.nan] * 3])
+    assert_agree(*(arrays(getattr(filled(kind), name)(points)) for kind in (RaycastingScene, Original)))
+
+
 def test_a_repeated_face_counts_as_in_open3d():
     shapes = [(np.array([[-9, -9, 0], [9, -9, 0], [0, 9, 0]]), np.array([[0, 1, 2]] * 2))]
     found, expected = (filled(kind, shapes).count_intersections(RAYS) for kind in (RaycastingScene, Original))
@@ -95,7 +101,8 @@ def test_a_repeated_face_counts_as_in_open3d():
 def test_cameras_are_open3ds():
     aimed = {"fov_deg": 70, "center": [0, 1, 0], "eye": Tensor([3.0, 2, 1]), "up": [0, 1, 1]}
     matrices = np.array([[9, 0, 2], [0, 8, 3], [0, 0, 1.0]]), placed([1, 2, 3], 0.5)
-    for arguments, named in ((), aimed), (aimed.values(), {}), (matrices, {}):
+    not_rigid = matrices[0], np.diag([2, 3, 4, 0.0]) @ matrices[1]
+    for arguments, named in ((), aimed), (aimed.values(), {}), (matrices, {}), (not_rigid, {}):
         found, expected = (
             arrays(kind.create_rays_pinhole(*arguments, **named, width_px=5, height_px=4))
             for kind in (RaycastingScene, Original)

@@ -19,9 +19,11 @@ from ._snapshots import CopyOnWrite
 
 __all__ = ["RaycastingScene"]
 
-_LISTED = ("t_hit", "geometry_ids", "primitive_ids", "primitive_uvs")
-_CAST = (*_LISTED, "primitive_normals")
-_CLOSEST = ("points", *_CAST[1:])
+# The keys of each result, in Open3D's order.
+_CAST = "primitive_uvs", "primitive_ids", "geometry_ids", "primitive_normals", "t_hit"
+_CLOSEST = "primitive_normals", "primitive_uvs", "points", "primitive_ids", "geometry_ids"
+_LISTED = "t_hit", "primitive_ids", "geometry_ids", "ray_ids", "primitive_uvs", "ray_splits"
+_LISTED_HITS = tuple(key for key in _LISTED if not key.startswith("ray"))
 
 
 class _ArgumentError(RuntimeError, ValueError):
@@ -42,15 +44,18 @@ def _to_tensor() -> Callable[[NDArray[Any]], Any]:
     return getattr(_tensor_class(), "from_numpy", np.asarray)
 
 
-def _tensors(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
-    return dict(zip(arrays, map(_to_tensor(), arrays.values())))
+def _tensors(arrays: dict[str, Any]) -> dict[str, Any]:
+    convert = _to_tensor()
+    for key in arrays:
+        arrays[key] = convert(arrays[key])
+    return arrays
 
 
 def _batch(name: str, value: Any, width: int) -> NDArray[Any]:
     array: NDArray[Any] = (
         value.numpy() if type(value) is _tensor_class() else _arguments.real_array(name, value)
     )
-    if array.shape[-1:] != (width,):
+    if not array.ndim or array.shape[-1] != width:
         raise _ArgumentError(f"{name} must have the shape (..., {width}), not {array.shape}")
     return array
 
@@ -141,7 +146,7 @@ class RaycastingScene:
     def test_occlusions(
         self, rays: Any, tnear: float = 0.0, tfar: float = math.inf, nthreads: int = 0
     ) -> Any:
-        """Tell whether each of (..., 6) rays hits anything between `tnear` and `tfar`."""
+        """Tell whether each of (..., 6) rays hits anything between `tnear` and `tfar`, but not behind it."""
         batch = _rays(rays, max(float(tnear), 0.0), float(tfar))
         return _to_tensor()(_core.any_hit(self._native(), batch, _threads(nthreads)))
 
@@ -157,11 +162,11 @@ class RaycastingScene:
             `ray_ids`, `t_hit`, `geometry_ids`, `primitive_ids` and `primitive_uvs` with a row for each hit,
             and `ray_splits`: where the rows of each ray start, and then their number.
         """
-        arrays, _ = _core.all_hits(self._native(), _rays(rays), _LISTED, True, _threads(nthreads))
+        arrays, _ = _core.all_hits(self._native(), _rays(rays), _LISTED_HITS, True, _threads(nthreads))
         counts = arrays.pop("count").ravel()
         arrays["ray_ids"] = np.repeat(np.arange(len(counts), dtype=np.uint32), counts)
         arrays["ray_splits"] = np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
-        return _tensors(arrays)
+        return _tensors({key: arrays[key] for key in _LISTED})
 
     def compute_closest_points(self, query_points: Any, nthreads: int = 0) -> dict[str, Any]:
         """Find the point of the surface that is nearest to each of (..., 3) points.
@@ -173,9 +178,10 @@ class RaycastingScene:
         return _tensors(arrays)
 
     def compute_distance(self, query_points: Any, nthreads: int = 0) -> Any:
-        """Give the distance of each of (..., 3) points from the surface."""
-        arrays, _ = _core.closest_point(self._native(), _points(query_points), ["t_hit"], _threads(nthreads))
-        return _to_tensor()(arrays["t_hit"])
+        """Give the distance of each of (..., 3) points from the surface; NaN where there is none."""
+        points = _points(query_points)
+        arrays, _ = _core.closest_point(self._native(), points, ["distances"], _threads(nthreads))
+        return _to_tensor()(arrays["distances"])
 
     def compute_signed_distance(self, query_points: Any, nthreads: int = 0, nsamples: int = 1) -> Any:
         """Give the same, negative inside. `nsamples` has no effect, as no random ray decides the sign."""
@@ -212,9 +218,14 @@ class RaycastingScene:
 
 
 def _calibrated(intrinsic_matrix: Any, extrinsic_matrix: Any, width_px: int, height_px: int) -> NDArray[Any]:
-    return pinhole_rays(
-        int(width_px), int(height_px), intrinsics=intrinsic_matrix, extrinsics=extrinsic_matrix
-    )
+    given = _arguments.real_array("extrinsic_matrix", extrinsic_matrix).astype(np.float64)
+    if given.shape not in ((4, 4), (3, 4)):
+        raise ValueError(f"extrinsic_matrix must be 4 x 4 or 3 x 4, but the shape is {given.shape}")
+    # Open3D takes the transpose of the rotation for its inverse, and does not read the last row.
+    back = given[:3, :3].T
+    rays = pinhole_rays(int(width_px), int(height_px), intrinsics=intrinsic_matrix, extrinsics=np.eye(4))
+    rays[..., :3], rays[..., 3:] = -back @ given[:3, 3], rays[..., 3:] @ back.T
+    return rays
 
 
 def _aimed(fov_deg: float, center: Any, eye: Any, up: Any, width_px: int, height_px: int) -> NDArray[Any]:
