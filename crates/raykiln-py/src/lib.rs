@@ -18,6 +18,8 @@ mod spheres;
 mod tiles;
 mod triangles;
 
+mod primitives;
+
 mod batch;
 mod changes;
 mod columns;

@@ -11,12 +11,13 @@ use pyo3::types::PyBytes;
 use raykiln::{AccelerationStructure, Instance, Report, Usage};
 use raykiln_scene::Origin;
 
-use crate::arrays::Floats;
+use crate::arrays::{Floats, Rows};
 use crate::deferred::Target;
 use crate::error::{Failure, Result};
 use crate::instances::{self, Records, Transforms};
 use crate::inventory::{Inventory, InventoryArrays};
-use crate::spheres::{self, LocalSpheres};
+use crate::primitives::{Kind, Primitives};
+use crate::spheres::{self, SphereRows};
 use crate::triangles::{self, FaceArrays, Geometries};
 use crate::workers::{self, Threads};
 
@@ -45,8 +46,8 @@ struct State {
     /// Made by the first query after a build or a refit.
     target: Option<Arc<Target>>,
     /// Made by the first refit of a mesh, of spheres, or of a scene. After an error they are made again.
-    geometries: Option<Geometries>,
-    spheres: Option<LocalSpheres>,
+    triangles: Option<Primitives<Geometries, 3>>,
+    spheres: Option<Primitives<SphereRows, 4>>,
     records: Option<Records>,
 }
 
@@ -68,9 +69,30 @@ fn outcome(report: Report) -> Outcome {
     (report.inactive, report.degradation)
 }
 
+fn listed(numbers: PyReadonlyArray1<'_, u32>) -> Vec<u32> {
+    numbers.as_array().to_vec()
+}
+
+/// With `numbers`, only those rows have changed. `kind` is asked if nothing is `kept`.
+fn refit_primitives<K: Kind<N>, const N: usize>(
+    handle: &AccelerationStructure,
+    kept: &mut Option<Primitives<K, N>>,
+    kind: impl FnOnce() -> K,
+    rows: Rows<N>,
+    numbers: Option<Vec<u32>>,
+) -> Result<Outcome> {
+    let mut primitives = kept.take().unwrap_or_else(|| Primitives::new(kind()));
+    let report = match numbers {
+        Some(numbers) => primitives.refit_some(handle, rows, &numbers)?,
+        None => primitives.refit(handle, rows)?,
+    };
+    *kept = Some(primitives);
+    Ok(outcome(report))
+}
+
 impl Structure {
     pub fn new(handle: AccelerationStructure) -> Self {
-        Self(Mutex::new(State { handle, target: None, geometries: None, spheres: None, records: None }))
+        Self(Mutex::new(State { handle, target: None, triangles: None, spheres: None, records: None }))
     }
 
     /// Only a refit holds this lock without the GIL, so that no query sees its new contents with the old origin.
@@ -113,7 +135,7 @@ impl Structure {
         let (vertices, indices, usage) =
             (vertices.rows()?, faces.0.as_array(), Usage::from_bits_retain(usage));
         workers::run_until_signal(py, threads, |signals| {
-            Geometries::new(indices, faces.1).build(vertices, usage, signals).map(Self::new)
+            Primitives::new(Geometries::new(indices, faces.1)).build(vertices, usage, signals).map(Self::new)
         })
     }
 
@@ -122,7 +144,7 @@ impl Structure {
     fn of_spheres(py: Python<'_>, spheres: Floats<'_>, usage: u32, threads: Threads) -> Result<Self> {
         let (spheres, usage) = (spheres.rows()?, Usage::from_bits_retain(usage));
         workers::run_until_signal(py, threads, |signals| {
-            LocalSpheres::default().build(spheres, usage, signals).map(Self::new)
+            Primitives::new(SphereRows).build(spheres, usage, signals).map(Self::new)
         })
     }
 
@@ -204,18 +226,10 @@ impl Structure {
         numbers: Option<PyReadonlyArray1<'_, u32>>,
         threads: Threads,
     ) -> Result<Outcome> {
-        let State { handle, geometries: kept, .. } = &mut *self.state()?;
-        let (vertices, indices) = (vertices.rows()?, faces.0.as_array());
-        let numbers = numbers.map(|numbers| numbers.as_array().to_vec());
-        workers::run(py, threads, || {
-            let mut geometries = kept.take().unwrap_or_else(|| Geometries::new(indices, faces.1));
-            let report = match numbers {
-                Some(numbers) => geometries.refit_some(handle, vertices, &numbers)?,
-                None => geometries.refit(handle, vertices)?,
-            };
-            *kept = Some(geometries);
-            Ok(outcome(report))
-        })
+        let State { handle, triangles: kept, .. } = &mut *self.state()?;
+        let (vertices, indices, numbers) = (vertices.rows()?, faces.0.as_array(), numbers.map(listed));
+        let kind = || Geometries::new(indices, faces.1);
+        workers::run(py, threads, || refit_primitives(handle, kept, kind, vertices, numbers))
     }
 
     /// With `numbers`, only those spheres have changed.
@@ -227,16 +241,8 @@ impl Structure {
         threads: Threads,
     ) -> Result<Outcome> {
         let State { handle, spheres: kept, .. } = &mut *self.state()?;
-        let (spheres, numbers) = (spheres.rows()?, numbers.map(|numbers| numbers.as_array().to_vec()));
-        workers::run(py, threads, || {
-            let mut local = kept.take().unwrap_or_default();
-            let report = match numbers {
-                Some(numbers) => local.refit_some(handle, spheres, &numbers)?,
-                None => local.refit(handle, spheres)?,
-            };
-            *kept = Some(local);
-            Ok(outcome(report))
-        })
+        let (spheres, numbers) = (spheres.rows()?, numbers.map(listed));
+        workers::run(py, threads, || refit_primitives(handle, kept, || SphereRows, spheres, numbers))
     }
 
     fn refit_instances(
@@ -269,7 +275,7 @@ impl Structure {
             |(position, child): &(usize, Bound<Self>)| Ok((*position, Origin(child.get().origin()?)));
         let shifted: Vec<_> = shifted.iter().map(origin).collect::<Result<_>>()?;
         let (masks, transforms, numbers) =
-            (masks.as_array(), Transforms(transforms.as_array()), numbers.as_array().to_vec());
+            (masks.as_array(), Transforms(transforms.as_array()), listed(numbers));
         let state = &mut *self.state()?;
         let refit =
             |records: &mut Records, handle: &_| records.refit_some(handle, &shifted, &transforms, &numbers);

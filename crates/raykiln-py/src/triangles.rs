@@ -1,18 +1,17 @@
-//! Builds and refits a structure of triangles, counted from an origin of their own.
+//! Describes triangles to the library.
 
 use std::ops::Range;
 
 use numpy::PyReadonlyArray2;
 use numpy::ndarray::ArrayView2;
 use pyo3::FromPyObject;
-use raykiln::{AccelerationStructure, Change, PrimitiveDescriptor, Report, Triangles, Usage};
+use raykiln::{AccelerationStructure, Change, PrimitiveDescriptor, Triangles, Usage};
 use raykiln_scene::Origin;
 use raykiln_scene::internal::{Sample, origin_among};
 
 use crate::arrays::Rows;
-use crate::changes::{has_left_origin, is_most, runs};
 use crate::error::{Failure, Result};
-use crate::workers::Signals;
+use crate::primitives::Kind;
 
 /// The first face and the first vertex of each geometry, among those of all of them.
 pub type Starts = Vec<[usize; 2]>;
@@ -21,18 +20,16 @@ pub type Starts = Vec<[usize; 2]>;
 #[derive(FromPyObject)]
 pub struct FaceArrays<'py>(pub PyReadonlyArray2<'py, u32>, pub Starts);
 
-/// What a descriptor is made from. A refit must give it again.
+/// The faces, which make triangles of rows of vertices.
 pub struct Geometries {
     /// Each counts from the first vertex of its geometry.
     indices: Vec<[u32; 3]>,
     starts: Starts,
     /// The vertices that the faces name, in order. No other may have a say in the origin.
     used: Vec<u32>,
-    positions: Vec<[f32; 3]>,
 }
 
 impl Geometries {
-    /// It has no positions yet.
     pub fn new(faces: ArrayView2<u32>, starts: Starts) -> Self {
         let mut indices: Vec<_> =
             (0..faces.nrows()).map(|face| [0, 1, 2].map(|corner| faces[[face, corner]])).collect();
@@ -45,55 +42,11 @@ impl Geometries {
             indices[face..end].as_flattened_mut().iter_mut().for_each(|index| *index -= vertex as u32);
             end = face;
         }
-        Self { indices, starts, used, positions: Vec::new() }
+        Self { indices, starts, used }
     }
+}
 
-    pub fn build(
-        &mut self,
-        vertices: Rows<3>,
-        usage: Usage,
-        signals: &Signals,
-    ) -> Result<AccelerationStructure> {
-        let origin = self.origin(vertices)?;
-        self.localize(vertices, origin);
-        let structure = AccelerationStructure::new_with_progress(&self.describe(usage), |_| signals.check())?;
-        structure.set_origin(origin.0)?;
-        Ok(structure)
-    }
-
-    /// The origin follows the vertices, as a new build's would.
-    pub fn refit(&mut self, structure: &AccelerationStructure, vertices: Rows<3>) -> Result<Report> {
-        let origin = self.origin(vertices)?;
-        self.localize(vertices, origin);
-        let descriptor = self.describe(structure.usage()?);
-        let report = structure.refit(&descriptor, &mut vec![0; descriptor.sizes()?.refit_scratch])?;
-        structure.set_origin(origin.0)?;
-        Ok(report)
-    }
-
-    /// Reads only the vertices of these numbers, and keeps the origin as long as that serves.
-    pub fn refit_some(
-        &mut self,
-        structure: &AccelerationStructure,
-        vertices: Rows<3>,
-        numbers: &[u32],
-    ) -> Result<Report> {
-        if is_most(numbers.len(), vertices.count()) {
-            return self.refit(structure, vertices);
-        }
-        let origin = Origin(structure.origin());
-        if self.positions.is_empty() {
-            self.localize(vertices, origin);
-        }
-        for &vertex in numbers {
-            self.positions[vertex as usize] = origin.to_local(vertices.get(vertex as usize));
-        }
-        let changes: Vec<_> = runs(numbers).into_iter().flat_map(|run| self.changes(run)).collect();
-        let report = structure.refit_part(&self.describe(structure.usage()?).into(), &changes)?;
-        if has_left_origin(structure)? { self.refit(structure, vertices) } else { Ok(report) }
-    }
-
-    /// A range of all vertices, as ranges of those of each geometry.
+impl Kind<3> for Geometries {
     fn changes(&self, run: Range<u32>) -> impl Iterator<Item = Change> {
         let start =
             |geometry: usize| self.starts.get(geometry).map_or(u32::MAX, |&[_, vertex]| vertex as u32);
@@ -122,16 +75,10 @@ impl Geometries {
         Ok(Sample::of_triangles(self.indices.len(), triangle).origin(usual, origin_among))
     }
 
-    fn localize(&mut self, vertices: Rows<3>, origin: Origin) {
-        self.positions.clear();
-        self.positions.extend((0..vertices.count()).map(|vertex| origin.to_local(vertices.get(vertex))));
-    }
-
-    fn describe(&self, usage: Usage) -> PrimitiveDescriptor<&[u8]> {
-        let ends = self.starts.iter().skip(1).copied().chain([[self.indices.len(), self.positions.len()]]);
+    fn describe<'a>(&'a self, positions: &'a [[f32; 3]], usage: Usage) -> PrimitiveDescriptor<&'a [u8]> {
+        let ends = self.starts.iter().skip(1).copied().chain([[self.indices.len(), positions.len()]]);
         let geometry = |(&[face, vertex], [faces_end, vertices_end]): (&[usize; 2], [usize; 2])| {
-            Triangles::new(&self.positions[vertex..vertices_end], &self.indices[face..faces_end])
-                .label("the mesh")
+            Triangles::new(&positions[vertex..vertices_end], &self.indices[face..faces_end]).label("the mesh")
         };
         PrimitiveDescriptor::new(self.starts.iter().zip(ends).map(geometry)).usage(usage)
     }

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _core
 from ._arguments import Floats, Preference
+from ._primitives import Primitives
 from ._results import Report
 from ._snapshots import CopyOnWrite
-from ._structure import Attributes, Structure, read_only
+from ._structure import read_only
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -32,7 +33,7 @@ class Parts(NamedTuple):
         return cls(CopyOnWrite(vertices.reshape(-1, 3)), faces.reshape(-1, 3), starts)
 
 
-class Mesh(Structure):
+class Mesh(Primitives):
     """Triangles, built for queries. It keeps copies of the arrays that it was given.
 
     Args:
@@ -44,6 +45,8 @@ class Mesh(Structure):
             structure. The answers are the same.
         threads: The most threads for the build; by default one for each core.
     """
+
+    _NAME, _NOUN, _ROWS = "Mesh", "triangle", "vertices"
 
     # None until they are needed, in a mesh that was saved.
     _known_parts: Parts | None
@@ -99,7 +102,7 @@ class Mesh(Structure):
 
         An .rkas file keeps the vertices' numbers only with `refit=True`. Without, each face gets its own.
         """
-        return self._parts().vertices.doubles()
+        return self._rows().doubles()
 
     @property
     def faces(self) -> NDArray[np.uint32]:
@@ -121,50 +124,32 @@ class Mesh(Structure):
 
         Args:
             vertices: (n, 3), a row for each vertex, or for each of `indices`.
-            indices: The numbers of the vertices that move. The refit then takes time for those alone.
+            indices: The numbers of the vertices that move. The refit then takes time for those alone,
+                though the first such refit makes an index, and one copies `vertices` while you hold that.
             threads: The most threads to use; by default one for each core.
         """
         self._check_refittable()
-        positions, threads, parts = _arguments.vertices(vertices), _arguments.threads(threads), self._parts()
-        if indices is None:
-            count = len(parts.vertices.array) if len(parts.starts) > 1 else self._vertex_count
-            if count not in (None, len(positions)):
-                counts = f"built with {count}, given {len(positions)}"
-                raise ValueError(f"a refit cannot change the number of vertices ({counts})")
-            positions = positions.copy()
-            with self._refitting():
-                outcome = self._native.refit_triangles(positions, (parts.faces, parts.starts), None, threads)
-                self._known_parts = parts._replace(vertices=CopyOnWrite(positions))
-            self._check_precision()
-        else:
-            numbers = _arguments.row_numbers("indices", indices, len(positions), len(parts.vertices.array))
-            with self._refitting(), parts.vertices.changed(numbers, positions) as every:
-                outcome = self._native.refit_triangles(every, (parts.faces, parts.starts), numbers, threads)
-        return Report(*outcome)
+        positions = _arguments.vertices(vertices)
+        if indices is not None:
+            return self._refit(positions, self._numbers(indices, len(positions)), threads)
+        has_several = len(self._parts().starts) > 1
+        self._check_count(len(positions), len(self._rows().array) if has_several else self._vertex_count)
+        report = self._refit(positions.copy(), None, threads)
+        self._check_precision()
+        return report
 
-    def _corner_values(
-        self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
-    ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
-        array = values.get(self) if isinstance(values, dict) else values
-        if array is None:
-            return []
-        parts = self._parts()
-        if len(array) != (count := len(parts.vertices.array)):
-            raise ValueError(f"values has {len(array)} rows, but {self!r} has {count} vertices")
-        return [(np.arange(len(primitive)), array[parts.faces[self.face_offsets[geometry] + primitive]])]
+    def _rows(self) -> CopyOnWrite:
+        return self._parts().vertices
 
-    def copy(self) -> Self:
-        """Make a compacted copy that can be refitted on its own."""
-        mesh, parts = type(self).__new__(type(self)), self._known_parts
-        parts = parts and parts._replace(vertices=CopyOnWrite(parts.vertices.snapshot()))
-        return mesh._hold(self._native.compacted(), self._vertex_count, parts)
+    def _corners(self, geometry: NDArray[Any], primitive: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(self._parts().faces[self.face_offsets[geometry] + primitive])
 
-    def __getstate__(self) -> tuple[bytes, int | None, Parts | None]:
-        return self._native.to_bytes(), self._vertex_count, self._known_parts
+    def _refit_native(
+        self, rows: Floats, numbers: NDArray[np.uint32] | None, threads: int | None
+    ) -> tuple[int, float]:
+        _, faces, starts = self._parts()
+        return self._native.refit_triangles(rows, (faces, starts), numbers, threads)
 
-    def __setstate__(self, state: tuple[bytes, int | None, Parts | None]) -> None:
-        self._hold(_core.Structure.from_bytes(state[0]), *state[1:])
-
-    def __repr__(self) -> str:
-        count = self._native.count
-        return f"<raykiln.Mesh of {count:,} triangle{'s' * (count != 1)}>"
+    def _state(self) -> tuple[int | None, Parts | None]:
+        parts = self._known_parts
+        return self._vertex_count, parts and parts._replace(vertices=parts.vertices.copy())

@@ -48,5 +48,19 @@ class CopyOnWrite:
             self.array[numbers] = old
             raise
 
+    @contextmanager
+    def replaced(self, array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+        """Takes over another array, and puts the old one back after an error."""
+        old, self.array, self._lent = (self.array, self._lent), array, None
+        try:
+            yield array
+        except Exception:
+            self.array, self._lent = old
+            raise
+
+    def copy(self) -> CopyOnWrite:
+        """It shares the array until either is changed."""
+        return CopyOnWrite(self.snapshot())
+
     def __reduce__(self) -> tuple[Any, ...]:
         return CopyOnWrite, (self.snapshot(),)

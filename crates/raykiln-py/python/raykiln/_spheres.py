@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _core
-from ._arguments import Preference
+from ._arguments import Floats, Preference
+from ._primitives import Primitives
 from ._results import Report
 from ._snapshots import CopyOnWrite
-from ._structure import Attributes, Structure
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class Spheres(Structure):
+class Spheres(Primitives):
     """Spheres, such as particles or the points of a scan, built for queries. It keeps copies of its arrays.
 
     A ray hits a sphere where it enters, with `front_facing`, and where it leaves, without. The normal points
@@ -31,6 +31,8 @@ class Spheres(Structure):
         threads: The most threads for the build; by default one for each core.
     """
 
+    _NAME, _NOUN, _ROWS = "Spheres", "sphere", "spheres"
+
     # A row of a centre and a radius for each. None until it is needed, in spheres that were saved.
     _known_table: CopyOnWrite | None
 
@@ -43,7 +45,7 @@ class Spheres(Structure):
         prefer: Preference = None,
         threads: int | None = None,
     ) -> None:
-        table = _rows(centres, radii)
+        table = _joined(centres, radii)
         usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
         self._hold(_core.Structure.of_spheres(table, usage, threads), CopyOnWrite(table))
 
@@ -52,7 +54,7 @@ class Spheres(Structure):
         self._known_table = table
         return self
 
-    def _table(self) -> CopyOnWrite:
+    def _rows(self) -> CopyOnWrite:
         if self._known_table is None:
             self._known_table = CopyOnWrite(self._native.stored_spheres().reshape(-1, 4))
         return self._known_table
@@ -60,12 +62,12 @@ class Spheres(Structure):
     @property
     def centres(self) -> NDArray[np.float64]:
         """(n, 3), read-only, as of the last refit. From an .rkas file, those of inactive spheres are NaN."""
-        return self._table().doubles()[:, :3]
+        return self._rows().doubles()[:, :3]
 
     @property
     def radii(self) -> NDArray[np.float64]:
         """(n,), read-only, as of the last refit."""
-        return self._table().doubles()[:, 3]
+        return self._rows().doubles()[:, 3]
 
     def refit(
         self,
@@ -84,52 +86,29 @@ class Spheres(Structure):
             threads: The most threads to use; by default one for each core.
         """
         self._check_refittable()
-        positions, threads = _arguments.vertices(centres, "centres"), _arguments.threads(threads)
-        table, count = self._table(), self._native.count
-        if indices is None:
-            if len(positions) != count:
-                counts = f"built with {count}, given {len(positions)}"
-                raise ValueError(f"a refit cannot change the number of spheres ({counts})")
-            rows = _rows(positions, table.array[:, 3] if radii is None else radii)
-            with self._refitting():
-                outcome = self._native.refit_spheres(rows, None, threads)
-                self._known_table = CopyOnWrite(rows)
-        else:
-            numbers = _arguments.row_numbers("indices", indices, len(positions), count)
-            rows = _rows(positions, table.array[numbers, 3] if radii is None else radii)
-            with self._refitting(), table.changed(numbers, rows) as every:
-                outcome = self._native.refit_spheres(every, numbers, threads)
-        return Report(*outcome)
+        positions = _arguments.vertices(centres, "centres")
+        numbers = self._numbers(indices, len(positions))
+        if numbers is None:
+            self._check_count(len(positions), self._native.count)
+        if radii is None:
+            radii = self._rows().array[slice(None) if numbers is None else numbers, 3]
+        return self._refit(_joined(positions, radii), numbers, threads)
 
-    def _corner_values(
-        self, values: Attributes, path: NDArray[np.int32], geometry: NDArray[Any], primitive: NDArray[Any]
-    ) -> list[tuple[NDArray[np.intp], NDArray[Any]]]:
-        array = values.get(self) if isinstance(values, dict) else values
-        if array is None:
-            return []
-        if len(array) != (count := self._native.count):
-            raise ValueError(f"values has {len(array)} rows, but {self!r} has {count}")
+    def _corners(self, geometry: NDArray[Any], primitive: NDArray[Any]) -> NDArray[Any]:
         if geometry.any():
             raise ValueError(f"{self!r} has several geometries, so a hit's primitive is no row of values")
-        return [(np.arange(len(primitive)), array[np.column_stack([primitive] * 3)])]
+        return np.column_stack([primitive] * 3)
 
-    def copy(self) -> Self:
-        """Make a compacted copy that can be refitted on its own."""
-        table = self._known_table and CopyOnWrite(self._known_table.snapshot())
-        return type(self).__new__(type(self))._hold(self._native.compacted(), table)
+    def _refit_native(
+        self, rows: Floats, numbers: NDArray[np.uint32] | None, threads: int | None
+    ) -> tuple[int, float]:
+        return self._native.refit_spheres(rows, numbers, threads)
 
-    def __getstate__(self) -> tuple[bytes, CopyOnWrite | None]:
-        return self._native.to_bytes(), self._known_table
-
-    def __setstate__(self, state: tuple[bytes, CopyOnWrite | None]) -> None:
-        self._hold(_core.Structure.from_bytes(state[0]), state[1])
-
-    def __repr__(self) -> str:
-        count = self._native.count
-        return f"<raykiln.Spheres of {count:,} sphere{'s' * (count != 1)}>"
+    def _state(self) -> tuple[CopyOnWrite | None]:
+        return (self._known_table and self._known_table.copy(),)
 
 
-def _rows(centres: ArrayLike, radii: ArrayLike) -> NDArray[np.float64]:
+def _joined(centres: ArrayLike, radii: ArrayLike) -> NDArray[np.float64]:
     positions, sizes = _arguments.vertices(centres, "centres"), _arguments.real_array("radii", radii)
     if sizes.shape not in ((), (len(positions),)):
         raise ValueError(f"radii has the shape {sizes.shape}, but the number of centres is {len(positions)}")
