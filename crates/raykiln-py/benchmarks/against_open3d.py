@@ -64,9 +64,9 @@ class Table:
         )
         check_agreement(name, theirs.numpy() == ours)
 
-    def occupancy(self, name, points):
+    def occupancy(self, name, points, structure):
         theirs, ours, *_ = self.against(
-            name, points, "compute_occupancy", lambda p, t: self.mesh.contains(p, threads=t)
+            name, points, "compute_occupancy", lambda p, t: structure.contains(p, threads=t)
         )
         # Open3D's one ray errs where it passes through a hole.
         check_agreement(name, theirs.numpy() == ours, least=0.9)
@@ -107,7 +107,8 @@ def main():
     table.first_hits("The same, with all of Open3D's columns", image, reads_all=True)
     for count in 1, len(rays):
         table.occlusion(f"Occlusion of random rays, {count:,}", rays[:count])
-    table.occupancy(f"Occupancy, {len(points):,} points", points)
+    table.occupancy(f"Occupancy, {len(points):,} points", points, table.mesh)
+    table.occupancy("The same, with the mesh in a Scene", points, raykiln.Scene(table.mesh))
     for count in max(1, len(points) // 100), len(points):
         table.winding_numbers(
             f"Winding numbers against libigl, {count:,} points, with the set-up", points[:count]
