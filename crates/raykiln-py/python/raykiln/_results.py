@@ -47,7 +47,9 @@ class Hits(_Stored):
     Only queries make one: the constructor is no part of the API, since attributes may be added.
 
     All but `distance` and `point` are computed when they are first read. They describe the structure as it
-    was at the query, whatever has happened to it since.
+    was at the query, whatever has happened to it since: a refit first completes the results that are still
+    alive. So drop a large result, or use `columns`, before a refit that must be quick. A structure keeps up
+    to 64 MiB of a dropped result's memory for its next query.
 
     Attributes:
         distance: The t in `origin + t * direction`, or the distance to the closest point; inf on a miss.

@@ -37,6 +37,8 @@ class Scene(Structure):
         Scene([table, chair, chair], [np.eye(4), left, right])
         Scene(tree, transforms)  # one mesh, once for each of (n, 4, 4)
 
+    A scene whose instances are very far apart has only the precision of its whole size.
+
     Args:
         instances: Pairs of a structure and its transform, or just the structures, or one for all.
         transforms: (n, 4, 4) or one for all, if `instances` has none. By default nothing is moved.

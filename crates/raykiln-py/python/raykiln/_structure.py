@@ -42,7 +42,8 @@ class Structure(ABC):
     Every query takes arrays or nested lists of any real dtype and layout. Its arguments broadcast against
     each other, apart from the last axis of the vectors, and the answers have those leading dimensions.
 
-    A query releases the GIL, uses all cores or at most `threads`, and stops on Ctrl-C.
+    A query releases the GIL, uses all cores or at most `threads`, and stops on Ctrl-C. Reading a file or a
+    refit finishes first.
     """
 
     def _attach(self, native: _core.Structure) -> None:
@@ -131,7 +132,8 @@ class Structure(ABC):
     ) -> Hits:
         """Find the nearest hit of each ray. In a tie, the lowest instance and primitive wins.
 
-        A ray with a NaN, a zero direction or an empty range misses.
+        A ray with a NaN, a masked value, a zero direction or an empty range misses. One that starts far away
+        is first advanced in doubles, so it loses no precision.
 
         Args:
             origins: (..., 3), where the rays start. Without `directions` it is (..., 6), and holds both.
@@ -236,7 +238,8 @@ class Structure(ABC):
             fill_rule: "auto" is exact for a closed mesh, also one with flipped or repeated faces, and goes by
                 the winding number for any other. "even_odd" and "nonzero" are exact, and warn if the mesh
                 does not suit them. Where closed shells overlap, "auto" and "even_odd" say outside.
-                "winding_number" says inside where that is at least a half, of either sign.
+                "winding_number" says inside where that is at least a half, of either sign. What a rule
+                needs is made at first use, and again after a refit.
             mask: As for `closest_hit`, for each point or for all.
             threads: The most threads to use; by default one for each core.
         """

@@ -31,7 +31,9 @@ _NEAR = 1e-3
 def install() -> None:
     """Make raykiln the ray engine of every `Trimesh` that is made from now on, with or without embreex.
 
-    Their `nearest`, and the functions of `trimesh.proximity`, then use raykiln too.
+    Their `nearest`, and the functions of `trimesh.proximity`, then use raykiln too. A `closest_point` that
+    was imported by name before stays trimesh's own. Around a vertex of a mesh of over 4,096 faces, raykiln
+    takes the tied face that faces the point most directly, where trimesh compares only two of them.
 
     Meshes with `use_embree=False` keep trimesh's own engine. For a mesh that already exists, write
     `mesh.ray = raykiln.trimesh.RayMeshIntersector(mesh)`.
@@ -68,7 +70,8 @@ class _Built(NamedTuple):
 class RayMeshIntersector:
     """The ray queries of a `Trimesh`, with the interface of trimesh's class for Embree.
 
-    It builds at the first query, and follows changes to the mesh: by a refit if only vertices have moved.
+    It builds at the first query, and follows changes to the mesh: by a refit if only vertices have moved,
+    until that has degraded it by 1.5.
 
     Args:
         geometry: The mesh.
@@ -121,7 +124,8 @@ class RayMeshIntersector:
     ) -> tuple[NDArray[Any], ...]:
         """Return the face and the ray of each hit: all first hits by ray, then all second hits, and so on.
 
-        Faces that lie on top of each other, as in a double-sided mesh, give one hit.
+        Faces that lie on top of each other, as in a double-sided mesh, give one hit. Hits that are more than
+        1e-8 apart are each listed.
 
         Args:
             ray_origins: (n, 3).
@@ -159,7 +163,10 @@ class RayMeshIntersector:
         return _core.any_hit(mesh._native, rays, None)
 
     def contains_points(self, points: ArrayLike) -> NDArray[np.bool_]:
-        """Return whether each of (n, 3) points is inside the mesh. For a watertight mesh this is exact."""
+        """Return whether each of (n, 3) points is inside the mesh.
+
+        For a watertight mesh this is exact, with the surface inside. Others get trimesh's vote among rays.
+        """
         positions = _arguments.vectors("points", points)
         if positions.ndim != 2:
             raise ValueError("points must be (n,3)")
