@@ -257,7 +257,8 @@ fn among_few_or_many_instances_a_batch_goes_by_the_exact_winding_numbers() {
         (&pricked, 140, 12.0),
     ] {
         let place = |number: usize| {
-            let scale = vec3(if number % 2 == 0 { -1.0 } else { 1.0 }, 1.0, [1.0, 1.0, 3.0][number % 3]);
+            let scale =
+                vec3(if number.is_multiple_of(2) { -1.0 } else { 1.0 }, 1.0, [1.0, 1.0, 3.0][number % 3]);
             let turn = Quat::from_scaled_axis(3.0 * random::point(rng));
             Affine3A::from_scale_rotation_translation(scale, turn, spread * random::point(rng))
         };
@@ -297,7 +298,7 @@ fn a_batch_among_instances_answers_as_single_queries_do_within_rounding_of_the_s
             let point =
                 point + random::point(rng) * [0.0, 1e-7, 1e-5][number % 3] * point.abs().max_element();
             let mask = if number < 600 { [!0, 1, 2][number / 50 % 3] } else { rng.u32(..4) };
-            PointQuery::new(if number % 97 == 0 { [f32::NAN; 3] } else { point.into() }).mask(mask)
+            PointQuery::new(if number.is_multiple_of(97) { [f32::NAN; 3] } else { point.into() }).mask(mask)
         };
         let queries: Vec<_> = (0..800).map(query).collect();
         let found = in_every_way(&scene, |tracer| {
