@@ -26,3 +26,8 @@ pub fn with_instruction_set<R>(set: InstructionSet, work: impl FnOnce() -> R) ->
 pub fn bytes(structure: &AccelerationStructure) -> Vec<u8> {
     structure.bytes().expect("the structure is built and not being written")
 }
+
+/// How often any thread has locked a structure, looked it up on a device, or come to it from a list.
+pub fn visits(structure: &AccelerationStructure) -> u64 {
+    structure.visits()
+}

@@ -76,6 +76,9 @@ pub use explicit::{ExplicitCommandBuffer, ExplicitQueue, Recording};
 pub use order::scheduling_steps;
 pub use order::{CommandKind, Stages};
 pub use recording::{Encoder, Fence, SizeType, TraceOptions};
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub use resources::visiting_every_child;
 pub use resources::{
     AddressRange, Allocation, Buffer, BufferRange, Heap, HeapType, ResidencySet, SizeAndAlign, Tracking,
     TypedRange,

@@ -51,7 +51,7 @@ pub(crate) struct WeakStructure(Weak<StructureCell>);
 
 impl WeakStructure {
     pub(crate) fn upgrade(&self) -> Option<AccelerationStructure> {
-        self.0.upgrade().map(AccelerationStructure)
+        self.0.upgrade().inspect(|cell| cell.visit()).map(AccelerationStructure)
     }
 }
 
@@ -70,22 +70,36 @@ impl AccelerationStructure {
 
     /// Gives the structure the hook that `make` makes, unless it has one.
     pub(crate) fn ensure_hook(&self, make: &mut dyn FnMut() -> Arc<dyn AccessHook>) {
+        self.0.visit();
         if self.0.hook.get().is_none() {
             self.0.hook.get_or_init(make);
             self.0.state().watchers.void();
         }
     }
 
-    /// The children that an instance names. This neither pins the structure nor asks its hook, and there are
-    /// none during a write.
-    pub(crate) fn peek_used_children(&self) -> Vec<Self> {
-        let links = self.0.peek_links().into_iter();
-        links.filter(|link| link.version.is_some()).map(|link| link.structure).collect()
+    /// The number that [names its list](Children::list) of children; `None` during a write. This neither pins the structure
+    /// nor asks its hook.
+    pub(crate) fn peek_list(&self) -> Option<u64> {
+        self.0.state().contents.as_ref().map(|contents| contents.children.list)
     }
 
-    /// As [`peek_used_children`](Self::peek_used_children), with the others.
-    pub(crate) fn peek_children(&self) -> Vec<Self> {
-        self.0.peek_links().into_iter().map(|link| link.structure).collect()
+    /// That number, and each child with whether an instance names it. There are none during a write.
+    pub(crate) fn peek_children(&self) -> (u64, Vec<(Self, bool)>) {
+        let child = |link: &Link| (link.structure.clone(), link.version.is_some());
+        let listed = |contents: &Arc<Contents>| {
+            (contents.children.list, contents.children.links.iter().map(child).collect())
+        };
+        self.0.state().contents.as_ref().map(listed).unwrap_or_default()
+    }
+
+    /// Whether a pin on a structure above this one holds a [lease](AccessHook::lease) for it.
+    pub(crate) fn is_leased_from_above(&self) -> bool {
+        self.0.state().watchers.is_leased()
+    }
+
+    #[cfg(feature = "testing")]
+    pub(crate) fn visits(&self) -> u64 {
+        self.0.visits.load(Ordering::Relaxed)
     }
 
     /// Refuses a call that writes this structure and reads `other`, if the two share bytes of a heap.
@@ -215,6 +229,8 @@ pub(super) struct StructureCell {
     pub(super) serial: u64,
     pub(super) hook: OnceLock<Arc<dyn AccessHook>>,
     state: Mutex<CellState>,
+    #[cfg(feature = "testing")]
+    visits: AtomicU64,
 }
 
 struct CellState {
@@ -243,6 +259,8 @@ impl StructureCell {
             capacity,
             serial,
             hook: OnceLock::new(),
+            #[cfg(feature = "testing")]
+            visits: 0.into(),
             state: Mutex::new(CellState {
                 label: None,
                 origin: [0.0; 3],
@@ -252,7 +270,15 @@ impl StructureCell {
         }
     }
 
+    /// Counts a step that comes to this structure, so that tests can bound the work of a frame without a clock.
+    #[inline]
+    fn visit(&self) {
+        #[cfg(feature = "testing")]
+        self.visits.fetch_add(1, Ordering::Relaxed);
+    }
+
     fn state(&self) -> MutexGuard<'_, CellState> {
+        self.visit();
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -274,11 +300,6 @@ impl StructureCell {
 
     pub(super) fn set_label(&self, label: Option<String>) {
         self.state().label = label;
-    }
-
-    /// Neither pins the structure nor asks its hook. There are none during a write.
-    pub(super) fn peek_links(&self) -> Vec<Link> {
-        self.state().contents.as_ref().map_or_else(Vec::new, |contents| contents.children.links.clone())
     }
 
     pub(super) fn admit(&self, writes: bool) -> Result<()> {

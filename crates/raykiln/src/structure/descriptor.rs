@@ -139,6 +139,11 @@ impl<B> Descriptor<B> {
         }
     }
 
+    /// Whether its records name children by position, and it lists none. A partial refit then takes the structure's.
+    pub(crate) fn omits_children(&self) -> bool {
+        self.children().is_empty() && self.instances().is_some_and(|own| !own.record_type.is_indirect())
+    }
+
     pub(crate) fn is_of_instances(&self) -> bool {
         matches!(self.input, Input::Instances { .. })
     }

@@ -118,7 +118,7 @@ pub(super) fn pin<'a>(
     while let Some((structure, destination)) = unused.pop().zip(destination) {
         if visited.insert(structure.0.serial) {
             check_no_cycle(destination, &structure)?;
-            unused.extend(structure.0.peek_links().into_iter().map(|link| link.structure));
+            unused.extend(structure.peek_children().1.into_iter().map(|(child, _)| child));
         }
     }
     Ok(hierarchy)

@@ -19,7 +19,7 @@ pub(crate) use blocks::StoredBlock;
 pub use cell::AccelerationStructure;
 pub(crate) use cell::WeakStructure;
 pub use descriptor::{Descriptor, InstanceDescriptor, PrimitiveDescriptor, Sizes};
-pub(crate) use hook::AccessHook;
+pub(crate) use hook::{AccessHook, ReadGroup};
 pub use inventory::StoredTriangle;
 pub(crate) use pinning::Pinned;
 pub use report::{Report, Statistics};

@@ -156,7 +156,7 @@ impl AccelerationStructure {
         }
         let below = PinnedBelow::new(contents)?;
         below.check_current(self, true)?;
-        below.hooked().try_for_each(|other| self.check_apart(&other, "descendant"))?;
+        below.check_apart(self)?;
         let (changed, versions): (Vec<_>, Vec<_>) = below.changed_children().unzip();
         if named.is_empty() {
             if changed.is_empty() {

@@ -1,12 +1,14 @@
 //! Pins a hierarchy for a tracer or a partial refit, in the time that it takes to read again what has been written.
 //!
 //! The first time, every structure below the root is visited, and told to report its writes to one [`Watch`]. A reader
-//! of that watch then pins them all at once. Structures of a device are still asked one by one.
+//! of that watch then pins them all at once. Those of a device form a [`ReadGroup`], of which only the unsettled are asked.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, PoisonError};
 
 use super::cell::{AccelerationStructure, Contents, Link, WeakStructure};
 use super::hierarchy;
+use super::hook::ReadGroup;
 use super::views::{Member, MemberLink, Views};
 use super::watch::{Reading, Watch};
 use crate::error::{Error, Result};
@@ -19,7 +21,7 @@ pub(super) struct PinnedBelow {
     /// Is dropped before the reading, so that whoever finds the watch unread also finds these unshared.
     views: Arc<Views<WeakStructure>>,
     _reading: Option<Reading>,
-    _leases: Vec<Arc<()>>,
+    _lease: Option<Arc<()>>,
 }
 
 /// A structure and all below it. None is stale, and none can be written while this lives.
@@ -58,17 +60,41 @@ impl PinnedBelow {
             }
         };
         let views = kept.clone().expect("they were updated or made");
-        let (below, mut leases) = (Self { views, _reading: reading, _leases: Vec::new() }, Vec::new());
-        for structure in below.hooked() {
-            structure.0.admit(false)?;
-            leases.extend(structure.0.lease());
-        }
-        Ok(Self { _leases: leases, ..below })
+        let mut below = Self { views, _reading: reading, _lease: None };
+        below.admit().map(|()| below)
     }
 
-    /// The structures that belong to a device.
-    pub(super) fn hooked(&self) -> impl Iterator<Item = AccelerationStructure> {
-        self.views.hooked.iter().filter_map(|&member| self.views.members[member as usize].structure.upgrade())
+    fn member(&self, position: u32) -> Option<AccelerationStructure> {
+        self.views.members[position as usize].structure.upgrade()
+    }
+
+    /// Asks the hooks of the structures that belong to a device.
+    fn admit(&mut self) -> Result<()> {
+        let Views { hooked, group: Some(group), watch: Some(watch), .. } = &*self.views else {
+            return Ok(());
+        };
+        if self
+            .member(hooked[0])
+            .is_some_and(|any| any.0.hook.get().is_some_and(|hook| hook.checks_this_thread()))
+        {
+            self._lease = Some(watch.leases.clone());
+            for position in group.unsettled() {
+                let Some(member) = self.member(position) else { continue };
+                member.0.admit(false)?;
+                member.0.hook.get().inspect(|hook| hook.settle_in(group, position));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a structure that shares bytes of a heap with the root, which is about to be written.
+    pub(super) fn check_apart(&self, root: &AccelerationStructure) -> Result<()> {
+        if !self.views.are_apart.load(Relaxed) {
+            let mut hooked = self.views.hooked.iter().filter_map(|&position| self.member(position));
+            hooked.try_for_each(|other| root.check_apart(&other, "descendant"))?;
+            self.views.are_apart.store(true, Relaxed);
+        }
+        Ok(())
     }
 
     /// Those of the root's children. An empty one stands in for a child that no instance names.
@@ -156,8 +182,23 @@ fn survey(root: &Contents) -> Result<(Views<WeakStructure>, Option<Reading>)> {
     let (list, writes) = (root.children.list, root.writes);
     let _stand_in =
         below.stand_in.map(|position| -> Arc<dyn Send + Sync> { below.pins[position].structure.0.clone() });
+    let (group, are_apart) =
+        ((!hooked.is_empty()).then(|| ReadGroup::new(hooked.iter().copied())), false.into());
     Ok((
-        Views { hierarchy, blocks, list, writes, _stand_in, members, links, suspects, hooked, watch },
+        Views {
+            hierarchy,
+            blocks,
+            list,
+            writes,
+            _stand_in,
+            members,
+            links,
+            suspects,
+            hooked,
+            group,
+            are_apart,
+            watch,
+        },
         reading,
     ))
 }

@@ -1,7 +1,9 @@
 //! What a structure remembers of the hierarchy below it, from one tracer or partial refit to the next.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
+use super::hook::ReadGroup;
 use super::watch::Watch;
 use crate::layout::Block;
 use crate::trace::Hierarchy;
@@ -26,8 +28,11 @@ pub(super) struct Views<W> {
     pub(super) links: Vec<MemberLink>,
     /// The links whose child may have changed since its parent was fitted.
     pub(super) suspects: Vec<u32>,
-    /// The members that belong to a device.
+    /// The members that belong to a device, and their group unless there are none.
     pub(super) hooked: Vec<u32>,
+    pub(super) group: Option<Arc<ReadGroup>>,
+    /// Whether those are known to share no bytes of a heap with the root. Nothing moves in a heap.
+    pub(super) are_apart: AtomicBool,
     /// `None` without members.
     pub(super) watch: Option<Arc<Watch>>,
 }

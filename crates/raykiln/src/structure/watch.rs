@@ -6,7 +6,11 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 /// Watches some structures, which it knows by their positions.
-pub(super) struct Watch(Mutex<WatchState>);
+pub(super) struct Watch {
+    state: Mutex<WatchState>,
+    /// The readers that a device must know of each hold a clone.
+    pub(super) leases: Arc<()>,
+}
 
 struct WatchState {
     readers: usize,
@@ -25,12 +29,12 @@ impl Watch {
     pub(super) fn new(count: usize) -> (Arc<Self>, Reading) {
         let state =
             WatchState { readers: 1, written: Vec::new(), is_written: vec![false; count], is_void: false };
-        let watch = Arc::new(Self(Mutex::new(state)));
+        let watch = Arc::new(Self { state: Mutex::new(state), leases: Arc::new(()) });
         (watch.clone(), Reading(watch))
     }
 
     fn state(&self) -> MutexGuard<'_, WatchState> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Adds a reader, and takes the list of what has been written. Some of those writes may not have ended. `None` if
@@ -77,6 +81,13 @@ impl Watchers {
             true
         });
         !is_read
+    }
+
+    pub(super) fn is_leased(&self) -> bool {
+        self.0
+            .iter()
+            .filter_map(|(watch, _)| watch.upgrade())
+            .any(|watch| Arc::strong_count(&watch.leases) > 1)
     }
 
     pub(super) fn void(&self) {

@@ -18,3 +18,4 @@ mod signals;
 mod typed;
 mod unused;
 mod waiting;
+mod worlds;

@@ -94,6 +94,15 @@ impl AccessList<'_> {
         self.buffer(&range, Mode::Write, role).map(|()| range)
     }
 
+    /// Checks the children of the structure that was added last, as if a descriptor listed them. The scheduler lists them.
+    fn check_kept_children(&mut self) -> Result<()> {
+        let count = self.accesses.len();
+        self.accesses[count - 1].resource.clone().check_children(|children| {
+            children.iter(true).try_for_each(|child| self.structure(&child, Mode::Read, "child"))?;
+            check_disjoint(&self.accesses[count - 1..], &[]).map(|()| self.accesses.truncate(count))
+        })
+    }
+
     fn fit(
         &mut self,
         destination: &AccelerationStructure,
@@ -268,7 +277,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// Adds an [`AccelerationStructure::refit_part`]. It counts as reading all that a whole refit would. If the descriptor
-    /// lists no children, those that the structure has now take their place.
+    /// lists no children, those that the structure has when the command runs take their place.
     ///
     /// # Errors
     /// Those of [`Descriptor::sizes`], and those of [every command](Self#errors-of-every-command). Whether the changes and the
@@ -280,17 +289,14 @@ impl<'a> Encoder<'a> {
         changes: &[Change],
     ) -> Result<()> {
         descriptor.sizes()?;
-        let mut descriptor = descriptor.clone();
-        if descriptor.children().is_empty()
-            && descriptor.instances().is_some_and(|own| !own.record_type.is_indirect())
-        {
-            descriptor.set_children(structure.peek_children());
-        }
         self.add(CommandKind::Refit, &mut |uses| {
             uses.structure(structure, Mode::Update, "destination")?;
+            if descriptor.omits_children() {
+                uses.check_kept_children()?;
+            }
             uses.fit(
                 structure,
-                &descriptor,
+                descriptor,
                 (Some(structure.clone()), RefitOptions::all()),
                 (None, 0),
                 Some(changes),

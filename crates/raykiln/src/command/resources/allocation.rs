@@ -121,7 +121,7 @@ impl Heap {
     /// [`Error::NotInHeap`] for anything but a member of this heap, or [`Error::WrongDevice`] if that is of
     /// another device.
     pub fn make_aliasable(&self, member: impl Into<Allocation>) -> Result<()> {
-        self.member(&member.into()).map(|member| member.location.release())
+        self.member(&member.into()).map(|member| member.give_up())
     }
 
     fn member(&self, member: &Allocation) -> Result<Arc<Resource>> {

@@ -6,6 +6,8 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use super::host::Host;
+use super::settled::Settled;
 use crate::command::order::{History, Name};
 use crate::command::support::lock;
 use crate::error::Result;
@@ -65,7 +67,9 @@ pub(super) struct Memory<A> {
 }
 
 pub(super) struct MemoryState<A> {
+    /// It lacks the reads of the `settled` structures.
     pub(super) history: History,
+    pub(super) settled: Settled,
     /// By the start and the end of a slot, how many commands that are held back will write a compacted size
     /// there, and one of them. The host may use other bytes that such commands name, but has no size to read yet.
     pub(super) held_sizes: BTreeMap<(usize, usize), (usize, Name)>,
@@ -83,8 +87,8 @@ struct Occupant<A> {
 
 impl<A> Memory<A> {
     pub(super) fn new(bytes: Bytes, charge: Accounted) -> Arc<Self> {
-        let (history, held_sizes, occupants, evictions) = Default::default();
-        let uses = MemoryState { history, held_sizes, occupants, evictions };
+        let (history, settled, held_sizes, occupants, evictions) = Default::default();
+        let uses = MemoryState { history, settled, held_sizes, occupants, evictions };
         Arc::new(Self { bytes, uses: Mutex::new(uses), _charge: charge })
     }
 
@@ -95,6 +99,16 @@ impl<A> Memory<A> {
 }
 
 impl<A: Clone> MemoryState<A> {
+    /// Must come before whatever writes `range`, checks a write of it, or could make a read of it fail.
+    pub(super) fn unsettle(&mut self, range: &Range<usize>, host: &Host) {
+        self.settled.remove(range, &mut self.history, host);
+    }
+
+    /// Whether the structure with this key has been written at `range`, and nothing over it.
+    pub(super) fn is_occupant(&self, range: &Range<usize>, key: u64) -> bool {
+        self.occupants.get(&range.start).is_some_and(|occupant| occupant.key == key)
+    }
+
     /// A command that is held back, and will write a compacted size into `range`.
     pub(super) fn held_size(&self, range: &Range<usize>) -> Option<Name> {
         let mut near =
@@ -131,7 +145,7 @@ impl<A: Clone> MemoryState<A> {
     }
 
     pub(super) fn vacate(&mut self, range: &Range<usize>, key: u64) {
-        if self.occupants.get(&range.start).is_some_and(|occupant| occupant.key == key) {
+        if self.is_occupant(range, key) {
             self.occupants.remove(&range.start);
         }
         self.evictions.remove(&key);

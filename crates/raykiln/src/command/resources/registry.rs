@@ -33,14 +33,16 @@ pub(crate) struct RegistryOf<R> {
     pub(super) buffers: Mutex<BTreeMap<u64, Weak<R>>>,
     pub(super) structures: Mutex<HashMap<u64, Weak<R>, BuildHasherDefault<IdHasher>>>,
     serials: AtomicU64,
+    /// Counts the structures that heaps have given up.
+    pub(super) given_up: AtomicU64,
     /// Shared by the host while it copies to or from a buffer.
     pub(super) copying: RwLock<()>,
 }
 
 impl<R> RegistryOf<R> {
     pub(crate) fn new() -> Arc<Self> {
-        let (host, allocated, buffers, structures, serials, copying) = Default::default();
-        Arc::new(Self { host, allocated, buffers, structures, serials, copying })
+        let (host, allocated, buffers, structures, serials, given_up, copying) = Default::default();
+        Arc::new(Self { host, allocated, buffers, structures, serials, given_up, copying })
     }
 
     /// A number that nothing else on this device has.

@@ -26,6 +26,7 @@ pub struct ResidencySet(Arc<Shared>);
 
 struct Shared {
     registry: Arc<Registry>,
+    key: u64,
     label: Label,
     state: Mutex<Membership>,
 }
@@ -36,14 +37,17 @@ struct Membership {
     /// The keys that may differ between the two, so that a commit costs what has changed.
     changed: Vec<u64>,
     committed: Arc<Members>,
+    /// Counts the structures and the heaps that commits have removed.
+    removals: u64,
 }
 
 labelled!(ResidencySet, |set| set.0.label);
 
 impl ResidencySet {
     pub(in crate::command) fn new(registry: &Arc<Registry>) -> Self {
-        let label = Label::new("residency set", registry.serial());
-        Self(Arc::new(Shared { registry: registry.clone(), label, state: Mutex::default() }))
+        let key = registry.serial();
+        let label = Label::new("residency set", key);
+        Self(Arc::new(Shared { registry: registry.clone(), key, label, state: Mutex::default() }))
     }
 
     /// Adds an allocation at the next commit.
@@ -99,12 +103,14 @@ impl ResidencySet {
 
     /// Applies the additions and removals.
     pub fn commit(&self) {
-        let Membership { staged, changed, committed } = &mut *lock(&self.0.state);
+        let Membership { staged, changed, committed, removals } = &mut *lock(&self.0.state);
         for key in changed.drain(..) {
-            match staged.get(&key) {
-                Some(allocation) => Arc::make_mut(committed).insert(key, allocation.clone()),
-                None => Arc::make_mut(committed).remove(&key),
-            };
+            let members = Arc::make_mut(committed);
+            if let Some(allocation) = staged.get(&key) {
+                members.insert(key, allocation.clone());
+            } else if members.remove(&key).is_some_and(|old| !matches!(old, Allocation::Buffer(_))) {
+                *removals += 1;
+            }
         }
     }
 
@@ -166,6 +172,19 @@ impl ResidentSets {
     pub(crate) fn contains(&self, resource: &Resource) -> bool {
         self.0.iter().any(|(_, members)| covers(members, resource))
             || self.0.iter().any(|(set, _)| covers(&lock(&set.0.state).committed, resource))
+    }
+
+    /// The version of a set that holds `resource` now. A set loses no structure while its version stays.
+    pub(crate) fn holder(&self, resource: &Resource) -> Option<[u64; 2]> {
+        self.0.iter().find_map(|(set, _)| {
+            let state = lock(&set.0.state);
+            covers(&state.committed, resource).then_some([set.0.key, state.removals])
+        })
+    }
+
+    /// Whether a set has that version now.
+    pub(crate) fn has_version(&self, [key, removals]: [u64; 2]) -> bool {
+        self.0.iter().any(|(set, _)| set.0.key == key && lock(&set.0.state).removals == removals)
     }
 
     /// An attached set that `resource` has been added to.

@@ -3,16 +3,18 @@
 use std::collections::btree_map::Entry;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+use super::children::{ChildList, KnownChildren};
 use super::free_list::FreeList;
 use super::memory::{Accounted, Bytes, Memory, MemoryState};
 use super::registry::RegistryOf;
+use super::settled::GroupPlace;
 use crate::command::order::{Finished, History, Mode, Name, Task};
 use crate::command::support::{Label, lock};
 use crate::command::workers;
 use crate::error::{Error, Result};
-use crate::structure::{AccelerationStructure, AccessHook, WeakStructure};
+use crate::structure::{AccelerationStructure, AccessHook, ReadGroup, WeakStructure};
 
 pub(crate) type Registry = RegistryOf<Resource>;
 
@@ -64,7 +66,7 @@ impl Location {
     }
 
     /// Lets an automatic heap hand out the range again.
-    pub(super) fn release(&self) {
+    fn release(&self) {
         let was_released = self.is_aliasable.swap(true, Ordering::Relaxed);
         if let Some(free_list) =
             self.heap.as_ref().and_then(|heap| heap.free_list.as_ref()).filter(|_| !was_released)
@@ -90,23 +92,8 @@ pub(crate) struct Resource {
 }
 
 pub(super) enum ResourceKind {
-    Buffer {
-        address: u64,
-        length: usize,
-        label: Label,
-    },
-    Structure {
-        resource_id: u64,
-        structure: WeakStructure,
-        tracers: Arc<()>,
-        planned: Mutex<Option<Planned>>,
-    },
-}
-
-/// The children that a structure gets from the last command scheduled to write it.
-pub(super) struct Planned {
-    command: u64,
-    children: Vec<WeakStructure>,
+    Buffer { address: u64, length: usize, label: Label },
+    Structure { resource_id: u64, structure: WeakStructure, tracers: Arc<()>, children: Mutex<KnownChildren> },
 }
 
 impl Resource {
@@ -137,7 +124,7 @@ impl Resource {
             resource_id,
             structure,
             tracers: Arc::new(()),
-            planned: Mutex::new(None),
+            children: Mutex::default(),
         };
         let resource = Self::new(registry, registry.serial(), location, kind);
         lock(&registry.structures).insert(resource_id, Arc::downgrade(&resource));
@@ -181,10 +168,21 @@ impl Resource {
         }
     }
 
+    /// Makes a member of a heap aliasable.
+    pub(super) fn give_up(&self) {
+        self.location.release();
+        self.unsettle(&self.location.range);
+        let is_structure = matches!(self.kind, ResourceKind::Structure { .. });
+        self.registry.given_up.fetch_add(is_structure.into(), Ordering::Release);
+    }
+
     /// Refuses a write to a structure that a tracer of the host's holds.
     pub(crate) fn check_not_pinned(&self) -> Result<()> {
         match &self.kind {
-            ResourceKind::Structure { tracers, .. } if Arc::strong_count(tracers) > 1 => {
+            ResourceKind::Structure { tracers, structure, .. }
+                if Arc::strong_count(tracers) > 1
+                    || structure.upgrade().is_some_and(|structure| structure.is_leased_from_above()) =>
+            {
                 Err(Error::Pinned { label: self.label() })
             }
             _ => Ok(()),
@@ -193,6 +191,30 @@ impl Resource {
 
     pub(crate) fn with_history<R>(&self, visit: impl FnOnce(&mut History) -> R) -> R {
         visit(&mut self.location.memory.lock().history)
+    }
+
+    /// Settles a structure in a group, if the host has `seen` its writers finish and nothing else could fail a read.
+    pub(crate) fn settle(&self, place: GroupPlace, seen: &Finished) {
+        let ResourceKind::Structure { structure, .. } = &self.kind else { return };
+        let (Some(structure), Location { range, heap, is_aliasable, memory }) =
+            (structure.upgrade(), &self.location)
+        else {
+            return;
+        };
+        let uses = &mut *memory.lock();
+        if uses.history.unordered(range, Mode::Read, seen).is_none()
+            && (heap.is_none() || uses.is_occupant(range, self.key) && uses.held_size(range).is_none())
+            && !is_aliasable.load(Ordering::Relaxed)
+            // A write of the host's may have told its hook that it is done, and yet not show its children.
+            && structure.peek_list().is_some()
+        {
+            uses.settled.add((range, self.key), place, seen);
+        }
+    }
+
+    /// Completes the history of `range`, before a write of it is checked.
+    pub(crate) fn unsettle(&self, range: &Range<usize>) {
+        self.location.memory.lock().unsettle(range, &self.registry.host);
     }
 
     /// Refuses a read of what an alias has been written over.
@@ -232,6 +254,9 @@ impl Resource {
         will_run: bool,
     ) {
         let mut uses = self.location.memory.lock();
+        if mode.writes() {
+            uses.unsettle(range, &self.registry.host);
+        }
         uses.history.record(range, mode, self.key, task, known);
         if will_run && mode.writes() {
             self.overwrite(&mut uses, range);
@@ -240,7 +265,9 @@ impl Resource {
 
     /// Notes that a command which is to write a compacted size to `slot` is committed, and not yet scheduled.
     pub(crate) fn hold_size(&self, slot: &Range<usize>, command: Name) {
-        self.location.memory.lock().held_sizes.entry((slot.start, slot.end)).or_insert((0, command)).0 += 1;
+        let mut uses = self.location.memory.lock();
+        uses.unsettle(slot, &self.registry.host);
+        uses.held_sizes.entry((slot.start, slot.end)).or_insert((0, command)).0 += 1;
     }
 
     /// Undoes [`hold_size`](Self::hold_size).
@@ -270,6 +297,9 @@ impl Resource {
         let (seen_by_all, seen) = (self.registry.host.seen_by_all(), self.registry.host.seen_by_any());
         let copying = self.registry.copying.read().unwrap_or_else(PoisonError::into_inner);
         let mut uses = self.location.memory.lock();
+        if mode.writes() {
+            uses.unsettle(range, &self.registry.host);
+        }
         uses.history.forget_seen(&seen_by_all);
         let in_flight = uses.history.unordered(range, mode, &seen).map(|command| command.name);
         let Some(command) = in_flight.or_else(|| uses.held_size(range).filter(|_| mode.reads())) else {
@@ -284,18 +314,46 @@ impl Resource {
 
     /// The children that this structure has once the scheduled commands have run, given that those `known`
     /// have.
-    pub(crate) fn children(&self, known: &Finished) -> Vec<AccelerationStructure> {
-        let ResourceKind::Structure { structure, planned, .. } = &self.kind else { return Vec::new() };
-        if let Some(planned) = lock(planned).as_ref().filter(|planned| !known.contains(planned.command)) {
-            return planned.children.iter().filter_map(WeakStructure::upgrade).collect();
-        }
-        structure.upgrade().map_or_else(Vec::new, |structure| structure.peek_used_children())
+    pub(crate) fn children(&self, known: &Finished) -> ChildList {
+        let planned = self.known_children().and_then(|children| children.planned(known));
+        planned.unwrap_or_else(|| self.current_children())
     }
 
-    pub(crate) fn plan_children(&self, command: u64, children: &[AccelerationStructure]) {
-        if let ResourceKind::Structure { planned, .. } = &self.kind {
-            let children = children.iter().map(AccelerationStructure::downgrade).collect();
-            *lock(planned) = Some(Planned { command, children });
+    fn known_children(&self) -> Option<MutexGuard<'_, KnownChildren>> {
+        let ResourceKind::Structure { children, .. } = &self.kind else { return None };
+        Some(lock(children))
+    }
+
+    /// There are none during a write.
+    fn current_children(&self) -> ChildList {
+        let ResourceKind::Structure { structure, children, .. } = &self.kind else {
+            return ChildList::default();
+        };
+        let peeked = structure.upgrade().and_then(|structure| Some((structure.peek_list()?, structure)));
+        let Some((list, structure)) = peeked else { return ChildList::default() };
+        let current = lock(children).current(list);
+        current.unwrap_or_else(|| {
+            let (list, listed) = structure.peek_children();
+            let listed = ChildList::new(listed.iter().map(|(child, is_used)| (child, *is_used)));
+            lock(children).set_current(list, listed)
+        })
+    }
+
+    /// Has `check` look at the children that this structure has now, unless they have passed before and no structure has
+    /// been given up since.
+    pub(crate) fn check_children(&self, check: impl FnOnce(&ChildList) -> Result<()>) -> Result<()> {
+        let children = self.current_children();
+        let state = [children.serial(), self.registry.given_up.load(Ordering::Acquire)];
+        if children.len() > 0 && self.known_children().is_some_and(|known| known.checked != state) {
+            check(&children)?;
+            self.known_children().into_iter().for_each(|mut known| known.checked = state);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn plan_children(&self, command: u64, children: &ChildList) {
+        if let Some(mut known) = self.known_children() {
+            known.plan(command, children.clone());
         }
     }
 }
@@ -307,8 +365,8 @@ impl AccessHook for Resource {
             return Ok(());
         }
         self.host_access(&self.location.range, if writes { Mode::Write } else { Mode::Read }, &mut || {
-            if let (ResourceKind::Structure { planned, .. }, true) = (&self.kind, writes) {
-                *lock(planned) = None;
+            if writes && let Some(mut known) = self.known_children() {
+                known.drop_plan();
             }
             // The call may yet fail, and its aliases must then be intact.
             false
@@ -316,8 +374,10 @@ impl AccessHook for Resource {
     }
 
     fn written(&self) {
-        if self.location.heap.is_some() && !workers::in_command() {
-            self.overwrite(&mut self.location.memory.lock(), &self.location.range);
+        if !workers::in_command() {
+            let mut uses = self.location.memory.lock();
+            uses.unsettle(&self.location.range, &self.registry.host);
+            self.overwrite(&mut uses, &self.location.range);
         }
     }
 
@@ -330,9 +390,17 @@ impl AccessHook for Resource {
 
     fn lease(&self) -> Option<Arc<()>> {
         match &self.kind {
-            ResourceKind::Structure { tracers, .. } if !workers::in_command() => Some(tracers.clone()),
+            ResourceKind::Structure { tracers, .. } if self.checks_this_thread() => Some(tracers.clone()),
             _ => None,
         }
+    }
+
+    fn checks_this_thread(&self) -> bool {
+        !workers::in_command()
+    }
+
+    fn settle_in(&self, group: &Arc<ReadGroup>, position: u32) {
+        self.settle(GroupPlace { group, position, readers: None }, &self.registry.host.seen_by_all());
     }
 }
 
@@ -346,6 +414,9 @@ impl Drop for Resource {
         }
         if let Some(heap) = &self.location.heap {
             let mut uses = self.location.memory.lock();
+            if uses.is_occupant(&self.location.range, self.key) {
+                uses.unsettle(&self.location.range, &self.registry.host);
+            }
             uses.vacate(&self.location.range, self.key);
             // When a command lets go is a matter of timing, so the next owner of the range must not race with it.
             if heap.free_list.is_some() && !self.location.is_aliasable.load(Ordering::Relaxed) {

@@ -7,9 +7,10 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, RwLockWriteGuard};
 
+use super::descendants::{GroupRead, Outlook};
 use crate::command::order::{Finished, Mode, Task};
 use crate::command::recording::{Access, AccessOrigin, BuildOrRefit, Operation};
-use crate::command::resources::{AddressRange, BufferRange, Registry};
+use crate::command::resources::{AddressRange, BufferRange, ChildList, Registry};
 use crate::descriptor::{Change, Geometry, InstanceReader, Instances, Role};
 use crate::error::Result;
 use crate::structure::{AccelerationStructure, Descriptor};
@@ -19,8 +20,10 @@ pub(super) struct IndirectUses {
     pub(super) accesses: Vec<Access>,
     /// The descriptor with its numbers replaced by what they name, and its ranges cut to what is read.
     pub(super) resolved: Option<Box<Descriptor<BufferRange>>>,
-    /// The children that the destination gets, without those that are known to be unused.
-    pub(super) children: Vec<AccelerationStructure>,
+    /// The children that the destination gets.
+    pub(super) children: ChildList,
+    /// Stands for the structures below that are not among the `accesses`.
+    pub(super) group: Option<GroupRead>,
     /// Commands that have yet to write a buffer that must be read. If there are any, nothing else here counts.
     pub(super) awaited: Vec<Arc<Task>>,
 }
@@ -32,70 +35,112 @@ impl IndirectUses {
     /// The caller holds the scheduler's lock, so that no command is scheduled meanwhile.
     pub(super) unsafe fn search(
         &mut self,
-        registry: &Arc<Registry>,
         (operation, named): (&Operation, &[Access]),
-        known: &Finished,
+        outlook: Outlook,
     ) -> Result<()> {
-        let (mut pending, origin) = match operation {
+        let (Outlook { registry, known, .. }, root) = (outlook, &named[0].resource);
+        // A classic encoder implies that what is below the children is resident.
+        let (is_explicit, mut visited) = (outlook.used.is_none(), Vec::new());
+        let (searched, origin) = match operation {
             Operation::BuildOrRefit(fit) => {
-                if fit.has_indirect_ranges || fit.has_indexed_vertices || fit.descriptor.is_of_instances() {
-                    Resolver {
-                        found: self,
-                        registry,
-                        fit,
-                        named,
-                        known,
-                        _host_is_out: registry.exclude_host(),
+                let used = self.resolve(fit, named, outlook)?;
+                if !self.awaited.is_empty() {
+                    return Ok(());
+                }
+                let searched = if fit.changes.is_some() {
+                    let is_kept = fit.descriptor.omits_children();
+                    let group = outlook.read_below((&self.children, is_kept), is_explicit, &mut visited);
+                    // The children that the descriptor or its records name are listed already, with their own origins.
+                    let ids: BTreeSet<_> = used.iter().map(AccelerationStructure::resource_id).collect();
+                    visited.retain(|member| is_kept || member.is_nested || !ids.contains(&member.id));
+                    group
+                } else {
+                    let mut below = Vec::new();
+                    for child in &used {
+                        below.extend(registry.resource(child)?.children(known).iter(false));
                     }
-                    .run()?;
-                }
-                let mut below = Vec::new();
-                for child in &self.children {
-                    below.append(&mut registry.resource(child)?.children(known));
-                }
-                if fit.changes.is_some() {
-                    below.append(&mut self.keep_children(named[0].resource.children(known)));
-                }
-                (below, AccessOrigin::BelowChild)
+                    outlook.walk(below, Some(root), &mut visited).map(|_| None)
+                };
+                (searched, AccessOrigin::BelowChild)
             }
             Operation::CatchUp(_) => {
-                (self.keep_children(named[0].resource.children(known)), AccessOrigin::BelowChild)
+                self.children = root.children(known);
+                (
+                    outlook.read_below((&self.children, false), is_explicit, &mut visited),
+                    AccessOrigin::BelowChild,
+                )
             }
             Operation::Copy { source, .. } => {
                 self.children = registry.resource(source)?.children(known);
-                (self.children.clone(), AccessOrigin::BelowCopy)
+                let searched = outlook.walk(self.children.iter(false).collect(), Some(root), &mut visited);
+                (searched.map(|_| None), AccessOrigin::BelowCopy)
             }
-            Operation::Trace(_) => (named[0].resource.children(known), AccessOrigin::Indirect),
+            Operation::Trace(_) => (
+                outlook.read_below((&root.children(known), false), true, &mut visited),
+                AccessOrigin::Indirect,
+            ),
             Operation::WriteSize { .. } | Operation::CopyBuffer { .. } | Operation::Fill { .. } => {
                 return Ok(());
             }
         };
-        let mut seen = BTreeSet::new();
-        while let Some(structure) = pending.pop() {
-            let access =
-                Access { origin, ..Access::structure(registry, &structure, Mode::Read, "descendant")? };
-            // A destination below itself is a cycle, which the direct call reports.
-            if access.resource.key != named[0].resource.key && seen.insert(access.resource.key) {
-                pending.append(&mut access.resource.children(known));
-                self.accesses.push(access);
-            }
+        // A destination below itself is a cycle, which the direct call reports.
+        for resource in
+            visited.into_iter().map(|member| member.resource).filter(|below| below.key != root.key)
+        {
+            self.accesses.push(Access {
+                range: resource.extent(),
+                resource,
+                mode: Mode::Read,
+                role: "descendant",
+                origin,
+            });
         }
-        Ok(())
+        searched.map(|group| self.group = group)
     }
 
-    /// Adds the children that a partial refit's destination has had, which the records that it does not read still
-    /// name. Returns those that were not yet listed.
-    fn keep_children(&mut self, mut earlier: Vec<AccelerationStructure>) -> Vec<AccelerationStructure> {
-        let listed: BTreeSet<u64> = self.children.iter().map(AccelerationStructure::resource_id).collect();
-        earlier.retain(|child| !listed.contains(&child.resource_id()));
-        self.children.extend_from_slice(&earlier);
-        earlier
+    /// Reads the buffers that must be read, and sets the destination's children. Returns those that the records which the
+    /// command reads may name.
+    fn resolve(
+        &mut self,
+        fit: &BuildOrRefit,
+        named: &[Access],
+        outlook: Outlook,
+    ) -> Result<Vec<AccelerationStructure>> {
+        let Outlook { registry, known, .. } = outlook;
+        if fit.changes.is_some() {
+            // The records that it does not read still name these.
+            self.children = named[0].resource.children(known);
+        }
+        if !(fit.has_indirect_ranges || fit.has_indexed_vertices || fit.descriptor.is_of_instances()) {
+            return Ok(Vec::new());
+        }
+        let mut used = fit.descriptor.children().to_vec();
+        let resolved = Resolver {
+            found: self,
+            used: &mut used,
+            registry,
+            fit,
+            named,
+            known,
+            _host_is_out: registry.exclude_host(),
+        }
+        .run();
+        self.children = if fit.changes.is_some() {
+            std::mem::take(&mut self.children).using(&used)
+        } else {
+            let mut used = used.iter().map(AccelerationStructure::resource_id).peekable();
+            let listed = self.resolved.as_deref().unwrap_or(&fit.descriptor).children().iter();
+            ChildList::new(listed.map(|child| (child, used.next_if_eq(&child.resource_id()).is_some())))
+        };
+        resolved.map(|()| used)
     }
 }
 
 /// Reads the buffers of a build or a refit. It exists only while the scheduler's lock is held.
 struct Resolver<'a> {
     found: &'a mut IndirectUses,
+    /// The children in the order of their list, without those that are known to be unused.
+    used: &'a mut Vec<AccelerationStructure>,
     registry: &'a Arc<Registry>,
     fit: &'a BuildOrRefit,
     named: &'a [Access],
@@ -106,7 +151,6 @@ struct Resolver<'a> {
 impl Resolver<'_> {
     fn run(mut self) -> Result<()> {
         let fit = self.fit;
-        self.found.children = fit.descriptor.children().to_vec();
         let mut resolved = fit.has_indirect_ranges.then(|| self.follow_addresses()).transpose()?;
         if !self.found.awaited.is_empty() {
             return Ok(());
@@ -123,7 +167,9 @@ impl Resolver<'_> {
             }
         }
         if let Some(instances) = resolved.as_ref().unwrap_or(&fit.descriptor).instances() {
-            if !instances.record_type.is_indirect() {
+            if fit.changes.is_some() && fit.descriptor.omits_children() {
+                self.use_kept_children(instances);
+            } else if !instances.record_type.is_indirect() {
                 self.drop_unused_children(instances);
             } else if let Some(children) = self.follow_ids(instances)? {
                 resolved.get_or_insert_with(|| fit.descriptor.clone()).set_children(children);
@@ -215,7 +261,7 @@ impl Resolver<'_> {
         }
         let reader = InstanceReader::new(|| "descriptor".into(), &input, std::iter::empty())?;
         let ids = reader.resource_ids(self.read_records(reader.count));
-        let mut children = std::mem::take(&mut self.found.children);
+        let mut children = std::mem::take(self.used);
         let listed: BTreeSet<u64> = children.iter().map(AccelerationStructure::resource_id).collect();
         // An id that names nothing is left for the direct call to report.
         for child in
@@ -228,23 +274,45 @@ impl Resolver<'_> {
             children.push(child);
         }
         let used = children.iter().filter(|child| ids.binary_search(&child.resource_id()).is_ok());
-        self.found.children = used.cloned().collect();
+        *self.used = used.cloned().collect();
         Ok(Some(children))
     }
 
     /// Leaves out the listed children that no record names, unless that would mean waiting for the records.
-    /// Mistakes in the records are left for the direct call to report.
     fn drop_unused_children(&mut self, instances: &Instances<BufferRange>) {
-        let mut deciding = std::iter::once(&instances.records).chain(&instances.count_buffer);
-        let is_settled = deciding.all(|range| self.is_settled(range).unwrap_or(false));
-        let ids = self.fit.descriptor.children().iter().map(AccelerationStructure::resource_id);
-        if is_settled
-            && let Ok(input) = self.peek_records(instances)
-            && let Ok(reader) = InstanceReader::new(String::new, &input, ids)
-        {
+        if let Some(reader) = self.settled_records(instances, self.used.len()) {
             let mut is_used = reader.used_children(self.read_records(reader.count)).into_iter();
-            self.found.children.retain(|_| is_used.next() == Some(true));
+            self.used.retain(|_| is_used.next() == Some(true));
         }
+    }
+
+    /// Finds which of the destination's own children the records name. All count if that would mean waiting for them.
+    fn use_kept_children(&mut self, instances: &Instances<BufferRange>) {
+        let kept = self.found.children.clone();
+        if !kept.has_unused() {
+            return;
+        }
+        match self.settled_records(instances, kept.len()) {
+            Some(reader) => {
+                let named =
+                    self.read_records(reader.count).filter_map(|number| reader.child_and_track(number).0);
+                self.used.extend(named.filter_map(|position| kept.get(position)));
+            }
+            None => self.found.children = kept.using_all(),
+        }
+    }
+
+    /// Records that name so many children by position, if the host has seen them written. Mistakes in them are left for
+    /// the direct call to report.
+    fn settled_records<'r>(
+        &mut self,
+        instances: &'r Instances<BufferRange>,
+        children: usize,
+    ) -> Option<InstanceReader<'r>> {
+        let mut deciding = std::iter::once(&instances.records).chain(&instances.count_buffer);
+        deciding.all(|range| self.is_settled(range).unwrap_or(false)).then_some(())?;
+        let input = self.peek_records(instances).ok()?;
+        Some(InstanceReader::new(String::new, &input, std::iter::empty()).ok()?.among(children, &[]))
     }
 
     /// The numbers of the records that the command reads.

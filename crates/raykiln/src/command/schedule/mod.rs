@@ -4,6 +4,7 @@
 //! host's call that lets them be. A queue stops at a wait for an event until a signal for it is scheduled. So
 //! what is scheduled, and every report, follows from the host's calls and not from when commands finish.
 
+mod descendants;
 mod hazards;
 mod indirect;
 mod progress;

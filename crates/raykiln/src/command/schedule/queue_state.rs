@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use super::descendants::Outlook;
 use super::hazards::{Hazards, Seen};
 use super::indirect::IndirectUses;
 use super::progress::Phase;
@@ -172,9 +173,19 @@ impl QueueState {
         context: &mut Context,
     ) -> Result<(), Obstacle> {
         let (known, command) = (self.barriers.known().clone(), run.script.command(position));
+        for written in command.1.iter().filter(|access| access.mode.writes()) {
+            written.resource.unsettle(&written.range);
+        }
+        let outlook = Outlook {
+            registry: &context.registry,
+            known: &known,
+            seen_by_all,
+            resident: &run.resident,
+            used: (run.progress.origin.model == Model::Classic).then_some(&self.used),
+        };
         let mut found = IndirectUses::default();
         // SAFETY: the context is behind the scheduler's lock.
-        let searched = contain(|| unsafe { found.search(&context.registry, command, &known) });
+        let searched = contain(|| unsafe { found.search(command, outlook) });
         if !found.awaited.is_empty() {
             return Err(Obstacle::Writers(found.awaited));
         }
@@ -228,6 +239,9 @@ impl QueueState {
                 if mode.writes() {
                     resource.plan_children(number, &found.children);
                 }
+            }
+            if let Some(group) = &found.group {
+                group.record(task, &context.registry, seen_by_all);
             }
             if let Some(slot) = run.script.size_slot(position) {
                 slot.resource.release_size(&slot.range);
