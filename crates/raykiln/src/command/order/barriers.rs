@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::frontier::Frontier;
 use super::names::CommandKind;
-use super::task::{Finished, Frontier, Task};
+use super::task::{Finished, Task};
 
 bitflags::bitflags! {
     /// The kinds of command that one side of a barrier or a fence applies to. The bits are Metal's.
@@ -63,6 +64,8 @@ pub(crate) enum Barrier {
 
 type ByStage = [Frontier; STAGES.len()];
 
+/// A barrier or a fence adds some of the commands so far to the *gates* of some stages. A command waits for the gate
+/// of its stage.
 #[derive(Default)]
 pub(crate) struct Barriers {
     /// The commands of this encoder, and of the earlier ones.
@@ -95,7 +98,7 @@ impl Barriers {
 
     /// What a command of this kind must wait for.
     pub(crate) fn gate(&mut self, kind: CommandKind) -> Option<&Arc<Task>> {
-        self.gates[kind.stage_position()].point()
+        self.gates[kind.stage_position()].as_one()
     }
 
     pub(crate) fn add_command(&mut self, kind: CommandKind, task: &Arc<Task>) {
@@ -103,13 +106,16 @@ impl Barriers {
     }
 
     pub(crate) fn barrier(&mut self, barrier: Barrier, after: Stages, before: Stages) {
-        for (from, to) in after.positions().flat_map(|from| before.positions().map(move |to| (from, to))) {
-            match barrier {
-                Barrier::Encoder => self.gates[to].add_all(&mut self.current[from]),
-                Barrier::Consumer => self.gates[to].add_all(&mut self.earlier[from]),
-                Barrier::Producer => {
-                    self.later_gates[to].add_all(&mut self.earlier[from]);
-                    self.later_gates[to].add_all(&mut self.current[from]);
+        for from in after.positions() {
+            let (earlier, current) = (&mut self.earlier[from], &mut self.current[from]);
+            for to in before.positions() {
+                match barrier {
+                    Barrier::Encoder => self.gates[to].add_all(current),
+                    Barrier::Consumer => self.gates[to].add_all(earlier),
+                    Barrier::Producer => {
+                        self.later_gates[to].add_all(earlier);
+                        self.later_gates[to].add_all(current);
+                    }
                 }
             }
         }
@@ -144,7 +150,7 @@ impl Barriers {
     /// Has `make` make a task that waits for all the queue's work so far, and for its last such task.
     pub(crate) fn milestone(&mut self, make: impl FnOnce(&[Arc<Task>]) -> Arc<Task>) -> Arc<Task> {
         self.end_encoder();
-        self.milestones.extend(self.earlier.iter_mut().filter_map(|stage| stage.point().cloned()));
+        self.milestones.extend(self.earlier.iter_mut().filter_map(|stage| stage.as_one().cloned()));
         let task = make(&self.milestones);
         self.milestones.clear();
         self.milestones.push(task.clone());

@@ -81,6 +81,7 @@ impl CommandSet {
     }
 
     pub(crate) fn is_subset(&self, other: &Self) -> bool {
+        // If `other` has our top word, its own is no lower, so the rest of ours can only be in its trie.
         self.top.bits & !other.bits(self.top.position) == 0 && self.trie.is_subset(&other.trie)
     }
 }
@@ -95,11 +96,20 @@ impl Trie {
         loop {
             match part {
                 Subtrie::Bits(bits) => return if self.spans(position) { *bits } else { EMPTY },
-                Subtrie::Branch(children) => {
-                    (part, height) = (&children[digit(position, height)], height - 1)
-                }
+                Subtrie::Branch(children) => part = &children[digit(position, height)],
             }
+            height -= 1;
         }
+    }
+
+    /// Adds a level above the root. The members stay the same.
+    fn grow(&mut self) {
+        if !self.root.is(&Subtrie::Bits(EMPTY)) {
+            let mut children: [Subtrie; WIDTH] = Default::default();
+            children[0] = std::mem::take(&mut self.root);
+            self.root = Subtrie::Branch(Arc::new(children));
+        }
+        self.height += 1;
     }
 
     fn insert(&mut self, word: Word) {
@@ -107,35 +117,32 @@ impl Trie {
             return;
         }
         while !self.spans(word.position) {
-            let mut children: [Subtrie; WIDTH] = Default::default();
-            children[0] = std::mem::take(&mut self.root);
-            if !matches!(children[0], Subtrie::Bits(EMPTY)) {
-                self.root = Subtrie::Branch(Arc::new(children));
-            }
-            self.height += 1;
+            self.grow();
         }
         self.root.insert(word, self.height);
     }
 
     fn extend(&mut self, other: &Self) {
-        if !self.is(other) {
-            let (low, high) = if self.height < other.height { (&*self, other) } else { (other, &*self) };
-            *self = Self { height: high.height, root: high.root.union(&low.root, high.height - low.height) };
+        while self.height < other.height {
+            self.grow();
+        }
+        if other.height < self.height {
+            let mut taller = other.clone();
+            (other.height..self.height).for_each(|_| taller.grow());
+            self.root = self.root.union(&taller.root);
+        } else if !self.root.is(&other.root) {
+            self.root = self.root.union(&other.root);
         }
     }
 
     fn is_subset(&self, other: &Self) -> bool {
-        let first = |part, _| Subtrie::child(part, 0);
-        self.height <= other.height
-            && self.root.is_subset((self.height..other.height).fold(&other.root, first))
-    }
-
-    fn is(&self, other: &Self) -> bool {
-        self.height == other.height && self.root.is(&other.root)
+        let same_span = (self.height..other.height).fold(&other.root, |part, _| part.child(0));
+        self.height <= other.height && self.root.is_subset(same_span)
     }
 }
 
 impl Subtrie {
+    /// A subtrie that is empty or full has children like itself.
     fn child(&self, digit: usize) -> &Self {
         match self {
             Self::Bits(_) => self,
@@ -143,6 +150,7 @@ impl Subtrie {
         }
     }
 
+    /// Whether the two are equal at a glance. Equal branches that are not shared do not count.
     fn is(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Bits(ours), Self::Bits(theirs)) => ours == theirs,
@@ -173,30 +181,27 @@ impl Subtrie {
         }
     }
 
-    /// `other` is `lower` levels down. The result is one of the two, and not a copy, wherever it can be.
-    fn union(&self, other: &Self, lower: u32) -> Self {
+    /// Of two of the same height. The result is one of them, and not a copy, wherever it can be.
+    fn union(&self, other: &Self) -> Self {
         steps::count(1);
-        let children: [Self; WIDTH] = match (self, other, lower) {
-            (Self::Bits(FULL), ..) | (_, Self::Bits(EMPTY), _) => return self.clone(),
-            (Self::Bits(EMPTY), _, 0) | (_, Self::Bits(FULL), 0) => return other.clone(),
-            (Self::Bits(ours), Self::Bits(theirs), 0) => return Self::Bits(ours | theirs),
-            (_, _, 0) if self.is(other) => return self.clone(),
-            (_, _, 0) => std::array::from_fn(|digit| self.child(digit).union(other.child(digit), 0)),
-            _ => std::array::from_fn(|digit| match digit {
-                0 => self.child(0).union(other, lower - 1),
-                _ => self.child(digit).clone(),
-            }),
-        };
-        if children.iter().all(Self::is_full) {
-            return Self::Bits(FULL);
-        }
-        let is_result = |part: &Self| (0..WIDTH).all(|digit| part.child(digit).is(&children[digit]));
-        if is_result(self) {
-            self.clone()
-        } else if lower == 0 && is_result(other) {
-            other.clone()
-        } else {
-            Self::Branch(children.into())
+        match (self, other) {
+            (Self::Bits(ours), Self::Bits(theirs)) => Self::Bits(ours | theirs),
+            (Self::Bits(FULL), _) | (_, Self::Bits(EMPTY)) => self.clone(),
+            (Self::Bits(_), _) | (_, Self::Bits(_)) => other.clone(),
+            (Self::Branch(ours), Self::Branch(theirs)) if Arc::ptr_eq(ours, theirs) => self.clone(),
+            (Self::Branch(ours), Self::Branch(theirs)) => {
+                let children = std::array::from_fn(|digit| ours[digit].union(&theirs[digit]));
+                let is_result = |part: &[Self; WIDTH]| part.iter().zip(&children).all(|(a, b)| a.is(b));
+                if children.iter().all(Self::is_full) {
+                    Self::Bits(FULL)
+                } else if is_result(ours) {
+                    self.clone()
+                } else if is_result(theirs) {
+                    other.clone()
+                } else {
+                    Self::Branch(Arc::new(children))
+                }
+            }
         }
     }
 

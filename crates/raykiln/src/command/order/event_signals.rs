@@ -62,23 +62,25 @@ impl SignalList {
         self.signals.get(self.position(value))?.landed.clone()
     }
 
-    /// Drops the oldest signals that the host has `seen` land, and merges those beyond the cap.
-    fn prune(&mut self, seen: &Finished) {
-        while let Some(Signal { value, landed: Some(first), .. }) = self.signals.front() {
-            if first.is_subset(seen) {
-                self.floor = *value;
-            } else {
-                let (first, is_full) = (first.clone(), self.signals.len() >= MAX_SIGNALS);
-                let Some(Signal { task, landed: Some(second), .. }) =
-                    self.signals.get_mut(1).filter(|_| is_full)
-                else {
-                    break;
-                };
-                second.extend(&first);
-                *task = Task::settled(second.clone());
-            }
+    /// Drops the oldest signals, as far as the host has `seen` them land.
+    fn forget_seen(&mut self, seen: &Finished) {
+        while let Some(Signal { value, landed: Some(finished), .. }) = self.signals.front()
+            && finished.is_subset(seen)
+        {
+            self.floor = *value;
             self.signals.pop_front();
         }
+    }
+
+    /// Makes one of the oldest two signals if both have landed, and returns whether it did.
+    fn merge_oldest(&mut self) -> bool {
+        let mut oldest = self.signals.iter_mut();
+        let Some(Signal { landed: Some(first), .. }) = oldest.next() else { return false };
+        let Some(Signal { landed: Some(second), task, .. }) = oldest.next() else { return false };
+        second.extend(first);
+        *task = Task::settled(second.clone());
+        self.signals.pop_front();
+        true
     }
 
     fn is_reached_by_schedule(&self, value: u64) -> bool {
@@ -93,7 +95,8 @@ impl SignalList {
                 Task::after(std::slice::from_ref(&signal.task), ready, listener);
             }
         }
-        self.prune(seen);
+        self.forget_seen(seen);
+        while self.signals.len() >= MAX_SIGNALS && self.merge_oldest() {}
         self.signals.push_back(signal);
     }
 }

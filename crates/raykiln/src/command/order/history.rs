@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::command_set::CommandSet;
-use super::range_index::{Envelope, RangeEntry, RangeIndex};
+use super::range_index::RangeIndex;
+use super::range_tree::RangeEntry;
 use super::task::{Command, Finished, Task};
 
 /// What is done to a range.
@@ -35,10 +36,10 @@ pub(crate) struct History {
     reads: RangeIndex,
     /// The number of the last command that was entered.
     latest: u64,
-    /// The entries that were left by the last `forget_seen`, and by the last pruning of any kind. Each is done
-    /// only when they have doubled, so its cost is spread over them.
+    /// The entries that were left by the last sweep, and by the last one of `forget_seen`. A sweep waits until they
+    /// have doubled, so its cost is spread over them.
+    swept: usize,
     unseen: usize,
-    pruned: usize,
 }
 
 impl History {
@@ -91,46 +92,44 @@ impl History {
         seen: &Finished,
     ) {
         let Some(&Command { number, .. }) = task.command().filter(|_| !range.is_empty()) else { return };
-        if self.len() > 2 * self.pruned + 2 {
-            self.writes.prune(&mut |old| seen.contains(old.number));
-            self.reads.prune(&mut |old| {
-                let is_covered = range.start <= old.range.start && old.range.end <= range.end;
-                seen.contains(old.number) || is_covered && task.before().contains(old.number)
+        if self.len() > 2 * self.swept + 2 {
+            // This access stands for the reads of its bytes that it follows.
+            self.sweep(seen, |read| {
+                range.start <= read.range.start
+                    && read.range.end <= range.end
+                    && task.before().contains(read.number)
             });
-            self.pruned = self.len();
         }
         self.latest = number;
         let entry = RangeEntry { range: range.clone(), task: task.clone(), number, resource };
-        if !mode.writes() {
-            return self.reads.insert(entry);
+        if mode.writes() {
+            self.reads.remove_inside(range, |_| true);
+            self.writes.cut_out(range);
+            self.writes.insert(entry);
+        } else {
+            self.reads.insert(entry);
         }
-        let mut remains = Vec::new();
-        self.writes.remove(range, Envelope::may_overlap, &mut |old| {
-            let parts = [old.range.start..range.start, range.end..old.range.end];
-            let parts = parts.into_iter().filter(|part| !part.is_empty());
-            remains.extend(parts.map(|range| RangeEntry { range, task: old.task.clone(), ..*old }));
-            true
-        });
-        remains.into_iter().chain([entry]).for_each(|entry| self.writes.insert(entry));
-        self.reads.remove(range, Envelope::may_be_inside, &mut |_| true);
     }
 
-    /// Drops the last frame's entries in one sweep, if the host has `seen` that frame finish.
+    /// Drops the last frame's entries before the next one has to search them, if the host has `seen` it finish.
     pub(crate) fn forget_seen(&mut self, seen: &Finished) {
         if self.len() > 2 * self.unseen && seen.contains(self.latest) {
-            for ranges in [&mut self.writes, &mut self.reads] {
-                ranges.prune(&mut |old| seen.contains(old.number));
-            }
-            (self.unseen, self.pruned) = (self.len(), self.len());
+            self.sweep(seen, |_| false);
+            self.unseen = self.len();
         }
+    }
+
+    /// Drops what the host has `seen` finish, and the reads that are superseded.
+    fn sweep(&mut self, seen: &Finished, is_superseded: impl Fn(&RangeEntry) -> bool) {
+        self.writes.prune(|write| seen.contains(write.number));
+        self.reads.prune(|read| seen.contains(read.number) || is_superseded(read));
+        self.swept = self.len();
     }
 
     /// Drops the accesses through a resource that no command holds any longer.
     pub(crate) fn forget(&mut self, range: &Range<usize>, resource: u64) {
         for ranges in [&mut self.writes, &mut self.reads] {
-            ranges.remove(range, Envelope::may_be_inside, &mut |old| {
-                old.resource == resource && old.task.has_finished()
-            });
+            ranges.remove_inside(range, |old| old.resource == resource && old.task.has_finished());
         }
     }
 }

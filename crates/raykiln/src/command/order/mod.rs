@@ -17,8 +17,8 @@
 //! |---|---|
 //! | `task` | When may this command start, and did one of its inputs fail? |
 //! | `command_set` | Is that command among those that finish before this one? |
-//! | `history`, `range_index` | Which commands last wrote or read these bytes? |
-//! | `barriers` | What do the barriers and fences of a queue make its next command wait for? |
+//! | `history`, `range_index`, `range_tree` | Which commands last wrote or read these bytes? |
+//! | `barriers`, `frontier` | What do the barriers and fences of a queue make its next command wait for? |
 //! | `event_signals` | Which signal does a wait for this value follow? |
 //! | `names` | How does an error name this command? |
 //!
@@ -70,9 +70,11 @@
 mod barriers;
 mod command_set;
 mod event_signals;
+mod frontier;
 mod history;
 mod names;
 mod range_index;
+mod range_tree;
 mod steps;
 mod task;
 
@@ -80,9 +82,10 @@ pub use barriers::Stages;
 pub(super) use barriers::{Barrier, Barriers};
 pub(super) use command_set::CommandSet;
 pub(super) use event_signals::{EventSignals, Listener};
+pub(super) use frontier::Frontier;
 pub(super) use history::{History, Mode};
 pub use names::CommandKind;
 pub(super) use names::{CommitInfo, Model, Name, Names};
 #[cfg(feature = "testing")]
 pub use steps::scheduling_steps;
-pub(super) use task::{Command, Finished, Frontier, Ready, Task, TaskBody};
+pub(super) use task::{Command, Finished, Ready, Task, TaskBody};

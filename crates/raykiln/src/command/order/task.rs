@@ -44,13 +44,14 @@ pub(crate) type TaskBody = Box<dyn FnOnce(Option<Command>) -> bool + Send>;
 /// Tasks that wait for nothing more. Whoever gets them must have them run.
 pub(crate) type Ready = Vec<Arc<Task>>;
 
-/// A command, or a point at which several have finished.
+/// A command, a join, or a callback that [`Task::after`] has made.
 pub(crate) struct Task {
     /// Every command that finishes before this starts.
     before: CommandSet,
     command: Option<Command>,
     /// The queue of the command, or of all those joined if they share one.
     queue: Option<u64>,
+    /// The tasks that this still waits for, and one more until it is released.
     unfinished: AtomicUsize,
     state: Mutex<TaskState>,
 }
@@ -89,8 +90,11 @@ impl Task {
     /// # Safety
     /// `before` holds only commands that have finished when those tasks have. It becomes part of [`Finished`] sets.
     pub(crate) unsafe fn for_command(
-        (command, work): (Command, TaskBody),
-        (before, [waits, inputs]): (CommandSet, [&[Arc<Self>]; 2]),
+        command: Command,
+        work: TaskBody,
+        before: CommandSet,
+        waits: &[Arc<Self>],
+        inputs: &[Arc<Self>],
         enter: impl FnOnce(&Arc<Self>),
         ready: &mut Ready,
     ) {
@@ -102,7 +106,7 @@ impl Task {
         task.release(ready);
     }
 
-    /// Stands for commands that have finished.
+    /// A join of commands that have finished already.
     pub(crate) fn settled(commands: Finished) -> Arc<Self> {
         let task = Self::new(commands.0, None, None, None);
         task.release(&mut Ready::new());
@@ -111,7 +115,8 @@ impl Task {
 
     /// Finishes when `members` have, and passes on their failures.
     pub(crate) fn join(members: &[Arc<Self>]) -> Arc<Self> {
-        let queue = members.iter().map(|member| member.queue).reduce(|a, b| a.filter(|_| a == b)).flatten();
+        let queue = members.first().and_then(|first| first.queue);
+        let queue = queue.filter(|_| members.iter().all(|member| member.queue == queue));
         let task = Self::new(Self::closure(members), None, queue, None);
         members.iter().for_each(|member| task.wait_for(member, true));
         task.release(&mut Ready::new());
@@ -146,13 +151,6 @@ impl Task {
             all.insert(command.number);
         }
         all
-    }
-
-    /// The commands that have finished when this has.
-    pub(crate) fn through(&self) -> CommandSet {
-        let mut through = self.before.clone();
-        self.command.iter().for_each(|command| through.insert(command.number));
-        through
     }
 
     pub(crate) fn before(&self) -> &CommandSet {
@@ -205,9 +203,14 @@ impl Task {
 
     /// Lets the task start when those that it waits for have finished.
     fn release(self: &Arc<Self>, ready: &mut Ready) {
-        if self.unfinished.fetch_sub(1, Ordering::AcqRel) == 1 {
+        if self.count_down() {
             if self.has_work() { ready.push(self.clone()) } else { self.finish(ready) }
         }
+    }
+
+    /// Returns whether nothing holds the task back any longer.
+    fn count_down(&self) -> bool {
+        self.unfinished.fetch_sub(1, Ordering::AcqRel) == 1
     }
 
     fn has_work(&self) -> bool {
@@ -244,49 +247,9 @@ impl Task {
             if let Some(failure) = failure.as_ref().filter(|_| is_input) {
                 to.inherit(failure);
             }
-            if to.unfinished.fetch_sub(1, Ordering::AcqRel) == 1 {
+            if to.count_down() {
                 if to.has_work() { ready.push(to) } else { joins.push(to) }
             }
         }
-    }
-}
-
-/// A growing group of tasks that can be waited for as one.
-#[derive(Default)]
-pub(crate) struct Frontier(Vec<Arc<Task>>);
-
-impl Frontier {
-    /// Bounds the memory of a group that nobody waits for.
-    const MAX_LOOSE: usize = if cfg!(feature = "testing") { 4 } else { 256 };
-
-    pub(crate) fn add(&mut self, task: &Arc<Task>) {
-        // In a chain, the new task stands for the old ones, and no join is needed.
-        while self.0.last().is_some_and(|last| Arc::ptr_eq(last, task) || last.is_within(&task.before)) {
-            self.0.pop();
-        }
-        self.0.push(task.clone());
-        if self.0.len() >= Self::MAX_LOOSE {
-            self.point();
-        }
-    }
-
-    /// One task that finishes when all have, unless there are none.
-    pub(crate) fn point(&mut self) -> Option<&Arc<Task>> {
-        if self.0.len() > 1 {
-            let join = Task::join(&self.0);
-            self.0.clear();
-            self.0.push(join);
-        }
-        self.0.first()
-    }
-
-    pub(crate) fn add_all(&mut self, other: &mut Self) {
-        if let Some(point) = other.point() {
-            self.add(point);
-        }
-    }
-
-    pub(crate) fn clear(&mut self) {
-        self.0.clear();
     }
 }

@@ -39,8 +39,8 @@ impl Hazards {
         accesses: impl Iterator<Item = (&'a Access, bool)> + Clone,
         seen: Seen,
     ) -> Option<Error> {
-        self.before = gate.map_or_else(CommandSet::default, |gate| gate.through());
         self.waits.extend(gate.cloned());
+        self.before = Task::closure(&self.waits);
         self.covered = self.waits.len();
 
         // Tracking comes first, since the order that it gives counts for the other accesses too.
@@ -107,13 +107,13 @@ impl Hazards {
     /// Makes the command's task, which waits for all that was found. `enter` sees it before it can start.
     pub(super) fn launch(
         &mut self,
-        command: (Command, TaskBody),
+        (command, work): (Command, TaskBody),
         enter: impl FnOnce(&Arc<Task>),
         ready: &mut Ready,
     ) {
         let before = std::mem::take(&mut self.before);
         // SAFETY: `find` and `cover` have put in `before` only what precedes the tasks in `waits`.
-        unsafe { Task::for_command(command, (before, [&self.waits, &self.inputs]), enter, ready) };
+        unsafe { Task::for_command(command, work, before, &self.waits, &self.inputs, enter, ready) };
         self.waits.clear();
         self.inputs.clear();
     }
