@@ -57,3 +57,44 @@ impl Quad for Portable {
         Self::new(self.0.map(|lane| lane as f32))
     }
 }
+
+#[cfg(all(test, target_arch = "x86_64"))]
+mod tests {
+    use super::super::sse2::Sse2;
+    use super::{Portable, Quad};
+
+    /// The bits of every operation. Arithmetic may give any NaN.
+    fn results<Q: Quad>([a, b, c]: [[f32; 4]; 3]) -> Vec<[u32; 4]> {
+        let in_range = Q::new(a.map(|lane| if (0.0..2e9).contains(&lane) { lane } else { 1.5 }));
+        let [a, b, c] = [a, b, c].map(Q::new);
+        let arithmetic = [a.add(b), a.sub(b), a.mul(b), a.div(b), a.sqrt(), a.mul_add(b, c)]
+            .map(|result| result.to_array().map(|lane| if lane.is_nan() { 1 } else { lane.to_bits() }));
+        let exact = [
+            [a.min(b), a.max(b)],
+            [a.lt(b), a.le(b)],
+            [a.bitand(b), a.bitor(b)],
+            [a.bitxor(b), a.sub_bits(b)],
+            [a.lt(b).select(b, c), c],
+            [a.shuffle::<0b01_11_00_10>(b), a.shuffle::<0b10_00_11_01>(b)],
+            [in_range.to_integers(), in_range.to_integers().to_floats()],
+        ];
+        let exact = exact.as_flattened().iter().map(|result| result.to_array().map(f32::to_bits));
+        exact.chain(arithmetic).chain([[a.sign_bits(); 4]]).collect()
+    }
+
+    /// The kernels are generic over these operations, so what the tests show of SSE2 then holds here too.
+    #[test]
+    fn every_operation_agrees_with_sse2() {
+        let rng = &mut fastrand::Rng::with_seed(1);
+        let special = [0.0, 1.0, 2.5, 1e-40, f32::MAX, f32::INFINITY, f32::NAN];
+        let mut lane = || match rng.u8(..3) {
+            0 => f32::from_bits(rng.u32(..)),
+            1 => rng.choice(special).unwrap(),
+            _ => -rng.choice(special).unwrap(),
+        };
+        for _ in 0..5000 {
+            let operands = [(); 3].map(|()| [(); 4].map(|()| lane()));
+            assert_eq!(results::<Portable>(operands), results::<Sse2>(operands), "{operands:?}");
+        }
+    }
+}

@@ -1,11 +1,12 @@
 //! Changes files at random, repairs their checksums, and uses whatever loads in every way. Nothing may
 //! panic or hang, and debug assertions watch the unchecked reads.
 //!
-//! `RAYKILN_MUTATIONS=N` tries N mutants of each sample.
+//! `RAYKILN_MUTATIONS=N` tries N mutants of each sample. CI tries more than the default.
 
 use fastrand::Rng;
 use raykiln::AccelerationStructure;
 use raykiln::testing::{instruction_sets, with_instruction_set};
+use rayon::prelude::*;
 
 use crate::abuse::{mutate_words, rays, use_in_every_way};
 use crate::raw::{self, Parts, RawFile, repair_checksum};
@@ -55,10 +56,11 @@ impl Drop for Witness {
 
 #[test]
 fn whatever_loads_can_be_used_in_every_way() {
-    let mutants = std::env::var("RAYKILN_MUTATIONS").map_or(1000, |count| count.parse().unwrap());
-    let (sets, mut hits) = (instruction_sets(), 0);
-    for (name, sample) in samples::all() {
-        let (original, rays, mut loaded) = (RawFile::of(&sample.build()), rays(&sample), 0);
+    let mutants = std::env::var("RAYKILN_MUTATIONS").map_or(300, |count| count.parse().unwrap());
+    let sets = instruction_sets();
+    let hits = samples::all().into_par_iter().map(|(name, sample)| {
+        let (original, rays) = (RawFile::of(&sample.build()), rays(&sample));
+        let (mut loaded, mut hits) = (0, 0);
         for seed in 0..mutants {
             let (_witness, rng) = (Witness(name, seed), &mut Rng::with_seed(seed));
             with_instruction_set(sets[seed as usize % sets.len()], || {
@@ -69,6 +71,7 @@ fn whatever_loads_can_be_used_in_every_way() {
             });
         }
         assert!((mutants / 10..mutants * 9 / 10).contains(&loaded), "{loaded} mutants of {name} load");
-    }
-    assert!(hits as u64 > mutants);
+        hits as u64
+    });
+    assert!(hits.sum::<u64>() > mutants);
 }

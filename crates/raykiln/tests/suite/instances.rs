@@ -2,13 +2,14 @@
 
 use fastrand::Rng;
 use glam::{Affine3A, Vec3, vec3};
+use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{
     AccelerationStructure, Cull, Error, Instance, InstanceDescriptor, InstanceOptions, Ray, Usage, Winding,
 };
 
 use crate::support::harness::{
-    Context, Settings, assert_found_again, assert_holds, build, build_exactly, check, check_one, check_with,
-    distances, each, hit_count, refit, trace, usages,
+    Context, MODES, Settings, assert_found_again, assert_holds, build, build_exactly, check, check_one,
+    check_with, distances, each, hit_count, realize, refit, trace, usages,
 };
 use crate::support::meshes::{self, Mesh};
 use crate::support::scene::{Scene, instance};
@@ -177,7 +178,14 @@ fn instance_numbers_above_65535_are_right() {
     let instances = (0..70_000).map(|i| instance(Affine3A::from_translation(place(i))).user_id(!i));
     let numbers = [0, 255, 65_535, 65_536, 65_537, 69_999];
     let rays = numbers.map(|i| rays::upwards(place(i).x + 0.25, place(i).y + 0.25));
-    assert_eq!(paths(&Scene::group([triangle()], instances), &rays), numbers.map(|i| Some(vec![i])));
+    let scene = Scene::group([triangle()], instances);
+    // The scene is large, so the instruction sets share the modes out.
+    for ((usage, history), set) in MODES.into_iter().zip(instruction_sets().into_iter().cycle()) {
+        let _context = Context(format!("{set:?}, {usage:?}, {history:?}"));
+        let found =
+            with_instruction_set(set, || assert_holds(&realize(&scene, usage, history), &scene, &rays));
+        assert_eq!(each(&found, |hit| hit.path.clone()), numbers.map(|i| Some(vec![i])));
+    }
 }
 
 #[test]

@@ -246,9 +246,7 @@ fn the_same_triangles_are_hit_at_every_scale() {
     }
 }
 
-#[test]
-#[ignore = "needs RAYKILN_TEST_DATA"]
-fn extruder_body() {
+fn extruder_body() -> Solid {
     let folder =
         std::env::var_os("RAYKILN_TEST_DATA").expect("RAYKILN_TEST_DATA names the folder of test data");
     let file =
@@ -260,7 +258,25 @@ fn extruder_body() {
         |record: &[u8]| bytemuck::pod_read_unaligned::<[[f32; 3]; 3]>(&record[12..48]).map(Vec3::from);
     let solid = Solid::part(bytes[84..].chunks_exact(50).map(corners).collect());
     assert_eq!(solid.mesh.indices.len(), 21_464);
-    solid.assert_sealed_from_both_sides();
-    let moved = solid.moved_far();
+    solid
+}
+
+#[test]
+#[ignore = "needs RAYKILN_TEST_DATA"]
+fn extruder_body_from_inside() {
+    extruder_body().assert_sealed_from_inside();
+}
+
+#[test]
+#[ignore = "needs RAYKILN_TEST_DATA"]
+fn extruder_body_from_afar() {
+    let solid = extruder_body();
+    assert_sealed(&solid.scene(), &solid.rays_from_afar());
+}
+
+#[test]
+#[ignore = "needs RAYKILN_TEST_DATA"]
+fn extruder_body_far_from_the_coordinate_origin() {
+    let moved = extruder_body().moved_far();
     assert_sealed(&moved.scene(), &moved.rays_from_inside());
 }

@@ -171,7 +171,8 @@ fn a_reader_that_races_a_writer_sees_a_whole_structure_or_an_error() {
                     met_the_writer.store(true, Ordering::Relaxed);
                 }
             }
-            thread::yield_now();
+            // Waking interrupts the writer even where the two share a core, which a yield would not.
+            thread::sleep(std::time::Duration::from_micros(20));
         }
     });
     assert!(met_the_writer.into_inner());
