@@ -80,7 +80,7 @@ struct Node {
 }
 
 impl Node {
-    /// Must follow every change to the subtree.
+    /// Works out again what the node knows of its subtree.
     fn refresh(&mut self) {
         self.envelope = self.entry.envelope();
         for child in [&self.left.0, &self.right.0].into_iter().flatten() {
@@ -120,12 +120,18 @@ impl RangeTree {
     /// No two entries may get one `serial`, which seeds the priority.
     pub(super) fn insert(&mut self, entry: RangeEntry, serial: u64) {
         let mix = |bits: u64| (bits ^ bits >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let (priority, envelope) = (mix(mix(mix(serial))), entry.envelope());
+        self.insert_with_priority(entry, mix(mix(mix(serial))));
+    }
+
+    fn insert_with_priority(&mut self, entry: RangeEntry, priority: u64) {
+        let envelope = entry.envelope();
         match &mut self.0 {
             Some(node) if node.priority > priority => {
+                node.envelope = node.envelope.union(envelope);
+                node.count += 1;
+                node.join = None;
                 let side = if entry.key() < node.entry.key() { &mut node.left } else { &mut node.right };
-                side.insert(entry, serial);
-                node.refresh();
+                side.insert_with_priority(entry, priority);
             }
             _ => {
                 let (left, right) = self.take().split(entry.key());
