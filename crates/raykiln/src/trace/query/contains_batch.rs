@@ -17,6 +17,9 @@ use crate::trace::traverse::half_lines::{self, HALF_LINES, MeshLine};
 /// Fewer points than this are asked singly.
 const FEW: usize = 12;
 
+/// Fewer are not worth a thread's while.
+const POINTS_PER_TASK: usize = 4 * HALF_LINES;
+
 impl Intersector<'_> {
     /// Gives `answer` each query, and whether it is inside if counting together tells, on all threads of the pool.
     pub(crate) fn classify<A: Send>(
@@ -27,11 +30,13 @@ impl Intersector<'_> {
     ) -> Result<()> {
         check_lengths(queries.len(), answers.len())?;
         self.prepare_fill_rule()?;
-        parallel::for_chunks(answers, HALF_LINES, |start, answers| {
-            let queries = &queries[start..][..answers.len()];
-            for ((slot, known), query) in answers.iter_mut().zip(self.contains_at_once(queries)).zip(queries)
-            {
-                *slot = answer(query, known);
+        parallel::for_chunks(answers, POINTS_PER_TASK, |start, answers| {
+            let pieces = queries[start..][..answers.len()].chunks(HALF_LINES);
+            for (queries, answers) in pieces.zip(answers.chunks_mut(HALF_LINES)) {
+                let known = self.contains_at_once(queries);
+                for ((slot, known), query) in answers.iter_mut().zip(known).zip(queries) {
+                    *slot = answer(query, known);
+                }
             }
         });
         Ok(())
