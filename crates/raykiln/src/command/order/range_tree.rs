@@ -120,25 +120,17 @@ impl RangeTree {
     /// No two entries may get one `serial`, which seeds the priority.
     pub(super) fn insert(&mut self, entry: RangeEntry, serial: u64) {
         let mix = |bits: u64| (bits ^ bits >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        self.insert_with_priority(entry, mix(mix(mix(serial))));
-    }
-
-    fn insert_with_priority(&mut self, entry: RangeEntry, priority: u64) {
-        let envelope = entry.envelope();
-        match &mut self.0 {
-            Some(node) if node.priority > priority => {
-                node.envelope = node.envelope.union(envelope);
-                node.count += 1;
-                node.join = None;
-                let side = if entry.key() < node.entry.key() { &mut node.left } else { &mut node.right };
-                side.insert_with_priority(entry, priority);
-            }
-            _ => {
-                let (left, right) = self.take().split(entry.key());
-                let node = Node { entry, priority, left, right, envelope, count: 1, join: None };
-                *self = Box::new(node).into_tree();
-            }
+        let (priority, key, envelope) = (mix(mix(mix(serial))), entry.key(), entry.envelope());
+        let mut place = self;
+        while place.0.as_ref().is_some_and(|node| node.priority > priority) {
+            let Some(node) = &mut place.0 else { unreachable!("it was just seen") };
+            node.envelope = node.envelope.union(envelope);
+            node.count += 1;
+            node.join = None;
+            place = if key < node.entry.key() { &mut node.left } else { &mut node.right };
         }
+        let (left, right) = place.take().split(key);
+        *place = Box::new(Node { entry, priority, left, right, envelope, count: 1, join: None }).into_tree();
     }
 
     /// The entries up to `key`, and those beyond.
