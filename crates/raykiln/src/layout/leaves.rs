@@ -148,6 +148,13 @@ impl<'a> PairView<'a> {
         Self { words: cast_slice(&bytes[..pairs * size_of::<PairLeaf>()]), lanes: 2 * pairs }
     }
 
+    /// The same for reading vertices, without a check of any index. `None` for a leaf too near the end of its block.
+    #[inline(always)]
+    pub(crate) fn with_room(bytes: &'a [u8], pairs: usize) -> Option<Self> {
+        let bytes = bytes.first_chunk::<{ size_of::<PairLeaf<PAIRS_PER_LEAF>>() }>()?;
+        Some(Self { words: cast_slice(bytes), lanes: 2 * pairs.min(PAIRS_PER_LEAF) })
+    }
+
     #[inline]
     pub(crate) fn id(self, lane: usize) -> LaneId {
         LaneId(self.words[6 * self.lanes + lane])
@@ -241,7 +248,7 @@ impl LaneId {
             table
         };
         let entries = &ENTRIES[(4 * lanes - 8 + lane % 8) % 32][self.rotation()];
-        [entries[0].into(), entries[1].into(), entries[2].into()]
+        [usize::from(entries[0] % 16), usize::from(entries[1] % 16), usize::from(entries[2] % 16)]
     }
 }
 

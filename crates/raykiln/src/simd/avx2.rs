@@ -214,8 +214,11 @@ impl Vector for Avx2Vector {
     );
 
     #[cfg_attr(optimized, inline(always))]
-    fn clearly_exceeds(self, other: Self) -> Self {
-        self.exceeds(Self(bytemuck::cast(avx2!(_mm256_add_epi32(other.integers(), _mm256_set1_epi32(11))))))
+    fn clearly_exceeds<const MORE: i32>(self, other: Self) -> Self {
+        self.exceeds(Self(bytemuck::cast(avx2!(_mm256_add_epi32(
+            other.integers(),
+            _mm256_set1_epi32(11 + MORE)
+        )))))
     }
 
     #[cfg_attr(optimized, inline(always))]

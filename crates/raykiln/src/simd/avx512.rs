@@ -135,6 +135,7 @@ impl Lanes for Sixteen {
 
     inlined! {
         fn load(self, values: &[f32]) -> Self { Self(cast(values.as_chunks::<16>().0[0])) }
+        fn padded(self) -> [f32; 16] { cast(self.0) }
         fn quarter(&self, number: usize) -> [f32; 4] { bytemuck::cast_ref::<_, [[f32; 4]; 4]>(&self.0)[number % 4] }
         fn lane(&self, lane: usize) -> f32 { bytemuck::cast_ref::<_, [f32; 16]>(&self.0)[lane % 16] }
         fn blend(self, mask: u32, other: Self) -> Self {
@@ -156,6 +157,13 @@ impl Lanes for Sixteen {
         fn to_floats(self) -> Self { Self(avx512!(_mm512_cvtepi32_ps(cast(self.0)))) }
         fn reduce_min(self) -> f32 { avx512!(_mm512_reduce_min_ps(self.0)) }
         fn reduce_max(self) -> f32 { avx512!(_mm512_reduce_max_ps(self.0)) }
+    }
+
+    #[cfg_attr(optimized, inline(always))]
+    fn reduce_quarters(self) -> [f32; 4] {
+        let half =
+            avx512!(_mm256_max_ps(_mm512_castps512_ps256(self.0), _mm512_extractf32x8_ps::<1>(self.0)));
+        cast(avx512!(_mm_max_ps(_mm256_castps256_ps128(half), _mm256_extractf128_ps::<1>(half))))
     }
 
     #[cfg_attr(optimized, inline(always))]

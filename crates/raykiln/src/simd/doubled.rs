@@ -10,6 +10,7 @@ use super::{SCRAMBLER, SetBits, Simd, Vector};
 /// Four lanes, and nothing else, of a set that every CPU of the target has. The methods are those of [`Vector`].
 pub(crate) trait Quad: Copy + Send + Sync {
     const FUSES: bool = false;
+    const IS_FALLBACK: bool = false;
 
     fn new(lanes: [f32; 4]) -> Self;
     fn to_array(self) -> [f32; 4];
@@ -79,6 +80,7 @@ impl<Q: Quad> Simd for Doubled<Q> {
     type Narrow = Self;
 
     const FUSES: bool = Q::FUSES;
+    const IS_FALLBACK: bool = Q::IS_FALLBACK;
 
     #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -169,8 +171,8 @@ impl<Q: Quad> Vector for Halves<Q> {
     by_halves!(mul_add(factor, term), select(then, otherwise), to_integers(), to_floats());
 
     #[cfg_attr(optimized, inline(always))]
-    fn clearly_exceeds(self, other: Self) -> Self {
-        self.exceeds(other * Doubled::<Q>::new().splat(1.0 + 7.0 * f32::EPSILON))
+    fn clearly_exceeds<const MORE: i32>(self, other: Self) -> Self {
+        self.exceeds(other * Doubled::<Q>::new().splat(1.0 + (7 + MORE / 2) as f32 * f32::EPSILON))
     }
 
     #[cfg_attr(optimized, inline(always))]

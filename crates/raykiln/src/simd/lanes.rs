@@ -54,6 +54,8 @@ pub(crate) trait Lanes:
 
     /// The first of `values`.
     fn load(self, values: &[f32]) -> Self;
+    /// The lanes, and zeros after them.
+    fn padded(self) -> [f32; MAX_LANES];
     /// One lane, whose number counts modulo [`Real::COUNT`].
     fn lane(&self, lane: usize) -> f32;
 
@@ -82,6 +84,15 @@ pub(crate) trait Lanes:
     fn sign_bits(self) -> u32;
     fn reduce_min(self) -> f32;
     fn reduce_max(self) -> f32;
+    /// The greatest of the quarters' first lanes, that of their second lanes, and so on.
+    fn reduce_quarters(self) -> [f32; 4];
+
+    /// [`Lanes::reduce_max`] of four values, in little more than the time of one.
+    #[cfg_attr(optimized, inline(always))]
+    fn reduce_four(columns: [Self; 4]) -> [f32; 4] {
+        let [a, b, c, d] = Self::transpose_quarters(columns);
+        a.max(b).max(c.max(d)).reduce_quarters()
+    }
 
     #[cfg_attr(optimized, inline(always))]
     fn splat_bits(self, bits: u32) -> Self {
@@ -190,6 +201,7 @@ impl<S: Simd> Lanes for Eight<S> {
 
     inlined! {
         fn load(self, values: &[f32]) -> Self { Self(self.0, self.0.load(&values.as_chunks().0[0])) }
+        fn padded(self) -> [f32; MAX_LANES] { bytemuck::cast([self.1.to_array(), [0.0; 8]]) }
         fn quarter(&self, number: usize) -> [f32; 4] { self.1.as_array().as_chunks().0[number % 2] }
         fn lane(&self, lane: usize) -> f32 { self.1.as_array()[lane % 8] }
         fn look_up<const N: usize>(self, table: &[f32; N]) -> Self { Self(self.0, self.1.look_up(table)) }
@@ -204,6 +216,7 @@ impl<S: Simd> Lanes for Eight<S> {
         fn sign_bits(self) -> u32 { self.1.sign_bits() }
         fn reduce_min(self) -> f32 { self.1.reduce_min().first() }
         fn reduce_max(self) -> f32 { self.1.reduce_max().first() }
+        fn reduce_quarters(self) -> [f32; 4] { self.1.max(self.1.swap_halves()).low_half() }
     }
 
     #[cfg_attr(optimized, inline(always))]

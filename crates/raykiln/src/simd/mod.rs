@@ -48,6 +48,9 @@ pub(crate) trait Simd: Copy + Send + Sync {
 
     /// Whether [`Vector::mul_add`] rounds once.
     const FUSES: bool;
+    /// Whether only rare CPUs run this set. It then goes without the kernels that merely make a case quicker, since every
+    /// user has to compile them.
+    const IS_FALLBACK: bool = false;
 
     fn narrow(self) -> Self::Narrow;
 
@@ -158,8 +161,8 @@ pub(crate) trait Vector:
     }
 
     /// [`Vector::exceeds`] by more than 11·2^-24 of `other` where products are fused, and else by more than
-    /// 13·2^-24. A set may allow up to twice as much.
-    fn clearly_exceeds(self, other: Self) -> Self;
+    /// 13·2^-24. `MORE`, which is even, adds to both. A set may allow up to twice as much.
+    fn clearly_exceeds<const MORE: i32>(self, other: Self) -> Self;
 
     fn lt(self, other: Self) -> Self;
     fn le(self, other: Self) -> Self;

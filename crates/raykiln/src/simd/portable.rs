@@ -20,6 +20,8 @@ macro_rules! methods {
 }
 
 impl Quad for Portable {
+    const IS_FALLBACK: bool = true;
+
     methods!(f32:
         add |a, b| a + b, sub |a, b| a - b, mul |a, b| a * b, div |a, b| a / b,
         min |a, b| if a < b { a } else { b }, max |a, b| if a > b { a } else { b },

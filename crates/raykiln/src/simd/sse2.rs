@@ -21,6 +21,8 @@ macro_rules! methods {
 }
 
 impl Quad for Sse2 {
+    const IS_FALLBACK: bool = true;
+
     methods!(
         add(other) _mm_add_ps, sub(other) _mm_sub_ps, mul(other) _mm_mul_ps, div(other) _mm_div_ps,
         bitand(other) _mm_and_ps, bitor(other) _mm_or_ps, bitxor(other) _mm_xor_ps,

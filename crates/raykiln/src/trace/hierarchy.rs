@@ -26,6 +26,8 @@ pub(crate) struct StructureView<'a> {
     /// Copied from the header, which a ray then need not touch.
     pub(crate) kind: StructureKind,
     pub(crate) magnitude: f32,
+    /// Whether it holds only [plain kinds](Self::PLAIN_KINDS), and they stand still.
+    pub(crate) is_plain: bool,
     pub(crate) drift: f32,
     pub(crate) shear: StoredShear,
     pub(crate) has_skewed_instances: bool,
@@ -44,10 +46,18 @@ pub(crate) struct StructureView<'a> {
 }
 
 impl<'a> StructureView<'a> {
+    /// The kinds whose tests err only along the ray, and so need no cone.
+    pub(crate) const PLAIN_KINDS: PrimitiveKinds =
+        PrimitiveKinds::TRIANGLES.union(PrimitiveKinds::BOUNDING_BOXES);
+
     pub(crate) fn new(block: Block<'a>, solid: &'a SolidCache, number: usize, first_child: usize) -> Self {
         let header = block.header();
-        let (kind, magnitude, drift, is_flat) =
-            (header.kind(), header.magnitude(), header.drift, header.levels <= 2);
+        let (kind, magnitude, is_flat) = (header.kind(), header.magnitude(), header.levels <= 2);
+        let kinds: PrimitiveKinds =
+            PrimitiveKind::ALL.into_iter().filter(|&kind| header.holds(kind)).map(Into::into).collect();
+        let is_plain = kind == StructureKind::Primitives
+            && Self::PLAIN_KINDS.contains(kinds)
+            && !header.timeline.moves();
         Self {
             block,
             solid,
@@ -55,17 +65,14 @@ impl<'a> StructureView<'a> {
             first_child: first_child as u32,
             kind,
             magnitude,
-            drift,
+            is_plain,
+            drift: header.drift,
             shear: header.shear,
             is_flat,
             has_skewed_instances: header.skewed().is_some(),
             has_one_geometry: header.records == 1,
             has_moving_instances: header.moving_instances > 0,
-            kinds: PrimitiveKind::ALL
-                .into_iter()
-                .filter(|&kind| header.holds(kind))
-                .map(Into::into)
-                .collect(),
+            kinds,
             is_opaque: [0, header.records]
                 .contains(&header.opaque_geometries)
                 .then_some(header.opaque_geometries > 0),

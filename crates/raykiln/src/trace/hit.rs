@@ -302,6 +302,16 @@ impl<'a> Hit<'a> {
     #[inline(always)]
     fn triangle(&self) -> [[f32; 3]; 3] {
         let (structure, PrimitiveHit { leaf, tag, .. }) = (self.structure(), self.found);
+        match PairView::with_room(structure.block.leaf(leaf, 0), leaf.pair_count()) {
+            Some(pairs) if !structure.timeline.moves() => pairs.vertices(tag.lane()),
+            _ => self.any_triangle(),
+        }
+    }
+
+    /// [`Hit::triangle`] in any leaf. In a caller's loop, this would take the registers that the usual case needs.
+    #[inline(never)]
+    fn any_triangle(&self) -> [[f32; 3]; 3] {
+        let (structure, PrimitiveHit { leaf, tag, .. }) = (self.structure(), self.found);
         let (bytes, count) = (structure.block.leaf(leaf, 0), leaf.pair_count());
         let pairs = PairView::new(bytes, count);
         let entries = pairs.entries(tag.lane());

@@ -16,6 +16,7 @@ mod query;
 mod surface;
 mod traverse;
 
+mod batch_function;
 mod candidate;
 mod decision;
 mod hierarchy;

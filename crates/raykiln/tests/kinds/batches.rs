@@ -35,7 +35,10 @@ fn with_some_settings(rng: &mut Rng, tracer: Tracer) -> Tracer {
         1 => {
             tracer.opacity(pick(rng, &[Opacity::CullOpaque, Opacity::CullNonOpaque, Opacity::ForceNonOpaque]))
         }
-        2 => tracer.cull_geometry(pick(rng, &[PrimitiveKinds::TRIANGLES, PrimitiveKinds::CURVES])),
+        2 => tracer.cull_geometry(pick(
+            rng,
+            &[PrimitiveKinds::TRIANGLES, PrimitiveKinds::CURVES, PrimitiveKinds::BOUNDING_BOXES],
+        )),
         _ => tracer,
     }
 }
@@ -73,6 +76,7 @@ fn a_batch_shows_its_function_the_same_candidates_as_single_rays_and_each_once()
                 number,
                 candidate.instance(),
                 candidate.primitive(),
+                [candidate.distance(), ray.max_distance].map(f32::to_bits),
                 [ray.origin, ray.direction].map(|v| v.map(f32::to_bits)),
             )
         };

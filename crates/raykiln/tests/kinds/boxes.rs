@@ -1,6 +1,9 @@
 //! Bounding boxes, and the shapes that a function puts in them.
 
+use std::sync::Mutex;
+
 use glam::{Vec3, vec3};
+use raykiln::testing::{instruction_sets, with_instruction_set};
 use raykiln::{Candidate, Decision, PrimitiveKind, Ray};
 
 use crate::generate::{self, translation};
@@ -106,6 +109,74 @@ fn no_ray_passes_between_boxes_that_touch() {
             assert!(tracer.any_hit_with(ray, ALL), "{ray:?}");
         }
     });
+}
+
+/// The test that the manual's rule comes to: the ray's way through each slab, with room for the rounding of both ends.
+fn meets(ray: &Ray, [low, high]: [Vec3; 2]) -> bool {
+    let (mut entry, mut exit) = (ray.min_distance, ray.max_distance);
+    for axis in 0..3 {
+        let [a, b] = [low, high].map(|corner| (corner[axis] - ray.origin[axis]) / ray.direction[axis]);
+        (entry, exit) = (entry.max(a.min(b)), exit.min(a.max(b)));
+    }
+    entry <= exit * (1.0 + 3.0 * f32::EPSILON)
+}
+
+/// The boxes are points near zero, so their padding is nothing beside the rounding of a ray from far away.
+#[test]
+fn no_node_hides_a_box_that_a_ray_meets_only_by_rounding() {
+    let mut met = 0;
+    for_seeds(40, |rng| {
+        let points: Vec<Vec3> = (0..20).map(|_| 1e-5 * point(rng)).collect();
+        let eye = 100.0 * point(rng);
+        let rays: Vec<Ray> = (0..256)
+            .map(|_| {
+                towards(eye, 3e-5 * point(rng)).range(0.0, pick(rng, &[2.0, 1.0, 1.0 - 4.0 * f32::EPSILON]))
+            })
+            .collect();
+        let pairs = (0..rays.len()).flat_map(|ray| (0..points.len()).map(move |point| (ray, point)));
+        let expected: Vec<_> = pairs.filter(|&(ray, point)| meets(&rays[ray], [points[point]; 2])).collect();
+        met += expected.len();
+        for set in instruction_sets() {
+            let tracer =
+                with_instruction_set(set, || tracer(&Part::boxes(points.iter().map(|&at| [at; 2])).into()));
+            let seen = [(); 2].map(|()| Mutex::new(Vec::new()));
+            let note = |way: usize, number, candidate: &Candidate| {
+                seen[way].lock().unwrap().push((number, candidate.primitive() as usize));
+                false
+            };
+            for (number, &ray) in rays.iter().enumerate() {
+                tracer.closest_hit_with(ray, |candidate| note(0, number, candidate));
+            }
+            tracer
+                .closest_hits_with(&rays, &mut [None; 256], |number, candidate| note(1, number, candidate))
+                .unwrap();
+            for mut seen in seen.map(|seen| seen.into_inner().unwrap()) {
+                seen.sort_unstable();
+                assert!(seen == expected, "{set:?} from {eye}");
+            }
+        }
+    });
+    assert!((10_000..190_000).contains(&met), "{met}");
+}
+
+#[test]
+fn each_ray_of_a_packet_ends_at_the_box_that_stops_it() {
+    let slabs = (0..9).map(|z| [vec3(-9.0, -9.0, z as f32), vec3(9.0, 9.0, z as f32 + 0.5)]);
+    let tracer = tracer(&Part::boxes(slabs).into());
+    let rays: Vec<Ray> = (0..50).map(|i| Ray::new([0.01 * i as f32, 0.0, -1.0], [0.0, 0.0, 1.0])).collect();
+    let (mut hits, stopped) = ([None; 50], Mutex::new([false; 50]));
+    let function = |number: usize, candidate: &Candidate| {
+        let has_stopped = &mut stopped.lock().unwrap()[number];
+        assert!(!*has_stopped, "ray {number} went on");
+        *has_stopped = candidate.primitive() as usize == number % 10;
+        // A distance outside the range is no hit, and stops nothing.
+        Decision::AcceptAtAndStop(if *has_stopped { candidate.distance() + 0.25 } else { -1.0 })
+    };
+    tracer.closest_hits_with(&rays, &mut hits, function).unwrap();
+    for (number, hit) in hits.iter().enumerate() {
+        let expected = (number % 10 < 9).then_some((number % 10) as f32 + 1.25);
+        assert_eq!(hit.map(|hit| hit.distance()), expected, "ray {number}");
+    }
 }
 
 #[test]

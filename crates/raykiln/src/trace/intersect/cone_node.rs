@@ -156,7 +156,7 @@ impl<S: Simd> ConeTest<S> {
                 exits[axis] = is_open.select(far, exits[axis]);
             }
         }
-        Entries::between(entries, exits, self.slabs.near, far)
+        Entries::between::<0>(entries, exits, self.slabs.near, far)
     }
 }
 

@@ -22,3 +22,4 @@ pub(crate) mod slab;
 pub(crate) mod solid_angle;
 pub(crate) mod triangle_leaf;
 pub(crate) mod triangle_math;
+pub(crate) mod unit_ray;

@@ -16,6 +16,9 @@ pub(crate) trait BoxTest<S: Simd>: Copy {
     /// The same, put aside in memory while a leaf needs the registers.
     type Saved;
 
+    /// By how many u of a distance a primitive's test may err more than a triangle's does.
+    const SLACK: i32 = 0;
+
     fn resume(simd: S, saved: &Self::Saved) -> Self;
 
     /// Returns a keyframe of the node, and which of its boxes the query meets up to `far`.
@@ -37,12 +40,14 @@ pub(crate) trait BoxTest<S: Simd>: Copy {
     }
 }
 
-impl<S: Simd> BoxTest<S> for NodeTest<S> {
+impl<S: Simd, const SLACK: i32> BoxTest<S> for NodeTest<S, SLACK> {
     type Saved = SavedNodeTest;
+
+    const SLACK: i32 = SLACK;
 
     #[inline(always)]
     fn resume(simd: S, saved: &SavedNodeTest) -> Self {
-        saved.resume(simd)
+        saved.resume(simd).with_slack()
     }
 
     #[inline(always)]
@@ -59,9 +64,9 @@ impl<S: Simd> BoxTest<S> for NodeTest<S> {
     }
 }
 
-/// One ray against boxes that stand still, in a structure without drift.
+/// One ray against boxes that stand still, in a structure without drift, or with enough [slack](BoxTest::SLACK) in its place.
 #[derive(Clone, Copy)]
-pub(crate) struct NodeTest<S: Simd> {
+pub(crate) struct NodeTest<S: Simd, const SLACK: i32 = 0> {
     pub(crate) axes: [Slab<S::Vector>; 3],
     pub(crate) near: S::Vector,
     pub(crate) rows: PlaneRows,
@@ -144,8 +149,9 @@ pub(crate) struct Entries<S: Simd> {
 }
 
 impl<S: Simd> Entries<S> {
+    /// See [`BoxTest::SLACK`].
     #[inline(always)]
-    pub(crate) fn between(
+    pub(crate) fn between<const SLACK: i32>(
         entries: [S::Vector; 3],
         exits: [S::Vector; 3],
         near: S::Vector,
@@ -155,7 +161,7 @@ impl<S: Simd> Entries<S> {
         let exit = exits[0].min_distance(exits[1]).min_distance(exits[2].min_distance(far));
         // The entry and the exit may each be off by 5u, or 6u unfused. A cone rounds more, but its drift covers
         // the primitive's 4u.
-        Self { distances: entry, missed: entry.clearly_exceeds(exit) }
+        Self { distances: entry, missed: entry.clearly_exceeds::<SLACK>(exit) }
     }
 
     #[inline(always)]
@@ -197,6 +203,13 @@ impl<S: Simd> NodeTest<S> {
         (Self { axes, near: simd.splat(near), rows }, SavedNodeTest { reciprocal, entry, exit, near, rows })
     }
 
+    #[inline(always)]
+    pub(crate) fn with_slack<const SLACK: i32>(self) -> NodeTest<S, SLACK> {
+        NodeTest { axes: self.axes, near: self.near, rows: self.rows }
+    }
+}
+
+impl<S: Simd, const SLACK: i32> NodeTest<S, SLACK> {
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn test(&self, simd: S, node: &Node, far: S::Vector) -> Entries<S> {
         let (mut entries, mut exits) = ([far; 3], [far; 3]);
@@ -205,6 +218,6 @@ impl<S: Simd> NodeTest<S> {
             entries[axis] = simd.load(entry).mul_add(self.axes[axis].reciprocal, self.axes[axis].entry);
             exits[axis] = simd.load(exit).mul_add(self.axes[axis].reciprocal, self.axes[axis].exit);
         }
-        Entries::between(entries, exits, self.near, far)
+        Entries::between::<SLACK>(entries, exits, self.near, far)
     }
 }

@@ -5,42 +5,18 @@
 //! usual quadratic would lose any sphere that is smaller than 2^-26 of it.
 
 use super::motion::LeafAt;
+use super::unit_ray::UnitRay;
 use crate::layout::{Child, LeafHead, SphereLeaf};
 use crate::math::{Blend, Point, cross, dot, power_of_two, subtract, widen};
 use crate::simd::{Simd, Vector};
 use crate::trace::hierarchy::StructureView;
-use crate::trace::ray::{LocalRay, Ray};
+use crate::trace::ray::Ray;
 
 /// The quick test grows a radius by this share of the way to the sphere's far side. It errs by less than 16u of that.
 const SLACK: f32 = power_of_two(-19);
 
 /// It also grows it by this, whose square does not underflow.
 const LEAST_SLACK: f32 = power_of_two(-62);
-
-/// A ray as the quick test needs it.
-#[derive(Clone, Copy)]
-pub(crate) struct UnitRay {
-    origin: [f32; 4],
-    direction: [f32; 4],
-    /// That of the ray's own direction.
-    length: f32,
-}
-
-impl UnitRay {
-    #[inline(always)]
-    pub(crate) fn new<S: Simd>(simd: S, ray: &LocalRay<S>) -> Self {
-        let [x, y, z] = simd.abs(ray.direction).spread();
-        let fastest = x.max(y).max(z);
-        let scaled = ray.direction / fastest;
-        let [xx, yy, zz] = (scaled * scaled).spread();
-        let length = (xx + yy + zz).sqrt();
-        Self {
-            origin: ray.origin.low_half(),
-            direction: (scaled / length).low_half(),
-            length: (length * fastest).first(),
-        }
-    }
-}
 
 /// A leaf of spheres at a ray's time.
 #[derive(Clone, Copy)]

@@ -79,15 +79,12 @@ impl ShearedRay {
         facing: &Facing,
         far: f32,
     ) -> Option<Screened<S>> {
+        // A branch on the candidates alone would be one more that the CPU cannot guess, which costs more than it saves.
         let (sheared, candidates) = self.candidates(simd, leaf);
-        if candidates == 0 {
-            return None;
-        }
         let clearance = Clearance::new(sheared);
         let estimate = Estimate::new(sheared, &clearance, clearance.shift.splat(self.slopes[2]));
         let (near, far) = (clearance.shift.splat(self.near), clearance.shift.splat(far));
-        let is_missed =
-            estimate.most.lt(near) | far.lt(estimate.least) | facing.culls(estimate.against_normal);
+        let is_missed = estimate.is_outside([near, far]) | facing.culls(estimate.against_normal);
         let lanes = candidates & !(clearance.is_inside & is_missed);
         if lanes == 0 {
             return None;
@@ -154,8 +151,10 @@ impl<S: Simd> Screened<S> {
             let first = most.splat(f32::INFINITY).blend(lanes & is_inside & most.le(most), most).reduce_min();
             lanes &= !(is_inside & most.splat(first).lt(least));
         }
-        let (is_hit, lane) =
-            (is_inside & least.splat(near).lt(least) & most.lt(most.splat(far)), lanes.trailing_zeros());
+        let (is_hit, lane) = (
+            is_inside & self.estimate.is_within([least.splat(near), most.splat(far)]),
+            lanes.trailing_zeros(),
+        );
         (lanes == is_hit & 1 << lane)
             .then(|| (lane as usize, [least.lane(lane as usize), most.lane(lane as usize)]))
     }

@@ -115,6 +115,18 @@ impl<L: Lanes> Estimate<L> {
             against_normal: (per_area ^ slowness).sign_bits(),
         }
     }
+
+    /// The lanes whose distance is surely outside a range.
+    #[inline(always)]
+    pub(crate) fn is_outside(&self, [near, far]: [L; 2]) -> u32 {
+        self.most.lt(near) | far.lt(self.least)
+    }
+
+    /// Those whose distance is surely within it.
+    #[inline(always)]
+    pub(crate) fn is_within(&self, [near, far]: [L; 2]) -> u32 {
+        near.lt(self.least) & self.most.lt(far)
+    }
 }
 
 /// Where the line of a ray meets a triangle.

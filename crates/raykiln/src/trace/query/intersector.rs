@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::simd::{Backend, dispatch, dispatch_widest, opaque, prefetch_all};
+use crate::trace::batch_function::BatchFunction;
 use crate::trace::candidate::Candidate;
 use crate::trace::decision::{BestHit, Decision};
 use crate::trace::hierarchy::{Hierarchy, InstanceContext};
@@ -13,7 +14,7 @@ use crate::trace::traverse::collector::{AnyHit, ClosestHit, Counted, OneHit};
 use crate::trace::traverse::depth_first::Work;
 use crate::trace::traverse::filtered::batch::Filtering;
 use crate::trace::traverse::filtered::search::{Filter, FilteredSearch, Order};
-use crate::trace::traverse::filtered::structures::search_structure;
+use crate::trace::traverse::filtered::structures::{search_in_any_order, search_structure};
 use crate::trace::traverse::single;
 use crate::trace::traverse::tasks::{Answers, trace_filtered, trace_static};
 
@@ -137,12 +138,9 @@ impl<'a> Intersector<'a> {
 
     #[inline(never)]
     fn run(&self, search: &mut FilteredSearch<'_, 'a>, order: Order) -> bool {
-        const ANY: u8 = Order::Any as u8;
         const NEAREST_FIRST: u8 = Order::NearestFirst as u8;
         match order {
-            Order::Any => {
-                dispatch!(self.backend, simd => search_structure::<_, ANY>(simd, &self.top, search))
-            }
+            Order::Any => dispatch!(self.backend, simd => search_in_any_order(simd, &self.top, search)),
             Order::NearestFirst => {
                 dispatch!(self.backend, simd => search_structure::<_, NEAREST_FIRST>(simd, &self.top, search))
             }
@@ -156,18 +154,14 @@ impl<'a> Intersector<'a> {
     pub(crate) fn closest_hits(&self, rays: &[Ray], hits: &mut [Option<Hit<'a>>]) -> Result<()> {
         match self.is_static_triangles {
             true => self.static_batch::<ClosestHit>(rays, hits),
-            false => self.filtered_batch(rays, Answers::Closest(hits), &|_, candidate| {
-                Decision::by_default(candidate)
-            }),
+            false => self.filtered_batch(rays, Answers::Closest(hits), &by_default),
         }
     }
 
     pub(crate) fn any_hits(&self, rays: &[Ray], hits: &mut [bool]) -> Result<()> {
         match self.is_static_triangles {
             true => self.static_batch::<AnyHit>(rays, hits),
-            false => {
-                self.filtered_batch(rays, Answers::Any(hits), &|_, candidate| Decision::by_default(candidate))
-            }
+            false => self.filtered_batch(rays, Answers::Any(hits), &by_default),
         }
     }
 
@@ -183,7 +177,7 @@ impl<'a> Intersector<'a> {
         &self,
         rays: &[Ray],
         answers: Answers<'_, 'a>,
-        function: &(dyn Fn(usize, &Candidate<'a>) -> Decision + Sync),
+        function: &dyn BatchFunction<'a>,
     ) -> Result<()> {
         let (count, accepts_any) = match &answers {
             Answers::Closest(hits) => (hits.len(), self.settings.accepts_any),
@@ -210,6 +204,10 @@ impl<'a> Intersector<'a> {
         });
         Ok(())
     }
+}
+
+fn by_default(_: usize, candidate: &Candidate) -> Decision {
+    Decision::by_default(candidate)
 }
 
 pub(crate) fn check_lengths(queries: usize, results: usize) -> Result<()> {

@@ -1,11 +1,13 @@
 //! Chooses the child of a node that a single ray enters, and pushes the others that it hit.
 
+use std::cell::Cell;
 use std::hint::select_unpredictable;
 
 use super::stack::Stack;
 use crate::layout::{Child, Node};
 use crate::simd::{Simd, Vector, keep_branch, opaque_mask, prefetch_all};
 use crate::trace::intersect::ray_node::Entries;
+use crate::trace::ray::Ray;
 
 pub(crate) struct ChildOrder<'a> {
     /// See [`BoxTest::ahead`](crate::trace::intersect::ray_node::BoxTest::ahead).
@@ -14,6 +16,14 @@ pub(crate) struct ChildOrder<'a> {
     pub(crate) node: &'a Node,
     pub(crate) stack: &'a mut Stack,
     pub(crate) height: &'a mut usize,
+}
+
+/// Whether a ray runs nearly parallel to the last one that this thread asked about, as those of a camera do.
+#[inline(always)]
+pub(crate) fn follows_the_last(ray: &Ray) -> bool {
+    thread_local!(static LAST: Cell<[f32; 3]> = const { Cell::new([0.0; 3]) });
+    let ([x, y, z], [a, b, c]) = (ray.direction, LAST.replace(ray.direction));
+    16.0 * ((x - a).abs() + (y - b).abs() + (z - c).abs()) < x.abs() + y.abs() + z.abs()
 }
 
 /// The child in the last slot of `mask`, found by branches and not by arithmetic. Where a ray takes the

@@ -28,8 +28,12 @@ impl Work {
 pub(crate) trait SearchState {
     /// Whether nearer boxes should be entered first.
     const NEAREST_FIRST: bool;
+
     /// Whether to let the CPU guess the nearest child, which pays if one search is much like the last.
-    const GUESSES: bool = true;
+    #[inline(always)]
+    fn guesses(&self) -> bool {
+        true
+    }
 
     /// The greatest distance still of interest; negative once there is none.
     fn far(&self) -> f32;
@@ -94,7 +98,7 @@ pub(crate) unsafe fn traverse_from<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S
             // SAFETY: no more than seven siblings wait for each node above, and the depth is capped.
             child = unsafe {
                 if G::NEAREST_FIRST {
-                    order.nearest(simd, &entries, G::GUESSES)
+                    order.nearest(simd, &entries, search.guesses())
                 } else {
                     order.any(simd, entries.hits())
                 }
@@ -118,7 +122,7 @@ pub(crate) unsafe fn traverse_from<'a, S: Simd, B: BoxTest<S>, L: LeafTest<'a, S
             // As integers, distances are compared sooner. That of the end marker is negative, and eight
             // steps make up a padding.
             while G::NEAREST_FIRST
-                && stack.distance(height).to_bits() as i32 > search.far().to_bits() as i32 + 8
+                && stack.distance(height).to_bits() as i32 > search.far().to_bits() as i32 + 8 + B::SLACK
             {
                 height -= 1;
             }

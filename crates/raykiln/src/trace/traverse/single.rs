@@ -1,7 +1,6 @@
 //! Traces one ray through triangles and instances that stand still.
 
-use std::cell::Cell;
-
+use super::child_order::follows_the_last;
 use super::collector::{HitSearch, OneHit, Wants};
 use super::depth_first::{LeafTest, traverse};
 use super::single_mesh;
@@ -32,7 +31,7 @@ pub(crate) fn answer<'a, S: Simd, H: OneHit<'a>>(simd: S, top: &InstanceContext<
     }
     match top.structure.kind {
         StructureKind::Primitives
-            if const { matches!(H::WANTS, Wants::Closest) } && follows_the_last(ray) =>
+            if const { matches!(H::WANTS, Wants::Closest) && !S::IS_FALLBACK } && follows_the_last(ray) =>
         {
             kernel(
                 simd,
@@ -54,14 +53,6 @@ pub(crate) fn answer<'a, S: Simd, H: OneHit<'a>>(simd: S, top: &InstanceContext<
             move |top, ray, search: &mut H| trace_instances(simd, top, ray, search),
         ),
     }
-}
-
-/// Whether a ray runs nearly parallel to the last one that this thread asked about, as those of a camera do.
-#[inline(always)]
-fn follows_the_last(ray: &Ray) -> bool {
-    thread_local!(static LAST: Cell<[f32; 3]> = const { Cell::new([0.0; 3]) });
-    let ([x, y, z], [a, b, c]) = (ray.direction, LAST.replace(ray.direction));
-    16.0 * ((x - a).abs() + (y - b).abs() + (z - c).abs()) < x.abs() + y.abs() + z.abs()
 }
 
 /// Traces the structure of `context`, in whose space the ray is given. Returns whether the search is over.

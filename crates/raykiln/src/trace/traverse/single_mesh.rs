@@ -96,7 +96,11 @@ impl<'s, H: HitSearch> Deferring<'s, H> {
 
 impl<H: HitSearch> SearchState for Deferring<'_, H> {
     const NEAREST_FIRST: bool = H::NEAREST_FIRST;
-    const GUESSES: bool = false;
+
+    #[inline(always)]
+    fn guesses(&self) -> bool {
+        false
+    }
 
     #[inline(always)]
     fn far(&self) -> f32 {

@@ -2,6 +2,7 @@
 
 use crate::math::power_of_two;
 use crate::simd::{Simd, Vector};
+use crate::trace::intersect::unit_ray::UnitRay;
 use crate::trace::ray::LocalRay;
 
 /// The test of capsules grows its radius by this share of the coordinates, which is more than turning them errs by.
@@ -21,12 +22,7 @@ impl RayFrame {
     /// The axes are those of Duff and others, "Building an Orthonormal Basis, Revisited", 2017.
     #[inline(always)]
     pub(crate) fn new<S: Simd>(simd: S, ray: &LocalRay<S>) -> Self {
-        let [x, y, z] = simd.abs(ray.direction).spread();
-        let fastest = x.max(y).max(z);
-        let scaled = ray.direction / fastest;
-        let [xx, yy, zz] = (scaled * scaled).spread();
-        let length = (xx + yy + zz).sqrt();
-        let ([x, y, z, _], [origin @ .., _]) = ((scaled / length).low_half(), ray.origin.low_half());
+        let UnitRay { origin, direction: [x, y, z, _], length } = UnitRay::new(simd, ray);
         let sign = 1.0_f32.copysign(z);
         let a = -1.0 / (sign + z);
         let b = x * y * a;
@@ -37,7 +33,7 @@ impl RayFrame {
                 [sign * b, sign + y * y * a, y, 0.0],
                 [-sign * x, -y, z, 0.0],
             ],
-            length: (length * fastest).first(),
+            length,
         }
     }
 

@@ -9,8 +9,9 @@ use crate::descriptor::{PrimitiveKind, PrimitiveKinds};
 use crate::layout::{Child, CurveLeaf, StructureKind};
 use crate::math::Blend;
 use crate::simd::Simd;
+use crate::trace::batch_function::BatchFunction;
 use crate::trace::candidate::Candidate;
-use crate::trace::decision::{BestHit, Decision};
+use crate::trace::decision::BestHit;
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{Hit, PrimitiveHit};
 use crate::trace::intersect::motion::LeafAt;
@@ -23,8 +24,7 @@ use crate::trace::traverse::collector::Wants;
 /// What all the rays of a batch share.
 pub(crate) struct Filtering<'f, 'a> {
     pub(crate) settings: Settings,
-    /// Is given the ray's position in the batch.
-    pub(crate) function: &'f (dyn Fn(usize, &Candidate<'a>) -> Decision + Sync),
+    pub(crate) function: &'f dyn BatchFunction<'a>,
 }
 
 #[derive(Clone, Copy)]
@@ -105,7 +105,7 @@ impl<'f, 'a> FilteredHit<'f, 'a> {
                 let (Filtering { settings, function }, number) = (self.filtering, self.number);
                 let (range, nearest) = (self.range(), &mut self.nearest);
                 let filter = &mut |candidate: &Candidate<'a>| {
-                    nearest.filter(candidate, &mut |candidate| function(number, candidate));
+                    nearest.filter(candidate, &mut |candidate| function.decide(number, candidate));
                     nearest.far
                 };
                 let rays = [&self.object_ray, self.world_ray];
@@ -175,7 +175,7 @@ impl<'a> BatchSearch<'a> for FilteredHit<'_, 'a> {
         {
             return false;
         }
-        self.nearest.filter(&candidate, &mut |candidate| function(number, candidate));
+        self.nearest.filter(&candidate, &mut |candidate| function.decide(number, candidate));
         self.follow_nearest()
     }
 

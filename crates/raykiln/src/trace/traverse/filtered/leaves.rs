@@ -11,15 +11,17 @@ use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{PrimitiveHit, Tag};
 use crate::trace::intersect::motion::LeafAt;
 use crate::trace::intersect::ray_curve::{CurvesAt, RayFrame};
-use crate::trace::intersect::ray_sphere::{Chord, SpheresAt, UnitRay};
+use crate::trace::intersect::ray_sphere::{Chord, SpheresAt};
 use crate::trace::intersect::ray_triangle::{Collector, ShearedRay};
 use crate::trace::intersect::ray_user_box::UserBoxTest;
 use crate::trace::intersect::triangle_leaf::{MovingPairs, Pairs};
+use crate::trace::intersect::unit_ray::UnitRay;
 use crate::trace::ray::LocalRay;
 use crate::trace::traverse::depth_first::LeafTest;
 
-/// A ray as the test of each kind needs it, or `None` if that kind is absent or culled.
-pub(crate) struct PrimitiveLeaves<S: Simd, const MOVING: bool> {
+/// A ray as the test of each kind needs it, or `None` if that kind is absent or culled. `PLAIN` leaves the tests
+/// out that a [plain](crate::trace::hierarchy::StructureView::is_plain) structure does not need.
+pub(crate) struct PrimitiveLeaves<S: Simd, const MOVING: bool, const PLAIN: bool = false> {
     triangles: Option<ShearedRay>,
     boxes: Option<UserBoxTest<S>>,
     curves: Option<RayFrame>,
@@ -29,8 +31,8 @@ pub(crate) struct PrimitiveLeaves<S: Simd, const MOVING: bool> {
     is_opaque: Option<bool>,
 }
 
-impl<'a, S: Simd, const MOVING: bool, const ORDER: u8> LeafTest<'a, S, InOrder<'_, '_, 'a, ORDER>>
-    for PrimitiveLeaves<S, MOVING>
+impl<'a, S: Simd, const MOVING: bool, const PLAIN: bool, const ORDER: u8>
+    LeafTest<'a, S, InOrder<'_, '_, 'a, ORDER>> for PrimitiveLeaves<S, MOVING, PLAIN>
 {
     #[inline(always)]
     fn is_leaf(child: Child) -> bool {
@@ -50,13 +52,13 @@ impl<'a, S: Simd, const MOVING: bool, const ORDER: u8> LeafTest<'a, S, InOrder<'
             // SAFETY: the caller's promise.
             PrimitiveKind::Triangle => unsafe { leaves.test_pairs(simd, context, leaf, search) },
             PrimitiveKind::BoundingBox => leaves.test_box(simd, context, leaf, search),
-            PrimitiveKind::Curve => leaves.test_curves(simd, context, leaf, search),
-            PrimitiveKind::Sphere => leaves.test_spheres(simd, context, leaf, search),
+            PrimitiveKind::Curve => !PLAIN && leaves.test_curves(simd, context, leaf, search),
+            PrimitiveKind::Sphere => !PLAIN && leaves.test_spheres(simd, context, leaf, search),
         }
     }
 }
 
-impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
+impl<'a, S: Simd, const MOVING: bool, const PLAIN: bool> PrimitiveLeaves<S, MOVING, PLAIN> {
     #[cfg_attr(optimized, inline(always))]
     pub(crate) fn new(
         simd: S,
@@ -72,10 +74,10 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         if kinds.contains(PrimitiveKinds::BOUNDING_BOXES) {
             leaves.boxes = Some(UserBoxTest::new(simd, ray));
         }
-        if kinds.contains(PrimitiveKinds::CURVES) {
+        if !PLAIN && kinds.contains(PrimitiveKinds::CURVES) {
             leaves.curves = Some(RayFrame::new(simd, ray));
         }
-        if kinds.contains(PrimitiveKinds::SPHERES) {
+        if !PLAIN && kinds.contains(PrimitiveKinds::SPHERES) {
             leaves.spheres = Some(UnitRay::new(simd, ray));
         }
         leaves
@@ -95,6 +97,12 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
         if MOVING {
             search.hit().set_triangle_blend(self.blend);
         }
+        // A ray that the CPU cannot guess waits for each exact test, and such rays often start just off a triangle.
+        // SAFETY: the caller's promise.
+        let pairs = unsafe { Pairs::new(context.structure, leaf) };
+        if PLAIN && !search.guesses && ray.screen(simd, pairs, &context.facing, search.range()[1]).is_none() {
+            return false;
+        }
         let offers = &mut TriangleOffers { search, is_opaque: self.is_opaque };
         if MOVING {
             // SAFETY: the caller's promise, and the blend is of the structure's keyframes.
@@ -105,8 +113,7 @@ impl<'a, S: Simd, const MOVING: bool> PrimitiveLeaves<S, MOVING> {
                 offers,
             )
         } else {
-            // SAFETY: the caller's promise.
-            ray.intersect(simd, unsafe { Pairs::new(context.structure, leaf) }, context, offers)
+            ray.intersect(simd, pairs, context, offers)
         }
     }
 

@@ -6,6 +6,7 @@ use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{Hit, PrimitiveHit};
 use crate::trace::ray::{LocalRay, MAX_DISTANCE, Ray};
 use crate::trace::settings::Settings;
+use crate::trace::traverse::child_order::follows_the_last;
 use crate::trace::traverse::depth_first::{SearchState, Work};
 
 /// Sees each candidate, opaque or not, and returns the greatest distance still of interest, or a negative
@@ -32,6 +33,8 @@ pub(crate) struct FilteredSearch<'j, 'a> {
     filter: Filter<'j, 'a>,
     pub(crate) settings: &'j Settings,
     pub(crate) work: Work,
+    /// See [`SearchState::guesses`].
+    pub(super) guesses: bool,
 }
 
 impl<'j, 'a> FilteredSearch<'j, 'a> {
@@ -48,7 +51,11 @@ impl<'j, 'a> FilteredSearch<'j, 'a> {
         let [skipped, far] =
             window.map_or([near, limit], |[from, to]| [from.max(near).abs(), to.min(limit).abs()]);
         let ray = opaque(ray);
-        Some(Self { skipped, ..Self::resumed(top, settings, [ray, ray], [near, far], filter) })
+        Some(Self {
+            skipped,
+            guesses: follows_the_last(ray),
+            ..Self::resumed(top, settings, [ray, ray], [near, far], filter)
+        })
     }
 
     /// The least and the greatest distance of a hit; `None` if the ray's range or its time is invalid.
@@ -72,7 +79,7 @@ impl<'j, 'a> FilteredSearch<'j, 'a> {
             world_ray: *world_ray,
             is_opaque: false,
         };
-        Self { candidate, skipped: near, near, far, filter, settings, work: Work::default() }
+        Self { candidate, skipped: near, near, far, filter, settings, work: Work::default(), guesses: true }
     }
 
     #[inline(always)]
@@ -118,6 +125,11 @@ pub(crate) struct InOrder<'s, 'j, 'a, const ORDER: u8>(pub(crate) &'s mut Filter
 
 impl<const ORDER: u8> SearchState for InOrder<'_, '_, '_, ORDER> {
     const NEAREST_FIRST: bool = ORDER != Order::Any as u8;
+
+    #[inline(always)]
+    fn guesses(&self) -> bool {
+        self.0.guesses
+    }
 
     #[inline(always)]
     fn far(&self) -> f32 {

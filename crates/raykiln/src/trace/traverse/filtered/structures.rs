@@ -9,6 +9,8 @@ use crate::simd::Simd;
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::intersect::cone_node::ConeTest;
 use crate::trace::intersect::motion::BlendedTest;
+use crate::trace::intersect::ray_node::NodeTest;
+use crate::trace::intersect::ray_user_box::NODE_SLACK;
 use crate::trace::ray::LocalRay;
 use crate::trace::traverse::depth_first::{LeafTest, traverse_from};
 
@@ -22,6 +24,20 @@ pub(crate) fn search_structure<'a, S: Simd, const ORDER: u8>(
 ) -> bool {
     // SAFETY: every structure has a root.
     unsafe { search_subtree::<S, ORDER>(simd, context, Child::ROOT, search) }
+}
+
+/// [`search_structure`] in the order that is quickest if any hit will do.
+#[inline(always)]
+pub(crate) fn search_in_any_order<'a, S: Simd>(
+    simd: S,
+    context: &InstanceContext<'a>,
+    search: &mut FilteredSearch<'_, 'a>,
+) -> bool {
+    if S::IS_FALLBACK {
+        search_structure::<S, { Order::NearestFirst as u8 }>(simd, context, search)
+    } else {
+        search_structure::<S, { Order::Any as u8 }>(simd, context, search)
+    }
 }
 
 /// [`search_structure`] for all below one child.
@@ -38,8 +54,15 @@ pub(super) unsafe fn search_subtree<'a, S: Simd, const ORDER: u8>(
     // SAFETY: the caller's promise.
     unsafe {
         match (context.structure.kind, context.structure.timeline.moves()) {
-            (StructureKind::Primitives, false) => primitives::<S, ORDER, false>(simd, context, start, search),
-            (StructureKind::Primitives, true) => primitives::<S, ORDER, true>(simd, context, start, search),
+            _ if const { !S::IS_FALLBACK } && context.structure.is_plain => {
+                primitives::<S, ORDER, false, true>(simd, context, start, search)
+            }
+            (StructureKind::Primitives, false) => {
+                primitives::<S, ORDER, false, false>(simd, context, start, search)
+            }
+            (StructureKind::Primitives, true) => {
+                primitives::<S, ORDER, true, false>(simd, context, start, search)
+            }
             (StructureKind::Instances, false) => instances::<S, ORDER, false>(simd, context, start, search),
             (StructureKind::Instances, true) => instances::<S, ORDER, true>(simd, context, start, search),
         }
@@ -104,7 +127,7 @@ unsafe fn traverse_structure<'s, 'j, 'a, S: Simd, const ORDER: u8, const MOVING:
 
 /// # Safety
 /// As for [`search_subtree`].
-unsafe fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
+unsafe fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool, const PLAIN: bool>(
     simd: S,
     context: &InstanceContext<'a>,
     start: Child,
@@ -120,7 +143,16 @@ unsafe fn primitives<'a, S: Simd, const ORDER: u8, const MOVING: bool>(
             }
             let (ray, blend) = (search.local_ray(simd), blend_at::<MOVING>(context, search));
             let is_opaque = search.settings.opacity.within(context.options).or(structure.is_opaque);
-            let leaves = PrimitiveLeaves::<S, MOVING>::new(simd, &ray, kinds, blend, is_opaque);
+            let leaves = PrimitiveLeaves::<S, MOVING, PLAIN>::new(simd, &ray, kinds, blend, is_opaque);
+            if PLAIN {
+                let ray = LocalRay { near: search.skipped, ..ray };
+                let Some((boxes, saved)) = NodeTest::new(simd, &ray, structure) else { return false };
+                let boxes = (boxes.with_slack::<NODE_SLACK>(), saved);
+                // SAFETY: the caller's promise.
+                return unsafe {
+                    traverse_from(simd, (context, start), boxes, &leaves, &mut InOrder::<ORDER>(search))
+                };
+            }
             // SAFETY: the caller's promise.
             unsafe {
                 traverse_structure::<S, ORDER, MOVING>(simd, (context, start), (&ray, blend), &leaves, search)

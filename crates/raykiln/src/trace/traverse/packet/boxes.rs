@@ -44,25 +44,24 @@ impl<S: Simd> Frustum<S> {
         active: u64,
         structure: &StructureView,
     ) -> Self {
-        let (above, below) = (simd.splat_lanes(f32::MAX), simd.splat_lanes(f32::MIN));
-        let (mut least, mut most, mut near) = ([[above; 3]; 2], [[below; 3]; 2], above);
+        // For the origins and the directions, the greatest values and the greatest of their negations.
+        let lowest = simd.splat_lanes(f32::MIN);
+        let (mut greatest, mut near) = ([[[lowest; 3]; 2]; 2], lowest.negate());
         for (group, (rays, hits)) in rays.iter().zip(hits).enumerate() {
             let lanes = lanes_of::<S::Lanes>(active, group);
-            for (field, values) in [rays.origin, rays.direction].into_iter().enumerate() {
+            for ([most, negated], values) in greatest.iter_mut().zip([rays.origin, rays.direction]) {
                 for axis in 0..3 {
-                    least[field][axis] =
-                        least[field][axis].blend(lanes, least[field][axis].min(values[axis]));
-                    most[field][axis] = most[field][axis].blend(lanes, most[field][axis].max(values[axis]));
+                    most[axis] = most[axis].blend(lanes, most[axis].max(values[axis]));
+                    negated[axis] = negated[axis].blend(lanes, negated[axis].max(values[axis].negate()));
                 }
             }
             near = near.blend(lanes, near.min(hits.near));
         }
         // The low half holds the greatest, which meet the low planes, and the high half the least.
-        let mut extremes = [simd.splat(0.0); 2];
-        for (extremes, (most, least)) in extremes.iter_mut().zip(most.into_iter().zip(least)) {
-            let [a, b, c] = [most[0].reduce_max(), most[1].reduce_max(), most[2].reduce_max()];
-            let [x, y, z] = [least[0].reduce_min(), least[1].reduce_min(), least[2].reduce_min()];
-            *extremes = simd.load_halves([a, b, c, c], [x, y, z, z]);
+        let mut extremes = [simd.load_halves([0.0; 4], [-0.0; 4]); 2];
+        for (extremes, [[a, b, c], [x, y, z]]) in extremes.iter_mut().zip(greatest) {
+            *extremes = *extremes
+                ^ simd.load_halves(Lanes::reduce_four([a, b, c, c]), Lanes::reduce_four([x, y, z, z]));
         }
         let ([origin, direction], drift) = (extremes, drift(structure, extremes));
         let widening = widening(simd, simd.abs(direction).max(simd.abs(direction.swap_halves())), drift);

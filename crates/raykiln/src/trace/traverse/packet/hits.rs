@@ -5,8 +5,9 @@ use crate::simd::{Lanes, SetBits};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::{PrimitiveHit, Tag};
 use crate::trace::ray::MAX_DISTANCE;
+use crate::trace::traverse::collector::AnyHit;
 
-/// The triangles of one leaf that some rays of a group hit.
+/// The primitives of one leaf that some rays of a group hit.
 #[derive(Clone, Copy)]
 pub(crate) struct LeafHits<L> {
     pub(super) lanes: u32,
@@ -93,10 +94,16 @@ impl<L: Lanes> HitGroup<L> {
         self.write(1 << lane, values, hit.leaf, hit.structure, hit.path);
     }
 
-    /// The distance of the best hit in one lane, if it has one.
+    /// Ends the searches for any hit in some lanes.
     #[inline(always)]
-    pub(super) fn nearest(&self, lane: usize) -> Option<f32> {
-        (Tag(self.tag.lane(lane).to_bits()) != Tag::NONE).then_some(self.far.lane(lane))
+    pub(super) fn mark_found(&mut self, lanes: u32) {
+        self.far = self.far.blend(lanes, self.far.splat(AnyHit::FOUND));
+    }
+
+    /// The distance and the tag of each ray's best hit.
+    #[inline(always)]
+    pub(super) fn best(&self) -> [L; 2] {
+        [self.far, self.tag]
     }
 
     /// The lanes whose hit is better than the best so far. None is farther than [`HitGroup::far`].

@@ -4,7 +4,7 @@
 //! Whatever is done for each ray is done in lanes: its set-up, its box tests and its triangle tests. The rays
 //! may differ in their signs and in their fastest axes.
 //!
-//! Searches that filter go alone through whatever moves and through leaves of other kinds. They also do so where a packet
+//! Searches that filter go alone through whatever moves and through leaves of curves and spheres. They also do so where a packet
 //! of other searches would give up, since they must not start again.
 
 mod beam;
@@ -26,7 +26,7 @@ use self::triangles::ShearedPacket;
 use super::collector::Wants;
 use super::stack::Stack;
 use crate::layout::{Child, InstanceLeaf, Node, StoredShear, StructureKind, WIDTH};
-use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch_all};
+use crate::simd::{Lanes, Real, SetBits, Simd, opaque, prefetch, prefetch_all};
 use crate::trace::hierarchy::{InstanceContext, StructureView};
 use crate::trace::intersect::ray_node::ENTRY_SLACK;
 use crate::trace::intersect::triangle_leaf::Pairs;
@@ -43,10 +43,11 @@ const MAX_LEVELS: u32 = 2;
 
 /// What a packet spends, in steps of a ray in a stream: on a box, with one more for each of its groups; on a leaf,
 /// for each group that meets it; and on entering an instance. It saves a step for each ray that meets a box, and
-/// another if that holds a leaf.
+/// another if that holds a leaf. A ray in a stream is set up twice for each instance, which saves far more.
 const BOX_COST: i32 = 2;
 const LEAF_COST: i32 = 4;
 const INSTANCE_COST: i32 = 20;
+const INSTANCE_SAVING: i32 = 8;
 
 /// What it spends on each ray that takes a leaf of curves or spheres alone. A stream screens those far more quickly.
 const LONE_LEAF_COST: i32 = 4;
@@ -81,6 +82,16 @@ struct Packet<'r, L: Lanes, K> {
 #[inline(always)]
 pub(super) fn suits(structure: &StructureView) -> bool {
     !structure.timeline.moves() && structure.shear == StoredShear::NONE
+}
+
+/// Starts to fetch all the children of a node. Those that this packet misses are the ones that the next will meet.
+#[inline(always)]
+fn fetch_children(structure: &StructureView, node: &Node) {
+    for line in (0..size_of::<Node>()).step_by(64) {
+        for child in node.children {
+            prefetch(structure.near(child).wrapping_add(line));
+        }
+    }
 }
 
 /// The top [`suits`] packets. There is a search for each ray, and from 1 to [`MAX_RAYS`] of them.
@@ -154,7 +165,9 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                     }
                     // SAFETY: `child` is the root or a node of this structure, and the stack has room.
                     unsafe {
-                        let entries = opaque(&frustum).test(simd, structure.node(child), simd.splat(far));
+                        let node = structure.node(child);
+                        fetch_children(structure, node);
+                        let entries = opaque(&frustum).test(simd, node, simd.splat(far));
                         height =
                             self.stack.push_slots(simd, height, child, &entries, K::WANTS == Wants::Closest);
                     }
@@ -172,7 +185,6 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                             (structure.node(Child::node(entry.offset())), entry.0 as usize % WIDTH)
                         };
                         child = node.children[slot];
-                        prefetch_all(structure.near(child), size_of::<Node>());
                         let met =
                             opaque(&frustum).rays_through(simd, &slabs, &self.hits, (node, slot)) & active;
                         self.balance += met.count_ones() as i32 - (BOX_COST + rays.len() as i32);
@@ -194,9 +206,11 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                             // SAFETY: a node of this structure names the leaf.
                             let pairs = unsafe { Pairs::new(structure, child) };
                             self.balance += met.count_ones() as i32 - LEAF_COST * groups_in::<L>(met) as i32;
+                            // The beam rules out few triangles of a leaf that is smaller than a packet of several groups.
+                            let is_large = rays.len() == 1 || 4 * met.count_ones() >= 3 * active.count_ones();
                             let triangles = match opaque(&beam) {
-                                Some(beam) => beam.candidates(simd, pairs),
-                                None => pairs.mask(),
+                                Some(beam) if is_large => beam.candidates(simd, pairs),
+                                _ => pairs.mask(),
                             };
                             if triangles == 0 {
                                 continue;
@@ -205,6 +219,9 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                             if !sheared.intersect(simd, leaf, (rays, met), &mut self.hits, self.searches) {
                                 continue;
                             }
+                        } else if K::FILTERS && structure.kind == StructureKind::Primitives {
+                            self.balance += met.count_ones() as i32 - LEAF_COST * groups_in::<L>(met) as i32;
+                            self.visit_box(context, child, rays, met);
                         } else if child.is_single() {
                             // SAFETY: a node of this structure names the instance.
                             let instance = unsafe { structure.instance(child) };
@@ -228,8 +245,7 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
     /// One of the structure's nodes names the child.
     #[inline(always)]
     unsafe fn is_for_single_rays(&self, structure: &StructureView, child: Child, height: usize) -> bool {
-        let is_other_leaf =
-            structure.kind == StructureKind::Primitives && !child.is_node() && !child.is_pairs();
+        let is_other_leaf = !(child.is_node() || child.is_pairs() || child.is_single());
         let moves = structure.kind == StructureKind::Instances
             && child.is_single()
             // SAFETY: the child is an instance, and comes from a node of this structure.
@@ -253,6 +269,18 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
                 &mut Group { context, first: number - lane, rays: &rays[group], hits: &mut self.hits[group] };
             // SAFETY: the caller's promise.
             unsafe { self.searches.visit_alone(simd, group, (lane, self.rays[number].mask), child) };
+        }
+    }
+
+    /// `leaf` holds one of the user's boxes.
+    #[inline(always)]
+    fn visit_box(&mut self, context: &InstanceContext<'a>, leaf: Child, rays: &[RayGroup<L>], mut met: u64) {
+        while met != 0 {
+            let group = met.trailing_zeros() as usize / L::COUNT;
+            let (first, lanes) = (group * L::COUNT, lanes_of::<L>(met, group));
+            met ^= u64::from(lanes) << first;
+            let group = &mut Group { context, first, rays: &rays[group], hits: &mut self.hits[group] };
+            self.searches.visit_box(group, lanes, leaf);
         }
     }
 
@@ -288,7 +316,8 @@ impl<'a, L: Lanes, K: Searches<'a>> Packet<'_, L, K> {
         }
         let is_for_packets = active.count_ones() >= MIN_RAYS_PER_INSTANCE && self.levels < MAX_LEVELS;
         if is_for_packets && (!K::FILTERS || suits(inner.structure)) {
-            (self.balance, self.levels) = (self.balance - INSTANCE_COST, self.levels + 1);
+            self.balance += INSTANCE_SAVING * active.count_ones() as i32 - INSTANCE_COST;
+            self.levels += 1;
             let is_answered = self.trace_structure(simd, &inner, &inside, active, bottom);
             self.levels -= 1;
             return is_answered;

@@ -5,10 +5,10 @@ use std::marker::PhantomData;
 use super::groups::MAX_RAYS;
 use super::hits::{HitGroup, LeafHits};
 use crate::layout::Child;
-use crate::simd::{Lanes, Real, Simd, prefetch};
+use crate::simd::{Lanes, Simd, prefetch};
 use crate::trace::hierarchy::{Hierarchy, InstanceContext};
 use crate::trace::ray::{LocalRay, RayGroup};
-use crate::trace::traverse::collector::{AnyHit, OneHit, Wants};
+use crate::trace::traverse::collector::{OneHit, Wants};
 use crate::trace::traverse::single;
 
 /// One group of a packet's rays, in the space of one structure.
@@ -40,6 +40,12 @@ pub(crate) trait Searches<'a> {
         group: &mut Group<'_, 'a, S::Lanes>,
         found: LeafHits<S::Lanes>,
     ) -> u32;
+
+    /// Tests the rays in some lanes against a leaf of one box that stands still.
+    #[inline(always)]
+    fn visit_box<L: Lanes>(&mut self, _: &mut Group<'_, 'a, L>, _lanes: u32, _: Child) {
+        unreachable!("only searches that filter meet boxes")
+    }
 
     /// Takes the ray in one lane, which has this mask, through all below a child.
     ///
@@ -88,7 +94,7 @@ impl<'a, H: OneHit<'a>> Searches<'a> for InLanes<'_, 'a, H> {
                 .take(LeafHits { lanes: group.hits.winners(&found, group.context), ..found }, group.context);
             return 0;
         }
-        group.hits.far = group.hits.far.blend(found.lanes, found.distance.splat(AnyHit::FOUND));
+        group.hits.mark_found(found.lanes);
         found.lanes
     }
 

@@ -8,8 +8,9 @@ use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::Tag;
 use crate::trace::intersect::ray_triangle_doubt;
 use crate::trace::intersect::triangle_leaf::{Axes, Pairs, TriangleLeaf};
-use crate::trace::intersect::triangle_math::{Clearance, Crossing, Shear, edge_function, may_pass};
+use crate::trace::intersect::triangle_math::{Clearance, Crossing, Estimate, Shear, edge_function, may_pass};
 use crate::trace::ray::RayGroup;
+use crate::trace::traverse::collector::Wants;
 
 /// A group of rays, each in the order of its own [`Axes`].
 #[derive(Clone, Copy)]
@@ -112,16 +113,34 @@ impl<L: Lanes> ShearedGroup<L> {
         candidates
     }
 
+    /// The lanes whose triangle, which has these entries of the rows, is surely hit, and those whose triangle surely is not.
+    /// That takes no `f64`, and is all that most shadow rays need.
+    #[inline(always)]
+    fn screen(&self, rows: [&[f32; 16]; 3], entries: [L; 3], group: &Group<L>) -> [u32; 2] {
+        let mut sheared = [entries; 3];
+        for (corner, entry) in sheared.iter_mut().zip(entries) {
+            *corner =
+                self.shear.apply([entry.look_up(rows[0]), entry.look_up(rows[1]), entry.look_up(rows[2])]);
+        }
+        let (clearance, range) = (Clearance::new(sheared), [group.hits.near, group.hits.far]);
+        let estimate = Estimate::new(sheared, &clearance, self.direction[2].splat(1.0) / self.direction[2]);
+        let is_culled = group.context.facing.culls(estimate.against_normal);
+        [
+            clearance.is_inside & estimate.is_within(range) & !is_culled,
+            clearance.is_inside & (estimate.is_outside(range) | is_culled),
+        ]
+    }
+
     /// The rays in `lanes` all have these axes. Each takes its own next candidate, so one exact test serves rays
     /// that hit different triangles.
     #[inline(always)]
-    fn intersect<'a, S: Simd<Lanes = L>>(
+    fn intersect<'a, S: Simd<Lanes = L>, K: Searches<'a>>(
         &self,
         simd: S,
         ((pairs, axes), triangles): ((Pairs, Axes), u32),
         mut lanes: u32,
         group: &mut Group<'_, 'a, L>,
-        searches: &mut impl Searches<'a>,
+        searches: &mut K,
     ) -> bool {
         let (rows, context, mut is_hit) = (pairs.coordinates(axes), group.context, false);
         let mut candidates = self.candidates(rows, pairs.lanes(), triangles);
@@ -135,11 +154,22 @@ impl<L: Lanes> ShearedGroup<L> {
             let lowest = candidates & negated;
             let lane = lowest.to_floats().shift_right(23).sub_bits(candidates.splat_bits(127))
                 & candidates.splat_bits(7);
-            let id = lane.look_up(pairs.ids());
             candidates = candidates ^ lowest;
 
             let apex = lane.sub_bits(lane.splat_bits((pairs.lanes() as u32).wrapping_neg()));
             let entries = [lane, lane ^ lane.splat_bits(1), apex];
+            let mut open = lanes;
+            if K::WANTS == Wants::Any {
+                let [is_hit_surely, is_missed_surely] = self.screen(rows, entries, group);
+                (is_hit, open) =
+                    (is_hit | (lanes & is_hit_surely != 0), lanes & !(is_hit_surely | is_missed_surely));
+                group.hits.mark_found(lanes & is_hit_surely);
+                lanes &= !is_hit_surely;
+                if open == 0 {
+                    continue;
+                }
+            }
+            let id = lane.look_up(pairs.ids());
             let (mut triangle, mut sheared) = ([[lane; 3]; 3], [[lane; 3]; 3]);
             for corner in 0..3 {
                 // The id's low bits say by how many corners the triangle was turned.
@@ -150,12 +180,12 @@ impl<L: Lanes> ShearedGroup<L> {
             }
             let mut crossing = Crossing::new(triangle, self.shear.origin, self.direction);
             for ray in
-                SetBits((lanes & !crossing.is_certain(&Clearance::new(sheared), self.direction[2])).into())
+                SetBits((open & !crossing.is_certain(&Clearance::new(sheared), self.direction[2])).into())
             {
                 crossing.set(ray, self.decide(ray, (pairs, axes), lane.lane(ray).to_bits() as usize));
             }
             let Crossing { distance, barycentrics, against_normal } = crossing;
-            let found = lanes
+            let found = open
                 & group.hits.near.le(distance)
                 & distance.le(group.hits.far)
                 & !context.facing.culls(against_normal);
