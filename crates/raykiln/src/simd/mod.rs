@@ -23,7 +23,7 @@ mod lanes;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 #[cfg(any(
-    feature = "testing",
+    all(test, target_arch = "x86_64"),
     not(any(target_arch = "x86_64", target_arch = "aarch64", target_feature = "simd128"))
 ))]
 mod portable;

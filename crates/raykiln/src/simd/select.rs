@@ -15,8 +15,6 @@ pub(crate) enum Backend {
     Avx2(Avx2),
     /// The set that every CPU of the target has.
     Baseline(Doubled<Baseline>),
-    #[cfg(feature = "testing")]
-    Portable(Doubled<super::portable::Portable>),
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -54,7 +52,7 @@ impl Backend {
 
     #[cfg(feature = "testing")]
     pub(crate) fn all() -> Vec<Self> {
-        let everywhere = [Self::Baseline(Doubled::new()), Self::Portable(Doubled::new())].into_iter();
+        let everywhere = std::iter::once(Self::Baseline(Doubled::new()));
         #[cfg(target_arch = "x86_64")]
         let everywhere = {
             let (avx512, avx2) = (Avx2::detect().and_then(Avx512::detect), Avx2::detect());
@@ -79,8 +77,6 @@ macro_rules! dispatch_widest {
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Backend::Avx2($simd) => $body,
             $crate::simd::Backend::Baseline($simd) => $body,
-            #[cfg(feature = "testing")]
-            $crate::simd::Backend::Portable($simd) => $body,
         }
     };
 }
