@@ -111,7 +111,7 @@ fn no_ray_passes_between_boxes_that_touch() {
     });
 }
 
-/// The test that the manual's rule comes to: the ray's way through each slab, with room for the rounding of both ends.
+/// The ray's way through each slab, with room for the rounding of both ends.
 fn meets(ray: &Ray, [low, high]: [Vec3; 2]) -> bool {
     let (mut entry, mut exit) = (ray.min_distance, ray.max_distance);
     for axis in 0..3 {

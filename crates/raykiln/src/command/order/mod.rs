@@ -38,6 +38,7 @@
 //! - The host touches bytes only if every command that conflicts is in a [`Finished`] set. Only a task that has
 //!   waited for some commands can make such a set of them.
 //! - A history forgets an access only if it has finished, or if a later entry stands for it.
+//! - The reads of a settled structure are entered in its history only before it is written; see `resources/settled.rs`.
 //!
 //! No report depends on whether a command happens to have finished, only on what the host has *seen* finish. That
 //! is why a missing barrier fails on every run.
@@ -65,7 +66,8 @@
 //! 4. One memory, with its history.
 //! 5. The state of a task, and then that of a later task.
 //! 6. Those under which no other is taken: labels, the registry's maps, what the host has seen, a heap's free list,
-//!    a structure's cell and its planned children, and the backlog of handlers.
+//!    a structure's cell and its planned children, a group's unsettled members and its readers, the descendants of a
+//!    list of children, and the backlog of handlers.
 
 mod barriers;
 mod command_set;
