@@ -58,6 +58,9 @@ pub(crate) struct KindFacts {
     pub(crate) points_per_element: usize,
     /// Whether each position has a radius.
     pub(crate) has_radii: bool,
+    /// Whether its test errs across the ray more than a triangle's, which a flattened instance magnifies. Those of boxes and
+    /// spheres err only in the distance, by no more than the cone of any instance allows for.
+    pub(crate) has_drift: bool,
     /// The most items in one leaf. An item is one primitive, or a pair of triangles.
     pub(crate) leaf_capacity: usize,
     /// The bytes of one item in a leaf, and what a refittable structure adds to those. `layout` checks both.
@@ -80,6 +83,7 @@ impl PrimitiveKind {
                 elements_per_primitive: 3,
                 points_per_element: 1,
                 has_radii: false,
+                has_drift: false,
                 leaf_capacity: 4,
                 item_bytes: 56,
                 refit_bytes: 16,
@@ -92,6 +96,7 @@ impl PrimitiveKind {
                 elements_per_primitive: 1,
                 points_per_element: 2,
                 has_radii: false,
+                has_drift: false,
                 leaf_capacity: 1,
                 item_bytes: 32,
                 refit_bytes: 0,
@@ -104,6 +109,7 @@ impl PrimitiveKind {
                 elements_per_primitive: 1,
                 points_per_element: 1,
                 has_radii: true,
+                has_drift: true,
                 leaf_capacity: 8,
                 item_bytes: 120,
                 refit_bytes: 0,
@@ -116,6 +122,7 @@ impl PrimitiveKind {
                 elements_per_primitive: 1,
                 points_per_element: 1,
                 has_radii: true,
+                has_drift: false,
                 leaf_capacity: 8,
                 item_bytes: 24,
                 refit_bytes: 0,

@@ -55,10 +55,12 @@ impl<'a> PrimitiveSource<'a> {
             let middle = CurveSource::new(numbered(geometries), header.keyframes() / 2, None);
             header.shear = middle.best_shear(header.primitives as usize);
         }
+        let has_drift =
+            PrimitiveKind::ALL.into_iter().any(|kind| header.holds(kind) && kind.facts().has_drift);
         header.drift = match header.shear.get() {
             Some(_) => SHEARED_DRIFT,
-            None if header.is_static_triangles() => 0.0,
-            None => DRIFT,
+            None if has_drift || header.timeline.moves() => DRIFT,
+            None => 0.0,
         };
     }
 

@@ -4,8 +4,7 @@ use super::source::{Fit, Reference};
 use crate::math::Bounds;
 use crate::simd::Simd;
 
-/// What the tests of boxes and curves, and blending, add to the error of a ray; see
-/// [`Header::drift`](crate::layout::Header::drift).
+/// What the test of a curve, and blending, add to the error of a ray; see [`Header::drift`](crate::layout::Header::drift).
 /// The curves need most: a rotation into the ray's frame, which errs by about 20u.
 pub(super) const DRIFT: f32 = 4.0;
 

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use super::intersect::ray_user_box::CONE_DRIFT;
 use super::segment_index::SegmentEntry;
 use super::settings::Facing;
 use crate::descriptor::{InstanceOptions, PrimitiveKind, PrimitiveKinds};
@@ -55,6 +56,7 @@ impl<'a> StructureView<'a> {
         let (kind, magnitude, is_flat) = (header.kind(), header.magnitude(), header.levels <= 2);
         let kinds: PrimitiveKinds =
             PrimitiveKind::ALL.into_iter().filter(|&kind| header.holds(kind)).map(Into::into).collect();
+        let has_boxes = kind == StructureKind::Primitives && kinds.contains(PrimitiveKinds::BOUNDING_BOXES);
         let is_plain = kind == StructureKind::Primitives
             && Self::PLAIN_KINDS.contains(kinds)
             && !header.timeline.moves();
@@ -66,7 +68,7 @@ impl<'a> StructureView<'a> {
             kind,
             magnitude,
             is_plain,
-            drift: header.drift,
+            drift: if has_boxes { header.drift.max(CONE_DRIFT) } else { header.drift },
             shear: header.shear,
             is_flat,
             has_skewed_instances: header.skewed().is_some(),

@@ -14,6 +14,7 @@ mod batches;
 mod boxes;
 mod curves;
 mod fast_movers;
+mod flattened;
 mod formats;
 mod functions;
 mod hostile;

@@ -13,6 +13,9 @@ const SLACK: f32 = 1.0 + 6.0 * ROUNDING;
 /// range that is 9u, where a triangle's errs by 4u.
 pub(crate) const NODE_SLACK: i32 = 6;
 
+/// The drift that does the same for a cone: 4u at either end.
+pub(crate) const CONE_DRIFT: f32 = 0.5;
+
 #[derive(Clone, Copy)]
 pub(crate) struct UserBoxTest<S: Simd> {
     origin: Bounds<S>,
