@@ -91,11 +91,8 @@ pub fn build(
     Ok(structure)
 }
 
-/// An inactive instance has lost its mask, and must be able to come back.
 pub fn masks(structure: &AccelerationStructure) -> Result<Vec<u32>> {
-    let for_zero = if structure.statistics()?.inactive > 0 { !0 } else { 0 };
-    let mask = |instance: &Instance| if instance.mask == 0 { for_zero } else { instance.mask };
-    Ok(structure.instances()?.iter().map(mask).collect())
+    Ok(structure.instances_as_given()?.iter().map(|instance| instance.mask).collect())
 }
 
 /// What a descriptor is made from, and the origin of each child.
@@ -107,7 +104,7 @@ pub struct Records {
 impl Records {
     /// Only the masks come from outside, so a scene that was saved from Rust keeps all else.
     pub fn of(structure: &AccelerationStructure, masks: ArrayView1<u32>) -> Result<Self> {
-        let mut instances = structure.instances()?;
+        let mut instances = structure.instances_as_given()?;
         instances.iter_mut().zip(masks).for_each(|(instance, &mask)| instance.mask = mask);
         Ok(Self { instances, origins: origins(&structure.children()?) })
     }

@@ -6,7 +6,7 @@ use raykiln::{
     AccelerationStructure, Change, PrimitiveDescriptor, RadiusFormat, Spheres, Usage, VertexFormat,
 };
 use raykiln_scene::Origin;
-use raykiln_scene::internal::{origin_among, origin_of_spheres};
+use raykiln_scene::internal::{Sample, origin_among, origin_of_spheres};
 
 use crate::arrays::Rows;
 use crate::error::Result;
@@ -32,6 +32,15 @@ impl Kind<4> for SphereRows {
     fn changes(&self, range: Range<u32>) -> impl Iterator<Item = Change> {
         std::iter::once(Change::Vertices { geometry: 0, range })
     }
+}
+
+/// The share of the spheres that are too small for their distance from a structure's origin. Points have no size to lose.
+pub fn coarse_share(structure: &AccelerationStructure, spheres: Rows<4>) -> f64 {
+    let corners = |number| {
+        let [centre @ .., radius] = spheres.get(number);
+        (radius > 0.0).then(|| [-radius, radius].map(|reach| centre.map(|coordinate| coordinate + reach)))
+    };
+    Sample::of_boxes(spheres.count(), corners).coarse_share(Origin(structure.origin()))
 }
 
 /// The centres in true coordinates and the radii that a structure holds, end to end. Inactive ones are NaN.

@@ -189,7 +189,7 @@ impl Structure {
     /// All of a scene but its children: the instances, the origin and the usage.
     fn records<'py>(&self, py: Python<'py>) -> Result<(Bound<'py, PyBytes>, [f64; 3], u32)> {
         let handle = self.handle()?;
-        let bytes = PyBytes::new(py, bytemuck::cast_slice(&handle.instances()?));
+        let bytes = PyBytes::new(py, bytemuck::cast_slice(&handle.instances_as_given()?));
         Ok((bytes, handle.origin(), handle.usage()?.bits()))
     }
 
@@ -302,6 +302,11 @@ impl Structure {
     fn stored_spheres<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyArray1<f64>>> {
         let handle = self.handle()?;
         Ok(PyArray1::from_vec(py, workers::run(py, None, || spheres::stored(&handle))?))
+    }
+
+    /// The share of some spheres that are too small for their distance from the origin.
+    fn coarse_share_of_spheres(&self, spheres: Floats<'_>) -> Result<f64> {
+        Ok(spheres::coarse_share(&self.handle()?, spheres.rows()?))
     }
 
     /// The share of a mesh's faces that are too small for their distance from its origin.

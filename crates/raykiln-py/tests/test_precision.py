@@ -143,6 +143,15 @@ def test_a_mesh_that_no_origin_can_serve_warns_once():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_spheres_that_no_origin_can_serve_warn_once():
+    centres = np.random.default_rng(0).uniform(0, 1e5, (100, 3))
+    with pytest.warns(UserWarning, match="of the spheres of .* 32-bit floats distort") as caught:
+        raykiln.Spheres(centres, 0.001, refit=True).refit(centres)
+    assert [warning.filename for warning in caught] == [__file__]
+    for radius in 0, 10:
+        assert len(raykiln.Spheres(centres, radius).radii) == 100
+
+
 def test_a_far_file_answers_as_a_near_one(tmp_path):
     lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in (VERTICES + SURVEY).tolist()]
     (tmp_path / "site.obj").write_text("\n".join(lines + [f"f {a} {b} {c}" for a, b, c in FACES + 1]))

@@ -106,3 +106,16 @@ def test_wrong_arguments_are_named() -> None:
         raykiln.Spheres([[0, 0, 0]], 1).refit([[1, 1, 1]])
     with pytest.raises(ValueError, match="cannot change the number of spheres"):
         raykiln.Spheres([[0, 0, 0]], 1, refit=True).refit(np.zeros((2, 3)))
+
+
+@pytest.mark.parametrize("some", [None, [0, 1, 2]])
+def test_a_saved_scene_keeps_the_masks_of_inactive_instances(tmp_path: Path, some: Any) -> None:
+    flat, masks = np.diag([0, 0, 0, 1.0]), [2, 0, 0]
+    raykiln.Scene(raykiln.Spheres([[0, 0, 0]], 1), [flat, flat, np.eye(4)], masks=masks).save(
+        tmp_path / "s.rkas"
+    )
+    scene: Any = raykiln.load(tmp_path / "s.rkas")
+    scene.refit([np.eye(4)] * 3, instances=some)
+    assert [bool(scene.any_hit([0, 0, 5, 0, 0, -1], mask=mask)) for mask in (1, 2)] == [False, True]
+    with pytest.raises(TypeError, match="flatnonzero"):
+        scene.refit([np.eye(4)], instances=[False, True, False])

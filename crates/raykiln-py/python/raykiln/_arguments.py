@@ -206,10 +206,18 @@ def threads(value: int | None) -> int | None:
     return min(count, sys.maxsize)
 
 
+def _holds_bools(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind == "b"
+    return isinstance(value, (list, tuple)) and len(value) > 0 and isinstance(value[0], (bool, np.bool_))
+
+
 def row_numbers(name: str, value: object, rows: int, count: int) -> NDArray[np.uint32]:
     """One number below `count` for each of so many `rows`."""
     if isinstance(value, slice):
         value = range(count)[value]
+    if _holds_bools(value):
+        raise TypeError(f"{name} must hold integers, not bool; np.flatnonzero gives those of a mask")
     array = (
         np.arange(value.start, value.stop, value.step)
         if isinstance(value, range)

@@ -17,9 +17,6 @@ from ._structure import read_only
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-# From this share of faces that rounding distorts, a mesh warns.
-_COARSE_SHARE = 0.01
-
 
 class Parts(NamedTuple):
     """The vertices and faces of all geometries, end to end, and the first face and vertex of each."""
@@ -88,13 +85,8 @@ class Mesh(Primitives):
         return self._known_parts
 
     def _check_precision(self) -> None:
-        parts = self._known_parts
-        if parts and (share := self._native.coarse_share(parts.vertices.array, parts.faces)) >= _COARSE_SHARE:
-            self._warn_once(
-                "precision",
-                f"about {share:.0%} of the faces of {self!r} lie so far from the rest that 32-bit floats "
-                "distort them; remove stray faces, or make a Mesh of each part and query it on its own",
-            )
+        if parts := self._known_parts:
+            self._warn_if_coarse(self._native.coarse_share(parts.vertices.array, parts.faces), "faces")
 
     @property
     def vertices(self) -> NDArray[np.float64]:

@@ -17,6 +17,9 @@ from ._structure import Attributes, Structure
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+# From this share of primitives that rounding distorts, a structure warns.
+_COARSE_SHARE = 0.01
+
 
 class Primitives(Structure):
     """A structure that is made from a row for each vertex, or for each sphere."""
@@ -87,3 +90,12 @@ class Primitives(Structure):
     def __repr__(self) -> str:
         count = self._native.count
         return f"<raykiln.{self._NAME} of {count:,} {self._NOUN}{'s' * (count != 1)}>"
+
+    def _warn_if_coarse(self, share: float, items: str) -> None:
+        if share >= _COARSE_SHARE:
+            self._warn_once(
+                "precision",
+                f"about {share:.0%} of the {items} of {self!r} lie so far from the rest that 32-bit floats "
+                f"distort them; remove stray {items}, or make a {self._NAME} of each part and query it on "
+                "its own",
+            )

@@ -48,6 +48,10 @@ class Spheres(Primitives):
         table = _joined(centres, radii)
         usage, threads = _arguments.usage(refit, prefer), _arguments.threads(threads)
         self._hold(_core.Structure.of_spheres(table, usage, threads), CopyOnWrite(table))
+        self._check_precision()
+
+    def _check_precision(self) -> None:
+        self._warn_if_coarse(self._native.coarse_share_of_spheres(self._rows().array), "spheres")
 
     def _hold(self, native: _core.Structure, table: CopyOnWrite | None) -> Self:
         self._attach(native)
@@ -92,7 +96,10 @@ class Spheres(Primitives):
             self._check_count(len(positions), self._native.count)
         if radii is None:
             radii = self._rows().array[slice(None) if numbers is None else numbers, 3]
-        return self._refit(_joined(positions, radii), numbers, threads)
+        report = self._refit(_joined(positions, radii), numbers, threads)
+        if numbers is None:
+            self._check_precision()
+        return report
 
     def _corners(self, geometry: NDArray[Any], primitive: NDArray[Any]) -> NDArray[Any]:
         if geometry.any():

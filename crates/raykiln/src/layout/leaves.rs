@@ -391,8 +391,13 @@ impl InstanceLeaf {
     /// for when a change to its child makes it active again.
     #[inline(always)]
     pub(crate) fn inactive(instance: u32, child: u32, (mask, options): (u32, InstanceOptions)) -> Self {
-        let inverse_x = [f32::from_bits(mask), f32::from_bits(options.bits()), 0.0];
+        let inverse_x = [f32::from_bits(mask), f32::from_bits(options.bits()), 1.0];
         Self { instance, child, inverse_x, ..Self::zeroed() }
+    }
+
+    /// Whether [`InstanceLeaf::visibility`] is known. An inactive leaf of version 1 has only zeros.
+    pub(crate) fn has_visibility(&self) -> bool {
+        self.options.contains(Self::ACTIVE) || self.inverse_x[2] == 1.0
     }
 
     /// The user's mask and options, whether the instance is active or not.

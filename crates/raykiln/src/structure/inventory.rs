@@ -38,11 +38,24 @@ impl AccelerationStructure {
     /// The instances, in the order of the descriptor. A primitive structure has none.
     ///
     /// Each names a position among the [`children`](Self::children), or `u32::MAX` for the null id. One that
-    /// moves has its transform at time 0. An inactive one has lost its mask and its options, which are 0.
+    /// moves has its transform at time 0. An inactive one has a mask and options of 0.
     ///
     /// # Errors
     /// Those of [`compacted_size`](Self::compacted_size).
     pub fn instances(&self) -> Result<Vec<Instance>> {
+        self.instances_by(|leaf| (leaf.mask, leaf.options & InstanceOptions::all()))
+    }
+
+    /// For the Python package, and not supported: [`instances`](Self::instances) that a refit can bring back. Inactive ones
+    /// have their masks and options, or all bits if a file of version 1 has lost those.
+    #[doc(hidden)]
+    pub fn instances_as_given(&self) -> Result<Vec<Instance>> {
+        self.instances_by(|leaf| {
+            if leaf.has_visibility() { leaf.visibility() } else { (!0, InstanceOptions::empty()) }
+        })
+    }
+
+    fn instances_by(&self, visibility: fn(&InstanceLeaf) -> (u32, InstanceOptions)) -> Result<Vec<Instance>> {
         let contents = self.0.read()?;
         let block = contents.block();
         if block.header().kind() != StructureKind::Instances {
@@ -56,7 +69,7 @@ impl AccelerationStructure {
         for (keyframes, slot) in block.leaf_slots() {
             let leaf: &InstanceLeaf = block.read(keyframes[0].children[slot].offset());
             let instance = &mut instances[leaf.instance as usize];
-            (instance.mask, instance.options) = (leaf.mask, leaf.options & InstanceOptions::all());
+            (instance.mask, instance.options) = visibility(leaf);
         }
         Ok(instances)
     }
