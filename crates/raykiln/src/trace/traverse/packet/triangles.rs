@@ -67,10 +67,9 @@ impl<L: Lanes> ShearedPacket<L> {
             let group = first / L::COUNT;
             let lanes = lanes_of::<L>(rays & self.by_axis[axis.min(2)], group);
             rays ^= u64::from(lanes) << (group * L::COUNT);
-            let leaf = (pairs, Axes::with_fastest(axis));
             let whole =
                 &mut Group { context, first: group * L::COUNT, rays: &groups[group], hits: &mut hits[group] };
-            is_hit |= self.groups[group].intersect(simd, (leaf, triangles), lanes, whole, searches);
+            is_hit |= self.groups[group].intersect(simd, (&pairs, triangles), axis, lanes, whole, searches);
         }
         is_hit
     }
@@ -131,18 +130,19 @@ impl<L: Lanes> ShearedGroup<L> {
         ]
     }
 
-    /// The rays in `lanes` all have these axes. Each takes its own next candidate, so one exact test serves rays
+    /// The rays in `lanes` all move fastest along `axis`. Each takes its own next candidate, so one exact test serves rays
     /// that hit different triangles.
     #[inline(always)]
     fn intersect<'a, S: Simd<Lanes = L>, K: Searches<'a>>(
         &self,
         simd: S,
-        ((pairs, axes), triangles): ((Pairs, Axes), u32),
+        (&pairs, triangles): (&Pairs, u32),
+        axis: usize,
         mut lanes: u32,
         group: &mut Group<'_, 'a, L>,
         searches: &mut K,
     ) -> bool {
-        let (rows, context, mut is_hit) = (pairs.coordinates(axes), group.context, false);
+        let (rows, context, mut is_hit) = (pairs.coordinates(Axes::with_fastest(axis)), group.context, false);
         let mut candidates = self.candidates(rows, pairs.lanes(), triangles);
         loop {
             let negated = candidates.splat(0.0).sub_bits(candidates);
@@ -182,7 +182,7 @@ impl<L: Lanes> ShearedGroup<L> {
             for ray in
                 SetBits((open & !crossing.is_certain(&Clearance::new(sheared), self.direction[2])).into())
             {
-                crossing.set(ray, self.decide(ray, (pairs, axes), lane.lane(ray).to_bits() as usize));
+                crossing.set(ray, self.decide(ray, pairs, axis, lane.lane(ray).to_bits() as usize));
             }
             let Crossing { distance, barycentrics, against_normal } = crossing;
             let found = open
@@ -199,9 +199,9 @@ impl<L: Lanes> ShearedGroup<L> {
 
     #[cold]
     #[inline(never)]
-    fn decide(&self, ray: usize, (pairs, axes): (Pairs, Axes), lane: usize) -> Option<Crossing<f32>> {
+    fn decide(&self, ray: usize, pairs: Pairs, axis: usize, lane: usize) -> Option<Crossing<f32>> {
         let [origin, direction] =
             [&self.shear.origin, &self.direction].map(|axes| axes.each_ref().map(|axis| axis.lane(ray)));
-        ray_triangle_doubt::decide(pairs.vertices(lane, axes), origin, direction)
+        ray_triangle_doubt::decide(pairs.vertices(lane, Axes::with_fastest(axis)), origin, direction)
     }
 }
