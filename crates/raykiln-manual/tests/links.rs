@@ -43,12 +43,13 @@ fn every_link_leads_to_a_file_and_a_heading() {
 
 #[test]
 fn every_source_file_that_is_named_exists() {
-    let mut files = 0;
+    let sources = fs::read_dir(root().join("crates")).unwrap().map(|entry| entry.unwrap().path().join("src"));
+    let (bases, mut files) = (Vec::from_iter(sources.chain([root().to_owned()])), 0);
     for (page, text) in pages() {
         let spans = text.lines().flat_map(|line| line.split('`').skip(1).step_by(2));
         for path in spans.filter(|span| span.ends_with(".rs") && span.contains('/')) {
             // `src/main.rs` is the reader's own.
-            let exists = [".", "crates/raykiln/src"].iter().any(|base| root().join(base).join(path).exists());
+            let exists = bases.iter().any(|base| base.join(path).exists());
             assert!(exists || path == "src/main.rs", "{page} names {path}");
             files += 1;
         }

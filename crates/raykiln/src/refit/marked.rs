@@ -153,7 +153,8 @@ impl MarkedTree {
         mut fit_leaf: impl FnMut(&mut Region, Child, Frame, Upcoming) -> Fit<S>,
     ) -> bool {
         let fits_all = self.add_what_is_unknown(simd, block);
-        self.marked.sort_unstable_by(|a, b| b.cmp(a));
+        self.marked.sort_unstable();
+        self.marked.reverse();
         let (count, mut bounds, mut cost) = (self.keyframes, Bounds::empty(simd), 0.0);
         // The boxes of the subtrees whose parents are yet to come, the one in the lowest slot on top.
         let mut waiting = Vec::with_capacity(WIDTH * block.header.depth as usize);

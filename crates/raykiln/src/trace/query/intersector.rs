@@ -14,7 +14,7 @@ use crate::trace::traverse::collector::{AnyHit, ClosestHit, Counted, OneHit};
 use crate::trace::traverse::depth_first::Work;
 use crate::trace::traverse::filtered::batch::Filtering;
 use crate::trace::traverse::filtered::search::{Filter, FilteredSearch, Order};
-use crate::trace::traverse::filtered::structures::{search_in_any_order, search_structure};
+use crate::trace::traverse::filtered::structures::search_structure;
 use crate::trace::traverse::single;
 use crate::trace::traverse::tasks::{Answers, trace_filtered, trace_static};
 
@@ -138,9 +138,12 @@ impl<'a> Intersector<'a> {
 
     #[inline(never)]
     fn run(&self, search: &mut FilteredSearch<'_, 'a>, order: Order) -> bool {
+        const ANY: u8 = Order::Any as u8;
         const NEAREST_FIRST: u8 = Order::NearestFirst as u8;
         match order {
-            Order::Any => dispatch!(self.backend, simd => search_in_any_order(simd, &self.top, search)),
+            Order::Any => {
+                dispatch!(self.backend, simd => search_structure::<_, ANY>(simd, &self.top, search))
+            }
             Order::NearestFirst => {
                 dispatch!(self.backend, simd => search_structure::<_, NEAREST_FIRST>(simd, &self.top, search))
             }

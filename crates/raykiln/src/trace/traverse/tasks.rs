@@ -4,7 +4,6 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::batch::{self, Task};
-use super::batch_search::BatchSearch;
 use super::collector::OneHit;
 use super::filtered::batch::{FilteredHit, Filtering};
 use super::packet::{self, FilteredLanes, InLanes, MAX_RAYS, Outcome};
@@ -13,7 +12,7 @@ use crate::memory::UninitArray;
 use crate::simd::{Simd, prefetch_all};
 use crate::trace::hierarchy::InstanceContext;
 use crate::trace::hit::Hit;
-use crate::trace::ray::{LocalRay, Ray};
+use crate::trace::ray::Ray;
 
 /// The rays in flight if they filter. Their slots are larger, and take as much of the stack as the others.
 const FILTERED_SLOTS: usize = 32;
@@ -81,11 +80,7 @@ pub(crate) fn trace_filtered<'a, S: Simd>(
     let trace: &(dyn Fn(usize, usize, Answers<'_, 'a>) + Sync) = &|first, count, answers| {
         let rays = &rays[first..][..count];
         let task = &mut FilteredTask { top, filtering, first, rays, answers };
-        if S::IS_FALLBACK {
-            task.trace_one_by_one(simd);
-        } else {
-            batch::trace::<S, FILTERED_SLOTS>(simd, top, rays, task);
-        }
+        batch::trace::<S, FILTERED_SLOTS>(simd, top, rays, task);
     };
     match answers {
         Answers::Closest(hits) => {
@@ -104,18 +99,6 @@ struct FilteredTask<'t, 'w, 'a> {
     first: usize,
     rays: &'t [Ray],
     answers: Answers<'w, 'a>,
-}
-
-impl FilteredTask<'_, '_, '_> {
-    fn trace_one_by_one<S: Simd>(&mut self, simd: S) {
-        for (number, ray) in self.rays.iter().enumerate() {
-            let mut search = self.search(number, 0.0);
-            if let Some(ray) = LocalRay::new(simd, ray) {
-                search.trace_alone(simd, self.top, &ray);
-            }
-            self.finish(number, &search);
-        }
-    }
 }
 
 impl<'t, 'a> Task<'a> for FilteredTask<'t, '_, 'a> {
@@ -143,6 +126,9 @@ impl<'t, 'a> Task<'a> for FilteredTask<'t, '_, 'a> {
 
     #[inline(always)]
     fn trace_packet<S: Simd>(&mut self, simd: S, numbers: Range<usize>) -> Outcome {
+        if S::IS_FALLBACK {
+            return Outcome::GaveUp;
+        }
         // Which hit a ray accepts first should not depend on its neighbours.
         let is_first_hit = self.filtering.settings.accepts_any && matches!(self.answers, Answers::Closest(_));
         if !packet::suits(self.top.structure) || is_first_hit {

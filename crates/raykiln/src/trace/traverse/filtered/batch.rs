@@ -112,7 +112,8 @@ impl<'f, 'a> FilteredHit<'f, 'a> {
                 let search = &mut FilteredSearch::resumed(context, settings, rays, range, filter);
                 // SAFETY: the caller's promise, and the blend is that of this structure.
                 unsafe {
-                    if child.is_node() || context.structure.kind == StructureKind::Instances {
+                    if S::IS_FALLBACK || child.is_node() || context.structure.kind == StructureKind::Instances
+                    {
                         search_subtree::<S, ORDER>(simd, context, child, search);
                     } else {
                         search_leaf(simd, context, child, (self.blend, self.is_opaque), search);

@@ -26,26 +26,31 @@ pub(crate) fn search_structure<'a, S: Simd, const ORDER: u8>(
     unsafe { search_subtree::<S, ORDER>(simd, context, Child::ROOT, search) }
 }
 
-/// [`search_structure`] in the order that is quickest if any hit will do.
-#[inline(always)]
-pub(crate) fn search_in_any_order<'a, S: Simd>(
-    simd: S,
-    context: &InstanceContext<'a>,
-    search: &mut FilteredSearch<'_, 'a>,
-) -> bool {
-    if S::IS_FALLBACK {
-        search_structure::<S, { Order::NearestFirst as u8 }>(simd, context, search)
-    } else {
-        search_structure::<S, { Order::Any as u8 }>(simd, context, search)
-    }
-}
-
 /// [`search_structure`] for all below one child.
 ///
 /// # Safety
 /// `start` is the root of the structure of `context`, or a child that one of its nodes names.
 #[inline(always)]
 pub(super) unsafe fn search_subtree<'a, S: Simd, const ORDER: u8>(
+    simd: S,
+    context: &InstanceContext<'a>,
+    start: Child,
+    search: &mut FilteredSearch<'_, 'a>,
+) -> bool {
+    const COUNTED: u8 = Order::Counted as u8;
+    // The order that counts serves every search, and some set has to compile it.
+    if const { S::IS_FALLBACK && ORDER != COUNTED } {
+        // SAFETY: the caller's promise.
+        return unsafe { search_by_kind::<S, COUNTED>(simd, context, start, search) };
+    }
+    // SAFETY: the caller's promise.
+    unsafe { search_by_kind::<S, ORDER>(simd, context, start, search) }
+}
+
+/// # Safety
+/// As for [`search_subtree`].
+#[inline(always)]
+unsafe fn search_by_kind<'a, S: Simd, const ORDER: u8>(
     simd: S,
     context: &InstanceContext<'a>,
     start: Child,

@@ -43,6 +43,10 @@ pub(crate) fn trace<'a, S: Simd, const N: usize>(
     job: &mut impl Job<'a>,
 ) {
     const { assert!(N <= SLOTS) };
+    // Without a quick sort of a node's children, turns gain nothing.
+    if S::IS_FALLBACK {
+        return trace_one_by_one(simd, top, rays, job);
+    }
     simd.call(
         #[inline(always)]
         || {
@@ -61,6 +65,17 @@ pub(crate) fn trace<'a, S: Simd, const N: usize>(
             stream.run(simd, job);
         },
     );
+}
+
+fn trace_one_by_one<'a, S: Simd>(simd: S, top: &InstanceContext<'a>, rays: &[Ray], job: &mut impl Job<'a>) {
+    while let Some(number) = job.next_ray() {
+        let ray = LocalRay::new(simd, &rays[number]);
+        let mut search = job.search(number, ray.map_or(0.0, |ray| ray.limit));
+        if let Some(ray) = ray {
+            search.trace_alone(simd, top, &ray);
+        }
+        job.finish(number, &search);
+    }
 }
 
 struct Stream<'s, 'a, H> {
