@@ -208,7 +208,7 @@ def threads(value: int | None) -> int | None:
 
 def _holds_bools(value: object) -> bool:
     if isinstance(value, np.ndarray):
-        return value.dtype.kind == "b"
+        return bool(value.dtype.kind == "b")
     return isinstance(value, (list, tuple)) and len(value) > 0 and isinstance(value[0], (bool, np.bool_))
 
 
